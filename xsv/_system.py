@@ -1,0 +1,60 @@
+"""What xsv needs from the machine: memory, files and a terminal."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from xsv.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def bundled(name: str) -> Path:
+    """A file of `data/`, which lies inside an installed package and beside a checkout's."""
+    package = Path(__file__).parent
+    installed = package / "data" / name
+    return installed if installed.exists() else package.parent / "data" / name
+
+
+def require_memory(numbers: float, *, task: str, remedy: str) -> None:
+    """Refuse a task that holds more double-precision numbers than the machine can."""
+    needed = 8 * numbers
+    if needed < 2**28:
+        return
+    import psutil
+
+    total = psutil.virtual_memory().total
+    if needed > total:
+        raise InputError(
+            f"{task} needs about {needed / 1e9:,.0f} GB of memory and this machine has "
+            f"{total / 1e9:.0f} GB; {remedy}"
+        )
+
+
+@contextmanager
+def whole_file(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` only if the block succeeds."""
+    target = Path(path).expanduser().resolve()
+    if not target.parent.is_dir():
+        raise InputError(f"cannot write {path}: its folder does not exist")
+    if target.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".xsv-") as folder:
+        scratch = Path(folder) / target.name
+        yield scratch
+        scratch.replace(target)
+
+
+@contextmanager
+def progress(task: str, unit: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
+    """Yield a counter that shows on a terminal or in a notebook once a second has passed."""
+    if not ("ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())):
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc=task, unit=f" {unit}", total=total, delay=1, leave=False) as bar:
+        yield bar.update

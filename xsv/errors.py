@@ -1,0 +1,34 @@
+"""The errors and the warning that xsv raises."""
+
+import inspect
+import warnings
+from pathlib import Path
+
+
+class XsvError(Exception):
+    """Base of every error that xsv raises on purpose."""
+
+
+class InputError(XsvError, ValueError):
+    """An argument, Dataset or file cannot be used as given."""
+
+
+class ConvergenceError(XsvError, RuntimeError):
+    """The solver did not reach the tolerance."""
+
+
+class ModelError(XsvError, RuntimeError):
+    """An integration blew up, or a model failed its checks."""
+
+
+class XsvWarning(UserWarning):
+    """The result is valid, but something was left out to get it."""
+
+
+def warn(message: str) -> None:
+    """Issue an `XsvWarning` that points at the first caller outside this package."""
+    package = Path(__file__).parent
+    frame, level = inspect.currentframe(), 1
+    while frame and Path(frame.f_code.co_filename).is_relative_to(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, XsvWarning, stacklevel=level)

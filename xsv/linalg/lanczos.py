@@ -1,0 +1,210 @@
+"""Matrix-free singular vectors: Lanczos iteration on the normal operator.
+
+The basis is fully reorthogonalised and kept together with its products, so residuals are
+computed rather than estimated, and the evolved vectors cost no further run. Each sector has a
+basis of its own, and one run of the operator advances them all.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from xsv.errors import ConvergenceError
+from xsv.linalg.operators import Array
+from xsv.linalg.problem import Problem, Solution, Triplet, allowed_misfit, leading_counts
+from xsv.linalg.subspace import project_out
+
+_MISS_CHANCE = 1e-6
+"""How likely the safeguard is to overlook a copy of a repeated value."""
+
+
+class _Basis:
+    """One sector's orthonormal vectors, with their products and images."""
+
+    def __init__(self, barred: Array, image_size: int, rng: np.random.Generator) -> None:
+        self.barred, self.rng = barred, rng
+        self.vectors = self.products = barred[:0]
+        self.images = np.zeros((0, image_size), barred.dtype)
+        self.projection = np.zeros((0, 0), barred.dtype)
+
+    @property
+    def room(self) -> int:
+        """How many more vectors the sector has."""
+        return int(self.barred.shape[1]) - len(self.barred) - len(self.vectors)
+
+    def outside(self, vector: Array) -> Array:
+        """The part of a vector that is neither in the basis nor barred."""
+        return project_out(self.barred, project_out(self.vectors, vector))
+
+    def following(self, hint: Array | None) -> Array | None:
+        """The next unit vector: along `hint`, or at random if that holds nothing new."""
+        if not self.room:
+            return None
+        if hint is not None:
+            rest = self.outside(hint)
+            if np.linalg.norm(rest) > 1e-12 * np.linalg.norm(hint):
+                return rest / np.linalg.norm(rest)
+        parts = 2 if np.iscomplexobj(self.barred) else 1
+        noise = self.rng.standard_normal(parts * self.barred.shape[1]).view(self.barred.dtype)
+        return self.following(noise)
+
+    def add(self, vector: Array, product: Array, image: Array) -> None:
+        """Extend the basis by a vector that the operator has been run on."""
+        self.vectors = np.vstack([self.vectors, vector])
+        self.products = np.vstack([self.products, project_out(self.barred, product)])
+        self.images = np.vstack([self.images, image])
+        self.projection = np.pad(self.projection, (0, 1))
+        self.projection[-1] = self.vectors @ product.conj()  # eigh reads the lower triangle
+
+    def ritz(self) -> tuple[Array, Array]:
+        """Ritz values, largest first, and each Ritz vector's weights on the basis."""
+        values, weights = np.linalg.eigh(self.projection)
+        return np.maximum(values[::-1], 0), weights.T[::-1]
+
+    def residuals(self, values: Array, weights: Array) -> Array:
+        """What is left of the eigenvalue equation for some Ritz pairs."""
+        return weights @ self.products - values[:, None] * (weights @ self.vectors)
+
+
+class _Safeguard:
+    """A search of one sector for eigenvalues above `limit` that the basis has missed.
+
+    A Krylov space holds only one direction of a repeated eigenvalue. So Lanczos starts again,
+    at random, outside the basis. The unwanted Ritz pairs enter through a Schur complement, which
+    makes the search exact while leaving it a wide gap to work with. The Lanczos polynomials p at
+    `limit` then decide: a change of sign shows an eigenvalue above it, and 1/Σp² bounds the
+    weight that the random start can have on one.
+    """
+
+    def __init__(self, basis: _Basis, values: Array, weights: Array, limit: float) -> None:
+        self.basis, self.limit = basis, limit
+        self.coupling = basis.residuals(values, weights) / np.sqrt(limit - values)[:, None]
+        self.enough = basis.room / _MISS_CHANCE**2
+        self.polynomial, self.carried, self.total = 1.0, 0.0, 1.0
+        self.vector = basis.following(None)
+        self.found = False
+
+    def advance(self) -> None:
+        """Take in the product of `vector`, and set it to the next one or to None when decided."""
+        if self.vector is None:
+            return
+        product = self.basis.products[-1] + (self.coupling.conj() @ self.vector) @ self.coupling
+        alpha = float(np.vdot(self.vector, product).real)
+        beta = float(np.linalg.norm(self.basis.outside(product)))
+        scaled = (self.limit - alpha) * self.polynomial - self.carried
+        self.found = scaled < 0
+        if self.found or scaled >= beta * np.sqrt(self.enough - self.total):
+            self.vector = None
+            return
+        self.polynomial, self.carried = scaled / beta, beta * self.polynomial
+        self.total += self.polynomial**2
+        self.vector = self.basis.following(product)
+
+
+class _Iteration:
+    """The bases of all sectors, and the count of runs spent on them."""
+
+    def __init__(
+        self, problem: Problem, rng: np.random.Generator, most: int, tick: Callable[[int], object]
+    ) -> None:
+        self.problem, self.most, self.tick, self.runs = problem, most, tick, 0
+        self.bases = [
+            _Basis(barred, len(sector.real), rng)
+            for barred, sector in zip(problem.barred, problem.image.sectors, strict=True)
+        ]
+
+    def run(self, vectors: Sequence[Array | None]) -> None:
+        """Apply the normal operator once, to a new vector of every sector that has one."""
+        problem = self.problem
+        if all(vector is None for vector in vectors):
+            raise ConvergenceError(
+                "the residuals miss tol although the basis spans the whole space; raise tol, or "
+                "run check() to see whether the adjoint matches the tangent-linear model"
+            )
+        if self.runs + len(problem.terms) > self.most:
+            raise ConvergenceError(
+                f"the singular vectors did not converge in {self.runs} integrations; raise "
+                "max_integrations or tol, or use solver='dense'"
+            )
+        start = problem.domain.join([
+            basis.vectors[:0] if vector is None else vector[None]
+            for basis, vector in zip(self.bases, vectors, strict=True)
+        ])  # fmt: skip
+        product = np.zeros_like(start)
+        for term in problem.terms:
+            image = term.evolve(start)
+            product += term.evolve.T(term.measure.T(term.measure(image)))
+        self.runs += len(problem.terms)
+        self.tick(len(problem.terms))
+        parts = problem.domain.split(product[0]), problem.image.split(image[0])
+        for basis, vector, *results in zip(self.bases, vectors, *parts, strict=True):
+            if vector is not None:
+                basis.add(vector, *results)
+
+    def extend(self, hints: dict[int, Array]) -> None:
+        """One Lanczos step, from each sector's hint or else from its latest product."""
+        latest = [basis.products[-1] if len(basis.products) else None for basis in self.bases]
+        self.run([b.following(hints.get(i, latest[i])) for i, b in enumerate(self.bases)])
+
+    def misses_some(self, ritz: list[tuple[Array, Array]], counts: Array, limit: float) -> bool:
+        """Whether any sector has an eigenvalue above `limit` besides its converged ones."""
+        searches = [
+            _Safeguard(basis, values[count:], weights[count:], limit)
+            for basis, (values, weights), count in zip(self.bases, ritz, counts, strict=True)
+        ]
+        while any(search.vector is not None for search in searches):
+            self.run([search.vector for search in searches])
+            for search in searches:
+                search.advance()
+        return any(search.found for search in searches)
+
+
+def solve_lanczos(
+    problem: Problem,
+    n: int,
+    tick: Callable[[int], object],
+    *,
+    tol: float,
+    rng: np.random.Generator,
+    safeguard: bool,
+    max_runs: int,
+) -> Solution:
+    """The `n` leading triplets, as soon as their residuals meet `tol`.
+
+    With `safeguard`, a few more runs make sure that no copy of a repeated value is missing.
+    `tick` is told of each run.
+    """
+    iteration = _Iteration(problem, rng, max_runs, tick)
+    bases = iteration.bases
+    while sum(len(basis.vectors) for basis in bases) < n:
+        iteration.extend({})
+    while True:
+        ritz = [basis.ritz() for basis in bases]
+        counts = leading_counts([values for values, _ in ritz], n)
+        wanted = {i: (ritz[i][0][:k], ritz[i][1][:k]) for i, k in enumerate(counts) if k}
+        largest = max(values[0] for values, _ in wanted.values())
+
+        # In a Krylov space every residual points along the next Lanczos vector. Stepping along
+        # the longest one also works after the safeguard has added vectors of its own.
+        hints, misfits = {}, {}
+        for index, (values, weights) in wanted.items():
+            residuals = bases[index].residuals(values, weights)
+            misfits[index] = np.linalg.norm(residuals, axis=1)
+            unmet = misfits[index] > allowed_misfit(values, largest, tol)
+            if unmet.any():
+                hints[index] = residuals[np.argmax(misfits[index] * unmet)]
+        if hints:
+            iteration.extend(hints)
+            continue
+
+        triplets = [
+            Triplet(
+                np.sqrt(value), w @ bases[index].vectors, w @ bases[index].images, misfit, index
+            )
+            for index, (values, weights) in wanted.items()
+            for value, w, misfit in zip(values, weights, misfits[index], strict=True)
+        ]
+        smallest = min(values[-1] for values, _ in wanted.values())
+        limit = float(smallest + allowed_misfit(smallest, largest, tol))
+        if not (safeguard and iteration.misses_some(ritz, counts, limit)):
+            return Solution(sorted(triplets, key=lambda each: -each.value), iteration.runs)

@@ -1,0 +1,91 @@
+"""The singular-vector problem as the solvers see it, and their answer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xsv.linalg.operators import Array, Operator
+from xsv.linalg.sectors import Partition
+from xsv.linalg.subspace import span
+
+ROUNDING = 1e-13
+"""The smallest residual to ask for, as a fraction of the largest eigenvalue."""
+
+
+@dataclass(frozen=True)
+class Term:
+    """One term |measure(evolve(x))|² of the quantity to maximise.
+
+    `evolve` is the costly map, whose runs are counted. `sectored` says that the output of
+    `measure` has the same sectors as its input.
+    """
+
+    evolve: Operator
+    measure: Operator
+    sectored: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Maximise the sum of the terms over unit vectors of `domain` orthogonal to `excluded`.
+
+    Each `evolve` maps a sector of `domain` into the matching sector of `image`.
+    """
+
+    terms: Sequence[Term]
+    domain: Partition
+    image: Partition
+    excluded: Array
+
+    @cached_property
+    def barred(self) -> list[Array]:
+        """For each sector, an orthonormal basis of what is excluded."""
+        return [span(part) for part in self.domain.split(self.excluded)]
+
+    @cached_property
+    def freedom(self) -> list[int]:
+        """For each sector, how many singular vectors it has."""
+        return [basis.shape[1] - len(basis) for basis in self.barred]
+
+
+@dataclass(frozen=True)
+class Triplet:
+    """A singular value, its vector and that vector's image under the last term's `evolve`.
+
+    The vector and the image are their parts in sector number `sector`. `misfit` is the length
+    of the eigenvalue equation's residual.
+    """
+
+    value: float
+    vector: Array
+    image: Array
+    misfit: float
+    sector: int
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The leading triplets, largest first, and the runs of `evolve` that they cost."""
+
+    triplets: list[Triplet]
+    runs: int
+
+    def residuals(self, tol: float) -> Array:
+        """Each misfit relative to its eigenvalue."""
+        eigenvalues = np.array([triplet.value**2 for triplet in self.triplets])
+        misfits = np.array([triplet.misfit for triplet in self.triplets])
+        return tol * misfits / allowed_misfit(eigenvalues, eigenvalues[0], tol)
+
+
+def allowed_misfit(eigenvalues: Array, largest: float, tol: float) -> Array:
+    """`tol` times each eigenvalue, but never less than rounding lets a solver reach."""
+    return np.maximum(tol * eigenvalues, max(ROUNDING * largest, 1e-150))
+
+
+def leading_counts(values: Sequence[Array], n: int) -> Array:
+    """How many of the `n` largest values each of several descending lists holds."""
+    owners = np.repeat(np.arange(len(values)), [len(each) for each in values])
+    order = np.argsort(-np.concatenate(values), kind="stable")
+    return np.bincount(owners[order[:n]], minlength=len(values))
