@@ -1,0 +1,160 @@
+"""What a model supplies, so that every method works on it.
+
+A state is a real vector whose meaning only the model knows. Methods reach physical space through
+the model's fields, and measure through its norms.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from xsv.linalg.operators import Array, Operator, block_diagonal
+from xsv.linalg.sectors import Partition
+
+Attributes = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """One dimension of the grid, with its CF attributes.
+
+    A periodic axis has a `period`, and `waves` names the dimension that counts waves along it.
+    """
+
+    name: str
+    values: Array
+    attrs: Attributes
+    period: float | None = None
+    waves: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A quantity on the grid that is linear in the state.
+
+    `operator` gives its values, flattened in the order of `axes`. A whole state, as opposed to
+    a perturbation, adds `offset`.
+    """
+
+    axes: tuple[Axis, ...]
+    operator: Operator
+    attrs: Attributes
+    offset: Array | float = 0.0
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.axes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.values) for axis in self.axes)
+
+    def __call__(self, states: Array) -> Array:
+        return self.operator(states).reshape(len(states), *self.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Norm:
+    """A norm, factored in two ways.
+
+    `factor` is square and keeps to the model's waves and wavenumbers: the norm of x is the
+    length of `factor(x)`, and `inverse` undoes it. `density` spreads the same norm over the
+    grid: the squares of its fields sum to the squared norm, and each field's `kind` attribute
+    names its part, such as "kinetic". `units` are those of the norm, not of its square.
+    """
+
+    factor: Operator
+    inverse: Operator
+    density: tuple[Field, ...]
+    units: str
+
+    @classmethod
+    def by_blocks(cls, rows: Array, density: Sequence[Field], units: str) -> Norm:
+        """A norm that is the length of `block_diagonal(rows)`, whose matrices may be tall."""
+        square = np.asarray(np.linalg.qr(rows, mode="r"))
+        inverse = np.linalg.inv(square)
+        return cls(block_diagonal(square), block_diagonal(inverse), tuple(density), units)
+
+
+@dataclass(frozen=True, eq=False)
+class Constant:
+    """An array that is part of a model's definition, such as its orography."""
+
+    axes: tuple[Axis, ...]
+    values: Array
+    attrs: Attributes
+
+
+Loader = Callable[[str, tuple[Axis, ...]], Array]
+"""Gives the values of a stored `Constant` from its name and axes."""
+
+
+class Model(Protocol):
+    """A model together with the basic state that it is linearised about."""
+
+    @property
+    def name(self) -> str:
+        """The name under which files record the model."""
+
+    @property
+    def settings(self) -> Attributes:
+        """The numbers and words that, with `constants`, rebuild the model."""
+
+    @property
+    def constants(self) -> Mapping[str, Constant]:
+        """The arrays that, with `settings`, rebuild the model."""
+
+    @property
+    def state(self) -> Array:
+        """The basic state at time zero."""
+
+    @property
+    def time_unit(self) -> float:
+        """The model's natural unit of time. This and all other times are in seconds."""
+
+    @property
+    def fields(self) -> Mapping[str, Field]:
+        """The physical fields of a state."""
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of the fields that determine a state."""
+
+    @property
+    def from_grid(self) -> Operator:
+        """The state nearest to given values of `variables`, laid end to end."""
+
+    @property
+    def norm_names(self) -> tuple[str, ...]:
+        """The norms on offer, the default first."""
+
+    @property
+    def wavenumbers(self) -> Array | None:
+        """The wavenumber of each element of a state, if it has one."""
+
+    @property
+    def waves(self) -> Partition | None:
+        """The zonal waves, if the linear model does not mix them; labelled by wavenumber."""
+
+    @property
+    def explicit(self) -> bool:
+        """Whether the propagator is a stored matrix, cheap to run on a whole basis."""
+
+    def norm(self, name: str) -> Norm:
+        """One of `norm_names`."""
+
+    def starting_from(self, state: Array) -> Self:
+        """The same model about another basic state."""
+
+    def forecast(self, states: Array, time: float) -> Array:
+        """The nonlinear forecast from each of a block of whole states."""
+
+    def propagator(self, time: float) -> Operator:
+        """The tangent-linear model from time zero to `time`; its transpose is the adjoint."""
+
+    def generator(self) -> Operator:
+        """The tendency of a perturbation at time zero."""

@@ -1,0 +1,1 @@
+"""The quasi-geostrophic model on the sphere, after Marshall and Molteni (1993)."""

@@ -1,0 +1,169 @@
+"""The layout of a state on the sphere, and its physical fields and norms.
+
+A state holds the spectrum of ψ in m2 s-1, by harmonic and then by level, without padding.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal
+from xsv.linalg.sectors import Partition, Sector
+from xsv.models.layers import onto_levels
+from xsv.models.protocol import Axis, Field, Norm
+from xsv.models.quantities import FIELD_ATTRS, GRAVITY, NORM_UNITS
+from xsv.models.sphere.equations import RADIUS, Equations
+from xsv.models.sphere.transform import Transform
+
+_GAS_CONSTANT = 287.05
+
+
+def horizontal_axes(transform: Transform) -> tuple[Axis, Axis]:
+    """Latitude and longitude of the Gaussian grid."""
+    lon = np.arange(transform.shape[1]) * 360 / transform.shape[1]
+    lat_attrs = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
+    lon_attrs = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
+    return (
+        Axis("lat", np.degrees(transform.lat), lat_attrs | {"axis": "Y"}),
+        Axis("lon", lon, lon_attrs | {"axis": "X"}, period=360.0, waves="zonal_wavenumber"),
+    )
+
+
+class Space:
+    """The states of one set of equations."""
+
+    def __init__(self, equations: Equations) -> None:
+        self._equations, self._transform = equations, equations.transform
+        self._column = equations.column
+        self._levels = len(self._column.levels)
+        self._part, self._m, self._n = np.nonzero(self._transform.used)
+        self.size = self._levels * len(self._n)
+        self.wavenumbers = np.repeat(self._n, self._levels)
+        self.is_zonal = np.repeat(self._m == 0, self._levels)
+        level_attrs = {"standard_name": "air_pressure", "long_name": "pressure", "units": "hPa"}
+        level = Axis(
+            "level", np.array(self._column.levels), level_attrs | {"positive": "down", "axis": "Z"}
+        )
+        self.axes = (level, *horizontal_axes(self._transform))
+        self._grid = (self._levels, *self._transform.shape)
+        self._norms: dict[str, Norm] = {}
+
+    def spectra(self, states: Array) -> Array:
+        """States as padded spectra (vector, level, 2, m, n)."""
+        padded = np.zeros((len(states), self._levels, *self._transform.used.shape))
+        padded[..., self._transform.used] = states.reshape(len(states), -1, self._levels).mT
+        return padded
+
+    def states(self, spectra: Array) -> Array:
+        """The inverse, and the transpose, of `spectra`."""
+        return spectra[..., self._transform.used].mT.reshape(len(spectra), self.size)
+
+    @cached_property
+    def waves(self) -> Partition:
+        """The elements of each zonal wavenumber."""
+        index = np.arange(self.size).reshape(-1, self._levels)
+        sectors = []
+        for m in range(self._transform.truncation + 1):
+            real, imag = (index[(self._m == m) & (self._part == part)].ravel() for part in (0, 1))
+            sectors.append(Sector(m, real, imag if m else None))
+        return Partition(self.size, tuple(sectors))
+
+    @cached_property
+    def from_grid(self) -> Operator:
+        """The state of a gridded streamfunction."""
+        return self._values.T @ self._on_grid(self._transform.weights)
+
+    @cached_property
+    def fields(self) -> dict[str, Field]:
+        """Winds, potential vorticity, and the mass fields in linear balance with ψ."""
+        lapse = -self._column.log_derivative / _GAS_CONSTANT
+        operators = {
+            "psi": self._values,
+            "u": self._on_grid(-1.0) @ self._derivative(1),
+            "v": self._derivative(0),
+            "temperature": self._values @ self._vertical(lapse) @ self._geopotential,
+            "height": self._on_grid(1 / GRAVITY) @ self._values @ self._geopotential,
+            "potential_vorticity": self._values @ self._vertical(self._inversion),
+        }
+        offsets = {"potential_vorticity": self._transform.synthesis(self._equations.ambient)}
+        return {
+            name: Field(self.axes, operator, FIELD_ATTRS[name], offsets.get(name, 0.0))
+            for name, operator in operators.items()
+        }
+
+    def norm(self, name: str) -> Norm:
+        """A mass-weighted mean over the globe."""
+        if name not in self._norms:
+            self._norms[name] = self._build_norm(name)
+        return self._norms[name]
+
+    def _build_norm(self, name: str) -> Norm:
+        half_mass = np.diag(np.sqrt(self._column.mass / 2))
+        scalars = {
+            "energy": [("potential", r) for r in onto_levels(self._column.buoyancy / np.sqrt(2))],
+            "kinetic": [],
+            "streamfunction": [(name, np.sqrt(2) * half_mass)],
+            "enstrophy": [(name, half_mass @ self._inversion)],
+        }[name]
+        rows = [self._for_each_harmonic(matrices) for _, matrices in scalars]
+        terms = [(kind, self._values @ self._vertical(matrices)) for kind, matrices in scalars]
+        if name in ("energy", "kinetic"):
+            rows.append(np.sqrt(-self._laplacian) * half_mass)
+            terms += [("kinetic", self._derivative(i) @ self._vertical(half_mass)) for i in (0, 1)]
+        area = self._on_grid(np.sqrt(self._transform.weights))
+        density = [Field(self.axes, area @ operator, {"kind": kind}) for kind, operator in terms]
+        return Norm.by_blocks(np.concatenate(rows, axis=1), density, NORM_UNITS[name])
+
+    @cached_property
+    def _laplacian(self) -> Array:
+        return self._equations.laplacian[self._n, None, None]
+
+    @cached_property
+    def _inversion(self) -> Array:
+        return self._laplacian * np.eye(self._levels) + self._column.stretching
+
+    @cached_property
+    def _geopotential(self) -> Operator:
+        """Φ from ∇²Φ = ∇·(f∇ψ); the divergence is minus the transpose of the gradient."""
+        transform = self._transform
+        weights = self._equations.coriolis * transform.weights / RADIUS**2
+
+        def divergence(states: Array) -> Array:
+            flux = weights * transform.gradient(self.spectra(states))
+            return -self.states(transform.gradient_adjoint(flux))
+
+        solve = self._vertical(np.eye(self._levels) / self._laplacian)
+        return solve @ Operator(self.size, self.size, divergence, divergence)
+
+    @cached_property
+    def _values(self) -> Operator:
+        return self._gridded(self._transform.synthesis, self._transform.synthesis_adjoint)
+
+    def _derivative(self, direction: int) -> Operator:
+        """The eastward (0) or northward (1) derivative in m-1."""
+        transform = self._transform
+        only = np.eye(2)[direction] / RADIUS
+        return self._gridded(
+            lambda spectra: transform.gradient(spectra)[direction] / RADIUS,
+            lambda grids: transform.gradient_adjoint(np.multiply.outer(only, grids)),
+        )
+
+    def _gridded(
+        self, forward: Callable[[Array], Array], back: Callable[[Array], Array]
+    ) -> Operator:
+        return Operator(
+            self.size,
+            int(np.prod(self._grid)),
+            lambda states: forward(self.spectra(states)),
+            lambda grids: self.states(back(grids.reshape(-1, *self._grid))),
+        )
+
+    def _on_grid(self, factor: Array | float) -> Operator:
+        return diagonal(np.broadcast_to(factor, self._grid))
+
+    def _for_each_harmonic(self, matrices: Array) -> Array:
+        return np.broadcast_to(matrices, (len(self._n), self._levels, self._levels))
+
+    def _vertical(self, matrices: Array) -> Operator:
+        return block_diagonal(self._for_each_harmonic(matrices))
