@@ -1,0 +1,64 @@
+import matplotlib
+import pytest
+from hypothesis import settings
+
+import xsv
+
+pytest.register_assert_rewrite("helpers")
+matplotlib.use("agg")
+settings.register_profile("xsv", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("xsv")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    from matplotlib import pyplot
+
+    pyplot.close("all")
+
+
+@pytest.fixture(scope="session")
+def analysis():
+    return xsv.sample_analysis()
+
+
+@pytest.fixture(scope="session")
+def eady():
+    return xsv.eady()
+
+
+@pytest.fixture(scope="session")
+def small_eady():
+    """56 degrees of freedom."""
+    return xsv.eady(nz=7, n_waves=4, nx=16)
+
+
+@pytest.fixture(scope="session")
+def small_sphere(analysis):
+    """144 degrees of freedom."""
+    return xsv.sphere(analysis, truncation=6, time_step="3h")
+
+
+@pytest.fixture(scope="session")
+def sphere(analysis):
+    return xsv.sphere(analysis)
+
+
+@pytest.fixture(scope="session")
+def sample_svs(sphere):
+    return sphere.sv.solve("48h")
+
+
+@pytest.fixture(scope="session", params=["small_eady", "small_sphere"])
+def flow(request):
+    """A small flow of each model."""
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(scope="session")
+def box(flow):
+    """A region of `flow` that breaks the zonal symmetry."""
+    if "x" in flow.dims:
+        return {"x": slice(2000, 5500)}
+    return {"lat": slice(20, 70), "lon": slice(-70, 40)}

@@ -1,0 +1,122 @@
+"""Plain dense calculations on gridded values, to test the package against."""
+
+import numpy as np
+import scipy.linalg
+import xarray as xr
+
+RADIUS, ROTATION = 6.371e6, 7.292e-5
+
+
+def rows(array, flow):
+    """A DataArray as a matrix with one flattened field in each row."""
+    return array.transpose(..., *flow["psi"].dims).values.reshape(-1, flow["psi"].size)
+
+
+def labelled(matrix, flow, dim="member"):
+    """The inverse of `rows`."""
+    psi = flow["psi"]
+    coords = {name: psi[name].variable for name in psi.dims}
+    return xr.DataArray(matrix.reshape(-1, *psi.shape), coords, dims=(dim, *psi.dims), name="psi")
+
+
+def basis(flow):
+    """Independent fields that span the model's space, built from textbook functions."""
+    if "x" in flow.dims:
+        angle = 2 * np.pi * np.arange(flow.sizes["x"]) / flow.sizes["x"]
+        waves = range(1, flow["sv_model"].attrs["n_waves"] + 1)
+        horizontal = [f(k * angle) for k in waves for f in (np.cos, np.sin)]
+    else:
+        colat, lon = np.radians(90 - flow["lat"].values)[:, None], np.radians(flow["lon"].values)
+        horizontal = []
+        for n in range(1, flow["sv_model"].attrs["truncation"] + 1):
+            for m in range(n + 1):
+                harmonic = scipy.special.sph_harm_y(n, m, colat, lon)
+                horizontal += [harmonic.real, harmonic.imag] if m else [harmonic.real]
+    horizontal = np.reshape(horizontal, (len(horizontal), -1))
+    return labelled(np.kron(np.eye(flow["psi"].shape[0]), horizontal), flow)
+
+
+def energy_factor(psi, flow, mask=1.0):
+    """Rows whose squares sum to the energy in the mask, for the default vertical set-ups."""
+    fields = flow.sv.fields(psi).transpose(..., *flow["psi"].dims)
+    values = fields["psi"].values.reshape(-1, *flow["psi"].shape)
+    mask = (xr.ones_like(flow["psi"]) * mask).values
+    between = (mask[1:] + mask[:-1]) / 2
+    if "x" in flow.dims:
+        dz = 1 / (flow.sizes["z"] - 1)
+        weight = dz / 2 / flow.sizes["x"]
+        parts = [fields["v"].values * np.sqrt(weight * mask)]
+        parts.append(np.diff(values, axis=1) / dz / 1e6 * np.sqrt(weight * between))
+    else:
+        gauss = np.polynomial.legendre.leggauss(flow.sizes["lat"])[1][:, None]
+        weight = gauss / 2 / flow.sizes["lon"] / 6
+        parts = [fields[name].values * np.sqrt(weight * mask) for name in "uv"]
+        radii = np.array([700e3, 450e3])[:, None, None]
+        parts.append(np.diff(values, axis=1) / radii * np.sqrt(weight * between))
+    return np.hstack([part.reshape(len(values), -1) for part in parts])
+
+
+def energy_products(a, b, flow, mask=1.0):
+    return energy_factor(a, flow, mask) @ energy_factor(b, flow, mask).T
+
+
+def mask_of(region, flow):
+    """Ones inside a box of slices, which may begin west of zero."""
+    mask = xr.ones_like(flow["psi"])
+    for dim, span in (region or {}).items():
+        values = flow[dim] if span.start >= 0 or dim != "lon" else (flow[dim] + 180) % 360 - 180
+        mask = mask * ((values >= span.start) & (values <= span.stop))
+    return mask
+
+
+def dense_singular_values(flow, time, region=None, initial=None):
+    """All energy-norm singular values, both phases, by a generalised eigenproblem."""
+    initial = basis(flow) if initial is None else initial
+    final = flow.sv.propagate(initial, time)
+    squares = scipy.linalg.eigvalsh(
+        energy_products(final, final, flow, mask_of(region, flow)),
+        energy_products(initial, initial, flow),
+    )
+    return np.sqrt(np.maximum(squares[::-1], 0))
+
+
+def both_phases(svs):
+    return np.repeat(svs["singular_value"].values, svs["multiplicity"].values)
+
+
+def random_fields(flow, count, seed=0):
+    fields = rows(basis(flow), flow)
+    return labelled(
+        np.random.default_rng(seed).standard_normal((count, len(fields))) @ fields, flow
+    )
+
+
+def winds(u, v, lat, lon, levels=(200, 500, 800)):
+    """An analysis from functions of latitude and longitude in radians, and pressure."""
+    p, phi, lam = np.meshgrid(levels, np.radians(lat), np.radians(lon), indexing="ij")
+    dims = ("level", "lat", "lon")
+    return xr.Dataset(
+        {"u": (dims, u(phi, lam, p) + 0 * phi), "v": (dims, v(phi, lam, p) + 0 * phi)},
+        {"level": list(levels), "lat": lat, "lon": lon},
+    )
+
+
+def assert_close(found, expected, tol=1e-10):
+    """Agreement relative to the largest expected value."""
+    found, expected = np.asarray(found), np.asarray(expected)
+    assert found.shape == expected.shape
+    assert np.abs(found - expected).max() <= tol * np.abs(expected).max()
+
+
+def assert_cf(path):
+    from compliance_checker.suite import CheckSuite
+
+    CheckSuite.load_all_available_checkers()
+    suite = CheckSuite()
+    with suite.load_dataset(str(path)) as file:
+        results, errors = suite.run_all(file, ["cf:1.11"])["cf:1.11"]
+        for variable in file.variables.values():
+            assert "long_name" in variable.ncattrs(), variable.name
+            assert variable.dtype is str or "units" in variable.ncattrs(), variable.name
+    assert not errors
+    assert [result.msgs for result in results if result.value[0] < result.value[1]] == []

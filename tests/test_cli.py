@@ -1,0 +1,92 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+from helpers import assert_close
+
+import xsv
+from xsv.cli import main
+from xsv.reproduce import leutbecher2007
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda line: CliRunner().invoke(main, line, catch_exceptions=False)
+
+
+def is_png(path):
+    return Path(path).read_bytes().startswith(b"\x89PNG")
+
+
+def test_demo(tmp_path, sample_svs):
+    subprocess.run([sys.executable, "-m", "xsv", "demo"], cwd=tmp_path, check=True)
+    folder = tmp_path / "xsv-demo"
+    assert_close(xr.load_dataset(folder / "sample.nc")["psi_initial"], sample_svs["psi_initial"])
+    assert xr.load_dataset(folder / "eady.nc")["singular_value"][0] == pytest.approx(
+        24.36, abs=0.01
+    )
+    assert is_png(folder / "eady.png")
+    assert is_png(folder / "sample.png")
+
+
+def test_solve_eady(run):
+    result = run(
+        "solve eady --preset frame2006 -t 12h -n 2 --norm streamfunction --region x=3500:4500"
+    )
+    assert "3.633 3.604" in result.output
+    assert xr.load_dataset("svs.nc").sizes["sv"] == 2
+    assert is_png("svs.png")
+
+
+def test_solve_files(run, analysis):
+    for name in "uv":
+        analysis[[name]].to_netcdf(f"{name}.nc")
+    line = "solve u.nc v.nc --truncation 6 --levels 300,700 -t 6h -n 2 --region level=700 -o out.nc"
+    assert run(line).exit_code == 0
+    expected = xsv.sphere(analysis, 6, (300, 700)).sv.solve("6h", 2, region={"level": 700})
+    np.testing.assert_allclose(
+        xr.load_dataset("out.nc")["singular_value"], expected["singular_value"]
+    )
+    assert "--overwrite" in run(line).output
+    assert run(line + " --overwrite").exit_code == 0
+    assert "already an input" in run("solve u.nc v.nc -o u.nc --overwrite").output
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve eady -t 48", "no unit"),
+        ("solve eady -n many", "whole number"),
+        ("solve eady --truncation 42", "does not apply"),
+        ("solve eady --region x", "like lat=35:60"),
+        ("solve eady --figure svs.doc", "must end in"),
+        ("solve eady -o nowhere/svs.nc", "folder does not exist"),
+        ("solve absent.nc", "no file absent.nc"),
+    ],
+)
+def test_a_mistake_is_one_line_and_writes_nothing(run, line, message):
+    result = run(line)
+    assert result.exit_code != 0
+    assert message in result.output
+    assert len(result.output.splitlines()) == 1
+    assert not list(Path().iterdir())
+
+
+def test_reproduce_matches_all_published_values(run):
+    result = run("reproduce")
+    assert result.exit_code == 0
+    assert "MISMATCH" not in result.output
+    assert "published    19.5     23.7     27.3     30.5     33.5" in result.output
+    assert [sum(map(len, t.rows.values())) for t in leutbecher2007.tables()] == [15, 20, 30, 1, 6]
+
+
+def test_reproduce_fails_on_a_mismatch(run, monkeypatch):
+    monkeypatch.setattr(leutbecher2007, "eady", lambda preset: xsv.eady(preset, nz=22))
+    result = run("reproduce")
+    assert result.exit_code == 1
+    assert "MISMATCH" in result.output

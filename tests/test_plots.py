@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import xsv
+
+
+def test_structures_show_the_vectors(flow, box):
+    svs = flow.sv.solve("24h", 4, region=box)
+    figure = svs.sv.plot()
+    panels = [ax for ax in figure.axes if ax.get_title(loc="left")]
+    assert len(panels) == 6
+    assert f"{float(svs['singular_value'][2]):.4g}" in panels[5].get_title(loc="left")
+    assert panels[0].get_ylabel() == ("height (km)" if "z" in flow.dims else "latitude (°N)")
+    filled = panels[1].collections[0]
+    evolved = svs["psi_evolved"][0] if "z" in flow.dims else svs["psi_evolved"][0].sel(level=500)
+    assert filled.zmax == pytest.approx(float(evolved.max()))
+    np.testing.assert_allclose(filled.levels, -filled.levels[::-1])
+
+
+def test_choosing_what_to_draw_and_where(small_sphere):
+    svs = small_sphere.sv.solve("6h", 3)
+    figure, axes = pyplot.subplots(1, 2)
+    assert svs.sv.plot.structures(2, field="temperature", level=800, ax=axes) is figure
+    expected = svs.sv.fields()["temperature_initial"].sel(sv=2, level=800)
+    assert axes[0].collections[0].zmin == pytest.approx(float(expected.min()))
+    for arguments, message in [
+        ({"sv": 9}, "cannot draw"),
+        ({"level": 1}, "no level"),
+        ({"ax": axes}, "3 x 2"),
+    ]:
+        with pytest.raises(xsv.InputError, match=message):
+            svs.sv.plot(**arguments)

@@ -1,0 +1,6 @@
+"""`python -m xsv`."""
+
+from xsv.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="xsv")

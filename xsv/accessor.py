@@ -1,0 +1,76 @@
+"""The `ds.sv` accessor, which only hands its Dataset to the plain functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Concatenate, ParamSpec, TypeVar
+
+import pandas as pd
+import xarray as xr
+
+from xsv import plot
+from xsv.labelled.cf import save
+from xsv.methods import check, combine, compare, evolve, fields, modes, solve, variance
+
+_Options = ParamSpec("_Options")
+_Result = TypeVar("_Result")
+
+
+class _Forwarder:
+    def __init__(self, ds: xr.Dataset) -> None:
+        self._ds = ds
+
+
+def _method(
+    function: Callable[Concatenate[xr.Dataset, _Options], _Result],
+) -> Callable[Concatenate[_Forwarder, _Options], _Result]:
+    """A function of a Dataset as a method, with the same signature and docstring."""
+
+    @wraps(function)
+    def method(self: _Forwarder, /, *args: _Options.args, **kwargs: _Options.kwargs) -> _Result:
+        return function(self._ds, *args, **kwargs)
+
+    return method
+
+
+class PlotAccessor(_Forwarder):
+    """Figures of a result. Calling it draws `structures`."""
+
+    __call__ = structures = _method(plot.structures)
+
+
+@xr.register_dataset_accessor("sv")
+class SingularVectorAccessor(_Forwarder):
+    """Singular-vector analysis of a flow, or of any result that carries one.
+
+    On a result, `svs.sv` is this accessor and `svs["sv"]` is the coordinate.
+    """
+
+    check = _method(check.check)
+    propagate = _method(evolve.propagate)
+    adjoint = _method(evolve.adjoint)
+    forecast = _method(evolve.forecast)
+    waves = _method(fields.waves)
+    fields = _method(fields.fields)
+    normal_modes = _method(modes.normal_modes)
+
+    solve_weighted = _method(solve.solve_weighted)
+    solve = _method(solve.solve)
+    orthonormalise = _method(combine.orthonormalise)
+    unfold = _method(combine.unfold)
+    explained_variance = _method(variance.explained_variance)
+    overlap = _method(compare.overlap)
+    similarity = _method(compare.similarity)
+
+    save = _method(save)
+
+    @property
+    def time_unit(self) -> pd.Timedelta:
+        """The model's unit of time, which converts to and from nondimensional times."""
+        return evolve.time_unit(self._ds)
+
+    @property
+    def plot(self) -> PlotAccessor:
+        """Figures: call it, or one of its methods."""
+        return PlotAccessor(self._ds)

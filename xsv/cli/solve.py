@@ -1,0 +1,82 @@
+"""`xsv solve` and `xsv demo`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import xarray as xr
+
+from xsv.cli import options
+from xsv.labelled.cf import save
+from xsv.methods.solve import solve as singular_vectors
+from xsv.plot import structures
+
+
+@click.command()
+@options.flow_options
+@click.option("-t", "--time", default="48h", help="The optimisation time.")
+@click.option("-n", "--n", "n", default="10", help="How many vectors, or 'all'.")
+@click.option("--norm", default="energy", help="Or kinetic, streamfunction, enstrophy.")
+@click.option("--initial-norm", help="If it differs from the final norm.")
+@click.option(
+    "--region",
+    type=options.selector,
+    multiple=True,
+    metavar="DIM=A:B",
+    help="Such as lat=35:60; give it once for each dimension.",
+)
+@click.option("--solver", default="auto", help="Or dense, lanczos.")
+@click.option("--tol", default=1e-6, help="The largest relative residual.")
+@click.option("-o", "--output", type=options.FILE, default="svs.nc", help="The NetCDF file.")
+@click.option("--figure", type=options.FILE, help="The figure (default: the output, as .png).")
+@click.option("--overwrite", is_flag=True, help="Replace existing files.")
+def solve(
+    sources: tuple[str, ...],
+    time: str,
+    n: str,
+    region: tuple[tuple[str, Any], ...],
+    output: Path,
+    figure: Path | None,
+    overwrite: bool,
+    **rest: Any,
+) -> None:
+    """Compute singular vectors, and write a NetCDF file and a figure.
+
+    SOURCE is 'eady', 'sample' for the bundled ERA5 analysis, or files with global u and v.
+    """
+    figure = figure or output.with_suffix(".png")
+    options.require_free([output, figure], sources, overwrite)
+    options.require_image(figure)
+    settings = {name: rest.pop(name) for name in ("norm", "initial_norm", "solver", "tol")}
+    count: Any = int(n) if n.isdecimal() else n
+    flow = options.flow_from(sources, rest)
+    svs = singular_vectors(flow, time, count, region=options.region_of(region), **settings)
+    _report(svs, output, figure)
+
+
+@click.command()
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="xsv-demo",
+    help="The folder for the files.",
+)
+def demo(output: Path) -> None:
+    """Compute ten 48 h singular vectors of the Eady model and of the sample analysis."""
+    output.mkdir(parents=True, exist_ok=True)
+    for source, title in (("eady", "Eady model"), ("sample", "ERA5, 1959-01-02 00 UTC, at T21")):
+        click.echo(f"{title}: 48 h, energy norm")
+        svs = singular_vectors(options.flow_from([source], {}), "48h")
+        _report(svs, output / f"{source}.nc", output / f"{source}.png")
+
+
+def _report(svs: xr.Dataset, output: Path, figure: Path) -> None:
+    save(svs, output)
+    options.write_figure(lambda: structures(svs), figure)
+    click.echo("  singular values: " + " ".join(f"{v:#.4g}" for v in svs["singular_value"].values))
+    click.echo(
+        f"  {svs.attrs['integrations']} integrations ({svs.attrs['solver']}), "
+        f"largest residual {float(svs['residual'].max()):.1e}"
+    )
+    click.echo(f"  wrote {output} and {figure}")

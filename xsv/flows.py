@@ -1,0 +1,198 @@
+"""Making the flows that every analysis starts from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsv._system import require_memory
+from xsv.errors import InputError
+from xsv.labelled.arguments import one_of, positive, whole_number
+from xsv.labelled.cf import described
+from xsv.labelled.flow import write_flows
+from xsv.labelled.states import States
+from xsv.labelled.times import Time, seconds
+from xsv.linalg.operators import Array
+from xsv.models.eady.model import Eady
+from xsv.models.eady.parameters import PRESETS
+from xsv.models.sphere.equations import Damping
+from xsv.models.sphere.fitting import Fit
+from xsv.models.sphere.model import Sphere
+from xsv.models.sphere.stepping import STABILITY_LIMIT, safe_step
+from xsv.models.sphere.transform import Transform
+from xsv.readers.analysis import Analysis, read_orography, read_winds
+
+
+def eady(
+    preset: str = "leutbecher2007",
+    *,
+    nz: int | None = None,
+    n_waves: int | None = None,
+    scheme: str | None = None,
+    nx: int | None = None,
+    zonal_scheme: str | None = None,
+    length: float | None = None,
+    height: float | None = None,
+    shear: float | None = None,
+    buoyancy_frequency: float | None = None,
+    coriolis: float | None = None,
+    rest_level: float | None = None,
+) -> xr.Dataset:
+    """The Eady model: waves on a uniform shear between two lids.
+
+    Parameters
+    ----------
+    preset
+        "leutbecher2007" or "frame2006": the published set-up that the other arguments override.
+    nz
+        The number of levels, both lids included.
+    n_waves
+        The shortest wave, counted round the channel.
+    scheme
+        "one_sided", as in both publications, is only of first order in the vertical: at 21
+        levels it overstates growth by 5 to 17 %. "finite_volume" is of second order.
+    nx
+        The number of points in x. The preset's is doubled until it holds the waves.
+    zonal_scheme
+        "spectral" for exact derivatives in x, or "centred" for differences on the grid.
+    length, height
+        The size of the channel, in km.
+    shear, buoyancy_frequency, coriolis
+        S, N and f, in s-1.
+    rest_level
+        Where the wind is zero, as a fraction of the height.
+
+    Returns
+    -------
+    xarray.Dataset
+        A flow with the basic wind `u(z)`, and no waves in `psi`.
+    """
+    base = PRESETS[one_of(preset, "preset", PRESETS)]
+    if nx is None and n_waves is not None:
+        nx = base.nx
+        while nx <= 2 * whole_number(n_waves, "n_waves"):
+            nx *= 2
+    given: dict[str, Any] = {
+        "nz": nz,
+        "n_waves": n_waves,
+        "scheme": scheme,
+        "nx": nx,
+        "zonal_scheme": zonal_scheme,
+        "length": length,
+        "height": height,
+        "shear": shear,
+        "buoyancy_frequency": buoyancy_frequency,
+        "coriolis": coriolis,
+        "rest_level": rest_level,
+    }
+    chosen = {name: value for name, value in given.items() if value is not None}
+    model = Eady(replace(base, **chosen))
+    ds = write_flows(model, States(model.state[None], xr.DataArray(0)), "Eady model")
+    return ds.assign(u=("z", model.wind, described("basic eastward wind", "m s-1")))
+
+
+def sphere(
+    analysis: Analysis,
+    truncation: int = 21,
+    levels: Sequence[float] = (200, 500, 800),
+    time_step: Time | None = None,
+    *,
+    frozen: bool = False,
+    damping: bool | Mapping[str, Time | None] = True,
+    orography: xr.DataArray | None = None,
+) -> xr.Dataset:
+    """A quasi-geostrophic model on the sphere (Marshall and Molteni 1993), from analysed winds.
+
+    Parameters
+    ----------
+    analysis
+        Global u and v on pressure levels, on a regular or Gaussian grid: a Dataset, a path or
+        several. The model takes their rotational part, at the scales that their grid resolves.
+        Other dimensions, such as dates, are kept.
+    truncation
+        The largest total wavenumber.
+    levels
+        Two or more pressures in hPa. Those that the analysis lacks are interpolated in log
+        pressure.
+    time_step
+        The step of the Runge-Kutta scheme. By default it is chosen from the winds.
+    frozen
+        Whether to hold the flow steady, by a constant forcing, rather than let it evolve.
+    damping
+        False for none, or a mapping that changes some decay times: "thermal" (25 days), "ekman"
+        (3 days) and "diffusion" (2 days at the truncation). None switches one off.
+    orography
+        The height of the ground, on any global grid.
+
+    Returns
+    -------
+    xarray.Dataset
+        A flow with `psi(level, lat, lon)` on the Gaussian grid of the truncation.
+    """
+    truncation, pressures = whole_number(truncation, "truncation", 2), _pressures(levels)
+    require_memory(
+        30 * truncation**3 + 400 * len(pressures) * truncation**2,
+        task=f"T{truncation}",
+        remedy="lower the truncation",
+    )
+    rates = _damping(damping)
+    winds = read_winds(analysis, pressures)
+    model = Sphere.at_rest(
+        truncation,
+        pressures,
+        damping=rates,
+        orography=None if orography is None else _smoothed(orography, truncation),
+        time_step=0.0,
+        frozen=bool(frozen),
+    )
+    fit = Fit(winds["lat"].values, winds["lon"].values, truncation)
+    spectra = fit.streamfunction(winds["u"].values, winds["v"].values)
+    states = model.space.states(spectra.reshape(-1, *spectra.shape[-4:]))
+
+    model = replace(model, time_step=_time_step(time_step, model.frequency(states)))
+    labels = winds["u"].isel(level=0, lat=0, lon=0, drop=True)
+    rows = labels.copy(data=np.arange(labels.size).reshape(labels.shape))
+    return write_flows(
+        model, States(states, rows), "Quasi-geostrophic flow", resolved_wavenumber=fit.kept
+    )
+
+
+def _pressures(levels: Sequence[float]) -> tuple[float, ...]:
+    pressures = sorted(positive(level, "each level") for level in np.ravel(levels).tolist())
+    if len(set(pressures)) < max(2, len(pressures)):
+        raise InputError(f"levels must be two or more different pressures in hPa, not {levels!r}")
+    return tuple(pressures)
+
+
+def _damping(damping: bool | Mapping[str, Time | None]) -> Damping:
+    if not isinstance(damping, Mapping):
+        if damping not in (True, False):
+            raise InputError("damping must be True, False or a mapping such as {'ekman': '5 days'}")
+        return Damping() if damping else Damping(0.0, 0.0, 0.0)
+    rates = asdict(Damping())
+    for name, time in damping.items():
+        one_of(name, "each kind of damping", rates)
+        rates[name] = 0.0 if time is None else 1 / positive(seconds(time, name), name)
+    return Damping(**rates)
+
+
+def _smoothed(orography: xr.DataArray, truncation: int) -> Array:
+    """Surface height at the model's truncation, on its grid."""
+    ground = read_orography(orography)
+    fit = Fit(ground["lat"].values, ground["lon"].values, truncation)
+    heights: Array = Transform(truncation).synthesis(fit.scalar(ground.values))
+    return heights + fit.mean(ground.values)
+
+
+def _time_step(wanted: Time | None, frequency: float) -> float:
+    if wanted is None:
+        return safe_step(frequency)
+    step = positive(seconds(wanted, "time_step"), "time_step")
+    if step * frequency > STABILITY_LIMIT:
+        raise InputError(
+            f"time_step={wanted!r} is unstable for these winds; the limit is "
+            f"{STABILITY_LIMIT / frequency:.0f} s, and {safe_step(frequency):g} s is safe"
+        )
+    return step

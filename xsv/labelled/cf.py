@@ -1,0 +1,101 @@
+"""CF metadata, the format version, and writing files."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsv._system import PathLike, whole_file
+from xsv._version import VERSION
+from xsv.errors import InputError
+from xsv.models.protocol import Attributes
+
+FORMAT_VERSION = 1
+
+MODEL = "sv_model"
+"""The scalar coordinate whose attributes rebuild the model."""
+
+PROBLEM = "sv_problem"
+"""The scalar coordinate whose attributes say what a set of vectors optimises."""
+
+_DESCRIPTIVE = ("long_name", "units", "format_version")
+
+
+def described(long_name: str, units: str = "1", **more: Any) -> dict[str, Any]:
+    """The attributes that every variable has."""
+    return {"long_name": long_name, "units": units, **more}
+
+
+def numbered(dim: str, count: int, long_name: str) -> xr.Variable:
+    """A coordinate that counts from one."""
+    return xr.Variable(dim, np.arange(1, count + 1, dtype="int32"), described(long_name))
+
+
+def record(long_name: str, settings: Attributes) -> xr.Variable:
+    """Settings as a scalar coordinate, which outlasts operations that drop global attributes."""
+    attrs = described(long_name, format_version=np.int32(FORMAT_VERSION))
+    for name, value in settings.items():
+        attrs[name] = np.array(value) if isinstance(value, tuple) else value
+    return xr.Variable((), np.int32(0), attrs)
+
+
+def read_record(ds: xr.Dataset, name: str) -> dict[str, Any]:
+    """The settings in a `record`, as plain Python values."""
+    attrs = ds.variables[name].attrs
+    if "format_version" not in attrs:
+        raise InputError(f"the coordinate {name!r} has lost the attributes that xsv gave it")
+    if attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"this Dataset has format version {attrs['format_version']} and xsv {VERSION} "
+            f"reads up to {FORMAT_VERSION}; upgrade xsv"
+        )
+    plain = {key: np.asarray(value).tolist() for key, value in attrs.items()}
+    return {
+        key: tuple(value) if isinstance(value, list) else value
+        for key, value in plain.items()
+        if key not in _DESCRIPTIVE
+    }
+
+
+def finish(ds: xr.Dataset, title: str, **attrs: Any) -> xr.Dataset:
+    """Give a result its global attributes, and the encoding that makes `to_netcdf` write CF."""
+    made_by = f"xsv {VERSION}"
+    ds.attrs = {
+        "Conventions": "CF-1.11",
+        "title": title,
+        "source": made_by,
+        "history": f"Computed with {made_by}",
+        **attrs,
+    }
+    return _encoded(ds)
+
+
+def save(ds: xr.Dataset, path: PathLike) -> None:
+    """Write a Dataset as CF NetCDF, whole or not at all.
+
+    `ds.to_netcdf(path)` writes the same file from a fresh result. This function also keeps an
+    existing file if writing fails, and restores the CF encoding that reopening loses.
+
+    Parameters
+    ----------
+    ds
+        Any flow or result.
+    path
+        The file to write or replace.
+    """
+    with whole_file(path) as scratch:
+        _encoded(ds.copy()).to_netcdf(scratch)
+
+
+def _encoded(ds: xr.Dataset) -> xr.Dataset:
+    for name in ds.coords:
+        ds.variables[name].encoding["_FillValue"] = None
+    # CDO reads a fourth dimension only if it is unlimited.
+    ds.encoding["unlimited_dims"] = {"sv"} & set(ds.dims)
+    return ds
+
+
+def listed(names: Iterable[Hashable]) -> str:
+    """Names for an error message."""
+    return ", ".join(repr(name) for name in names) or "none"

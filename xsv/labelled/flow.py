@@ -1,0 +1,144 @@
+"""Flows: a model with its basic state, as every Dataset of xsv carries it.
+
+In a flow the basic state has the model's own variable names (`psi`). In a result whose
+variables are something else, it has the suffix `_basic`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled.cf import MODEL, finish, read_record, record
+from xsv.labelled.grid import finite_values, on_grid, without_copies
+from xsv.labelled.states import States, read_states
+from xsv.linalg.operators import Array
+from xsv.models.eady.model import Eady
+from xsv.models.protocol import Attributes, Axis, Loader, Model
+from xsv.models.sphere.model import Sphere
+
+_RESTORERS: dict[str, Callable[[Attributes, Loader], Model]] = {
+    Eady.name: Eady.restore,
+    Sphere.name: Sphere.restore,
+}
+
+_BASIC = "_basic"
+_NOT_OF_THE_FLOW = ("sv", "set", "zonal_wavenumber", "optimisation_time", "mode")
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """A model about one basic state, with the state's scalar labels such as its date."""
+
+    model: Model
+    labels: Mapping[Hashable, xr.Variable]
+
+    def result(self, ds: xr.Dataset, title: str, **attrs: object) -> xr.Dataset:
+        """Complete a result, so that it carries this flow."""
+        model = self.model
+        state = States(model.state[None], xr.DataArray(0))
+        basic = {
+            name + _BASIC: state.variable(model.fields[name], prefix="basic state ")
+            for name in model.variables
+        }
+        labels = {name: each for name, each in self.labels.items() if name not in ds.variables}
+        whole = xr.Dataset(
+            {**ds.data_vars.variables, **basic, **_constants(model)},
+            {
+                **state.dataset(model, ()).coords.variables,
+                **ds.coords.variables,
+                **labels,
+                MODEL: _record(model, basic_state_size=float(np.linalg.norm(model.state))),
+            },
+        )
+        return finish(whole, title, **attrs)
+
+
+def write_flows(model: Model, states: States, title: str, **attrs: object) -> xr.Dataset:
+    """A flow Dataset of whole states."""
+    ds = states.dataset(model, model.variables, whole=True).assign(_constants(model))
+    return finish(ds.assign_coords({MODEL: _record(model)}), title, **attrs)
+
+
+def is_flow(ds: xr.Dataset, model: Model) -> bool:
+    """Whether a Dataset is a flow itself, rather than a result that carries one."""
+    return not all(name + _BASIC in ds for name in model.variables)
+
+
+def read_flows(ds: xr.Dataset) -> tuple[Model, States]:
+    """The model of a Dataset, and its basic states with any extra dimensions."""
+    if not isinstance(ds, xr.Dataset) or MODEL not in ds.variables:
+        raise InputError(
+            "this needs a flow, or a result that carries one; make it with xsv.eady() or "
+            "xsv.sphere(analysis)"
+        )
+    settings = read_record(ds, MODEL)
+    name, size = settings.pop("model", None), settings.pop("basic_state_size", None)
+    if name not in _RESTORERS:
+        raise InputError(f"the model {name!r} is unknown to this version of xsv")
+
+    def load(constant: str, axes: tuple[Axis, ...]) -> Array:
+        if constant not in ds:
+            raise InputError(f"the Dataset has lost the variable {constant!r} of its model")
+        array = on_grid(ds[constant], axes, constant)
+        for dim in array.dims[: -len(axes)]:
+            array = without_copies(array, str(dim))
+        if array.ndim > len(axes):
+            raise InputError(f"{constant!r} varies along {array.dims[0]!r}; select one value")
+        return finite_values(array, constant)
+
+    try:
+        model = _RESTORERS[name](settings, load)
+    except (KeyError, TypeError) as error:
+        raise InputError(f"the attributes of {MODEL!r} are damaged or mixed: {error}") from error
+
+    if is_flow(ds, model):
+        return model, read_states(model, ds, "the flow")
+    carried = [name + _BASIC for name in model.variables]
+    basic = xr.Dataset({name: without_copies(ds[name]) for name in carried})
+    states = read_states(model, basic, "the flow", _BASIC)
+    if size is not None and not np.allclose(np.linalg.norm(states.block, axis=1), size, 1e-5, 0):
+        raise InputError(
+            f"{carried[0]!r} is not the flow that this result was computed on, perhaps because "
+            "arithmetic on the whole Dataset changed it; call the method on the flow itself"
+        )
+    return model, states
+
+
+def read_flow(ds: xr.Dataset) -> Flow:
+    """The one flow of a Dataset."""
+    model, states = read_flows(ds)
+    if len(states.block) != 1:
+        dim, size = max(states.rows.sizes.items(), key=lambda item: item[1])
+        raise InputError(
+            f"this needs one flow and the Dataset has {size} along {dim!r}; select one with "
+            f".isel({dim}=0)"
+        )
+    labels = states.rows.squeeze().drop_vars(_NOT_OF_THE_FLOW, errors="ignore").coords.variables
+    return Flow(model.starting_from(states.block[0]), dict(labels))
+
+
+def same_flow(first: Model, second: Model) -> bool:
+    """Whether two models have the same equations and basic state."""
+    if (first.name, first.settings) != (second.name, second.settings):
+        return False
+    constants = [(c.values, second.constants[name].values) for name, c in first.constants.items()]
+    return all(
+        np.linalg.norm(a - b) <= 1e-6 * np.linalg.norm(a)
+        for a, b in [(first.state, second.state), *constants]
+    )
+
+
+def _record(model: Model, **more: float) -> xr.Variable:
+    return record("the model and its settings", {"model": model.name, **model.settings, **more})
+
+
+def _constants(model: Model) -> dict[str, xr.Variable]:
+    return {
+        name: xr.Variable([axis.name for axis in each.axes], each.values, dict(each.attrs))
+        for name, each in model.constants.items()
+    }

@@ -1,0 +1,93 @@
+"""Regions: from selections and masks to weights on the model's grid."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled.cf import listed
+from xsv.labelled.grid import finite_values, locate, model_axes, on_grid, slack, without_copies
+from xsv.linalg.operators import Array
+from xsv.models.protocol import Axis, Field, Model
+
+Region = Mapping[str, Any] | xr.DataArray
+
+
+def read_region(model: Model, region: Region | None) -> xr.Variable | None:
+    """Weights over just the dimensions along which they vary; None for the whole domain."""
+    if region is None:
+        return None
+    axes = model_axes(model)
+    if not isinstance(region, Mapping | xr.DataArray):
+        raise InputError(
+            "a region is a mapping such as {'lat': slice(30, 90)} or a DataArray of weights, not "
+            f"a {type(region).__name__}"
+        )
+    dims = region.dims if isinstance(region, xr.DataArray) else region
+    if unknown := [dim for dim in dims if dim not in axes]:
+        raise InputError(f"the region names {listed(unknown)}; the model has {listed(axes)}")
+    used = [axis for name, axis in axes.items() if name in dims]
+
+    if isinstance(region, xr.DataArray):
+        values = finite_values(on_grid(region, used, "the region"), "the region")
+        if (values < 0).any():
+            raise InputError("the region has negative weights")
+        if not values.any():
+            raise InputError("the region is empty: all its weights are zero")
+        weights = xr.Variable([axis.name for axis in used], values)
+    else:
+        weights = xr.Variable((), 1.0)
+        for axis in used:
+            weights = weights * xr.Variable(axis.name, _selected(axis, region[axis.name]))
+    for axis in used:
+        weights = without_copies(xr.DataArray(weights), axis.name).variable
+    return None if not weights.ndim and weights == 1 else weights
+
+
+def weights_on(field: Field, region: xr.Variable) -> Array:
+    """A region's weights at a field's points; a field without some dimension takes their peak."""
+    lacking = [dim for dim in region.dims if dim not in field.dims]
+    weights = region.max(lacking) if lacking else region
+    return weights.set_dims(dict(zip(field.dims, field.shape, strict=True))).values
+
+
+def _selected(axis: Axis, selector: Any) -> Array:
+    """Which points of an axis a slice, a label or a list of labels picks."""
+    extent = f"the grid has {len(axis.values)} from {axis.values[0]:g} to {axis.values[-1]:g}"
+    if isinstance(selector, slice):
+        inside = _within(axis, selector)
+    else:
+        labels = np.ravel(selector)
+        index = locate(axis, labels)
+        if (index < 0).any():
+            raise InputError(
+                f"the region's {axis.name}={labels[index < 0][0]} is no grid point ({extent}); "
+                "use slice(start, stop) for a range"
+            )
+        inside = np.isin(np.arange(len(axis.values)), index)
+    if not inside.any():
+        raise InputError(f"the region is empty: {axis.name}={selector} holds no point; {extent}")
+    return inside
+
+
+def _within(axis: Axis, span: slice) -> Array:
+    ends = [end for end in (span.start, span.stop) if end is not None]
+    if span.step is not None or not all(
+        isinstance(e, Real) and np.isfinite(float(e)) for e in ends
+    ):
+        raise InputError(f"the region's {axis.name}={span} must have numbers as ends, and no step")
+    margin, inside = slack(axis), np.ones(len(axis.values), bool)
+    start, stop = span.start, span.stop
+    if len(ends) == 2 and axis.period:
+        width = stop - start if stop >= start else (stop - start) % axis.period
+        return inside & ((axis.values - start + margin) % axis.period <= width + 2 * margin)
+    if len(ends) == 2:
+        start, stop = sorted(ends)
+    if start is not None:
+        inside &= axis.values >= start - margin
+    if stop is not None:
+        inside &= axis.values <= stop + margin
+    return inside

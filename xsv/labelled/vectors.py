@@ -1,0 +1,260 @@
+"""Sets of singular vectors, and their form as a Dataset."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled.cf import PROBLEM, described, numbered, read_record, record
+from xsv.labelled.flow import Flow, read_flow
+from xsv.labelled.grid import model_axes, without_copies
+from xsv.labelled.norms import Criterion, InitialNorm, norm_name
+from xsv.labelled.regions import read_region
+from xsv.labelled.states import States, read_states
+from xsv.labelled.times import read_seconds, time_variable
+from xsv.linalg.operators import Array
+from xsv.models.protocol import Model
+
+Sets = xr.Dataset | Sequence[xr.Dataset]
+
+_ATTRS = {
+    "residual": described("residual of the eigenpair relative to its eigenvalue"),
+    "multiplicity": described("number of phases that the vector stands for"),
+    "zonal_wavenumber": described("zonal wavenumber"),
+    "set": described("set that the vector comes from"),
+}
+_COORDINATES = ("zonal_wavenumber", "set")
+
+
+@dataclass(frozen=True, eq=False)
+class VectorSet:
+    """Vectors that are orthonormal in `initial_norm`, one in each row.
+
+    Vector i maximises the sum of the `criteria`, weighted by row i of `weights`, and is evolved
+    to the latest time among them. `columns` holds whatever else is known of each vector:
+    always `singular_value` and `multiplicity`, and `residual` only if it is a singular vector.
+    """
+
+    flow: Flow
+    initial_norm: InitialNorm
+    criteria: tuple[Criterion, ...]
+    weights: Array
+    control: Array
+    evolved: Array
+    columns: dict[str, Array]
+    numbers: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.control)
+
+    @property
+    def model(self) -> Model:
+        return self.flow.model
+
+    @property
+    def initial(self) -> Array:
+        return self.initial_norm.root(self.control)
+
+    @property
+    def values(self) -> Array:
+        return self.columns["singular_value"]
+
+    @property
+    def multiplicity(self) -> Array:
+        return self.columns["multiplicity"]
+
+    @property
+    def times(self) -> Array:
+        """The time of each evolved vector."""
+        times = np.where(self.weights > 0, [each.time for each in self.criteria], 0.0)
+        return np.asarray(times.max(axis=1, initial=0.0))
+
+    @property
+    def is_zonal(self) -> bool:
+        """Whether the vectors, with their phases, span a space that zonal shifts leave alone."""
+        waves = self.columns.get("zonal_wavenumber")
+        return waves is not None and bool(((self.multiplicity == 2) | (waves == 0)).all())
+
+    @property
+    def sv(self) -> xr.Variable:
+        """The `sv` coordinate."""
+        counted = numbered("sv", len(self), "singular vector number")
+        return counted if self.numbers is None else counted.copy(data=self.numbers)
+
+    @property
+    def origins(self) -> Array:
+        """For each row of `unfolded`, the row here that it comes from."""
+        return np.repeat(np.arange(len(self)), self.multiplicity)
+
+    def take(self, rows: Array) -> VectorSet:
+        """Some of the vectors, numbered anew."""
+        return replace(
+            self,
+            weights=self.weights[rows],
+            control=self.control[rows],
+            evolved=self.evolved[rows],
+            columns={name: column[rows] for name, column in self.columns.items()},
+            numbers=None,
+        )
+
+    def unfolded(self) -> VectorSet:
+        """Both phases of every wave as vectors of their own. All sums over a set start here."""
+        if (self.multiplicity == 1).all():
+            return self
+        if (waves := self.model.waves) is None:
+            raise InputError("the vectors come in phase pairs, but their flow is not zonal")
+        both = self.take(self.origins)
+        second = np.flatnonzero(np.diff(self.origins) == 0) + 1
+        for block in (both.control, both.evolved):
+            block[second] = waves.turn(block[second])
+        both.columns["multiplicity"][:] = 1
+        return both
+
+    def folded_sum(self, values: Array) -> Array:
+        """Add up, over the phases of each vector, values given for the rows of `unfolded`."""
+        sums = np.zeros((len(self), *values.shape[1:]))
+        np.add.at(sums, self.origins, values)
+        return sums
+
+    def require_comparable(self, model: Model, initial_norm: InitialNorm | None) -> None:
+        """Refuse to meet vectors on another grid or, if one is given, of another initial norm."""
+        ours, theirs = model_axes(self.model), model_axes(model)
+        if list(ours) != list(theirs) or not all(
+            np.array_equal(axis.values, theirs[name].values) for name, axis in ours.items()
+        ):
+            raise InputError(
+                f"the sets are on different grids: {_in_brief(self.model)} and {_in_brief(model)}"
+            )
+        if initial_norm is not None:
+            self.initial_norm.require_same(initial_norm)
+
+
+def _in_brief(model: Model) -> str:
+    return " x ".join(
+        f"{len(axis.values)} {name} ({axis.values[0]:g} to {axis.values[-1]:g})"
+        for name, axis in model_axes(model).items()
+    )
+
+
+def is_vector_set(ds: object) -> bool:
+    """Whether something is a Dataset of singular vectors."""
+    return isinstance(ds, xr.Dataset) and PROBLEM in ds.variables and "singular_value" in ds
+
+
+def read_sets(sets: Sets | None) -> list[VectorSet]:
+    """No set, one set or a list of sets."""
+    if sets is None:
+        return []
+    return [read_vectors(each) for each in (sets if isinstance(sets, Sequence) else [sets])]
+
+
+def read_vectors(ds: xr.Dataset) -> VectorSet:
+    """The set in a Dataset, whatever selection or reordering along `sv` it has been through."""
+    if not is_vector_set(ds):
+        raise InputError("this needs a Dataset of singular vectors; make one with ds.sv.solve(...)")
+    if missing := {"multiplicity", "optimisation_time"} - set(ds.variables):
+        raise InputError(f"the set of singular vectors has lost its variable {missing.pop()!r}")
+    flow = read_flow(ds)
+    model, problem = flow.model, read_record(ds, PROBLEM)
+    count = ds.sizes.get("sv", 1)
+
+    def column(name: str) -> Array:
+        if set(ds[name].dims) - {"sv"}:
+            raise InputError(f"this needs one set, and {name!r} varies along {ds[name].dims}")
+        return np.broadcast_to(ds[name].values, count)
+
+    columns = {name: column(name) for name in ("singular_value", *_ATTRS) if name in ds.variables}
+    initial, evolved = (
+        read_states(model, ds, f"the {when} vectors", f"_{when}").block
+        for when in ("initial", "evolved")
+    )
+    columns["multiplicity"] = columns["multiplicity"].astype("int32")
+    initial_norm = InitialNorm.read(model, problem["initial_norm"])
+    control = initial_norm.to_control(initial)
+    if np.abs(control @ control.T - np.eye(count)).max(initial=0) > 1e-4:
+        raise InputError(
+            "the initial vectors are not orthonormal: they have been rescaled, repeated or "
+            "concatenated; join sets with xsv.combine"
+        )
+    criteria, weights = _read_criteria(ds, model, problem["final_norm"].split(), count)
+    numbers = column("sv") if "sv" in ds.variables else None
+    return VectorSet(flow, initial_norm, criteria, weights, control, evolved, columns, numbers)
+
+
+def _read_criteria(
+    ds: xr.Dataset, model: Model, norms: list[str], count: int
+) -> tuple[tuple[Criterion, ...], Array]:
+    def criterion(part: xr.Dataset, time: float, norm: str) -> Criterion:
+        region = without_copies(part["region"]) if "region" in part else None
+        return Criterion(time, norm_name(model, norm), read_region(model, region))
+
+    if "criterion" not in ds.variables:
+        times = np.unique(read_seconds(ds["optimisation_time"], "optimisation_time"))
+        if len(times) != 1:
+            raise InputError("the vectors have different times; join sets with xsv.combine")
+        return (criterion(ds, float(times[0]), norms[0]),), np.ones((count, 1))
+    if ds.sizes.get("criterion") != len(norms):
+        raise InputError("the set has lost some of its criteria; select along 'sv' only")
+    ds = ds.sortby("criterion")
+    times = read_seconds(ds["criterion_time"], "criterion_time")
+    criteria = tuple(criterion(ds.isel(criterion=i), times[i], n) for i, n in enumerate(norms))
+    return criteria, ds["criterion_weight"].transpose(..., "criterion").values.reshape(count, -1)
+
+
+def write_vectors(vectors: VectorSet, **attrs: object) -> xr.Dataset:
+    """A set as a Dataset that carries its flow, norms and region."""
+    model, criteria = vectors.model, vectors.criteria
+    optimal = "residual" in vectors.columns
+    ours, final = vectors.initial_norm.units, model.norm(criteria[0].norm).units
+    units = "1" if ours == final else final if ours == "1" else f"({final})/({ours})"
+    value_attrs = described("singular value" if optimal else "amplification factor", units)
+    variables = {
+        name: xr.Variable("sv", column, _ATTRS.get(name, value_attrs))
+        for name, column in vectors.columns.items()
+    }
+    coords = {name: variables.pop(name) for name in _COORDINATES if name in variables}
+    for when, block in (("initial", vectors.initial), ("evolved", vectors.evolved)):
+        states = States.along(block, vectors.sv)
+        for name in model.variables:
+            variables[f"{name}_{when}"] = states.variable(model.fields[name], prefix=f"{when} ")
+
+    times = vectors.times if len(vectors) else np.array([criteria[0].time])
+    dims, lengths = ((), times[0]) if len(set(times)) == 1 else (("sv",), times)
+    coords["optimisation_time"] = time_variable(dims, lengths, "optimisation time")
+    norms = {
+        "initial_norm": vectors.initial_norm.name,
+        "final_norm": " ".join(each.norm for each in criteria),
+    }
+    coords |= {"sv": vectors.sv, PROBLEM: record("the norms of the singular vectors", norms)}
+    _write_criteria(vectors, variables, coords)
+    title = "Singular vectors" if optimal else "Orthonormal vectors"
+    return vectors.flow.result(xr.Dataset(variables, coords), title, **attrs)
+
+
+def _write_criteria(
+    vectors: VectorSet, variables: dict[str, xr.Variable], coords: dict[str, xr.Variable]
+) -> None:
+    criteria = vectors.criteria
+    regions = [xr.Variable((), 1.0) if each.region is None else each.region for each in criteria]
+    axes = model_axes(vectors.model)
+    sizes = {d: len(a.values) for d, a in axes.items() if any(d in r.dims for r in regions)}
+    region = xr.Variable(
+        ("criterion", *sizes),
+        [each.set_dims(sizes).values for each in regions],
+        described("weight of the final norm"),
+    )
+    if len(criteria) == 1 and (vectors.weights == 1).all():
+        region = region.isel(criterion=0)
+    else:
+        times = [each.time for each in criteria]
+        coords["criterion"] = numbered("criterion", len(criteria), "criterion number")
+        coords["criterion_time"] = time_variable(("criterion",), times, "time of the criterion")
+        variables["criterion_weight"] = xr.Variable(
+            ("sv", "criterion"), vectors.weights, described("weight of the criterion")
+        )
+    if any(each.region is not None for each in criteria):
+        variables["region"] = region

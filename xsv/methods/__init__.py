@@ -1,0 +1,1 @@
+"""The methods, each written once against the `Model` protocol."""

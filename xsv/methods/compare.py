@@ -1,0 +1,80 @@
+"""How alike two sets of vectors are."""
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled.cf import described
+from xsv.labelled.norms import norm_name
+from xsv.labelled.vectors import VectorSet, read_vectors
+from xsv.linalg.operators import Array
+from xsv.linalg.subspace import span
+
+
+def overlap(svs: xr.Dataset, other: xr.Dataset, *, norm: str | None = None) -> xr.DataArray:
+    """The inner product of each initial vector with each of another set.
+
+    A wave has no fixed phase, so where either vector stands for a pair of phases the overlap is
+    the largest over all phases, and is never negative.
+
+    Parameters
+    ----------
+    svs, other
+        Sets on the same grid.
+    norm
+        The norm of the inner product, in which each vector is first scaled to unit length. The
+        default is the initial norm, which the two sets must then share.
+
+    Returns
+    -------
+    xarray.DataArray
+        Values between -1 and 1, along `sv` and `other_sv`.
+    """
+    ours, theirs = read_vectors(svs), read_vectors(other)
+    a, b = _unit_vectors(ours, theirs, norm)
+    products = a @ b.T
+
+    def summed(values: Array) -> Array:
+        return theirs.folded_sum(ours.folded_sum(values).T).T
+
+    pairs = np.multiply.outer(ours.multiplicity, theirs.multiplicity)
+    moduli = np.sqrt(summed(products**2) / np.where(pairs == 4, 2, 1))
+    other_sv = xr.Variable("other_sv", theirs.sv.values, described("number in the other set"))
+    return xr.DataArray(
+        np.where(pairs == 1, summed(products), moduli),
+        {"sv": ours.sv, "other_sv": other_sv},
+        dims=("sv", "other_sv"),
+        name="overlap",
+        attrs=described("inner product of initial vectors"),
+    )
+
+
+def similarity(svs: xr.Dataset, other: xr.Dataset, *, norm: str | None = None) -> float:
+    """The similarity index of two spaces of initial vectors (Buizza 1994).
+
+    It is the mean squared length of the projection of an orthonormal basis of `svs` on the space
+    of `other`: 1 if that space holds all of `svs`, and 0 if the two are orthogonal. Between
+    spaces of equal dimension it is symmetric.
+
+    Parameters
+    ----------
+    svs, other
+        Sets on the same grid.
+    norm
+        The norm of the projection. The default is the initial norm, which the two sets must
+        then share.
+    """
+    a, b = map(span, _unit_vectors(read_vectors(svs), read_vectors(other), norm))
+    if not len(a):
+        raise InputError("the set is empty, so it has no similarity index")
+    return np.sum((a @ b.T) ** 2) / np.float64(len(a))
+
+
+def _unit_vectors(ours: VectorSet, theirs: VectorSet, norm: str | None) -> list[Array]:
+    """Both phases of both sets, in coordinates where the norm is the plain length."""
+    theirs.require_comparable(ours.model, ours.initial_norm if norm is None else None)
+    if norm is None:
+        return [each.unfolded().control for each in (ours, theirs)]
+    factor = ours.model.norm(norm_name(ours.model, norm)).factor
+    blocks = [factor(each.unfolded().initial) for each in (ours, theirs)]
+    return [block / np.linalg.norm(block, axis=1, keepdims=True) for block in blocks]

@@ -1,0 +1,150 @@
+"""Running the nonlinear, tangent-linear and adjoint models on labelled states."""
+
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xsv.labelled.flow import Flow, read_flow, read_flows, write_flows
+from xsv.labelled.norms import norm_name
+from xsv.labelled.states import (
+    Labelled,
+    States,
+    gridded,
+    pair_up,
+    read_states,
+    read_values,
+    to_grid,
+)
+from xsv.labelled.times import Time, read_seconds, seconds, time_variable
+from xsv.labelled.vectors import is_vector_set
+from xsv.models.protocol import Model
+
+Perturbation = TypeVar("Perturbation", xr.Dataset, xr.DataArray)
+
+
+def time_unit(ds: xr.Dataset) -> pd.Timedelta:
+    """The model's unit of time: N/(fS) in the Eady model, and 1/Ω on the sphere."""
+    return pd.Timedelta(round(1e6 * read_flows(ds)[0].time_unit), "us")
+
+
+def propagate(ds: xr.Dataset, perturbation: Perturbation, time: Time) -> Perturbation:
+    """Evolve perturbations with the tangent-linear model.
+
+    Parameters
+    ----------
+    ds
+        A flow, or any result that carries one.
+    perturbation
+        A Dataset with `psi`, a DataArray of it, or a set of singular vectors, which stands for
+        its initial vectors. Extra dimensions are kept.
+    time
+        How long to run.
+
+    Returns
+    -------
+    xarray.Dataset or xarray.DataArray
+        The evolved perturbations; a DataArray if one was given.
+    """
+    flow = read_flow(ds)
+    states = read_perturbations(flow.model, perturbation)
+    evolved = states.mapped(flow.model.propagator(seconds(time)))
+    result = evolved.dataset(flow.model, flow.model.variables)
+    return _like(perturbation, flow, result, "Evolved perturbations")
+
+
+def adjoint(
+    ds: xr.Dataset, perturbation: Perturbation, time: Time, *, norm: str | None = None
+) -> Perturbation:
+    """Carry perturbations or gradients back from `time` with the adjoint model.
+
+    By default this is the transpose of `propagate` under the plain sum over grid points, so it
+    turns the gradient of a forecast aspect with respect to the final grid values into its
+    gradient with respect to the initial ones.
+
+    Parameters
+    ----------
+    ds
+        A flow, or any result that carries one.
+    perturbation
+        The fields at the final time, as for `propagate`.
+    time
+        The final time.
+    norm
+        Take the adjoint E⁻¹MᵀE in the inner product of this norm instead.
+
+    Returns
+    -------
+    xarray.Dataset or xarray.DataArray
+        The fields at time zero; a DataArray if one was given.
+    """
+    flow = read_flow(ds)
+    model = flow.model
+    backward = model.propagator(seconds(time)).T
+    if norm is None:
+        values = read_values(model, perturbation, "the perturbation", _suffix(perturbation))
+        result = gridded(model, values.mapped(model.from_grid.T @ backward @ to_grid(model).T))
+    else:
+        metric = model.norm(norm_name(model, norm))
+        backward = metric.inverse @ metric.inverse.T @ backward @ metric.factor.T @ metric.factor
+        states = read_perturbations(model, perturbation).mapped(backward)
+        result = states.dataset(model, model.variables)
+    for name in model.variables:
+        attrs = model.fields[name].attrs
+        result[name].attrs = {**attrs, "long_name": f"adjoint {attrs['long_name']}"}
+    return _like(perturbation, flow, result, "Adjoint perturbations")
+
+
+def forecast(ds: xr.Dataset, time: Time, perturbation: Labelled | None = None) -> xr.Dataset:
+    """Run the nonlinear model.
+
+    Parameters
+    ----------
+    ds
+        A flow, or any result that carries one. It may have extra dimensions.
+    time
+        How long to run.
+    perturbation
+        What to add to the initial state, as for `propagate`. Extra dimensions broadcast.
+
+    Returns
+    -------
+    xarray.Dataset
+        The forecast `psi`, with its `lead_time`. It is a flow in its turn.
+    """
+    length = seconds(time)
+    model, flows = read_flows(ds)
+    added = States(np.zeros((1, flows.block.shape[1])), xr.DataArray(0))
+    if perturbation is not None:
+        added = read_perturbations(model, perturbation)
+    which_flow, which_added, rows = pair_up(flows, added)
+
+    final = np.empty((rows.size, flows.block.shape[1]))
+    for index, state in enumerate(flows.block):
+        own = which_flow == index
+        initial = state + added.block[which_added[own]]
+        final[own] = model.starting_from(state).forecast(initial, length)
+
+    earlier = flows.rows.coords.get("lead_time", xr.DataArray(np.timedelta64(0, "s")))
+    lead = read_seconds(earlier, "lead_time") + length
+    lead_time = time_variable(
+        tuple(map(str, earlier.dims)), lead, "lead time", standard_name="forecast_period"
+    )
+    return write_flows(model, States(final, rows.assign_coords(lead_time=lead_time)), "Forecast")
+
+
+def read_perturbations(model: Model, perturbation: Labelled) -> States:
+    """Perturbations in any of the forms that `propagate` takes."""
+    return read_states(model, perturbation, "the perturbation", _suffix(perturbation))
+
+
+def _suffix(perturbation: Labelled) -> str:
+    return "_initial" if is_vector_set(perturbation) else ""
+
+
+def _like(given: Perturbation, flow: Flow, result: xr.Dataset, title: str) -> Perturbation:
+    whole = flow.result(result, title)
+    if isinstance(given, xr.DataArray):
+        return whole[flow.model.variables[0]]
+    return whole

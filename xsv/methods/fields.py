@@ -1,0 +1,93 @@
+"""Physical fields of flows and perturbations, on the grid and wave by wave."""
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled.cf import described, finish
+from xsv.labelled.flow import is_flow, read_flows
+from xsv.labelled.grid import model_axes
+from xsv.labelled.states import Labelled, read_states
+from xsv.labelled.vectors import is_vector_set
+from xsv.methods.evolve import read_perturbations
+from xsv.models.protocol import Model
+
+
+def fields(ds: xr.Dataset, perturbation: Labelled | None = None) -> xr.Dataset:
+    """Every physical field that the model derives from the streamfunction.
+
+    Parameters
+    ----------
+    ds
+        A flow, or any result that carries one.
+    perturbation
+        The perturbations to show, as for `propagate`. By default `ds` itself is shown: the
+        whole state of a flow, or the `_initial` and `_evolved` fields of singular vectors.
+
+    Returns
+    -------
+    xarray.Dataset
+        `psi`, `v`, `temperature` and `potential_vorticity`; on the sphere also `u` and `height`.
+    """
+    model, flows = read_flows(ds)
+    if perturbation is not None:
+        shown = read_perturbations(model, perturbation).dataset(model, model.fields)
+    elif is_vector_set(ds):
+        shown = xr.merge([_at(ds, model, "initial"), _at(ds, model, "evolved")], compat="override")
+    elif is_flow(ds, model):
+        shown = flows.dataset(model, model.fields, whole=True)
+    else:
+        shown = read_perturbations(model, ds).dataset(model, model.fields)
+    return finish(shown, "Physical fields")
+
+
+def waves(ds: xr.Dataset, perturbation: Labelled | None = None) -> xr.Dataset:
+    """The amplitude and phase of each zonal wave in every physical field.
+
+    A field is the sum of amplitude × cos(kx + phase) over its waves.
+
+    Parameters
+    ----------
+    ds, perturbation
+        As for `fields`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `<field>_amplitude` and `<field>_phase`, with the periodic dimension replaced by
+        `wavenumber` (Eady) or `zonal_wavenumber` (sphere).
+    """
+    model = read_flows(ds)[0]
+    axis = next((axis for axis in model_axes(model).values() if axis.waves), None)
+    if axis is None or axis.waves is None or model.wavenumbers is None:
+        raise InputError("this model has no zonal waves")
+    on_grid = fields(ds, perturbation).drop_vars([axis.name, axis.waves], errors="ignore")
+    numbers = np.arange(model.wavenumbers.max() + 1, dtype="int32")
+
+    variables = {}
+    for name, field in on_grid.data_vars.items():
+        field = field.transpose(..., axis.name)
+        spectrum = np.fft.rfft(field.values, norm="forward")[..., numbers] * np.where(numbers, 2, 1)
+        dims, attrs = (*field.dims[:-1], axis.waves), field.attrs
+        amplitude = {**attrs, "long_name": f"amplitude of {attrs['long_name']}"}
+        phase = described(f"phase of {attrs['long_name']}", "radian")
+        variables[f"{name}_amplitude"] = xr.Variable(dims, np.abs(spectrum), amplitude)
+        variables[f"{name}_phase"] = xr.Variable(dims, np.angle(spectrum), phase)
+    # CF wants the dimensions of space last.
+    space = [name for name in model_axes(model) if name != axis.name]
+    variables = {
+        name: each.transpose(..., *(dim for dim in space if dim in each.dims))
+        for name, each in variables.items()
+    }
+    counted = xr.Variable(axis.waves, numbers, described("waves round the domain"))
+    return finish(xr.Dataset(variables, {**on_grid.coords, axis.waves: counted}), "Zonal waves")
+
+
+def _at(svs: xr.Dataset, model: Model, when: str) -> xr.Dataset:
+    states = read_states(model, svs, f"the {when} vectors", f"_{when}")
+    return states.dataset(model, ()).assign(
+        {
+            f"{name}_{when}": states.variable(f, prefix=f"{when} ")
+            for name, f in model.fields.items()
+        }
+    )

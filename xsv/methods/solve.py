@@ -1,0 +1,261 @@
+"""Singular vectors: for one criterion or a weighted sum, in the whole space or a subspace."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from xsv._system import progress, require_memory
+from xsv.errors import InputError
+from xsv.labelled.arguments import Seed, how_many, one_of, positive, whole_number
+from xsv.labelled.flow import Flow, read_flow
+from xsv.labelled.norms import Criterion, InitialNorm
+from xsv.labelled.regions import Region
+from xsv.labelled.times import Time
+from xsv.labelled.vectors import Sets, VectorSet, read_sets, write_vectors
+from xsv.linalg.dense import solve_dense
+from xsv.linalg.lanczos import solve_lanczos
+from xsv.linalg.operators import Array, diagonal
+from xsv.linalg.problem import ROUNDING, Problem, Solution, Term
+from xsv.linalg.sectors import Partition
+from xsv.linalg.subspace import standard_phase
+from xsv.models.protocol import Model
+
+
+def solve(
+    ds: xr.Dataset,
+    time: Time,
+    n: int | Literal["all"] = 10,
+    *,
+    norm: str | None = None,
+    initial_norm: str | None = None,
+    region: Region | None = None,
+    orthogonal_to: Sets | None = None,
+    wavenumbers: slice | Sequence[int] | None = None,
+    solver: Literal["auto", "dense", "lanczos"] = "auto",
+    tol: float = 1e-6,
+    rng: Seed = 0,
+    safeguard: bool = True,
+    max_integrations: int | None = None,
+) -> xr.Dataset:
+    """Find the perturbations that grow most over a given time.
+
+    They solve MᵀEM v = σ² E₀ v, where M is the tangent-linear propagator, E the final norm
+    within the region and E₀ the initial norm (Buizza and Palmer 1995).
+
+    Parameters
+    ----------
+    ds
+        A flow, or any result that carries one.
+    time
+        The optimisation time: "48h", "2 days" or a timedelta.
+    n
+        How many vectors to find, or "all". The two phases of a wave count once.
+    norm
+        The final norm: "energy" (the default), "kinetic", "streamfunction" or "enstrophy".
+    initial_norm
+        The initial norm, if it differs from the final one.
+    region
+        Where the final norm is measured: a mapping as for `.sel`, such as
+        `{"lat": slice(35, 60), "lon": slice(-20, 20)}`, or a DataArray of weights.
+    orthogonal_to
+        A set or a list of sets. The search keeps to what is orthogonal to them in the initial
+        norm, which gives the subspace singular vectors of Leutbecher (2007).
+    wavenumbers
+        The wavenumbers that the initial vectors may hold: a slice, ends included, or a list.
+    solver
+        "dense" builds the matrix, wave by wave if the problem is zonally symmetric; "lanczos"
+        needs only integrations; "auto" takes the dense solver where that costs no more.
+    tol
+        The largest residual of an eigenpair, relative to its eigenvalue.
+    rng
+        The seed or generator of the Lanczos starting vectors.
+    safeguard
+        Whether Lanczos spends a few more integrations to make sure that it has missed no copy
+        of a repeated singular value.
+    max_integrations
+        When Lanczos gives up. The default is 1000 + 20 n for each criterion.
+
+    Returns
+    -------
+    xarray.Dataset
+        `singular_value`, `residual` and `multiplicity` along `sv`; `psi_initial`, of unit
+        initial norm; and `psi_evolved`, which is neither masked nor rescaled.
+        `attrs["integrations"]` counts the tangent-linear runs.
+    """
+    return solve_weighted(
+        ds,
+        [{"time": time, "norm": norm, "region": region}],
+        n,
+        initial_norm=initial_norm,
+        orthogonal_to=orthogonal_to,
+        wavenumbers=wavenumbers,
+        solver=solver,
+        tol=tol,
+        rng=rng,
+        safeguard=safeguard,
+        max_integrations=max_integrations,
+    )
+
+
+def solve_weighted(
+    ds: xr.Dataset,
+    criteria: Sequence[Mapping[str, Any]],
+    n: int | Literal["all"] = 10,
+    *,
+    initial_norm: str | None = None,
+    orthogonal_to: Sets | None = None,
+    wavenumbers: slice | Sequence[int] | None = None,
+    solver: Literal["auto", "dense", "lanczos"] = "auto",
+    tol: float = 1e-6,
+    rng: Seed = 0,
+    safeguard: bool = True,
+    max_integrations: int | None = None,
+) -> xr.Dataset:
+    """Find the perturbations that maximise a weighted sum of several criteria.
+
+    They solve Σ wᵢ MᵢᵀEᵢMᵢ v = σ² E₀ v. Unlike a chain of subspace singular vectors, the result
+    does not depend on the order of the criteria (Leutbecher 2007, section 5).
+
+    Parameters
+    ----------
+    ds
+        A flow, or any result that carries one.
+    criteria
+        Mappings with a `time` and, if wanted, a `norm`, a `region` and a `weight` (default 1).
+    n, initial_norm, orthogonal_to, wavenumbers, solver, tol, rng, safeguard, max_integrations
+        As for `solve`. The initial norm is by default the final one.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `solve`, with the vectors evolved to the latest of the times.
+    """
+    flow = read_flow(ds)
+    model = flow.model
+    goals, weights = _read_criteria(model, criteria)
+    if initial_norm is None and len({goal.norm for goal in goals}) > 1:
+        raise InputError("the criteria have different norms, so give initial_norm")
+    start = InitialNorm.read(model, goals[0].norm if initial_norm is None else initial_norm)
+    one_of(solver, "solver", ("auto", "dense", "lanczos"))
+    if not ROUNDING <= positive(tol, "tol") < 1:
+        raise InputError(f"tol must lie between {ROUNDING:g}, where rounding sets in, and 1")
+
+    problem = pose(flow, start, goals, weights, read_sets(orthogonal_to), wavenumbers)
+    count = how_many(n, sum(problem.freedom), "singular vectors in this problem")
+    require_memory(
+        count * (8 * model.state.size + 4 * model.from_grid.inputs),
+        task=f"a set of {count} vectors",
+        remedy="ask for fewer",
+    )
+    if solver == "auto":
+        small = max(problem.freedom) <= 100 + 3 * count
+        solver = "dense" if small or (model.explicit and len(problem.freedom) > 1) else "lanczos"
+    if max_integrations is None:
+        max_integrations = (1000 + 20 * count) * len(goals)
+
+    with progress("singular vectors", "integrations") as tick:
+        if solver == "dense":
+            solution = solve_dense(problem, count, tick)
+        else:
+            solution = solve_lanczos(
+                problem,
+                count,
+                tick,
+                tol=tol,
+                rng=np.random.default_rng(rng),
+                safeguard=safeguard,
+                max_runs=whole_number(max_integrations, "max_integrations"),
+            )
+    control, evolved, columns = _unpack(problem, solution, start, tol)
+    if problem.image is not model.waves:
+        del columns["zonal_wavenumber"]
+    vectors = VectorSet(flow, start, goals, np.tile(weights, (count, 1)), control, evolved, columns)
+    return write_vectors(vectors, integrations=solution.runs, solver=solver, tol=tol)
+
+
+def pose(
+    flow: Flow,
+    start: InitialNorm,
+    goals: Sequence[Criterion],
+    weights: Sequence[float] = (1.0,),
+    others: Sequence[VectorSet] = (),
+    wavenumbers: slice | Sequence[int] | None = None,
+) -> Problem:
+    """The problem in control space, split into waves if nothing breaks the zonal symmetry."""
+    model = flow.model
+    excluded = np.zeros((0, start.root.inputs))
+    for other in others:
+        other.require_comparable(model, start)
+        excluded = np.vstack([excluded, other.unfolded().control])
+
+    zonal = all(goal.is_zonal(model) for goal in goals) and all(each.is_zonal for each in others)
+    if zonal and model.waves is not None:
+        domain = image = model.waves
+    else:
+        domain, image = Partition.whole(start.root.inputs), Partition.whole(model.state.size)
+    if wavenumbers is not None:
+        domain = domain.restricted(_allowed(model, wavenumbers))
+
+    terms = []
+    for goal, weight in sorted(zip(goals, weights, strict=True), key=lambda pair: pair[0].time):
+        measure = goal.measure(model)
+        weighted = diagonal(np.full(measure.outputs, np.sqrt(weight))) @ measure
+        terms.append(Term(model.propagator(goal.time) @ start.root, weighted, goal.region is None))
+    return Problem(terms, domain, image, excluded)
+
+
+def _read_criteria(
+    model: Model, criteria: Sequence[Mapping[str, Any]]
+) -> tuple[tuple[Criterion, ...], list[float]]:
+    is_list = isinstance(criteria, Sequence) and len(criteria) > 0
+    if not is_list or not all(isinstance(each, Mapping) and "time" in each for each in criteria):
+        raise InputError("criteria must be a list of mappings such as {'time': '24h', 'weight': 2}")
+    for each in criteria:
+        for key in each:
+            one_of(key, "each key of a criterion", ("time", "norm", "region", "weight"))
+    goals = [Criterion.read(model, c["time"], c.get("norm"), c.get("region")) for c in criteria]
+    return tuple(goals), [positive(each.get("weight", 1.0), "weight") for each in criteria]
+
+
+def _allowed(model: Model, wanted: slice | Sequence[int]) -> Array:
+    """Which elements of a control vector have the wanted wavenumbers."""
+    numbers = model.wavenumbers
+    if numbers is None:
+        raise InputError("this model has no wavenumbers to limit")
+    known = f"the model has {numbers.min()} to {numbers.max()}"
+    if isinstance(wanted, slice):
+        first = 0 if wanted.start is None else whole_number(wanted.start, "a wavenumber", 0)
+        last = numbers.max() if wanted.stop is None else whole_number(wanted.stop, "a wavenumber")
+        allowed = np.isin(numbers, range(first, last + 1, wanted.step or 1))
+    elif np.ndim(wanted) != 1:
+        raise InputError("wavenumbers must be a list, or a slice such as slice(1, 10)")
+    elif unknown := set(np.asarray(wanted).tolist()) - set(numbers.tolist()):
+        raise InputError(f"there is no wavenumber {unknown.pop()!r}: {known}")
+    else:
+        allowed = np.isin(numbers, wanted)
+    if not allowed.any():
+        raise InputError(f"wavenumbers={wanted} selects none: {known}")
+    return allowed
+
+
+def _unpack(
+    problem: Problem, solution: Solution, start: InitialNorm, tol: float
+) -> tuple[Array, Array, dict[str, Array]]:
+    """Control and evolved vectors with their signs and phases fixed, and what is known of each."""
+    triplets = solution.triplets
+    states = start.root(np.array([problem.domain.embed(t.sector, t.vector) for t in triplets]))
+    sectors = [problem.image.sectors[t.sector] for t in triplets]
+    control, evolved = [], []
+    for triplet, sector, state in zip(triplets, sectors, states, strict=True):
+        phase = standard_phase(sector.take(state))
+        control.append(problem.domain.embed(triplet.sector, phase * triplet.vector))
+        evolved.append(problem.image.embed(triplet.sector, phase * triplet.image))
+    columns = {
+        "singular_value": np.array([triplet.value for triplet in triplets]),
+        "residual": solution.residuals(tol),
+        "multiplicity": np.array([sector.multiplicity for sector in sectors], "int32"),
+        "zonal_wavenumber": np.array([sector.label for sector in sectors], "int32"),
+    }
+    return np.array(control), np.array(evolved), columns

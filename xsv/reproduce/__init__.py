@@ -1,0 +1,1 @@
+"""Published results, computed afresh and set beside the printed ones."""

@@ -1,0 +1,39 @@
+"""Comparisons with published values, and their printed form."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of published numbers, and the computed rows of the same names."""
+
+    title: str
+    tolerance: float
+    rows: Mapping[str, Sequence[float]]
+    computed: Mapping[str, ArrayLike]
+
+    @property
+    def holds(self) -> bool:
+        """Whether every value is within the tolerance."""
+        return all(map(self._matches, self.rows))
+
+    def __str__(self) -> str:
+        places = round(-np.log10(self.tolerance))
+        lines = [f"{self.title} (within {self.tolerance:g})"]
+        for name, published in self.rows.items():
+            theirs = "".join(f"{value:8.{places}f} " for value in published)
+            ours = "".join(f"{value:9.{places + 1}f}" for value in np.ravel(self.computed[name]))
+            verdict = "ok" if self._matches(name) else "MISMATCH"
+            lines += [
+                f"  {name:26}published{theirs}".rstrip(),
+                f"{'':28}computed {ours}  {verdict}",
+            ]
+        return "\n".join(lines)
+
+    def _matches(self, name: str) -> bool:
+        difference = np.asarray(self.computed[name]) - self.rows[name]
+        return bool(np.all(np.abs(difference) <= self.tolerance))
