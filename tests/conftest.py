@@ -5,6 +5,8 @@ from hypothesis import settings
 import xsv
 
 pytest.register_assert_rewrite("helpers")
+from helpers import scattered  # noqa: E402
+
 matplotlib.use("agg")
 settings.register_profile("xsv", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("xsv")
@@ -62,3 +64,19 @@ def box(flow):
     if "x" in flow.dims:
         return {"x": slice(2000, 5500)}
     return {"lat": slice(20, 70), "lon": slice(-70, 40)}
+
+
+@pytest.fixture(scope="session")
+def routine(flow):
+    return scattered(flow, 25, seed=1)
+
+
+@pytest.fixture(scope="session")
+def covariance(flow, routine):
+    """The routine analysis error of `flow`."""
+    return flow.sv.background_error(length=800).sv.assimilate(routine)
+
+
+@pytest.fixture(scope="session")
+def hessian_svs(flow, covariance, box):
+    return flow.sv.solve("24h", 8, initial_norm=covariance, region=box)

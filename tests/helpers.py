@@ -4,6 +4,8 @@ import numpy as np
 import scipy.linalg
 import xarray as xr
 
+import xsv
+
 RADIUS, ROTATION = 6.371e6, 7.292e-5
 
 
@@ -117,6 +119,69 @@ def assert_cf(path):
         results, errors = suite.run_all(file, ["cf:1.11"])["cf:1.11"]
         for variable in file.variables.values():
             assert "long_name" in variable.ncattrs(), variable.name
-            assert variable.dtype is str or "units" in variable.ncattrs(), variable.name
+            assert variable.dtype in (str, "S1") or "units" in variable.ncattrs(), variable.name
     assert not errors
     assert [result.msgs for result in results if result.value[0] < result.value[1]] == []
+
+
+def scattered(flow, count, seed=0, **more):
+    """Observations of every kind at random places."""
+    rng = np.random.default_rng(seed)
+    errors = {"psi": 5e5, "v": 1.5, "temperature": 0.7}
+    if "x" in flow.dims:
+        place = {"x": rng.uniform(0, 1e4, count), "z": rng.uniform(0, 10, count)}
+    else:
+        errors |= {"u": 1.0, "height": 8.0}
+        place = {
+            "lat": rng.uniform(-30, 90, count),
+            "lon": rng.uniform(-180, 180, count),
+            "level": rng.uniform(150, 900, count),
+        }
+    variable = rng.choice(list(errors), count)
+    error = [errors[name] * rng.uniform(0.5, 1.5) for name in variable]
+    return xsv.network(variable=variable, error=error, **place, **more)
+
+
+class Kalman:
+    """A textbook Kalman filter on the coefficients of `basis`."""
+
+    def __init__(self, flow, background):
+        self.flow, self.basis = flow, basis(flow)
+        # At zero time, a complete set of singular vectors is a square root of the covariance.
+        root = flow.sv.solve("0h", "all", initial_norm=background).sv.unfold()["psi_initial"]
+        self.background = self.coefficients(root).T @ self.coefficients(root)
+
+    def coefficients(self, fields):
+        return np.linalg.lstsq(rows(self.basis, self.flow).T, rows(fields, self.flow).T)[0].T
+
+    def operator(self, network):
+        """H, by evolving the basis to each observation's time and observing it there."""
+        times = (
+            network["time"].values if "time" in network else np.zeros(network.sizes["obs"], "m8[s]")
+        )
+        h = np.zeros((len(times), self.basis.sizes["member"]))
+        for time in np.unique(times):
+            now = network.drop_vars("time", errors="ignore").isel(obs=times == time)
+            h[times == time] = self.flow.sv.observe(self.flow.sv.propagate(self.basis, time), now).T
+        return h
+
+    def gain(self, covariance, network, correlation=None):
+        h, error = self.operator(network), network["error"].values
+        r = np.outer(error, error) * (np.eye(len(error)) if correlation is None else correlation)
+        return np.linalg.solve(
+            (h @ covariance @ h.T + r) / error[:, None], h @ covariance / error[:, None]
+        ).T
+
+    def update(self, covariance, network, correlation=None):
+        gain = self.gain(covariance, network, correlation)
+        return covariance - gain @ self.operator(network) @ covariance
+
+    def metric(self, time, region=None):
+        final = self.flow.sv.propagate(self.basis, time)
+        return energy_products(final, final, self.flow, mask_of(region, self.flow))
+
+    def std(self, covariance, field):
+        values = rows(self.flow.sv.fields(self.basis)[field], self.flow)
+        return np.sqrt(np.sum(values * (covariance @ values), axis=0)).reshape(
+            self.flow["psi"].shape
+        )

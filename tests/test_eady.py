@@ -125,7 +125,7 @@ def test_fields_and_waves_of_a_known_perturbation():
     assert_close(fields["temperature"], 300 * 1e-4 / 9.80665 * 2 * z * np.cos(angle))
     assert_close(fields["potential_vorticity"][1:-1], ((2e-4 - k**2 * z**2) * np.cos(angle))[1:-1])
     waves = flow.sv.waves(psi)
-    assert_close(waves["psi_amplitude"], z**2 * (waves["wavenumber"] == 3))
+    assert_close(waves["psi_amplitude"], (waves["wavenumber"] == 3) * z**2)
     assert float(waves["psi_phase"].sel(wavenumber=3, z=5)) == pytest.approx(0.5)
 
 

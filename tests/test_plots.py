@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers import scattered
 from matplotlib import pyplot
 
 import xsv
@@ -31,3 +32,19 @@ def test_choosing_what_to_draw_and_where(small_sphere):
     ]:
         with pytest.raises(xsv.InputError, match=message):
             svs.sv.plot(**arguments)
+
+
+def test_reduction_and_networks(flow, hessian_svs):
+    networks = {"_first": scattered(flow, 5), r"$\broken{": scattered(flow, 9, 1)}
+    result = hessian_svs.sv.hrr(networks)
+    figure = result.sv.plot()
+    figure.canvas.draw()
+    (ax,) = figure.axes
+    np.testing.assert_allclose(ax.lines[1].get_ydata(), result["fraction"][1])
+    assert ax.get_legend().get_texts()[0].get_text() == "_first"
+    figure = hessian_svs.sv.plot.network(networks)
+    figure.canvas.draw()
+    up = networks["_first"]["z" if "z" in flow.dims else "lat"]
+    np.testing.assert_allclose(
+        np.sort(figure.axes[0].collections[-2].get_offsets()[:, 1]), np.sort(up)
+    )

@@ -19,6 +19,16 @@ def bundled(name: str) -> Path:
     return installed if installed.exists() else package.parent / "data" / name
 
 
+def existing_file(path: PathLike) -> Path:
+    """A path that names a file."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, not a {type(path).__name__}")
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise InputError(f"there is no file {path}")
+    return file
+
+
 def require_memory(numbers: float, *, task: str, remedy: str) -> None:
     """Refuse a task that holds more double-precision numbers than the machine can."""
     needed = 8 * numbers

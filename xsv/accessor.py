@@ -11,7 +11,21 @@ import xarray as xr
 
 from xsv import plot
 from xsv.labelled.cf import save
-from xsv.methods import check, combine, compare, evolve, fields, modes, solve, variance
+from xsv.methods import (
+    assimilate,
+    background,
+    check,
+    combine,
+    compare,
+    evolve,
+    fields,
+    hrr,
+    modes,
+    simulate,
+    solve,
+    variance,
+)
+from xsv.readers.networks import write_csv
 
 _Options = ParamSpec("_Options")
 _Result = TypeVar("_Result")
@@ -35,9 +49,12 @@ def _method(
 
 
 class PlotAccessor(_Forwarder):
-    """Figures of a result. Calling it draws `structures`."""
+    """Figures of a result. Calling it draws the usual one for the result."""
 
-    __call__ = structures = _method(plot.structures)
+    __call__ = _method(plot.default)
+    structures = _method(plot.structures)
+    reduction = _method(plot.reduction)
+    network = _method(plot.network)
 
 
 @xr.register_dataset_accessor("sv")
@@ -63,7 +80,17 @@ class SingularVectorAccessor(_Forwarder):
     overlap = _method(compare.overlap)
     similarity = _method(compare.similarity)
 
+    background_error = _method(background.background_error)
+    sample = _method(background.sample)
+    observe = _method(assimilate.observe)
+    assimilate = _method(assimilate.assimilate)
+    kalman_sensitivity = _method(hrr.kalman_sensitivity)
+    hrr_vectors = _method(hrr.hrr_vectors)
+    hrr = _method(hrr.hrr)
+    simulate = _method(simulate.simulate)
+
     save = _method(save)
+    write_csv = _method(write_csv)
 
     @property
     def time_unit(self) -> pd.Timedelta:

@@ -12,7 +12,7 @@ from xsv.errors import InputError
 from xsv.labelled.arguments import one_of, positive, whole_number
 from xsv.labelled.cf import described
 from xsv.labelled.flow import write_flows
-from xsv.labelled.states import States
+from xsv.labelled.states import States, row_numbers
 from xsv.labelled.times import Time, seconds
 from xsv.linalg.operators import Array
 from xsv.models.eady.model import Eady
@@ -152,8 +152,7 @@ def sphere(
     states = model.space.states(spectra.reshape(-1, *spectra.shape[-4:]))
 
     model = replace(model, time_step=_time_step(time_step, model.frequency(states)))
-    labels = winds["u"].isel(level=0, lat=0, lon=0, drop=True)
-    rows = labels.copy(data=np.arange(labels.size).reshape(labels.shape))
+    rows = row_numbers(winds["u"].isel(level=0, lat=0, lon=0, drop=True))
     return write_flows(
         model, States(states, rows), "Quasi-geostrophic flow", resolved_wavenumber=fit.kept
     )

@@ -1,5 +1,6 @@
 """CF metadata, the format version, and writing files."""
 
+import re
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -19,6 +20,11 @@ MODEL = "sv_model"
 PROBLEM = "sv_problem"
 """The scalar coordinate whose attributes say what a set of vectors optimises."""
 
+COVARIANCE = "sv_covariance"
+"""The scalar coordinate whose attributes describe a background error."""
+
+RECORDS = (MODEL, PROBLEM, COVARIANCE)
+
 _DESCRIPTIVE = ("long_name", "units", "format_version")
 
 
@@ -30,6 +36,18 @@ def described(long_name: str, units: str = "1", **more: Any) -> dict[str, Any]:
 def numbered(dim: str, count: int, long_name: str) -> xr.Variable:
     """A coordinate that counts from one."""
     return xr.Variable(dim, np.arange(1, count + 1, dtype="int32"), described(long_name))
+
+
+def realizations(count: int) -> xr.Variable:
+    """The coordinate of ensemble members."""
+    variable = numbered("realization", count, "ensemble member")
+    variable.attrs["standard_name"] = "realization"
+    return variable
+
+
+def squared(units: str) -> str:
+    """The square of units such as "m s-1"."""
+    return re.sub(r"([A-Za-z]+)(-?\d*)", lambda m: f"{m[1]}{2 * int(m[2] or 1)}", units)
 
 
 def record(long_name: str, settings: Attributes) -> xr.Variable:
@@ -90,7 +108,11 @@ def save(ds: xr.Dataset, path: PathLike) -> None:
 
 def _encoded(ds: xr.Dataset) -> xr.Dataset:
     for name in ds.coords:
-        ds.variables[name].encoding["_FillValue"] = None
+        variable = ds.variables[name]
+        variable.encoding["_FillValue"] = None
+        if name in ds.dims and variable.dtype.kind in "OU":
+            # In CF a variable with just its own dimension must be numeric, so names are characters.
+            variable.encoding |= {"dtype": "S1", "char_dim_name": f"{name}_characters"}
     # CDO reads a fourth dimension only if it is unlimited.
     ds.encoding["unlimited_dims"] = {"sv"} & set(ds.dims)
     return ds

@@ -14,7 +14,7 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.cf import MODEL, finish, read_record, record
-from xsv.labelled.grid import finite_values, on_grid, without_copies
+from xsv.labelled.grid import finite_values, model_axes, on_grid, without_copies
 from xsv.labelled.states import States, read_states
 from xsv.linalg.operators import Array
 from xsv.models.eady.model import Eady
@@ -122,14 +122,52 @@ def read_flow(ds: xr.Dataset) -> Flow:
     return Flow(model.starting_from(states.block[0]), dict(labels))
 
 
-def same_flow(first: Model, second: Model) -> bool:
+def same_flow(first: Model, second: Model, tol: float = 1e-6) -> bool:
     """Whether two models have the same equations and basic state."""
     if (first.name, first.settings) != (second.name, second.settings):
         return False
     constants = [(c.values, second.constants[name].values) for name, c in first.constants.items()]
     return all(
-        np.linalg.norm(a - b) <= 1e-6 * np.linalg.norm(a)
+        np.linalg.norm(a - b) <= tol * np.linalg.norm(a)
         for a, b in [(first.state, second.state), *constants]
+    )
+
+
+def require_same_grid(first: Model, second: Model, what: str) -> None:
+    """Refuse two things whose grids differ."""
+    if not _same_grid(first, second):
+        raise InputError(
+            f"{what} are on different grids: {_in_brief(first)} and {_in_brief(second)}"
+        )
+
+
+def same_space(first: Model, second: Model) -> bool:
+    """Whether a state has the same fields and size in two models, whatever their dynamics."""
+    if (first.name, first.settings) == (second.name, second.settings):
+        return True
+    if not _same_grid(first, second) or first.state.size != second.state.size:
+        return False
+    probe = np.random.default_rng(0).standard_normal((1, first.state.size))
+    ours, theirs = (
+        [model.norm(model.norm_names[0]).factor(probe), *(f(probe) for f in model.fields.values())]
+        for model in (first, second)
+    )
+    return len(ours) == len(theirs) and all(
+        np.linalg.norm(a - b) <= 1e-9 * np.linalg.norm(a) for a, b in zip(ours, theirs, strict=True)
+    )
+
+
+def _same_grid(first: Model, second: Model) -> bool:
+    ours, theirs = model_axes(first), model_axes(second)
+    return list(ours) == list(theirs) and all(
+        np.array_equal(axis.values, theirs[name].values) for name, axis in ours.items()
+    )
+
+
+def _in_brief(model: Model) -> str:
+    return " x ".join(
+        f"{len(axis.values)} {name} ({axis.values[0]:g} to {axis.values[-1]:g})"
+        for name, axis in model_axes(model).items()
     )
 
 

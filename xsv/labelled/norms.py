@@ -9,6 +9,8 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.cf import listed
+from xsv.labelled.covariance import Covariance, read_covariance
+from xsv.labelled.flow import read_flow, require_same_grid, same_flow, same_space
 from xsv.labelled.grid import model_axes
 from xsv.labelled.regions import Region, read_region, weights_on
 from xsv.labelled.times import Time, seconds
@@ -27,37 +29,47 @@ def norm_name(model: Model, name: str | None) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class InitialNorm:
-    """A norm given by the map `root` from control vectors, whose plain length it is, to states."""
+class NamedNorm:
+    """One of a model's own norms, in the role of the initial norm."""
 
+    model: Model
     name: str
-    root: Operator
-    to_control: Operator
-    units: str
 
-    @classmethod
-    def read(cls, model: Model, norm: str | None) -> InitialNorm:
-        """One of the model's norms."""
-        name = norm_name(model, norm)
-        factors = model.norm(name)
-        return cls(name, factors.inverse, factors.factor, factors.units)
+    is_homogeneous = True
 
-    def require_same(self, other: InitialNorm) -> None:
-        """Refuse to mix vectors whose inner products would mean nothing."""
-        if self.name != other.name:
-            raise InputError(
-                f"the sets have different initial norms, {self.name} and {other.name}; compute "
-                "them with the same one"
-            )
-        if (self.root.inputs, self.root.outputs) == (other.root.inputs, other.root.outputs):
-            probe = np.random.default_rng(0).standard_normal((1, self.root.inputs))
-            ours, theirs = self.root(probe), other.root(probe)
-            if np.linalg.norm(ours - theirs) <= 1e-6 * np.linalg.norm(ours):
-                return
+    @property
+    def root(self) -> Operator:
+        """From control vectors, whose plain length is the norm, to states."""
+        return self.model.norm(self.name).inverse
+
+    @property
+    def units(self) -> str:
+        return self.model.norm(self.name).units
+
+    def same_as(self, other: object) -> bool:
+        """Whether control vectors mean the same in both."""
+        if not isinstance(other, NamedNorm) or self.name != other.name:
+            return False
+        return same_space(self.model, other.model)
+
+
+InitialNorm = NamedNorm | Covariance
+
+
+def read_initial_norm(model: Model, norm: str | xr.Dataset | None) -> InitialNorm:
+    """The initial norm that a user names, or gives as a covariance."""
+    if not isinstance(norm, xr.Dataset):
+        return NamedNorm(model, norm_name(model, norm))
+    own = read_flow(norm).model
+    require_same_grid(own, model, "the covariance and the flow")
+    if not same_space(own, model):
+        raise InputError("the covariance was made for a model with other parameters")
+    covariance = read_covariance(norm, model)
+    if covariance.is_timed and not same_flow(own, model):
         raise InputError(
-            f"the sets have different initial norms: both are called {self.name}, but their "
-            "grids or parameters differ"
+            "the covariance comes from 4D-Var along another flow; assimilate along this one"
         )
+    return covariance
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled.cf import MODEL, PROBLEM, listed
+from xsv.labelled.cf import RECORDS, listed
 from xsv.labelled.grid import coordinates, finite_values, model_axes, on_grid
 from xsv.linalg.operators import Array, Operator, stack
 from xsv.models.protocol import Field, Model
@@ -51,6 +51,12 @@ class States:
         return xr.Dataset(variables, {**self.rows.coords.variables, **axes})
 
 
+def row_numbers(template: xr.DataArray) -> xr.DataArray:
+    """The `rows` of vectors that run over the dimensions of `template`."""
+    numbers = np.arange(template.size).reshape(template.shape)
+    return xr.DataArray(numbers, template.coords, dims=template.dims)
+
+
 def to_grid(model: Model) -> Operator:
     """From a state to the values of its variables, laid end to end."""
     return stack([model.fields[name].operator for name in model.variables])
@@ -75,7 +81,7 @@ def read_values(model: Model, source: Labelled, what: str, suffix: str = "") -> 
         name: coord
         for array in arrays
         for name, coord in array.coords.variables.items()
-        if name not in (MODEL, PROBLEM, *axes) and axes.isdisjoint(coord.dims)
+        if name not in (*RECORDS, *axes) and axes.isdisjoint(coord.dims)
     }
     count = int(np.prod(list(sizes.values())))
     rows = xr.DataArray(np.arange(count).reshape(tuple(sizes.values())), labels, dims=list(sizes))
@@ -118,5 +124,4 @@ def pair_up(first: States, second: States) -> tuple[Array, Array, xr.DataArray]:
     except ValueError as error:
         shared = listed(set(first.rows.dims) & set(second.rows.dims))
         raise InputError(f"the two Datasets have different labels along {shared}") from error
-    joint = b.assign_coords(a.coords).copy(data=np.arange(a.size).reshape(a.shape))
-    return a.values.ravel(), b.values.ravel(), joint
+    return a.values.ravel(), b.values.ravel(), row_numbers(b.assign_coords(a.coords))

@@ -10,9 +10,10 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.cf import PROBLEM, described, numbered, read_record, record
-from xsv.labelled.flow import Flow, read_flow
+from xsv.labelled.covariance import Covariance, read_controls, read_covariance, write_controls
+from xsv.labelled.flow import Flow, read_flow, require_same_grid
 from xsv.labelled.grid import model_axes, without_copies
-from xsv.labelled.norms import Criterion, InitialNorm, norm_name
+from xsv.labelled.norms import Criterion, InitialNorm, NamedNorm, norm_name
 from xsv.labelled.regions import read_region
 from xsv.labelled.states import States, read_states
 from xsv.labelled.times import read_seconds, time_variable
@@ -44,6 +45,7 @@ class VectorSet:
     criteria: tuple[Criterion, ...]
     weights: Array
     control: Array
+    initial: Array
     evolved: Array
     columns: dict[str, Array]
     numbers: Array | None = None
@@ -54,10 +56,6 @@ class VectorSet:
     @property
     def model(self) -> Model:
         return self.flow.model
-
-    @property
-    def initial(self) -> Array:
-        return self.initial_norm.root(self.control)
 
     @property
     def values(self) -> Array:
@@ -96,6 +94,7 @@ class VectorSet:
             self,
             weights=self.weights[rows],
             control=self.control[rows],
+            initial=self.initial[rows],
             evolved=self.evolved[rows],
             columns={name: column[rows] for name, column in self.columns.items()},
             numbers=None,
@@ -106,10 +105,10 @@ class VectorSet:
         if (self.multiplicity == 1).all():
             return self
         if (waves := self.model.waves) is None:
-            raise InputError("the vectors come in phase pairs, but their flow is not zonal")
+            raise InputError("the vectors come in phase pairs, but their model has no waves")
         both = self.take(self.origins)
         second = np.flatnonzero(np.diff(self.origins) == 0) + 1
-        for block in (both.control, both.evolved):
+        for block in (both.control, both.initial, both.evolved):
             block[second] = waves.turn(block[second])
         both.columns["multiplicity"][:] = 1
         return both
@@ -122,22 +121,13 @@ class VectorSet:
 
     def require_comparable(self, model: Model, initial_norm: InitialNorm | None) -> None:
         """Refuse to meet vectors on another grid or, if one is given, of another initial norm."""
-        ours, theirs = model_axes(self.model), model_axes(model)
-        if list(ours) != list(theirs) or not all(
-            np.array_equal(axis.values, theirs[name].values) for name, axis in ours.items()
-        ):
-            raise InputError(
-                f"the sets are on different grids: {_in_brief(self.model)} and {_in_brief(model)}"
+        require_same_grid(self.model, model, "the sets")
+        if initial_norm is not None and not self.initial_norm.same_as(initial_norm):
+            names = self.initial_norm.name, initial_norm.name
+            how = (
+                " and ".join(names) if len(set(names)) > 1 else f"{names[0]} with other parameters"
             )
-        if initial_norm is not None:
-            self.initial_norm.require_same(initial_norm)
-
-
-def _in_brief(model: Model) -> str:
-    return " x ".join(
-        f"{len(axis.values)} {name} ({axis.values[0]:g} to {axis.values[-1]:g})"
-        for name, axis in model_axes(model).items()
-    )
+            raise InputError(f"the sets have different initial norms ({how}); use the same one")
 
 
 def is_vector_set(ds: object) -> bool:
@@ -173,8 +163,15 @@ def read_vectors(ds: xr.Dataset) -> VectorSet:
         for when in ("initial", "evolved")
     )
     columns["multiplicity"] = columns["multiplicity"].astype("int32")
-    initial_norm = InitialNorm.read(model, problem["initial_norm"])
-    control = initial_norm.to_control(initial)
+    initial_norm: InitialNorm
+    if problem["initial_norm"] == Covariance.name:
+        if "control" not in ds:
+            raise InputError("the set of singular vectors has lost its variable 'control'")
+        initial_norm = read_covariance(ds, model)
+        control = read_controls(ds["control"], initial_norm.size)
+    else:
+        initial_norm = NamedNorm(model, norm_name(model, problem["initial_norm"]))
+        control = model.norm(initial_norm.name).factor(initial)
     if np.abs(control @ control.T - np.eye(count)).max(initial=0) > 1e-4:
         raise InputError(
             "the initial vectors are not orthonormal: they have been rescaled, repeated or "
@@ -182,7 +179,9 @@ def read_vectors(ds: xr.Dataset) -> VectorSet:
         )
     criteria, weights = _read_criteria(ds, model, problem["final_norm"].split(), count)
     numbers = column("sv") if "sv" in ds.variables else None
-    return VectorSet(flow, initial_norm, criteria, weights, control, evolved, columns, numbers)
+    return VectorSet(
+        flow, initial_norm, criteria, weights, control, initial, evolved, columns, numbers
+    )
 
 
 def _read_criteria(
@@ -232,7 +231,12 @@ def write_vectors(vectors: VectorSet, **attrs: object) -> xr.Dataset:
     coords |= {"sv": vectors.sv, PROBLEM: record("the norms of the singular vectors", norms)}
     _write_criteria(vectors, variables, coords)
     title = "Singular vectors" if optimal else "Orthonormal vectors"
-    return vectors.flow.result(xr.Dataset(variables, coords), title, **attrs)
+    ds = xr.Dataset(variables, coords)
+    if isinstance(vectors.initial_norm, Covariance):
+        # A covariance is never inverted, so inner products need the control vectors themselves.
+        ds = ds.merge(write_controls("control", "sv", vectors.control))
+        ds = ds.merge(vectors.initial_norm.carried())
+    return vectors.flow.result(ds, title, **attrs)
 
 
 def _write_criteria(

@@ -25,8 +25,8 @@ class Operator:
     backward: Callable[[Array], Array]
 
     def __call__(self, block: Array) -> Array:
-        if not len(block):
-            return np.zeros((0, self.outputs))
+        if not (block.size and self.outputs):
+            return np.zeros((len(block), self.outputs))
         return self.forward(block).reshape(len(block), self.outputs)
 
     def __matmul__(self, first: Operator) -> Operator:

@@ -86,9 +86,14 @@ class Partition:
         """Multiply by i: the other real direction of each complex vector."""
         return self.join([1j * part for part in self.split(block)])
 
-    def units(self) -> Array:
-        """The fewest vectors that hold a basis of every sector."""
-        return self.join([np.eye(len(sector.real)) for sector in self.sectors])
+    def units(self, *, weighted: bool = False) -> Array:
+        """The fewest vectors that hold a basis of every sector.
+
+        If `weighted`, a square summed over them counts every real direction, as a trace does.
+        """
+        return self.join(
+            [np.eye(len(s.real)) * np.sqrt(s.multiplicity if weighted else 1) for s in self.sectors]
+        )
 
     def matrices(self, operator: Operator) -> list[Array]:
         """The blocks of an operator that keeps to the sectors, all probed at once."""

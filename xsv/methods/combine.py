@@ -125,7 +125,7 @@ def _orthonormalised(
     old = vectors.take(kept)
     lost = ("residual",) if zonal else ("residual", "zonal_wavenumber")
     columns = {name: column for name, column in old.columns.items() if name not in lost}
-    new = replace(old, control=control, columns=columns)
+    new = replace(old, control=control, initial=old.initial_norm.root(control), columns=columns)
 
     model, runs = new.model, 0
     changed = np.linalg.norm(control - old.control, axis=1) > 1e-10
@@ -158,6 +158,7 @@ def _joined(parts: Sequence[VectorSet]) -> VectorSet:
         criteria=tuple(criteria),
         weights=np.vstack(weights),
         control=np.vstack([part.control for part in parts]),
+        initial=np.vstack([part.initial for part in parts]),
         evolved=np.vstack([part.evolved for part in parts]),
         columns={name: np.concatenate([part.columns[name] for part in parts]) for name in shared},
     )

@@ -37,7 +37,7 @@ def normal_modes(ds: xr.Dataset, n: int | Literal["all"] = "all") -> xr.Dataset:
     """
     flow = read_flow(ds)
     model = flow.model
-    space = model.waves or Partition.whole(model.state.size)
+    space = (model.is_zonal and model.waves) or Partition.whole(model.state.size)
     width = max(len(sector.real) for sector in space.sectors)
     require_memory(
         10 * width * space.size, task="finding the normal modes", remedy="use a coarser model"
@@ -70,7 +70,7 @@ def normal_modes(ds: xr.Dataset, n: int | Literal["all"] = "all") -> xr.Dataset:
     )
     for name in model.variables:
         modes[f"{name}_imaginary"] = imaginary.variable(model.fields[name], prefix="imaginary ")
-    if model.waves is not None:
+    if space is model.waves:
         labels = np.array([space.sectors[index].label for _, index, _ in found], "int32")
         modes.coords["zonal_wavenumber"] = ("mode", labels, described("zonal wavenumber"))
     return flow.result(modes, "Normal modes")

@@ -10,7 +10,7 @@ from xsv._system import progress, require_memory
 from xsv.errors import InputError
 from xsv.labelled.arguments import Seed, how_many, one_of, positive, whole_number
 from xsv.labelled.flow import Flow, read_flow
-from xsv.labelled.norms import Criterion, InitialNorm
+from xsv.labelled.norms import Criterion, InitialNorm, read_initial_norm
 from xsv.labelled.regions import Region
 from xsv.labelled.times import Time
 from xsv.labelled.vectors import Sets, VectorSet, read_sets, write_vectors
@@ -29,7 +29,7 @@ def solve(
     n: int | Literal["all"] = 10,
     *,
     norm: str | None = None,
-    initial_norm: str | None = None,
+    initial_norm: str | xr.Dataset | None = None,
     region: Region | None = None,
     orthogonal_to: Sets | None = None,
     wavenumbers: slice | Sequence[int] | None = None,
@@ -55,7 +55,8 @@ def solve(
     norm
         The final norm: "energy" (the default), "kinetic", "streamfunction" or "enstrophy".
     initial_norm
-        The initial norm, if it differs from the final one.
+        The initial norm, if it differs from the final one: a name, or a covariance whose inverse
+        is used. With an analysis error covariance the vectors are Hessian singular vectors.
     region
         Where the final norm is measured: a mapping as for `.sel`, such as
         `{"lat": slice(35, 60), "lon": slice(-20, 20)}`, or a DataArray of weights.
@@ -104,7 +105,7 @@ def solve_weighted(
     criteria: Sequence[Mapping[str, Any]],
     n: int | Literal["all"] = 10,
     *,
-    initial_norm: str | None = None,
+    initial_norm: str | xr.Dataset | None = None,
     orthogonal_to: Sets | None = None,
     wavenumbers: slice | Sequence[int] | None = None,
     solver: Literal["auto", "dense", "lanczos"] = "auto",
@@ -137,7 +138,7 @@ def solve_weighted(
     goals, weights = _read_criteria(model, criteria)
     if initial_norm is None and len({goal.norm for goal in goals}) > 1:
         raise InputError("the criteria have different norms, so give initial_norm")
-    start = InitialNorm.read(model, goals[0].norm if initial_norm is None else initial_norm)
+    start = read_initial_norm(model, goals[0].norm if initial_norm is None else initial_norm)
     one_of(solver, "solver", ("auto", "dense", "lanczos"))
     if not ROUNDING <= positive(tol, "tol") < 1:
         raise InputError(f"tol must lie between {ROUNDING:g}, where rounding sets in, and 1")
@@ -171,7 +172,8 @@ def solve_weighted(
     control, evolved, columns = _unpack(problem, solution, start, tol)
     if problem.image is not model.waves:
         del columns["zonal_wavenumber"]
-    vectors = VectorSet(flow, start, goals, np.tile(weights, (count, 1)), control, evolved, columns)
+    each = np.tile(weights, (count, 1))
+    vectors = VectorSet(flow, start, goals, each, control, start.root(control), evolved, columns)
     return write_vectors(vectors, integrations=solution.runs, solver=solver, tol=tol)
 
 
@@ -191,11 +193,16 @@ def pose(
         excluded = np.vstack([excluded, other.unfolded().control])
 
     zonal = all(goal.is_zonal(model) for goal in goals) and all(each.is_zonal for each in others)
-    if zonal and model.waves is not None:
+    if zonal and start.is_homogeneous and model.is_zonal and model.waves is not None:
         domain = image = model.waves
     else:
         domain, image = Partition.whole(start.root.inputs), Partition.whole(model.state.size)
     if wavenumbers is not None:
+        if not start.is_homogeneous:
+            raise InputError(
+                "wavenumbers can be limited with a named norm or a homogeneous background error, "
+                "but not with an ensemble or an analysis error covariance"
+            )
         domain = domain.restricted(_allowed(model, wavenumbers))
 
     terms = []

@@ -74,8 +74,7 @@ def explained_variance(
     exact = total == "exact" or (total == "auto" and cheap)
     if exact:
         # Waves are orthogonal in a zonal norm, so one perturbation can carry one of each.
-        units = [np.sqrt(s.multiplicity) * np.eye(len(s.real)) for s in problem.domain.sectors]
-        variance, error = _growth(problem, problem.domain.join(units)).sum(), 0.0
+        variance, error = _growth(problem, problem.domain.units(weighted=True)).sum(), 0.0
     else:
         signs = np.random.default_rng(rng).choice([-1.0, 1.0], (samples, problem.domain.size))
         rest = _growth(problem, project_out(both.control, signs))

@@ -23,6 +23,8 @@ class Axis:
     """One dimension of the grid, with its CF attributes.
 
     A periodic axis has a `period`, and `waves` names the dimension that counts waves along it.
+    Observations may lie within `bounds`, by default the outer points, and are interpolated from
+    `stencil` points. An axis that `has_poles` is a latitude, and comes before its longitude.
     """
 
     name: str
@@ -30,6 +32,9 @@ class Axis:
     attrs: Attributes
     period: float | None = None
     waves: str | None = None
+    bounds: tuple[float, float] | None = None
+    stencil: int = 2
+    has_poles: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +42,14 @@ class Field:
     """A quantity on the grid that is linear in the state.
 
     `operator` gives its values, flattened in the order of `axes`. A whole state, as opposed to
-    a perturbation, adds `offset`.
+    a perturbation, adds `offset`. A field that `is_vector` changes its sign over a pole.
     """
 
     axes: tuple[Axis, ...]
     operator: Operator
     attrs: Attributes
     offset: Array | float = 0.0
+    is_vector: bool = False
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -138,7 +144,11 @@ class Model(Protocol):
 
     @property
     def waves(self) -> Partition | None:
-        """The zonal waves, if the linear model does not mix them; labelled by wavenumber."""
+        """The zonal waves that make up a state, if it has them; labelled by wavenumber."""
+
+    @property
+    def is_zonal(self) -> bool:
+        """Whether the linear model is block diagonal in `waves`."""
 
     @property
     def explicit(self) -> bool:
@@ -146,6 +156,9 @@ class Model(Protocol):
 
     def norm(self, name: str) -> Norm:
         """One of `norm_names`."""
+
+    def homogeneous_errors(self, length: float, depth: float) -> Operator:
+        """The square root of a balanced covariance with wind errors of one, for scales in km."""
 
     def starting_from(self, state: Array) -> Self:
         """The same model about another basic state."""

@@ -1,6 +1,9 @@
 """Physical constants, and the CF description of quantities that several models have."""
 
 GRAVITY = 9.80665
+EARTH_RADIUS = 6.371e6
+SCALE_HEIGHT = 7.5
+"""In km: what turns log pressure into a height."""
 
 FIELD_ATTRS = {
     "psi": {"long_name": "streamfunction", "units": "m2 s-1"},

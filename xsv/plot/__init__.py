@@ -1,5 +1,7 @@
 """Figures. Each function is also a method of `ds.sv.plot`; matplotlib loads on first use."""
 
+from xsv.plot.default import default
+from xsv.plot.observations import network, reduction
 from xsv.plot.vectors import structures
 
-__all__ = ["structures"]
+__all__ = ["default", "network", "reduction", "structures"]

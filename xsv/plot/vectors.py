@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.arguments import one_of
 from xsv.labelled.cf import listed
-from xsv.labelled.grid import locate
-from xsv.labelled.states import States
 from xsv.labelled.times import in_words
 from xsv.labelled.vectors import VectorSet, read_vectors
-from xsv.plot.panels import Plane, label, subplots
+from xsv.plot.panels import Plane, subplots
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,34 +50,21 @@ def structures(
     matplotlib.figure.Figure
     """
     vectors = read_vectors(svs)
-    model, plane = vectors.model, Plane(vectors.model)
-    name = one_of(field or model.variables[0], "field", model.fields)
-    chosen, at = _rows(vectors, sv), _levels(plane, selection)
+    plane, chosen = Plane(vectors.model, selection), _rows(vectors, sv)
+    pairs = [
+        [plane.cut(b[row], field) for b in (vectors.initial, vectors.evolved)] for row in chosen
+    ]
+    plane.centre_on(xr.concat([evolved for _, evolved in pairs], "sv"))
     figure, grid = subplots(ax, len(chosen), 2, (5.8, 2.5))
-
-    def shown(state: Any, variable: str) -> xr.DataArray:
-        states = States(state[None], xr.DataArray(0))
-        array = xr.DataArray(states.variable(model.fields[variable]))
-        return array.isel(at, missing_dims="ignore")
-
-    where = plane.where({dim: plane.axes[dim].values[index] for dim, index in at.items()})
-    initial = vectors.initial
-    plane.centre_on(xr.concat([shown(vectors.evolved[row], name) for row in chosen], "sv"))
-    for row, (left, right) in zip(chosen, grid, strict=True):
-        for panel, block in ((left, initial), (right, vectors.evolved)):
-            filled = plane.signed(panel, shown(block[row], name))
-            bar = figure.colorbar(filled, ax=panel, label=label(model.fields[name].attrs), pad=0.02)
-            bar.formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
-            for criterion, weight in zip(vectors.criteria, vectors.weights[row], strict=True):
-                if weight and criterion.region is not None:
-                    region = xr.DataArray(criterion.region).isel(at, missing_dims="ignore")
-                    plane.outline(panel, region)
-        plane.context(left, shown(model.state, model.variables[0]))
-        number = f"SV {vectors.sv.values[row]}"
-        left.set_title(f"{number}, initial{where}", loc="left")
-        right.set_title(
-            f"{number} after {in_words(vectors.times[row])}{where}, σ = {vectors.values[row]:#.4g}",
-            loc="left",
+    for row, panels, pair in zip(chosen, grid, pairs, strict=True):
+        for panel, shown in zip(panels, pair, strict=True):
+            plane.signed(panel, shown)
+            plane.outlines(panel, compress(vectors.criteria, vectors.weights[row]))
+        plane.context(panels[0])
+        number, time = f"SV {vectors.sv.values[row]}", in_words(vectors.times[row])
+        panels[0].set_title(f"{number}, initial{plane.where}", loc="left")
+        panels[1].set_title(
+            f"{number} after {time}{plane.where}, σ = {vectors.values[row]:#.4g}", loc="left"
         )
     return figure
 
@@ -90,14 +75,3 @@ def _rows(vectors: VectorSet, sv: int | Sequence[int] | None) -> list[int]:
     if not wanted or not set(wanted) <= set(numbers):
         raise InputError(f"cannot draw sv={wanted}: the set has {listed(numbers)}")
     return [numbers.index(number) for number in wanted]
-
-
-def _levels(plane: Plane, selection: dict[str, float]) -> dict[str, int]:
-    """The index to show along each axis that is not in the plane."""
-    at = {axis.name: len(axis.values) // 2 for axis in plane.others}
-    for name, value in selection.items():
-        axis = plane.axes[one_of(name, "a selection", at)]
-        at[name] = int(locate(axis, np.ravel(value))[0])
-        if at[name] < 0:
-            raise InputError(f"there is no {name} {value!r}, only {listed(axis.values.tolist())}")
-    return at

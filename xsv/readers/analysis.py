@@ -1,9 +1,8 @@
 """Analysed winds on the model's levels, from Datasets and files."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,6 +11,7 @@ from xsv._system import PathLike, bundled
 from xsv.errors import InputError
 from xsv.labelled.cf import listed
 from xsv.labelled.grid import finite_values
+from xsv.readers.files import open_netcdf
 from xsv.readers.globe import on_globe
 from xsv.readers.names import conversion, find
 
@@ -53,9 +53,11 @@ def read_orography(orography: xr.DataArray) -> xr.DataArray:
 
 @contextmanager
 def _opened(analysis: Analysis) -> Iterator[xr.Dataset]:
-    sources = list(analysis) if isinstance(analysis, list | tuple) else [analysis]
+    sources: list[Any] = list(analysis) if isinstance(analysis, list | tuple) else [analysis]
     with ExitStack() as files:
-        parts = [s if isinstance(s, xr.Dataset) else files.enter_context(_open(s)) for s in sources]
+        parts = [
+            s if isinstance(s, xr.Dataset) else files.enter_context(open_netcdf(s)) for s in sources
+        ]
         try:
             merged = xr.merge(parts, join="exact", compat="equals")
         except ValueError as error:
@@ -63,18 +65,6 @@ def _opened(analysis: Analysis) -> Iterator[xr.Dataset]:
                 f"the analysis files do not share one grid and time: {str(error).splitlines()[0]}"
             ) from error
         yield merged
-
-
-def _open(path: object) -> xr.Dataset:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"an analysis is a Dataset, a path or paths, not a {type(path).__name__}")
-    file = Path(path).expanduser()
-    if not file.is_file():
-        raise InputError(f"there is no file {path}")
-    try:
-        return xr.open_dataset(file, engine="netcdf4")
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path} as NetCDF: {error}") from error
 
 
 def _on_levels(wind: xr.DataArray, levels: Sequence[float]) -> xr.DataArray:

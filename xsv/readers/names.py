@@ -25,6 +25,17 @@ RULES = {
     "lon": Rule("longitude", ("longitude",), ("lon", "longitude")),
 }
 
+# Spellings, in lower case, that pint reads otherwise or not at all: to it, "mb" is a millibarn.
+_SPELLINGS = {
+    **dict.fromkeys(("hpa", "mb", "mbar", "millibar", "millibars"), "hPa"),
+    **dict.fromkeys(("m/s", "m s**-1", "m s^-1", "m.s-1", "ms-1"), "m s-1"),
+    **dict.fromkeys(("kt", "kts", "knots"), "knot"),
+    **dict.fromkeys(("k", "°c", "degc"), "K"),  # only differences are converted
+    **dict.fromkeys(("h", "hr", "hrs", "hours"), "hour"),
+    **{unit.lower(): unit for unit in ("Pa", "km", "m", "s", "min")},
+    "gpm": "m",
+}
+
 
 def find(source: xr.Dataset | xr.DataArray, quantity: str) -> str:
     """The name of the one variable or coordinate that holds a quantity."""
@@ -49,14 +60,19 @@ def find(source: xr.Dataset | xr.DataArray, quantity: str) -> str:
 def conversion(variable: xr.DataArray, units: str) -> float | None:
     """The factor that takes a variable to `units`, or None if it states none of its own."""
     stated = str(variable.attrs.get("units", "")).strip()
-    if stated in ("", units):
-        return 1.0 if stated else None
+    return unit_factor(stated, units, repr(variable.name)) if stated else None
+
+
+def unit_factor(stated: str, units: str, what: str) -> float:
+    """The factor from the stated units of something to `units`."""
+    spelt = _SPELLINGS.get(stated.lower(), stated)
+    if spelt == units:
+        return 1.0
     from cf_xarray.units import units as registry
 
     try:
-        # To pint, "mb" is a millibarn.
-        return float(registry.Quantity(1.0, {"mb": "hPa"}.get(stated, stated)).to(units).magnitude)
+        return float(registry.Quantity(1.0, spelt).to(units).magnitude)
     except Exception as error:  # pint's parser raises many kinds
         raise InputError(
-            f"{variable.name!r} has the units {stated!r}, which do not convert to {units}"
+            f"{what} has the units {stated!r}, which do not convert to {units}"
         ) from error

@@ -19,7 +19,7 @@ from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal
 from xsv.linalg.sectors import Partition, Sector
 from xsv.models.eady.equations import Equations
 from xsv.models.eady.parameters import Parameters
-from xsv.models.layers import onto_levels
+from xsv.models.layers import correlation_root, onto_levels
 from xsv.models.protocol import Attributes, Axis, Constant, Field, Loader, Norm
 from xsv.models.quantities import FIELD_ATTRS, GRAVITY, NORM_UNITS
 
@@ -37,6 +37,7 @@ class Eady:
     variables = ("psi",)
     norm_names = tuple(NORM_UNITS)
     explicit = True
+    is_zonal = True
 
     def __init__(self, parameters: Parameters) -> None:
         nz, nx, n_waves = parameters.nz, parameters.nx, parameters.n_waves
@@ -109,6 +110,13 @@ class Eady:
             )
         return self._norms[name]
 
+    def homogeneous_errors(self, length: float, depth: float) -> Operator:
+        k = 2 * np.pi / self.parameters.length * np.arange(1, self.parameters.n_waves + 1)
+        spectrum = np.exp(-(k**2 - k[0] ** 2) * length**2 / 4)[:, None, None]
+        wind = np.linalg.norm(spectrum * self._equations.k_advection) / self.parameters.radius
+        vertical = correlation_root(self._axes[0].values, depth)
+        return block_diagonal(self._for_each_wave(spectrum / wind * vertical))
+
     def _norm_terms(self, name: str) -> list[tuple[str, Array]]:
         """Matrices that give fields whose zonal mean squares, summed over levels, are the norm."""
         equations, radius = self._equations, self.parameters.radius
@@ -152,7 +160,15 @@ def _axes(parameters: Parameters) -> tuple[Axis, Axis]:
     }
     return (
         Axis("z", z, z_attrs | {"units": "km"}),
-        Axis("x", x, x_attrs | {"units": "km"}, period=parameters.length, waves="wavenumber"),
+        Axis(
+            "x",
+            x,
+            x_attrs | {"units": "km"},
+            parameters.length,
+            "wavenumber",
+            (0, parameters.length),
+            stencil=4,
+        ),
     )
 
 

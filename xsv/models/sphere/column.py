@@ -32,6 +32,12 @@ class Column:
         return self.thickness / float(self.thickness.sum())
 
     @property
+    def bounds(self) -> tuple[float, float]:
+        """The pressures at the top and the bottom of the column."""
+        top = max(self.levels[0] - self.thickness[0] / 2, 0.0)
+        return float(top), float(self.levels[-1] + self.thickness[-1] / 2)
+
+    @property
     def surface_gain(self) -> float:
         """How much more the lowest layer feels the ground than one of standard thickness."""
         return _THICKNESS / float(self.thickness[-1])

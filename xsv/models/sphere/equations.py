@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from xsv.linalg.operators import Array
+from xsv.models.quantities import EARTH_RADIUS as RADIUS
 from xsv.models.sphere.column import Column
 from xsv.models.sphere.transform import Transform
 
-RADIUS = 6.371e6
 ROTATION = 7.292e-5
-_SCALE_HEIGHT = 9e3
+_OROGRAPHIC_SCALE = 9e3
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Equations:
 
         ambient = np.ones((len(column.levels), *transform.shape))
         if orography is not None:
-            ambient[-1] += column.surface_gain * orography / _SCALE_HEIGHT
+            ambient[-1] += column.surface_gain * orography / _OROGRAPHIC_SCALE
         self.ambient = transform.analysis(self.coriolis * ambient)
 
         eigenvalues, self._into_modes, self._out_of_modes = column.modes

@@ -10,10 +10,11 @@ import numpy as np
 
 from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal
 from xsv.linalg.sectors import Partition, Sector
-from xsv.models.layers import onto_levels
+from xsv.models.layers import correlation_root, onto_levels
 from xsv.models.protocol import Axis, Field, Norm
-from xsv.models.quantities import FIELD_ATTRS, GRAVITY, NORM_UNITS
-from xsv.models.sphere.equations import RADIUS, Equations
+from xsv.models.quantities import EARTH_RADIUS as RADIUS
+from xsv.models.quantities import FIELD_ATTRS, GRAVITY, NORM_UNITS, SCALE_HEIGHT
+from xsv.models.sphere.equations import Equations
 from xsv.models.sphere.transform import Transform
 
 _GAS_CONSTANT = 287.05
@@ -25,8 +26,17 @@ def horizontal_axes(transform: Transform) -> tuple[Axis, Axis]:
     lat_attrs = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
     lon_attrs = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
     return (
-        Axis("lat", np.degrees(transform.lat), lat_attrs | {"axis": "Y"}),
-        Axis("lon", lon, lon_attrs | {"axis": "X"}, period=360.0, waves="zonal_wavenumber"),
+        Axis(
+            "lat",
+            np.degrees(transform.lat),
+            lat_attrs | {"axis": "Y"},
+            bounds=(-90, 90),
+            stencil=4,
+            has_poles=True,
+        ),
+        Axis(
+            "lon", lon, lon_attrs | {"axis": "X"}, 360.0, "zonal_wavenumber", (-360, 720), stencil=4
+        ),
     )
 
 
@@ -43,7 +53,10 @@ class Space:
         self.is_zonal = np.repeat(self._m == 0, self._levels)
         level_attrs = {"standard_name": "air_pressure", "long_name": "pressure", "units": "hPa"}
         level = Axis(
-            "level", np.array(self._column.levels), level_attrs | {"positive": "down", "axis": "Z"}
+            "level",
+            np.array(self._column.levels),
+            level_attrs | {"positive": "down", "axis": "Z"},
+            bounds=self._column.bounds,
         )
         self.axes = (level, *horizontal_axes(self._transform))
         self._grid = (self._levels, *self._transform.shape)
@@ -88,7 +101,9 @@ class Space:
         }
         offsets = {"potential_vorticity": self._transform.synthesis(self._equations.ambient)}
         return {
-            name: Field(self.axes, operator, FIELD_ATTRS[name], offsets.get(name, 0.0))
+            name: Field(
+                self.axes, operator, FIELD_ATTRS[name], offsets.get(name, 0.0), name in ("u", "v")
+            )
             for name, operator in operators.items()
         }
 
@@ -97,6 +112,13 @@ class Space:
         if name not in self._norms:
             self._norms[name] = self._build_norm(name)
         return self._norms[name]
+
+    def homogeneous_errors(self, length: float, depth: float) -> Operator:
+        """A Gaussian spectrum in the total wavenumber, times a correlation in log pressure."""
+        spectrum = np.exp((self._laplacian - self._laplacian.max()) * (1e3 * length) ** 2 / 4)
+        wind = np.sqrt(-np.sum(self._laplacian * spectrum**2) / 2)
+        vertical = correlation_root(SCALE_HEIGHT * np.log(self._column.levels), depth)
+        return self._vertical(spectrum / wind * vertical)
 
     def _build_norm(self, name: str) -> Norm:
         half_mass = np.diag(np.sqrt(self._column.mass / 2))

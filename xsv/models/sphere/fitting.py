@@ -8,7 +8,7 @@ that the grid resolves, and leaves the smaller ones at zero.
 import numpy as np
 
 from xsv.linalg.operators import Array
-from xsv.models.sphere.equations import RADIUS
+from xsv.models.quantities import EARTH_RADIUS as RADIUS
 from xsv.models.sphere.transform import legendre
 
 

@@ -106,13 +106,20 @@ class Sphere:
     def wavenumbers(self) -> Array:
         return self.space.wavenumbers
 
-    @cached_property
-    def waves(self) -> Partition | None:
-        ambient = self.space.states(self.equations.ambient[None])[0]
-        for each in (self.state, ambient):
-            if np.linalg.norm(each[~self.space.is_zonal]) > 1e-13 * np.linalg.norm(each):
-                return None
+    @property
+    def waves(self) -> Partition:
         return self.space.waves
+
+    @cached_property
+    def is_zonal(self) -> bool:
+        ambient = self.space.states(self.equations.ambient[None])[0]
+        return all(
+            np.linalg.norm(each[~self.space.is_zonal]) <= 1e-13 * np.linalg.norm(each)
+            for each in (self.state, ambient)
+        )
+
+    def homogeneous_errors(self, length: float, depth: float) -> Operator:
+        return self.space.homogeneous_errors(length, depth)
 
     def norm(self, name: str) -> Norm:
         return self.space.norm(name)

@@ -1,0 +1,206 @@
+"""The Hessian reduced-rank estimate against a dense Kalman filter and against itself."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import Kalman, assert_cf, assert_close, labelled, rows, scattered
+from hypothesis import given
+from hypothesis import strategies as st
+
+import xsv
+from xsv.labelled import covariance as recipes
+from xsv.labelled.flow import read_flow
+
+METHODS = ["basic", "improved", "exact"]
+
+
+@pytest.fixture(scope="module")
+def kalman(flow):
+    return Kalman(flow, flow.sv.background_error(length=800))
+
+
+@pytest.fixture(scope="module")
+def complete(flow, covariance, box):
+    return flow.sv.solve("24h", "all", initial_norm=covariance, region=box)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_at_full_rank_it_is_the_kalman_filter(flow, complete, kalman, routine, box, method):
+    metric, before = kalman.metric("24h", box), kalman.update(kalman.background, routine)
+    networks = {
+        "few": scattered(flow, 7),
+        "many": scattered(flow, 160, 2),
+        "later": scattered(flow, 6, 3, time=["0h", "100min", "6h"] * 2),
+    }
+    result = complete.sv.hrr(networks, method).isel(rank=-1)
+    expected = [np.trace(metric @ kalman.update(before, each)) for each in networks.values()]
+    np.testing.assert_allclose(result["variance"], expected, rtol=1e-8)
+    np.testing.assert_allclose(
+        result["fraction"], 1 - expected / np.trace(metric @ before), rtol=1e-8
+    )
+
+    denied = complete.sv.hrr(routine.isel(obs=slice(10)), method, deny=True).isel(rank=-1)
+    rest = kalman.update(kalman.background, routine.isel(obs=slice(10, None)))
+    assert float(denied["variance"]) == pytest.approx(np.trace(metric @ rest), rel=1e-8)
+    assert denied["reduction"] < 0
+
+
+def test_every_rank_of_every_method_and_eq_26_against_eq_29(flow, hessian_svs, kalman, routine):
+    network = scattered(flow, 12)
+    before = kalman.update(kalman.background, routine)
+    after = kalman.update(before, network)
+    v, squares = (
+        kalman.coefficients(hessian_svs["psi_initial"]),
+        hessian_svs["singular_value"].values ** 2,
+    )
+
+    # Eq. 26: the Hessian from differences of the gradient of the cost function.
+    everything = xr.concat([routine, network], "obs")
+    h = kalman.operator(everything) / everything["error"].values[:, None]
+
+    def gradient(x):
+        return np.linalg.solve(kalman.background, x) + h.T @ (h @ x - 1)
+
+    c = np.array([gradient(x) - gradient(0 * x) for x in v]) @ v.T
+    dual = np.linalg.solve(before, v.T).T
+    expected = {
+        "basic": [squares[:n] @ np.diag(np.linalg.inv(c[:n, :n])) for n in range(1, 9)],
+        "improved": np.cumsum(squares * np.diag(np.linalg.inv(c))),
+        "exact": np.cumsum(squares * np.diag(dual @ after @ dual.T)),
+    }
+    for method, variance in expected.items():
+        np.testing.assert_allclose(
+            hessian_svs.sv.hrr(network, method)["variance"], variance, rtol=1e-8
+        )
+
+    transformed = hessian_svs.sv.hrr_vectors(network)
+    w = kalman.coefficients(transformed["psi_initial"])
+    assert_close(w @ np.linalg.solve(after, w.T), np.eye(8), 1e-8)
+    assert float((transformed["singular_value"] ** 2).sum()) == pytest.approx(expected["basic"][-1])
+    assert_close(transformed["psi_evolved"], flow.sv.propagate(transformed["psi_initial"], "24h"))
+    outside = flow.sv.solve("6h", 2, initial_norm=transformed, orthogonal_to=transformed)
+    products = kalman.coefficients(outside["psi_initial"]) @ np.linalg.solve(after, w.T)
+    assert np.abs(products).max() < 1e-8
+
+
+@given(st.integers(0, 1000), st.integers(1, 15))
+def test_order_of_the_methods_and_more_never_gives_less(flow, hessian_svs, seed, count):
+    more = scattered(flow, count + 3, seed)
+    networks = {"none": more.isel(obs=[]), "some": more.isel(obs=slice(count)), "more": more}
+    left = np.array([hessian_svs.sv.hrr(networks, method)["variance"] for method in METHODS])
+    rounding = 1e-12 * left.max()
+    assert (np.diff(left, axis=0) >= -rounding).all()
+    assert (np.diff(left, axis=1) <= rounding).all()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_empty_network_gives_zero(hessian_svs, routine, method):
+    result = hessian_svs.sv.hrr(routine.isel(obs=[]), method)
+    assert not result["reduction"].any()
+    assert_close(result["variance"], np.cumsum(hessian_svs["singular_value"].values ** 2))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_phase_pairs_agree_with_their_unfolded_form(small_eady, method):
+    svs = small_eady.sv.solve("24h", 5, initial_norm=small_eady.sv.background_error())
+    assert (svs["multiplicity"] == 2).all()
+    network = scattered(small_eady, 6)
+    folded, unfolded = (each.sv.hrr(network, method) for each in (svs, svs.sv.unfold()))
+    assert_close(folded["reduction"], unfolded["reduction"][1::2])
+
+
+def test_rank_one_is_the_kalman_sensitivity_of_the_matching_aspect(
+    flow, covariance, hessian_svs, kalman, box
+):
+    # The aspect is the projection of the forecast error on the leading evolved vector.
+    first = hessian_svs.isel(sv=0)
+    slope = kalman.coefficients(first["psi_initial"]) @ kalman.metric("24h", box)
+    on_grid = slope @ np.linalg.pinv(rows(kalman.basis, flow)).T / float(first["singular_value"])
+    networks = [scattered(flow, 9), scattered(flow, 3, time="3h")]
+    found = covariance.sv.kalman_sensitivity(labelled(on_grid, flow)[0], networks)
+    expected = hessian_svs.sv.hrr(networks, "exact").sel(rank=1)
+    for name in ("reduction", "variance", "fraction"):
+        assert_close(found[name], expected[name], 1e-6)
+
+
+def test_the_simulation_realises_the_prediction(flow, hessian_svs, complete):
+    network = scattered(flow, 40, 4, time=["0h", "3h"] * 20)
+    predicted, total = hessian_svs.sv.hrr(network, "exact"), complete.sv.hrr(network).isel(rank=-1)
+    realised = hessian_svs.sv.simulate(network, 1500)
+    for name in ("reduction", "fraction"):
+        assert (
+            abs(realised[name] - predicted[name]) < 3 * realised[f"{name}_standard_error"]
+        ).all()
+        assert (
+            abs(realised[f"total_{name}"] - total[name])
+            < 3 * realised[f"total_{name}_standard_error"]
+        )
+    assert realised["reduction_standard_error"][-1] < 0.05 * realised["reduction"][-1]
+
+
+def test_a_nonlinear_simulation_tends_to_the_linear_one(small_sphere):
+    def departure(scale):
+        background = small_sphere.sv.background_error(amplitude=scale)
+        svs = small_sphere.sv.solve("24h", 3, initial_norm=background)
+        network = scattered(small_sphere, 30)
+        network["error"] = scale * network["error"]
+        linear, nonlinear = (svs.sv.simulate(network, 5, nonlinear=each) for each in (False, True))
+        return float(nonlinear["total_reduction"] / linear["total_reduction"] - 1)
+
+    assert departure(1e-2) / departure(1e-3) == pytest.approx(10, rel=0.02)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_scoring_runs_no_integration(flow, hessian_svs, monkeypatch, method):
+    for name in ("propagator", "forecast"):
+        monkeypatch.setattr(type(read_flow(flow).model), name, None)
+    recipes._recent.clear()
+    assert hessian_svs.sv.hrr(scattered(flow, 5), method)["reduction"][-1] > 0
+
+
+@pytest.mark.parametrize("kind", ["exact", "rank", "ensemble"])
+def test_hessian_vectors_stand_on_their_own(flow, routine, kind, tmp_path):
+    background = flow.sv.background_error()
+    if kind == "ensemble":
+        background = flow.sv.background_error(ensemble=background.sv.sample(9))
+    analysis = background.sv.assimilate(routine, rank=4 if kind == "rank" else None)
+    analysis = analysis.sv.assimilate(scattered(flow, 3, time="3h", correlation_length=900))
+    svs, network = flow.sv.solve("12h", 3, initial_norm=analysis), scattered(flow, 4, 7)
+    expected = svs.sv.hrr({"a/b": network, "$c$": routine}, "exact")
+    for name, ds in {"svs": svs, "analysis": analysis, "hrr": expected}.items():
+        ds.to_netcdf(tmp_path / f"{name}.nc")
+        assert_cf(tmp_path / f"{name}.nc")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "hrr.nc"), expected)
+    reopened = xr.load_dataset(tmp_path / "svs.nc")
+    backward = {dim: slice(None, None, -1) for dim in svs.dims if dim != "sv"}
+    for same in (reopened, reopened.transpose().chunk(), svs.isel(backward)):
+        recipes._recent.clear()
+        assert_close(same.sv.hrr(network, "exact")["reduction"], expected["reduction"][0])
+    again = flow.sv.solve(
+        "12h", 2, initial_norm=xr.load_dataset(tmp_path / "analysis.nc"), orthogonal_to=reopened
+    )
+    assert abs(again.sv.overlap(svs)).max() < 1e-10
+
+
+def test_refusals(flow, hessian_svs, covariance, routine):
+    network = scattered(flow, 3)
+    other = flow.sv.solve("6h", 2, initial_norm=covariance)
+    bad = network.assign(error=("obs", [1.0, 1.0, -1.0]))
+    for call, message in [
+        (lambda: flow.sv.solve("6h", 2).sv.hrr(network), "no covariance; solve with initial_norm="),
+        (lambda: other.sv.orthonormalise(hessian_svs).sv.hrr(network), "not singular vectors"),
+        (lambda: xsv.combine([other, hessian_svs]).sv.hrr(network), "not singular vectors"),
+        (lambda: other.sv.hrr({"a": network, "b": bad}), "row 2 of network 'b'"),
+        (lambda: other.sv.hrr(network, deny=True), "row 0 of the network is not among"),
+        (lambda: other.sv.hrr(routine.isel(obs=[4, 4]), deny=True), "row 1 of the network is not"),
+        (lambda: other.sv.hrr(network, "best"), "'improved'"),
+        (lambda: other.sv.hrr(flow), "xsv.soundings"),
+        (
+            lambda: other.sv.overlap(
+                flow.sv.solve("6h", 2, initial_norm=flow.sv.background_error())
+            ),
+            "different initial norms",
+        ),
+    ]:
+        with pytest.raises(xsv.InputError, match=message):
+            call()

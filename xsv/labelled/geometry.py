@@ -1,0 +1,42 @@
+"""Horizontal distances between positions, in km or in the units of a model's own axes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from xsv.labelled.grid import model_axes
+from xsv.linalg.operators import Array
+from xsv.models.protocol import Axis, Model
+from xsv.models.quantities import EARTH_RADIUS
+
+RADIUS = EARTH_RADIUS / 1e3
+
+
+def horizontal(model: Model) -> list[Axis]:
+    """The axes along which sites differ."""
+    return [axis for axis in model_axes(model).values() if axis.attrs.get("axis") != "Z"]
+
+
+def vertical(model: Model) -> Axis | None:
+    """The axis along which a sounding runs, if there is one."""
+    return next((a for a in model_axes(model).values() if a.attrs.get("axis") == "Z"), None)
+
+
+def on_sphere(lat: Array, lon: Array) -> Array:
+    """Unit vectors, in rows, of positions in degrees."""
+    lat, lon = np.radians(lat), np.radians(lon)
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def distances(model: Model, first: Mapping[str, Array], second: Mapping[str, Array]) -> Array:
+    """The shortest way from each of some positions to each of others."""
+    axes = {axis.attrs.get("standard_name"): axis.name for axis in horizontal(model)}
+    if {"latitude", "longitude"} <= axes.keys():
+        a, b = (on_sphere(p[axes["latitude"]], p[axes["longitude"]]) for p in (first, second))
+        chords = np.linalg.norm(a[:, None] - b, axis=-1)
+        return 2 * RADIUS * np.arcsin(np.minimum(chords / 2, 1))
+    squares = []
+    for axis in horizontal(model):
+        gap = np.abs(np.subtract.outer(first[axis.name], second[axis.name]))
+        squares.append(np.minimum(gap % axis.period, -gap % axis.period) if axis.period else gap)
+    return np.sqrt(np.sum(np.square(squares), axis=0))

@@ -1,0 +1,214 @@
+"""A network as one model sees it: the observation operator H and the error covariance R."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled import geometry
+from xsv.labelled.cf import listed
+from xsv.labelled.grid import model_axes, slack
+from xsv.labelled.networks import (
+    OPTIONAL,
+    Columns,
+    check_columns,
+    numbers,
+    read_columns,
+    refuse_rows,
+)
+from xsv.linalg.operators import Array, Operator, diagonal, matrix
+from xsv.models.interpolation import interpolation
+from xsv.models.protocol import Axis, Model
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Checked columns: the model's axes, `variable`, `error` and the optional ones.
+
+    Times are in seconds. The column `batch` numbers the networks that the rows came from, in
+    order; errors correlate only within a network.
+    """
+
+    model: Model
+    columns: Columns
+
+    @classmethod
+    def read(
+        cls, model: Model, networks: Sequence[xr.Dataset], names: xr.Variable | None = None
+    ) -> Observations:
+        """Networks one after another. A bad row is refused by its place and its network's name."""
+        titles = (
+            ["the network"] if names is None else [f"network {n!r}" for n in names.values.tolist()]
+        )
+        parts = [read_columns(*each) for each in zip(networks, titles, strict=True)]
+        sizes = [len(part["error"]) for part in parts]
+        batch, starts = np.repeat(np.arange(len(parts)), sizes), np.cumsum([0, *sizes])
+
+        def row_name(row: int) -> str:
+            return f"row {row - starts[batch[row]]} of {titles[batch[row]]}"
+
+        for part, title in zip(parts, titles, strict=True):
+            if "time" in part:
+                part["time"] = _seconds(part["time"], title)
+        wanted = ["error", *model_axes(model), *OPTIONAL]
+        joined = {
+            name: np.concatenate(
+                [
+                    p[name] if name in p else np.full(n, np.nan)
+                    for p, n in zip(parts, sizes, strict=True)
+                ]
+            )
+            for name in wanted
+        }
+        check_columns(joined, row_name)
+        columns = {name: numbers(joined, name, row_name) for name in wanted}
+        columns |= {name: np.nan_to_num(columns[name]) for name in OPTIONAL}
+        columns["variable"] = np.concatenate([part["variable"].astype(str) for part in parts])
+        observations = cls(model, columns | {"batch": batch})
+        observations._check_domain(row_name)
+        return observations
+
+    def __len__(self) -> int:
+        return len(self.columns["error"])
+
+    def take(self, rows: Array | slice) -> Observations:
+        """Some of the rows."""
+        return Observations(self.model, {name: each[rows] for name, each in self.columns.items()})
+
+    def batches(self, count: int) -> list[slice]:
+        """The rows of each of `count` networks."""
+        ends = np.searchsorted(self.columns["batch"], np.arange(count + 1))
+        return list(map(slice, ends[:-1], ends[1:]))
+
+    @cached_property
+    def operator(self) -> Operator:
+        """H: from a perturbation at time zero to what each observation sees of it."""
+        times, variables = self.columns["time"], self.columns["variable"]
+        plan = []
+        for time in np.unique(times):
+            parts = []
+            for name in np.unique(variables[times == time]):
+                rows = np.flatnonzero((times == time) & (variables == name))
+                field = self.model.fields[name]
+                weights = interpolation(field, self.take(rows).columns, len(rows))
+                parts.append((rows, matrix(weights) @ field.operator))
+            plan.append((self.model.propagator(time) if time else None, parts))
+
+        def forward(states: Array) -> Array:
+            seen = np.empty((len(states), len(self)))
+            for propagator, parts in plan:
+                evolved = propagator(states) if propagator else states
+                for rows, sample in parts:
+                    seen[:, rows] = sample(evolved)
+            return seen
+
+        def backward(values: Array) -> Array:
+            total = np.zeros((len(values), self.model.state.size))
+            for propagator, parts in plan:
+                gradient = np.zeros_like(total)
+                for rows, sample in parts:
+                    gradient += _where_nonzero(sample.T, values[:, rows])
+                total += _where_nonzero(propagator.T, gradient) if propagator else gradient
+            return total
+
+        return Operator(self.model.state.size, len(self), forward, backward)
+
+    @cached_property
+    def whitening(self) -> Operator:
+        """The inverse of the Cholesky factor of R."""
+        scale = diagonal(1 / self.columns["error"])
+        if not (groups := self.correlated_groups()):
+            return scale
+        rest = np.setdiff1d(np.arange(len(self)), np.concatenate(groups))
+        blocks: list[Any] = [self.take(rows)._decorrelation() for rows in groups]
+        sorted_rows = scipy.sparse.block_diag([*blocks, scipy.sparse.eye_array(len(rest))], "csr")
+        back = np.argsort(np.concatenate([*groups, rest]))
+        return matrix(sorted_rows[back][:, back]) @ scale
+
+    @property
+    def whitened(self) -> Operator:
+        """R^(-1/2) H, whose outputs have independent errors of unit variance."""
+        return self.whitening @ self.operator
+
+    def correlated_groups(self) -> list[Array]:
+        """The rows of each group within which errors correlate, and between which they do not."""
+        columns = self.columns
+        length, depth = columns["correlation_length"], columns["correlation_depth"]
+        upright = geometry.vertical(self.model)
+        groups: dict[tuple[Any, ...], list[int]] = {}
+        for row in np.flatnonzero((length > 0) | (depth > 0)).tolist():
+            shared = ["batch", "variable", *OPTIONAL]
+            shared += [] if length[row] else [a.name for a in geometry.horizontal(self.model)]
+            shared += [upright.name] if upright and not depth[row] else []
+            groups.setdefault(tuple(str(columns[name][row]) for name in shared), []).append(row)
+        return [np.array(rows) for rows in groups.values() if len(rows) > 1]
+
+    def _decorrelation(self) -> Array:
+        """The inverse Cholesky factor of the correlations of one group."""
+        columns, upright = self.columns, geometry.vertical(self.model)
+        exponent = np.zeros((len(self), len(self)))
+        if length := columns["correlation_length"][0]:
+            exponent += geometry.distances(self.model, columns, columns) / length
+        if upright and (depth := columns["correlation_depth"][0]):
+            heights = np.nan_to_num(columns[upright.name])
+            exponent += np.abs(np.subtract.outer(heights, heights)) / depth
+        if len(twins := np.argwhere(np.tril(exponent < 1e-9, -1))):
+            where = {name: float(columns[name][twins[0, 0]]) for name in model_axes(self.model)}
+            raise InputError(
+                f"two observations of {columns['variable'][0]} at {where} have perfectly "
+                "correlated errors; drop one"
+            )
+        return np.linalg.inv(np.linalg.cholesky(np.exp(-exponent)))
+
+    def _check_domain(self, row_name: Callable[[int], str]) -> None:
+        model, variables = self.model, self.columns["variable"]
+        refuse_rows(
+            ~np.isin(variables, list(model.fields)),
+            row_name,
+            lambda row: (
+                f"the variable {str(variables[row])!r} is unknown; this model has "
+                + listed(model.fields)
+            ),
+        )
+        for name, axis in model_axes(model).items():
+            placed = [variable for variable, field in model.fields.items() if name in field.dims]
+            _check_axis(axis, self.columns[name], np.isin(variables, placed), row_name)
+
+
+def _check_axis(axis: Axis, values: Array, needed: Array, row_name: Callable[[int], str]) -> None:
+    refuse_rows(needed & ~np.isfinite(values), row_name, lambda _: f"{axis.name} is missing")
+    low, high = axis.bounds or (axis.values.min(), axis.values.max())
+    refuse_rows(
+        needed & ((values < low - slack(axis)) | (values > high + slack(axis))),
+        row_name,
+        lambda row: (
+            f"{axis.name}={values[row]:g} lies outside the domain, which runs from "
+            f"{low:g} to {high:g}"
+        ),
+    )
+
+
+def _seconds(times: Array, title: str) -> Array:
+    if times.dtype.kind == "m":
+        return times / np.timedelta64(1, "s")
+    if times.dtype.kind not in "iuf" or np.nan_to_num(times).any():
+        raise InputError(
+            f"the times of {title} must be lengths of time after the analysis, such as '6h'; "
+            f"they are {times[0]!r} and so on"
+        )
+    return times
+
+
+def _where_nonzero(operator: Operator, block: Array) -> Array:
+    """Apply an operator to just the rows that need it, as when it is built row by row."""
+    result = np.zeros((len(block), operator.outputs))
+    rows = block.any(axis=1)
+    result[rows] = operator(block[rows])
+    return result

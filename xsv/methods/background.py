@@ -1,0 +1,144 @@
+"""Background error covariances, their standard deviations and their samples."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsv._system import progress
+from xsv.errors import InputError
+from xsv.labelled.arguments import Seed, positive, whole_number
+from xsv.labelled.cf import realizations
+from xsv.labelled.covariance import Covariance, read_covariance
+from xsv.labelled.flow import Flow, read_flow
+from xsv.labelled.norms import norm_name
+from xsv.labelled.states import Labelled, States, read_states
+from xsv.linalg.operators import Array
+
+_BATCH = 32
+
+
+def background_error(
+    ds: xr.Dataset,
+    *,
+    amplitude: float | None = None,
+    length: float | None = None,
+    depth: float | None = None,
+    norm: str | None = None,
+    ensemble: Labelled | None = None,
+) -> xr.Dataset:
+    """A background error covariance B.
+
+    By default the errors of ψ are homogeneous and isotropic. Their correlation is
+    exp(-r²/2L²) in the horizontal and (1 + s/D) exp(-s/D) in the vertical, and the errors of the
+    other fields are in balance with them.
+
+    Parameters
+    ----------
+    ds
+        A flow, or any result that carries one.
+    amplitude
+        The standard deviation of a wind component, by default 2.5 m s-1. With `norm`, the
+        root-mean-square size of an error in that norm, by default 2.5. With `ensemble`, a factor
+        on the spread, by default 1.
+    length, depth
+        L and D in km, by default 500 and 3.
+    norm
+        Make B proportional to the inverse of this norm's metric instead, such as "energy".
+    ensemble
+        Make B the sample covariance of these states instead. They need one extra dimension.
+
+    Returns
+    -------
+    xarray.Dataset
+        A covariance, for `assimilate` or for `solve(initial_norm=...)`. `<field>_std` is the
+        standard deviation of each field.
+    """
+    flow = read_flow(ds)
+    model = flow.model
+    if (norm is not None) + (ensemble is not None) + (length is not None or depth is not None) > 1:
+        raise InputError("give length and depth, or norm, or ensemble: they are alternatives")
+    members = None
+    settings: dict[str, Any]
+    if ensemble is not None:
+        states = read_states(model, ensemble, "the ensemble")
+        if states.rows.ndim != 1 or len(states.block) < 2:
+            raise InputError(
+                "the ensemble needs one extra dimension with two or more members; it has "
+                f"{dict(states.rows.sizes)}"
+            )
+        settings, members = {"kind": "ensemble"}, states.block - states.block.mean(axis=0)
+    elif norm is not None:
+        settings = {"kind": "norm", "norm": norm_name(model, norm)}
+    else:
+        settings = {
+            "kind": "homogeneous",
+            "length": positive(500 if length is None else length, "length"),
+            "depth": positive(3 if depth is None else depth, "depth"),
+        }
+    usual = 2.5 if members is None else 1.0
+    settings["amplitude"] = positive(usual if amplitude is None else amplitude, "amplitude")
+    return write_covariance(flow, Covariance(model, settings, members), "Background error")
+
+
+def sample(covariance: xr.Dataset, members: int = 50, *, rng: Seed = 0) -> xr.Dataset:
+    """Draw Gaussian errors from a covariance.
+
+    Parameters
+    ----------
+    covariance
+        From `background_error` or `assimilate`.
+    members
+        How many errors to draw.
+    rng
+        The seed or generator.
+
+    Returns
+    -------
+    xarray.Dataset
+        `psi` along `realization`.
+    """
+    flow = read_flow(covariance)
+    root = read_covariance(covariance, flow.model).root
+    noise = np.random.default_rng(rng).standard_normal(
+        (whole_number(members, "members"), root.inputs)
+    )
+    errors = States.along(root(noise), realizations(members))
+    return flow.result(errors.dataset(flow.model, flow.model.variables), "Samples of error")
+
+
+def write_covariance(
+    flow: Flow, covariance: Covariance, title: str, more: xr.Dataset | None = None
+) -> xr.Dataset:
+    """A covariance as a Dataset that shows its standard deviations."""
+    shown = {}
+    for name, variance in _variances(covariance).items():
+        field = flow.model.fields[name]
+        attrs = {**field.attrs, "long_name": f"standard deviation of {field.attrs['long_name']}"}
+        shown[f"{name}_std"] = xr.Variable(field.dims, np.sqrt(variance), attrs)
+    return flow.result(xr.Dataset(shown).merge(covariance.carried()).merge(more or {}), title)
+
+
+def _variances(covariance: Covariance) -> dict[str, Array]:
+    """The variance of every field: its square, summed over the columns of the root."""
+    model, size = covariance.model, covariance.size
+    waves = model.waves if covariance.is_homogeneous else None
+    # Homogeneous variances are zonal means, in which one column can carry every wave at once.
+    probes = None if waves is None else waves.units(weighted=True)
+    count = size if probes is None else len(probes)
+    totals = {name: np.zeros(field.shape) for name, field in model.fields.items()}
+    with progress("standard deviations", "vectors", count) as tick:
+        for start in range(0, count, _BATCH):
+            rows = min(_BATCH, count - start)
+            columns = covariance.root(
+                np.eye(rows, size, start) if probes is None else probes[start : start + rows]
+            )
+            for name, field in model.fields.items():
+                values = field(columns)
+                totals[name] += np.einsum("i...,i...->...", values, values)
+            tick(rows)
+    if waves is not None:
+        for name, field in model.fields.items():
+            zonal = tuple(index for index, axis in enumerate(field.axes) if axis.waves)
+            totals[name][...] = totals[name].mean(axis=zonal, keepdims=True)
+    return totals

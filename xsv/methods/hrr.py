@@ -1,0 +1,261 @@
+"""The forecast error variance that observations remove (Leutbecher 2003)."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import scipy
+import xarray as xr
+
+from xsv._system import progress
+from xsv.errors import InputError
+from xsv.labelled.arguments import one_of
+from xsv.labelled.cf import described, finish, numbered, squared
+from xsv.labelled.covariance import Covariance, read_covariance
+from xsv.labelled.flow import read_flow
+from xsv.labelled.networks import Networks, name_networks
+from xsv.labelled.observations import Observations
+from xsv.labelled.states import Labelled, read_values, to_grid
+from xsv.labelled.vectors import VectorSet, read_vectors, write_vectors
+from xsv.linalg.operators import Array, squared_lengths
+from xsv.linalg.subspace import standard_phase
+from xsv.linalg.update import posterior_root
+from xsv.methods.assimilate import updated
+
+Method = Literal["basic", "improved", "exact"]
+METHODS = ("basic", "improved", "exact")
+
+_NUMBERS_AT_ONCE = 2**22
+
+
+def hrr(
+    svs: xr.Dataset, networks: Networks, method: Method = "improved", *, deny: bool = False
+) -> xr.Dataset:
+    """The Hessian reduced-rank estimate of the forecast error variance after more observations.
+
+    With Λ = diag(σ²) and C = I + VᵀHᵀR⁻¹HV, the variance left in the leading n vectors is
+    Σ Λᵢᵢ(C⁻¹)ᵢᵢ over i ≤ n (Leutbecher 2003). Observations at the analysis time need no
+    integration.
+
+    Parameters
+    ----------
+    svs
+        Singular vectors whose initial norm is the routine analysis error covariance.
+    networks
+        One network of extra observations, or a mapping from names to networks.
+    method
+        Which vectors C is built from: the leading n ("basic", eq. 25), all of the set
+        ("improved", eq. A4) or the whole space ("exact", eqs. 35 and 36). They leave more
+        variance in that order, and all equal the Kalman filter for a complete set.
+    deny
+        Take the networks out of the routine observations, which gives a negative reduction.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along `rank`, and `network` if there are several: the `variance` left, its `reduction`
+        from the `routine_variance`, and that reduction as a `fraction`. A phase pair is one rank.
+    """
+    one_of(method, "method", METHODS)
+    vectors, covariance = read_hessian_vectors(svs)
+    listed, names = name_networks(networks)
+    observations = Observations.read(vectors.model, listed, names)
+    if deny:
+        _require_routine(covariance, observations, len(listed))
+    reduction = reductions(vectors, observations, len(listed), method, -1 if deny else 1)
+    rank = rank_coordinate(vectors)
+    routine = xr.DataArray(routine_variance(vectors), {"rank": rank}, dims="rank")
+    result = report(routine, reduction, names, variance_units(vectors))
+    return finish(result, "Hessian reduced-rank estimate", method=method)
+
+
+def hrr_vectors(svs: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
+    """The best vectors within a set's span once a network is added (Leutbecher 2003, eq. 11).
+
+    Parameters
+    ----------
+    svs
+        Singular vectors whose initial norm is the routine analysis error covariance.
+    network
+        The extra observations.
+
+    Returns
+    -------
+    xarray.Dataset
+        A set that is orthonormal in the new Hessian. Its squared values sum to the variance that
+        the basic estimate leaves.
+    """
+    vectors, covariance = read_hessian_vectors(svs)
+    both = vectors.unfolded()
+    observations = Observations.read(both.model, [network])
+    seen = observations.whitened(both.initial)
+    squares, mix = scipy.linalg.eigh(np.diag(both.values**2), np.eye(len(both)) + seen @ seen.T)
+    mix = np.array([standard_phase(row @ both.initial) * row for row in mix.T[::-1]])
+
+    posterior, control = updated(covariance, observations), mix @ both.control
+    if posterior is not covariance:
+        # The new control is F⁻¹χ, and F⁻¹ = Fᵀ(I + YᵀY).
+        observed = observations.whitened @ covariance.root
+        control = posterior.shrinking.T(control + observed.T(mix @ seen))
+    values = np.sqrt(np.maximum(squares[::-1], 0))
+    transformed = replace(
+        both,
+        initial_norm=posterior,
+        control=control,
+        initial=mix @ both.initial,
+        evolved=mix @ both.evolved,
+        columns={"singular_value": values, "multiplicity": both.multiplicity},
+        numbers=None,
+    )
+    return write_vectors(transformed)
+
+
+def kalman_sensitivity(
+    covariance: xr.Dataset, gradient: Labelled, networks: Networks
+) -> xr.Dataset:
+    """The variance of one forecast aspect that observations remove.
+
+    The reduction is gᵀAHᵀ(R + HAHᵀ)⁻¹HAg (Bergot and Doerenbecher 2002; Leutbecher 2003, eq. 37).
+
+    Parameters
+    ----------
+    covariance
+        The routine analysis error covariance A, or singular vectors that carry it.
+    gradient
+        g, the derivative of the aspect with respect to each initial grid value of `psi`, as
+        `adjoint` returns it. Extra dimensions are kept.
+    networks
+        One network of extra observations, or a mapping from names to networks.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `hrr`, in the squared units of the aspect and without `rank`.
+    """
+    model = read_flow(covariance).model
+    known = read_covariance(covariance, model)
+    aspects = read_values(model, gradient, "the gradient").mapped(known.root.T @ to_grid(model).T)
+    listed, names = name_networks(networks)
+    observations = Observations.read(model, listed, names)
+    before = squared_lengths(aspects.block)
+    reduction = before - _exact_left(known, aspects.block, observations, len(listed), 1)
+    routine = aspects.rows.copy(data=before.reshape(aspects.rows.shape))
+    return finish(report(routine, reduction, names, "1"), "Kalman filter sensitivity")
+
+
+def read_hessian_vectors(svs: xr.Dataset) -> tuple[VectorSet, Covariance]:
+    """A set on which the estimate is valid, and its covariance."""
+    vectors = read_vectors(svs)
+    if not isinstance(vectors.initial_norm, Covariance):
+        raise InputError(
+            f"the initial norm of these vectors is {vectors.initial_norm.name!r}, which is no "
+            "covariance; solve with initial_norm=ds.sv.background_error().sv.assimilate(routine)"
+        )
+    if "residual" not in vectors.columns or not len(vectors):
+        raise InputError(
+            "these are not singular vectors: combining, orthonormalising or transforming a set "
+            "loses its optimality; use a set straight from solve"
+        )
+    return vectors, vectors.initial_norm
+
+
+def rank_coordinate(vectors: VectorSet) -> xr.Variable:
+    """The `rank` coordinate."""
+    return numbered("rank", len(vectors), "number of singular vectors")
+
+
+def routine_variance(vectors: VectorSet) -> Array:
+    """The variance in the leading vectors, by rank."""
+    return np.cumsum(vectors.multiplicity * vectors.values**2)
+
+
+def variance_units(vectors: VectorSet) -> str:
+    """The units of the squared final norm."""
+    return squared(vectors.model.norm(vectors.criteria[0].norm).units)
+
+
+def reductions(
+    vectors: VectorSet, observations: Observations, count: int, method: str, sign: int = 1
+) -> Array:
+    """The variance removed, by network and rank."""
+    both = vectors.unfolded()
+    squares = both.values**2
+    if method == "exact":
+        assert isinstance(both.initial_norm, Covariance)
+        left = _exact_left(both.initial_norm, both.control, observations, count, sign)
+        removed = squares * (squared_lengths(both.control) - left)
+    else:
+        seen = observations.whitened(both.initial).T
+        batches, step = observations.batches(count), max(1, _NUMBERS_AT_ONCE // len(both) ** 2)
+        removed = np.empty((count, len(both)))
+        for start in range(0, count, step):
+            gram = np.array([seen[rows].T @ seen[rows] for rows in batches[start : start + step]])
+            # With C = GGᵀ, row k of G⁻¹ is all that the kth vector adds to any leading block.
+            shares = np.linalg.inv(np.linalg.cholesky(np.eye(len(both)) + sign * gram)) ** 2
+            left = shares @ squares if method == "basic" else squares * shares.sum(axis=1)
+            removed[start : start + step] = squares - left
+    return np.cumsum(removed, axis=1)[:, np.cumsum(vectors.multiplicity) - 1]
+
+
+def report(
+    routine: xr.DataArray, reduction: Array, names: xr.Variable | None, units: str
+) -> xr.Dataset:
+    """The result for a reduction by network, flattened over the dimensions of `routine`."""
+    dims, before = ("network", *routine.dims), routine.values
+    reduction = reduction.reshape(-1, *before.shape)
+    fraction = reduction / np.where(before > 0, before, 1)
+    result = xr.Dataset(
+        {
+            "variance": (dims, before - reduction, described("error variance left", units)),
+            "reduction": (dims, reduction, described("reduction of error variance", units)),
+            "fraction": (dims, fraction, described("fraction of error variance removed")),
+            "routine_variance": routine.assign_attrs(described("routine error variance", units)),
+        }
+    )
+    return result.isel(network=0) if names is None else result.assign_coords(network=names)
+
+
+def _exact_left(
+    covariance: Covariance, control: Array, observations: Observations, count: int, sign: int
+) -> Array:
+    """χᵀ(I ± YᵀY)⁻¹χ by network and control vector."""
+    left = np.tile(squared_lengths(control), (count, 1))
+    with progress("networks", "networks", count) as tick:
+        for index, rows in enumerate(observations.batches(count)):
+            if len(own := observations.take(rows)):
+                shrinking = posterior_root(own.whitened @ covariance.root, sign)
+                left[index] = squared_lengths(shrinking.T(control))
+            tick(1)
+    return left
+
+
+def _require_routine(covariance: Covariance, denied: Observations, count: int) -> None:
+    """Only what was assimilated, and exactly, can be taken out again."""
+    if any(update.eigenpairs for update in covariance.updates):
+        raise InputError("data denial needs an exact covariance; assimilate without a rank")
+
+    def keys(observations: Observations) -> list[tuple[str, ...]]:
+        columns = [c for name, c in sorted(observations.columns.items()) if name != "batch"]
+        return [
+            tuple(f"{value:.6g}" if isinstance(value, float) else value for value in row)
+            for row in zip(*(column.tolist() for column in columns), strict=True)
+        ]
+
+    routine: Counter[tuple[str, ...]] = Counter()
+    linked = []
+    for update in covariance.updates:
+        routine.update(rows := keys(update.observations))
+        linked += [{rows[i] for i in group} for group in update.observations.correlated_groups()]
+    for number, rows_of_one in enumerate(denied.batches(count), 1):
+        own, seen = keys(denied.take(rows_of_one)), Counter[tuple[str, ...]]()
+        title = "the network" if count == 1 else f"network number {number}"
+        for row, key in enumerate(own):
+            seen[key] += 1
+            if seen[key] > routine[key]:
+                raise InputError(f"row {row} of {title} is not among the routine observations")
+        if any(0 < len(group & seen.keys()) < len(group) for group in linked):
+            raise InputError(
+                f"{title} denies only some of a group of observations with correlated errors; "
+                "deny the whole group, or assimilate the rest anew"
+            )

@@ -1,0 +1,304 @@
+"""Building observation networks: single observations, soundings, grids and flight tracks."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xsv.errors import InputError
+from xsv.labelled.arguments import positive, whole_number
+from xsv.labelled.cf import listed
+from xsv.labelled.geometry import RADIUS, on_sphere
+from xsv.labelled.networks import POSITIONS, Columns, check_columns, numbers, write_network
+from xsv.labelled.times import Time, seconds, time_variable
+from xsv.linalg.operators import Array
+from xsv.models.quantities import GRAVITY, SCALE_HEIGHT
+
+# Round figures typical of radiosondes, representation error included.
+_PRESSURES = [100, 200, 300, 400, 500, 700, 850, 1000]
+_WIND = [2.3, 2.6, 2.9, 2.6, 2.2, 1.9, 1.8, 1.8]
+_HEIGHT = [20.0, 15.0, 13.0, 11.0, 9.0, 6.0, 5.0, 5.0]
+_SONDE_ERRORS = {
+    "u": _WIND,
+    "v": _WIND,
+    "temperature": [1.4, 1.2, 1.0, 0.9, 0.9, 1.0, 1.1, 1.4],
+    "height": _HEIGHT,
+    "psi": [GRAVITY * error / 1e-4 for error in _HEIGHT],
+}
+
+
+def network(
+    *, variable: ArrayLike, error: ArrayLike, time: Any = None, **columns: Any
+) -> xr.Dataset:
+    """A network of single observations.
+
+    All arguments broadcast against one another, as arrays or as DataArrays.
+
+    Parameters
+    ----------
+    variable
+        What is observed: the name of one of the model's fields, such as "v" or "temperature".
+    error
+        The standard deviation of the error, in the units of the variable.
+    time
+        How long after the analysis the observation is made. The default is zero.
+    **columns
+        The position: `x` and `z` in km, or `lat`, `lon` and `level` in hPa. With
+        `correlation_length` (km) or `correlation_depth` (in the units of the vertical axis), the
+        errors of one variable at one time correlate as exp(-distance/length - rise/depth). Any
+        other column, such as `station`, is kept.
+
+    Returns
+    -------
+    xarray.Dataset
+        The columns along `obs`. `xr.concat(networks, "obs")` joins networks.
+    """
+    table = _broadcast({**columns, "variable": variable, "error": error, "time": _times(time)})
+    return _checked(table)
+
+
+def soundings(
+    *,
+    levels: ArrayLike | None = None,
+    layer: slice | tuple[float, float] | None = None,
+    variables: str | Sequence[str] | None = None,
+    errors: Mapping[str, ArrayLike] | None = None,
+    time: Any = None,
+    **columns: Any,
+) -> xr.Dataset:
+    """A network of vertical profiles.
+
+    Parameters
+    ----------
+    levels
+        Where each sounding reports. The default is 200, 500 and 800 hPa, or every km from 0 to 10.
+    layer
+        Keep only the levels between these two, ends included.
+    variables
+        What is observed. The default is the wind and the temperature.
+    errors
+        Standard deviations by variable, each a number or one for each level. The defaults are a
+        radiosonde's, and vary with height.
+    time
+        How long after the analysis each sounding is made.
+    **columns
+        The sites, as `lat` and `lon` or as `x`, and anything else that `network` takes, for each
+        site.
+
+    Returns
+    -------
+    xarray.Dataset
+        A network, in order of site, variable and level.
+    """
+    if {"level", "z", "variable", "error"} & columns.keys():
+        raise InputError("soundings take levels=, variables= and errors=, in the plural")
+    upright = "level" if _is_spherical(columns) else "z"
+    if levels is None:
+        levels = [200.0, 500.0, 800.0] if upright == "level" else np.arange(11.0)
+    heights = np.ravel(levels).astype(float)
+    names = np.ravel(default_variables(upright) if variables is None else variables).tolist()
+    if unused := set(errors or ()) - set(names):
+        raise InputError(
+            f"errors names {listed(unused)}, but the soundings observe {listed(names)}"
+        )
+    try:
+        spread = [
+            np.broadcast_to(
+                errors[name] if errors and name in errors else sonde_error(name, upright, heights),
+                heights.shape,
+            )
+            for name in names
+        ]
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"each of errors must be one number, or {len(heights)} of them") from None
+
+    kept = np.ones(len(heights), bool)
+    if layer is not None:
+        low, high = sorted(_ends(layer, "layer"))
+        kept = (heights >= low) & (heights <= high)
+    if not (kept.any() and names):
+        raise InputError(f"the soundings observe nothing: the levels are {heights.tolist()}")
+    profile = {
+        upright: np.tile(heights[kept], len(names)),
+        "variable": np.repeat(names, kept.sum()),
+        "error": np.concatenate([each[kept] for each in spread]),
+    }
+    sites = _broadcast({**columns, "time": _times(time)})
+    count = len(next(iter(sites.values())))
+    return _checked(
+        {name: np.repeat(values, len(profile["error"])) for name, values in sites.items()}
+        | {name: np.tile(values, count) for name, values in profile.items()}
+    )
+
+
+def sounding_grid(
+    spacing: float,
+    *,
+    lat: slice | tuple[float, float] = (-90, 90),
+    lon: slice | tuple[float, float] = (0, 360),
+    x: slice | tuple[float, float] | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Evenly spaced soundings that fill a box, one at the centre of each cell.
+
+    Parameters
+    ----------
+    spacing
+        The distance between soundings in km, adjusted so that whole cells fit.
+    lat, lon
+        The box on the sphere; by default the globe. Rows nearer a pole have fewer soundings.
+    x
+        The stretch of an Eady channel to fill, in place of `lat` and `lon`.
+    **options
+        As for `soundings`.
+    """
+    positive(spacing, "spacing")
+
+    def centres(start: float, width: float, km: float) -> Array:
+        count = max(1, round(abs(width) * km / spacing))
+        return start + (np.arange(count) + 0.5) * width / count
+
+    if x is not None:
+        start, stop = _ends(x, "x")
+        return soundings(x=centres(start, stop - start, 1.0), **options)
+    (south, north), (west, east) = sorted(_ends(lat, "lat")), _ends(lon, "lon")
+    width = east - west if east >= west else (east - west) % 360
+    degree = np.radians(RADIUS)
+    lats = centres(south, north - south, degree)
+    lons = [centres(west, width, degree * np.cos(np.radians(each))) for each in lats]
+    counts = [len(row) for row in lons]
+    return soundings(lat=np.repeat(lats, counts), lon=np.concatenate(lons), **options)
+
+
+def flight_track(
+    *,
+    lat: ArrayLike | None = None,
+    lon: ArrayLike | None = None,
+    x: ArrayLike | None = None,
+    n: int | None = None,
+    spacing: float | None = None,
+    speed: float | None = None,
+    time: Time | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Dropsondes along a path through waypoints, on great circles.
+
+    Parameters
+    ----------
+    lat, lon, x
+        Two or more waypoints, on the sphere or in an Eady channel.
+    n, spacing
+        Either the number of sondes, from the first waypoint to the last, or the distance between
+        them in km.
+    speed
+        The aircraft's speed in m s-1. Without it, all sondes fall at once.
+    time
+        How long after the analysis the first sonde falls.
+    **options
+        As for `soundings`.
+    """
+    given = {"lat": lat, "lon": lon, "x": x}
+    points = _broadcast({name: values for name, values in given.items() if values is not None})
+    if spherical := _is_spherical(points):
+        corners = on_sphere(points["lat"], points["lon"])
+        turns = np.linalg.norm(np.cross(corners[:-1], corners[1:]), axis=1)
+        legs = RADIUS * np.arctan2(turns, np.vecdot(corners[:-1], corners[1:]))
+    else:
+        legs = np.abs(np.diff(points["x"]))
+    if not len(legs) or not (legs > 1e-6).all() or (spherical and turns.min() < 1e-9):
+        raise InputError("a track needs two or more waypoints, none at or opposite the one before")
+    flown = np.r_[0, np.cumsum(legs)]
+    if (n is None) == (spacing is None):
+        raise InputError("give either n or spacing")
+    if spacing is None:
+        drops = np.linspace(0, flown[-1], whole_number(n, "n"))
+    else:
+        drops = np.arange(0, flown[-1] + 1e-6, positive(spacing, "spacing"))
+
+    if spherical:
+        leg = np.clip(np.searchsorted(flown, drops) - 1, 0, len(legs) - 1)
+        ahead, behind = (np.sin(abs(flown[leg + i] - drops) / RADIUS)[:, None] for i in (1, 0))
+        east, north, up = (ahead * corners[leg] + behind * corners[leg + 1]).T
+        sites = {
+            "lat": np.degrees(np.arctan2(up, np.hypot(east, north))),
+            "lon": np.degrees(np.arctan2(north, east)),
+        }
+    else:
+        sites = {"x": np.interp(drops, flown, points["x"])}
+    times: Any = time
+    if speed is not None:
+        elapsed = np.round(1e3 * drops / positive(speed, "speed"))
+        times = time_variable(
+            ("site",), elapsed + (0 if time is None else seconds(time)), ""
+        ).values
+    return soundings(time=times, **sites, **options)
+
+
+def default_variables(upright: str) -> list[str]:
+    """What a sounding observes on the sphere ("level") or in the Eady model ("z")."""
+    return ["u", "v", "temperature"] if upright == "level" else ["v", "temperature"]
+
+
+def sonde_error(variable: str, upright: str, heights: Array) -> Array:
+    """A radiosonde's error at pressures in hPa ("level") or at heights in km ("z")."""
+    if variable not in _SONDE_ERRORS:
+        raise InputError(
+            f"there are default errors for {listed(_SONDE_ERRORS)}; give them for {variable!r} "
+            "in errors="
+        )
+    pressures = heights if upright == "level" else 1000 * np.exp(-heights / SCALE_HEIGHT)
+    return np.interp(pressures, _PRESSURES, _SONDE_ERRORS[variable])
+
+
+def _is_spherical(columns: Mapping[str, Any]) -> bool:
+    place = columns.keys() & {"lat", "lon", "x"}
+    if place not in ({"lat", "lon"}, {"x"}):
+        raise InputError(f"sites need lat and lon, or else x; they have {listed(sorted(place))}")
+    return "lat" in place
+
+
+def _ends(span: slice | tuple[float, float], name: str) -> tuple[float, float]:
+    try:
+        start, stop = (span.start, span.stop) if isinstance(span, slice) else span
+        return float(start), float(stop)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be two numbers, or a slice of them, not {span!r}") from None
+
+
+def _times(time: Any) -> Any:
+    """Words and timedeltas as timedelta64. Numbers are left for the model to judge."""
+    if time is None or np.asarray(time).dtype.kind in "mfiu":
+        return time
+    values = np.asarray(time, object)
+    lengths = [seconds(each, f"the time of row {row}") for row, each in enumerate(values.flat)]
+    spans = time_variable(("obs",), lengths, "").values.reshape(values.shape)
+    return time.copy(data=spans) if isinstance(time, xr.DataArray) else spans
+
+
+def _broadcast(columns: Mapping[str, Any]) -> Columns:
+    """Arguments as flat arrays of one length; DataArrays broadcast by their dimensions."""
+    given = {name: value for name, value in columns.items() if value is not None or name == "error"}
+    named = {name: value for name, value in given.items() if isinstance(value, xr.DataArray)}
+    try:
+        aligned = xr.broadcast(*xr.align(*named.values(), join="exact")) if named else ()
+        given |= dict(zip(named, aligned, strict=True))
+        arrays = np.broadcast_arrays(*map(np.asarray, given.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {np.shape(value)}" for name, value in given.items())
+        raise InputError(f"the columns do not broadcast together: {shapes}") from None
+    return {name: array.flatten() for name, array in zip(given, arrays, strict=True)}
+
+
+def _checked(table: Columns) -> xr.Dataset:
+    def row_name(row: int) -> str:
+        return f"row {row} of the network"
+
+    check_columns(table, row_name)
+    table |= {
+        name: numbers(table, name, row_name) for name in (*POSITIONS, "error") if name in table
+    }
+    return write_network(table | {"variable": table["variable"].astype(str)})

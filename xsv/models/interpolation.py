@@ -1,0 +1,62 @@
+"""Interpolating a gridded field to points, as a sparse matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy
+
+from xsv.linalg.operators import Array
+from xsv.models.protocol import Axis, Field
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+def interpolation(field: Field, positions: Mapping[str, Array], count: int) -> csr_array:
+    """The matrix from a field's flattened values to its values at `count` points."""
+    index: Array = np.zeros((count, 1), int)
+    weights: Array = np.ones((count, 1))
+    over_pole: Array = np.zeros((count, 1), bool)
+    for axis in field.axes:
+        nodes, share, beyond = _stencil(axis, positions[axis.name])
+        size = len(axis.values)
+        # Past a pole lie the same latitudes on the opposite meridian, where east is west.
+        opposite = over_pole[:, :, None] * (size // 2 if axis.period else 0)
+        index = index[:, :, None] * size + (nodes[:, None] + opposite) % size
+        if field.is_vector:
+            share = np.where(beyond, -share, share)
+        weights = weights[:, :, None] * share[:, None]
+        over_pole = over_pole[:, :, None] | beyond[:, None]
+        width = index.shape[1] * index.shape[2]
+        index, weights, over_pole = (a.reshape(count, width) for a in (index, weights, over_pole))
+    starts = np.arange(count + 1) * index.shape[1]
+    shape = (count, field.operator.outputs)
+    return scipy.sparse.csr_array((weights.ravel(), index.ravel(), starts), shape=shape)
+
+
+def _stencil(axis: Axis, points: Array) -> tuple[Array, Array, Array]:
+    """For each point: the grid indices round it, their Lagrange weights, and which are mirrored."""
+    nodes = np.argsort(axis.values)
+    grid, mirrored = axis.values[nodes].astype(float), np.zeros(3 * len(nodes), bool)
+    if axis.period:
+        points = (points - grid[0]) % axis.period + grid[0]
+        grid, nodes = np.r_[grid - axis.period, grid, grid + axis.period], np.tile(nodes, 3)
+    elif axis.has_poles:
+        mirrored = np.repeat([True, False, True], len(nodes))
+        grid = np.r_[-180 - grid[::-1], grid, 180 - grid[::-1]]
+        nodes = np.r_[nodes[::-1], nodes, nodes[::-1]]
+    else:
+        points = np.clip(points, grid[0], grid[-1])  # an outer layer has its level's value
+    if axis.attrs.get("standard_name") == "air_pressure":
+        grid, points = np.log(grid), np.log(points)
+
+    width = min(axis.stencil, len(grid))
+    first = np.clip(np.searchsorted(grid, points) - width // 2, 0, len(grid) - width)
+    around = first[:, None] + np.arange(width)
+    near, weights = grid[around], np.ones(around.shape)
+    for i, j in zip(*np.nonzero(1 - np.eye(width)), strict=True):
+        weights[:, i] *= (points - near[:, j]) / (near[:, i] - near[:, j])
+    return nodes[around], weights, mirrored[around]

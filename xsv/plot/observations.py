@@ -1,0 +1,93 @@
+"""Networks, and the variance that they remove."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled.arguments import one_of
+from xsv.labelled.flow import read_flow
+from xsv.labelled.networks import Networks, name_networks
+from xsv.labelled.observations import Observations
+from xsv.labelled.vectors import is_vector_set, read_vectors
+from xsv.plot.panels import Plane, label, legend, subplots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MARKERS = "o^sDvP"
+
+
+def reduction(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = None) -> Figure:
+    """Draw the variance that each network removes, against the rank.
+
+    Parameters
+    ----------
+    result
+        From `hrr`, or from `simulate`, which adds a band of two standard errors.
+    quantity
+        "fraction", "reduction" or "variance".
+    ax
+        The axes to draw in.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    from matplotlib.ticker import MaxNLocator
+
+    if "fraction" not in result or set(result["fraction"].dims) - {"network"} != {"rank"}:
+        raise InputError("this needs a result of hrr or simulate, along 'rank' and 'network' only")
+    values = result[one_of(quantity, "quantity", [str(name) for name in result])]
+    figure, ((panel,),) = subplots(ax, 1, 1, (6.4, 3.8))
+    lines = panel.plot(result["rank"], values.transpose("rank", ...), marker=".")
+    if (error := result.get(f"{quantity}_standard_error")) is not None:
+        band = values - 2 * error, values + 2 * error
+        panel.fill_between(
+            result["rank"], *band, color=lines[0].get_color(), alpha=0.2, linewidth=0
+        )
+    if "network" in values.dims:
+        legend(panel, lines, result["network"].values)
+    panel.axhline(0, color="0.5", linewidth=0.6)
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    panel.set(xlabel=label(result["rank"].attrs), ylabel=label(values.attrs))
+    return figure
+
+
+def network(ds: xr.Dataset, /, networks: Networks, *, ax: Any = None) -> Figure:
+    """Draw where networks observe, on a map or a section.
+
+    Grey lines are the basic state, and a green line is the edge of the region of singular vectors.
+
+    Parameters
+    ----------
+    ds
+        A flow, or any result that carries one.
+    networks
+        One network, or a mapping from names to networks.
+    ax
+        The axes to draw in.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    model = read_flow(ds).model
+    listed, names = name_networks(networks)
+    observations, plane = Observations.read(model, listed, names), Plane(model)
+    figure, ((panel,),) = subplots(ax, 1, 1, (8, 3.8))
+    plane.context(panel)
+    if is_vector_set(ds):
+        plane.outlines(panel, read_vectors(ds).criteria)
+    marks = []
+    for index, rows in enumerate(observations.batches(len(listed))):
+        x, y = np.unique(plane.place(observations.take(rows).columns), axis=1)
+        size = np.clip(3000 / max(len(x), 1), 4, 25)
+        marks.append(panel.scatter(x, y, size, marker=_MARKERS[index % 6], zorder=3, clip_on=False))
+    if names is not None:
+        legend(panel, marks, names.values)
+    plane.frame(panel)
+    return figure

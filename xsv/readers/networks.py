@@ -1,0 +1,268 @@
+"""Networks from CSV and NetCDF files, and to CSV."""
+
+import csv
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsv._system import PathLike, existing_file, whole_file
+from xsv.errors import InputError
+from xsv.labelled.arguments import one_of
+from xsv.labelled.networks import POSITIONS, Columns, check_columns, read_columns, write_network
+from xsv.labelled.times import seconds, time_variable
+from xsv.linalg.operators import Array
+from xsv.methods.networks import soundings
+from xsv.models.quantities import FIELD_ATTRS
+from xsv.readers.files import open_netcdf
+from xsv.readers.names import unit_factor
+from xsv.readers.text import Table, find_table, parse_number, read_text
+
+_HEADERS = {
+    "lat": ("lat", "latitude"),
+    "lon": ("lon", "long", "lng", "longitude"),
+    "level": ("level", "lev", "plev", "p", "pres", "pressure", "pressure_level"),
+    "x": ("x",),
+    "z": ("z", "height", "altitude"),
+    "variable": ("variable", "var", "parameter", "quantity"),
+    "error": ("error", "err", "sigma", "std", "obs_error", "observation_error"),
+    "time": ("time", "lead_time"),
+    "correlation_length": ("correlation_length",),
+    "correlation_depth": ("correlation_depth",),
+    **{name: (name,) for name in ("departure", "site", "reduction", "fraction")},
+}
+_VARIABLES = {"t": "temperature", "temp": "temperature", "streamfunction": "psi"}
+_UNITS = {"level": "hPa", "x": "km", "z": "km", "time": "s", "correlation_length": "km"}
+_HEMISPHERES = {"lat": "NS", "lon": "EW"}
+_SUFFIXES = ("deg", "degrees", "hpa", "pa", "mb", "mbar", "km", "m", "s", "min", "h", "hours")
+_NETCDF = (b"CDF", b"\x89HDF")
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+
+
+def read_network(
+    path: PathLike, *, encoding: str | None = None, decimal: str | None = None, **options: Any
+) -> xr.Dataset:
+    """Read a network from a CSV or NetCDF file.
+
+    A CSV file has a header with the position, `variable` and `error`, and perhaps `time`. Common
+    other names are understood, and so are units in brackets. Other columns are kept as text. A
+    file with only sites is read as soundings.
+
+    Parameters
+    ----------
+    path
+        The file.
+    encoding
+        The encoding of a text file that is neither UTF-8 nor marked as UTF-16.
+    decimal
+        "." or ",", where the file leaves it in doubt.
+    **options
+        For a list of sites: `levels`, `variables`, `errors` and the rest that `soundings` takes.
+
+    Returns
+    -------
+    xarray.Dataset
+        A network.
+    """
+    with existing_file(path).open("rb") as file:
+        is_netcdf = file.read(4).startswith(_NETCDF)
+    if is_netcdf:
+        with open_netcdf(path) as ds:
+            columns = read_columns(ds, str(path))
+            check_columns(columns, lambda row: f"{path}, row {row}")
+            return _without_options(ds.load(), options)
+
+    table = find_table(read_text(path, encoding), path, _is_header)
+    if table is None:
+        raise InputError(
+            f"{path} has no header that names lat and lon, or x, or variable and error"
+        )
+    columns, titles = _columns(table, decimal)
+    if "variable" in columns:
+        if "error" not in columns:
+            raise InputError(f"{path} has a column 'variable' but no column 'error'")
+        check_columns(columns, table.row_name)
+        network = _without_options(write_network(columns), options)
+    elif partial := columns.keys() & {"error", "level", "z"}:
+        raise InputError(f"{path} has a column {partial.pop()!r} but no column 'variable'")
+    else:
+        check_columns(columns | {"error": np.ones(len(table.rows))}, table.row_name)
+        network = soundings(**{**columns, **options})
+    for name, title in titles.items():
+        network[name].attrs["long_name"] = title
+    return network
+
+
+def write_csv(network: xr.Dataset, path: PathLike) -> None:
+    """Write a network as CSV, whole or not at all, so that `read_network` reads it back.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe in front.
+
+    Parameters
+    ----------
+    network
+        The observations.
+    path
+        The file to write or replace.
+    """
+    cells = {}
+    for name, values in read_columns(network).items():
+        units = _UNITS.get(name) if name != "time" or values.dtype.kind == "m" else None
+        values = values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values
+        is_number = values.dtype.kind in "iuf"
+        cells[f"{name} ({units})" if units else _as_text(name)] = [
+            "" if value != value else repr(value) if is_number else _as_text(str(value))
+            for value in values.tolist()
+        ]
+    # The byte-order mark makes spreadsheets read the names as UTF-8.
+    with whole_file(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
+        csv.writer(file).writerows([list(cells), *zip(*cells.values(), strict=True)])
+
+
+def _as_text(text: str) -> str:
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def _from_text(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def _without_options(network: xr.Dataset, options: dict[str, Any]) -> xr.Dataset:
+    if options:
+        raise InputError(f"{next(iter(options))}= applies only to a list of sites")
+    return network
+
+
+@dataclass(frozen=True)
+class _Heading:
+    """What a header cell means, if anything, and the units that it states."""
+
+    meaning: str | None
+    units: str
+
+    @classmethod
+    def read(cls, cell: str) -> "_Heading":
+        text = unicodedata.normalize("NFKC", cell).lstrip("# ")
+        name, units = re.fullmatch(r"(.*?)\s*(?:[(\[](.*)[)\]])?", text, re.DOTALL).groups("")  # type: ignore[union-attr]
+        name = re.sub(r"[\s_/.-]+", "_", name.lower()).strip("_")
+        stem, _, suffix = name.rpartition("_")
+        if not units and suffix in _SUFFIXES:
+            name, units = stem, suffix
+        return cls(next((key for key, names in _HEADERS.items() if name in names), None), units)
+
+
+def _is_header(cells: list[str]) -> bool:
+    meanings = {_Heading.read(cell).meaning for cell in cells}
+    return "x" in meanings or {"lat", "lon"} <= meanings or {"variable", "error"} <= meanings
+
+
+def _columns(table: Table, decimal: str | None) -> tuple[Columns, dict[str, str]]:
+    """The table's columns, and the headers of those that are kept as they are."""
+    headings = [_Heading.read(cell) for cell in table.header]
+    known: dict[str, int] = {}
+    on_globe = any(heading.meaning == "lat" for heading in headings)
+    for index, heading in enumerate(headings):
+        if heading.meaning is None or (on_globe and heading.meaning in ("x", "z")):
+            continue
+        if heading.meaning in known:
+            pair = f"{table.header[known[heading.meaning]]!r} and {table.header[index]!r}"
+            raise InputError(
+                f"{table.path}: the columns {pair} could both be the {heading.meaning}"
+            )
+        known[heading.meaning] = index
+    # "site" is a number in a design, and a name in most other tables.
+    if "site" in known and not all(re.fullmatch(r"[1-9]\d*", r[known["site"]]) for r in table.rows):
+        del known["site"]
+
+    numeric = [index for name, index in known.items() if name != "variable"]
+    mark = (
+        table.decimal_mark(numeric) if decimal is None else one_of(decimal, "decimal", (".", ","))
+    )
+    columns, titles = {}, {}
+    for index, title in enumerate(table.header):
+        name = next((name for name, place in known.items() if place == index), None)
+        cells = [_from_text(row[index]) for row in table.rows]
+        if name == "variable":
+            columns[name] = np.array(
+                [_variable(table, row, index) for row in range(len(cells))], str
+            )
+        elif name == "time" and not headings[index].units:
+            columns[name] = _times(table, index, mark)
+        elif name is not None:
+            columns[name] = _numbers(table, index, name, headings[index].units, mark)
+        elif title or any(cells):
+            name = re.sub(r"\W+", "_", _from_text(title)).strip("_") or f"column_{index + 1}"
+            while name in (
+                *columns,
+                *known,
+                *POSITIONS,
+                "obs",
+                "levels",
+                "layer",
+                "variables",
+                "errors",
+            ):
+                name += "_"
+            columns[name], titles[name] = np.array(cells, str), _from_text(title) or name
+    if "error" in known and "variable" in known and (units := headings[known["error"]].units):
+        for variable in set(columns["variable"].tolist()) & FIELD_ATTRS.keys():
+            what = f"{table.path}: the error of {variable}"
+            factor = unit_factor(units, FIELD_ATTRS[variable]["units"], what)
+            columns["error"][columns["variable"] == variable] *= factor
+    return columns, titles
+
+
+def _variable(table: Table, row: int, column: int) -> str:
+    cell = table.rows[row][column]
+    if not cell:
+        raise table.refusal(row, column, "is empty")
+    return _VARIABLES.get(cell.lower(), cell.lower() if cell.lower() in FIELD_ATTRS else cell)
+
+
+def _numbers(table: Table, column: int, name: str, units: str, mark: str) -> Array:
+    """A numeric column in xsv's units. Only the position and the error must be given."""
+    letters = _HEMISPHERES.get(name, "")
+    values = np.full(len(table.rows), np.nan)
+    for row, cells in enumerate(table.rows):
+        text, sign = cells[column], 1
+        if letters:
+            text = re.sub(r"\s*[°º]\s*", "", text)
+            if found := re.fullmatch(rf"(?i)([{letters}]?)\s*([\d.,]+)\s*([{letters}]?)", text):
+                if found[1] and found[3]:
+                    raise table.refusal(row, column, "names two hemispheres")
+                text, sign = found[2], -1 if (found[1] or found[3]).upper() == letters[1] else 1
+        if not text and name not in (*POSITIONS, "error"):
+            continue
+        if (number := parse_number(text, mark)) is None:
+            raise table.refusal(row, column, "is not a number" if text else "is missing")
+        values[row] = sign * number
+
+    what = f"{table.path}: the column {table.header[column]!r}"
+    if letters:
+        direction = re.sub(r"(?i)^(°|decimal degrees|deg(rees?)?)?[\s_]*", "", units).upper()
+        if direction[:1] not in letters or direction.startswith("EAST") != (direction[:2] == "EA"):
+            raise InputError(f"{what} must be in degrees")
+        return -values if direction[:1] == letters[1] else values
+    if units and name in _UNITS:
+        values *= unit_factor(units, _UNITS[name], what)
+    if name == "time":
+        return time_variable(("obs",), np.nan_to_num(values), "time").values
+    return values.astype("int32") if name == "site" else values
+
+
+def _times(table: Table, column: int, mark: str) -> Array:
+    """Times with their units in each cell, or else plain numbers for the model to judge."""
+    cells = [row[column] or "0" for row in table.rows]
+    plain = [parse_number(cell, mark) for cell in cells]
+    if None not in plain:
+        return np.array(plain, float)
+    lengths = []
+    for row, cell in enumerate(cells):
+        try:
+            lengths.append(0.0 if plain[row] == 0 else seconds(cell.replace(mark, ".")))
+        except InputError:
+            raise table.refusal(row, column, "is no time after the analysis, such as 6h") from None
+    return time_variable(("obs",), lengths, "time").values
