@@ -87,11 +87,17 @@ def test_selections_along_sv(svs, tmp_path):
 
 def test_operations_that_spoil_a_result_are_noticed(small_sphere):
     svs = small_sphere.sv.solve("6h", 2)
+    kinetic = small_sphere.sv.solve("6h", 2, norm="kinetic", initial_norm="energy")
     newer = svs.copy(deep=True)
     newer["sv_model"].attrs["format_version"] = 99
     for spoilt, message in [
         (svs * 2, "arithmetic"),
         (svs.assign(psi_initial=2 * svs["psi_initial"]), "not orthonormal"),
+        (svs.assign(psi_evolved=svs["psi_evolved"] / 2), "sizes in singular_value"),
+        (
+            xr.concat([svs, kinetic], "case", coords="different", compat="equals").isel(case=1),
+            "not this Dataset's own",
+        ),
         (svs.sel(sv=[1, 1]), "not orthonormal"),
         (svs.sel(level=500), "lacks the dimension 'level'"),
         (svs.drop_attrs(), "lost the attributes"),

@@ -91,6 +91,8 @@ def test_extra_dimensions_broadcast_in_any_order(flow):
         "2d",
         "48H",
         "1 day 24h",
+        "2 days, 0:00:00",
+        "P2D",
         timedelta(2),
         np.timedelta64(2880, "m"),
         pd.Timedelta("2D"),
@@ -108,6 +110,7 @@ def test_ways_to_write_a_time(small_eady, time):
         ("48", "no unit"),
         ("-1h", "negative"),
         ("soon", "no length"),
+        *((text, "no length") for text in ("1,5 days", "24,48h", "24 48h", "24h 48h")),
         (None, "no length"),
     ],
 )

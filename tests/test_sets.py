@@ -60,6 +60,8 @@ def test_waves_stay_paired_when_combined(eady):
     assert both["set"].values.tolist() == [1, 1, 1, 2, 2, 2]
     assert both["zonal_wavenumber"].values.tolist() == [4, 5, 3, 3, 4, 2]
     assert (both["multiplicity"] == 2).all()
+    last = both.isel(sv=5, drop=True).sv.explained_variance()
+    assert_close(last, both.isel(sv=[5]).sv.explained_variance())
 
 
 def test_the_second_phase_is_a_quarter_wavelength_to_the_west(eady):

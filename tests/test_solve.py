@@ -145,6 +145,7 @@ def test_ways_to_write_a_region(small_sphere):
     assert value({"lon": slice(324, 36), "lat": slice(70, 20)}) == expected
     assert value({"lon": [-36, -18, 0, 18, 36], "lat": slice(20, 70)}) == expected
     assert value(shuffled.sortby("lon").isel(lat=slice(None, None, -1)).T > 0) == expected
+    assert value(box | {"lat": slice(xr.DataArray(20), np.float32(70))}) == expected
     assert value(4 * mask) / 2 == expected
     assert value({"lon": slice(0, 360)}) == value({"lon": slice(-180, 180)}) == value(None)
 
@@ -160,6 +161,8 @@ def test_ways_to_write_a_region(small_sphere):
         ({"tol": 1e-16}, "rounding"),
         ({"region": {"lat": slice(0, 1)}}, "the model has 'z', 'x'"),
         ({"region": {"x": slice(10, 20)}}, "empty"),
+        ({"region": {"x": slice(3.5e6, 4.5e6)}}, "off the axis"),
+        ({"region": {"x": slice(-20, None)}}, "needs both ends"),
         ({"region": {"z": 4.2}}, "no grid point"),
         ({"region": {"x": slice(0, 5000, 2)}}, "no step"),
         ({"region": xr.DataArray(np.zeros(16), dims="x")}, "empty"),
@@ -189,3 +192,12 @@ def test_a_dataset_that_is_no_flow_is_refused(analysis):
 def test_nothing_is_printed_without_a_terminal(small_sphere, capfd):
     small_sphere.sv.solve("6h", 2)
     assert capfd.readouterr() == ("", "")
+
+
+def test_values_lost_in_rounding_are_never_returned(eady):
+    options = {"region": {"x": slice(3500, 4500)}}
+    with pytest.raises(xsv.ConvergenceError, match=r"rounding keeps sv .* dense solver"):
+        eady.sv.solve("15 days", 10, solver="lanczos", **options)
+    assert eady.sv.solve("15 days", 10, **options).attrs["solver"] == "dense"
+    with pytest.raises(xsv.ConvergenceError, match="shorter time"):
+        eady.sv.solve("40 days", 10)

@@ -42,7 +42,7 @@ def assert_solves(solution, entries, expected):
     np.testing.assert_allclose(vectors @ vectors.T, np.eye(len(values)), atol=1e-10)
     images = [each.image for each in solution.triplets]
     np.testing.assert_allclose(images, vectors @ entries.T, atol=1e-11 * scale)
-    assert solution.residuals(1e-8).max() <= 1e-8
+    assert solution.residuals(1e-5 * scale**2).max() <= 1e-8
 
 
 @given(

@@ -1,6 +1,8 @@
 """CF metadata, the format version, and writing files."""
 
+import json
 import re
+import zlib
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -24,6 +26,9 @@ COVARIANCE = "sv_covariance"
 """The scalar coordinate whose attributes describe a background error."""
 
 RECORDS = (MODEL, PROBLEM, COVARIANCE)
+
+BASIC_STATE_SIZE = "basic_state_size"
+"""The attribute by which a result notices that its flow has been changed."""
 
 _DESCRIPTIVE = ("long_name", "units", "format_version")
 
@@ -51,29 +56,49 @@ def squared(units: str) -> str:
 
 
 def record(long_name: str, settings: Attributes) -> xr.Variable:
-    """Settings as a scalar coordinate, which outlasts operations that drop global attributes."""
+    """Settings as a scalar coordinate, which outlasts operations that drop global attributes.
+
+    Its value is their checksum. xarray compares values and not attributes, so without it `concat`
+    would hand the first Dataset's settings to all the others.
+    """
     attrs = described(long_name, format_version=np.int32(FORMAT_VERSION))
     for name, value in settings.items():
         attrs[name] = np.array(value) if isinstance(value, tuple) else value
-    return xr.Variable((), np.int32(0), attrs)
+    return xr.Variable((), np.int32(_checksum(_settings(attrs))), attrs)
 
 
 def read_record(ds: xr.Dataset, name: str) -> dict[str, Any]:
     """The settings in a `record`, as plain Python values."""
-    attrs = ds.variables[name].attrs
-    if "format_version" not in attrs:
+    variable = ds.variables[name]
+    if "format_version" not in variable.attrs:
         raise InputError(f"the coordinate {name!r} has lost the attributes that xsv gave it")
-    if attrs["format_version"] > FORMAT_VERSION:
+    if (version := variable.attrs["format_version"]) > FORMAT_VERSION:
         raise InputError(
-            f"this Dataset has format version {attrs['format_version']} and xsv {VERSION} "
-            f"reads up to {FORMAT_VERSION}; upgrade xsv"
+            f"this Dataset has format version {version} and xsv {VERSION} reads up to "
+            f"{FORMAT_VERSION}; upgrade xsv"
         )
+    settings = _settings(variable.attrs)
+    if (variable.values != _checksum(settings)).any():
+        raise InputError(
+            f"the settings in {name!r} are not this Dataset's own: it has been edited, or joined "
+            "with one of other settings (for flows, give each the same time_step)"
+        )
+    return settings
+
+
+def _settings(attrs: Attributes) -> dict[str, Any]:
     plain = {key: np.asarray(value).tolist() for key, value in attrs.items()}
     return {
         key: tuple(value) if isinstance(value, list) else value
         for key, value in plain.items()
         if key not in _DESCRIPTIVE
     }
+
+
+def _checksum(settings: Attributes) -> int:
+    """Seven digits, which survive a conversion to single precision."""
+    fixed = sorted(item for item in settings.items() if item[0] != BASIC_STATE_SIZE)
+    return zlib.crc32(json.dumps(fixed).encode()) % 10**7
 
 
 def finish(ds: xr.Dataset, title: str, **attrs: Any) -> xr.Dataset:

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.cf import MODEL, finish, read_record, record
+from xsv.labelled.cf import BASIC_STATE_SIZE, MODEL, finish, read_record, record
 from xsv.labelled.grid import finite_values, model_axes, on_grid, without_copies
 from xsv.labelled.states import States, read_states
 from xsv.linalg.operators import Array
@@ -52,7 +52,7 @@ class Flow:
                 **state.dataset(model, ()).coords.variables,
                 **ds.coords.variables,
                 **labels,
-                MODEL: _record(model, basic_state_size=float(np.linalg.norm(model.state))),
+                MODEL: _record(model, **{BASIC_STATE_SIZE: float(np.linalg.norm(model.state))}),
             },
         )
         return finish(whole, title, **attrs)
@@ -77,7 +77,7 @@ def read_flows(ds: xr.Dataset) -> tuple[Model, States]:
             "xsv.sphere(analysis)"
         )
     settings = read_record(ds, MODEL)
-    name, size = settings.pop("model", None), settings.pop("basic_state_size", None)
+    name, size = settings.pop("model", None), settings.pop(BASIC_STATE_SIZE, None)
     if name not in _RESTORERS:
         raise InputError(f"the model {name!r} is unknown to this version of xsv")
 
@@ -91,11 +91,7 @@ def read_flows(ds: xr.Dataset) -> tuple[Model, States]:
             raise InputError(f"{constant!r} varies along {array.dims[0]!r}; select one value")
         return finite_values(array, constant)
 
-    try:
-        model = _RESTORERS[name](settings, load)
-    except (KeyError, TypeError) as error:
-        raise InputError(f"the attributes of {MODEL!r} are damaged or mixed: {error}") from error
-
+    model = _RESTORERS[name](settings, load)
     if is_flow(ds, model):
         return model, read_states(model, ds, "the flow")
     carried = [name + _BASIC for name in model.variables]

@@ -1,7 +1,6 @@
 """Regions: from selections and masks to weights on the model's grid."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -74,14 +73,23 @@ def _selected(axis: Axis, selector: Any) -> Array:
 
 
 def _within(axis: Axis, span: slice) -> Array:
-    ends = [end for end in (span.start, span.stop) if end is not None]
-    if span.step is not None or not all(
-        isinstance(e, Real) and np.isfinite(float(e)) for e in ends
+    given = [np.asarray(end) for end in (span.start, span.stop) if end is not None]
+    if span.step is not None or any(
+        e.ndim or e.dtype.kind not in "iuf" or np.isnan(e) for e in given
     ):
         raise InputError(f"the region's {axis.name}={span} must have numbers as ends, and no step")
+    start, stop = (None if end is None else float(end) for end in (span.start, span.stop))
+    ends = [float(end) for end in given]
     margin, inside = slack(axis), np.ones(len(axis.values), bool)
-    start, stop = span.start, span.stop
-    if len(ends) == 2 and axis.period:
+    if axis.period and ends:
+        reach = axis.period if len(ends) == 2 else margin
+        if min(ends) < axis.values[0] - reach or max(ends) > axis.values[0] + axis.period + reach:
+            raise InputError(
+                f"the region's {axis.name}={span} is off the axis, which runs from "
+                f"{axis.values[0]:g} round to {axis.values[0] + axis.period:g}; a range over its "
+                "seam needs both ends"
+            )
+    if start is not None and stop is not None and axis.period:
         width = stop - start if stop >= start else (stop - start) % axis.period
         return inside & ((axis.values - start + margin) % axis.period <= width + 2 * margin)
     if len(ends) == 2:

@@ -12,6 +12,9 @@ from xsv.errors import InputError
 
 Time = str | timedelta | np.timedelta64 | xr.DataArray
 
+# pandas skips commas and spaces, and would read "1,5 days" as 15 days and "24h 48h" as a sum.
+_LIST = re.compile(r"\d\s+\d|,(?! \d+:)|\d\s*([a-z]+)\b.*\d\s*\1\b")
+
 
 def seconds(time: Any, what: str = "time") -> float:
     """The length of a time such as "48h", "2 days" or a timedelta."""
@@ -30,6 +33,8 @@ def seconds(time: Any, what: str = "time") -> float:
     try:
         # pandas is particular about the case of hours and days.
         text = re.sub(r"(?<=[\d ])[Hd]\b", lambda unit: unit[0].swapcase(), str(time))
+        if not is_span and _LIST.search(text):
+            raise ValueError(text)
         length = pd.Timedelta(time if is_span else text) / pd.Timedelta(1, "s")
     except (ValueError, OverflowError):
         length = np.nan

@@ -17,7 +17,7 @@ from xsv.labelled.norms import Criterion, InitialNorm, NamedNorm, norm_name
 from xsv.labelled.regions import read_region
 from xsv.labelled.states import States, read_states
 from xsv.labelled.times import read_seconds, time_variable
-from xsv.linalg.operators import Array
+from xsv.linalg.operators import Array, squared_lengths
 from xsv.models.protocol import Model
 
 Sets = xr.Dataset | Sequence[xr.Dataset]
@@ -146,7 +146,8 @@ def read_vectors(ds: xr.Dataset) -> VectorSet:
     """The set in a Dataset, whatever selection or reordering along `sv` it has been through."""
     if not is_vector_set(ds):
         raise InputError("this needs a Dataset of singular vectors; make one with ds.sv.solve(...)")
-    if missing := {"multiplicity", "optimisation_time"} - set(ds.variables):
+    times = "criterion_time" if "criterion" in ds.variables else "optimisation_time"
+    if missing := {"multiplicity", times} - set(ds.variables):
         raise InputError(f"the set of singular vectors has lost its variable {missing.pop()!r}")
     flow = read_flow(ds)
     model, problem = flow.model, read_record(ds, PROBLEM)
@@ -178,6 +179,16 @@ def read_vectors(ds: xr.Dataset) -> VectorSet:
             "concatenated; join sets with xsv.combine"
         )
     criteria, weights = _read_criteria(ds, model, problem["final_norm"].split(), count)
+    for criterion, weight in zip(criteria, weights.T, strict=True):
+        alone = (weight > 0) & (weight == weights.sum(axis=1))
+        sizes = weight[alone] * squared_lengths(criterion.measure(model)(evolved[alone]))
+        squares = columns["singular_value"] ** 2
+        whole = max(squares.max(initial=0), np.sum(model.norm(criterion.norm).factor(evolved) ** 2))
+        if not np.allclose(sizes, squares[alone], 1e-4, 1e-12 * whole):
+            raise InputError(
+                "the evolved vectors do not have the sizes in singular_value; one of the two, or "
+                "the region, has been changed"
+            )
     numbers = column("sv") if "sv" in ds.variables else None
     return VectorSet(
         flow, initial_norm, criteria, weights, control, initial, evolved, columns, numbers

@@ -40,17 +40,14 @@ def solve_dense(problem: Problem, n: int, tick: Callable[[int], object]) -> Solu
         _narrow(np.hstack(parts)[:size])
         for size, *parts in zip(problem.freedom, *factors, strict=True)
     ]
-    directions, values = zip(*map(_decompose, matrices), strict=True)
+    directions, values, errors = zip(*map(_decompose, matrices), strict=True)
 
     triplets: list[Triplet] = []
     for index, count in enumerate(leading_counts(values, n)):
         if not count:
             continue
-        weights, sigma, factor = directions[index][:count], values[index][:count], matrices[index]
-        misfits = np.linalg.norm(
-            weights @ factor @ factor.conj().T - sigma[:, None] ** 2 * weights, axis=1
-        )
-        images = weights @ problem.image.sectors[index].take(evolved[: len(factor)])
+        weights, sigma, misfits = directions[index][:count], values[index][:count], errors[index]
+        images = weights @ problem.image.sectors[index].take(evolved[: len(bases[index])])
         triplets += map(Triplet, sigma, weights @ bases[index], images, misfits, [index] * count)
     return Solution(sorted(triplets, key=lambda each: -each.value), width * len(problem.terms))
 
@@ -75,9 +72,13 @@ def _narrow(rows: Array) -> Array:
     return np.asarray(np.linalg.qr(rows.T, mode="r")).T if rows.shape[1] > len(rows) else rows
 
 
-def _decompose(rows: Array) -> tuple[Array, Array]:
-    """Unit combinations of the rows, longest first, and their lengths."""
-    left, lengths, _ = np.linalg.svd(rows)
-    values = np.zeros(len(rows))
-    values[: len(lengths)] = lengths
-    return left.conj().T, values
+def _decompose(rows: Array) -> tuple[Array, Array, Array]:
+    """Unit combinations of the rows, longest first, with their lengths and misfits.
+
+    The misfit is taken from the singular value equation, and scaled to the eigenvalue's. Forming
+    the eigenvalue equation would square the rounding error.
+    """
+    left, lengths, right = np.linalg.svd(rows)
+    weights, missing = left.conj().T, (0, len(rows) - len(lengths))
+    error = np.linalg.norm(weights[: len(lengths)] @ rows - lengths[:, None] * right, axis=1)
+    return weights, np.pad(lengths, missing), np.pad(lengths * error, missing)

@@ -11,7 +11,7 @@ import numpy as np
 
 from xsv.errors import ConvergenceError
 from xsv.linalg.operators import Array
-from xsv.linalg.problem import Problem, Solution, Triplet, allowed_misfit, leading_counts
+from xsv.linalg.problem import ROUNDING, Problem, Solution, Triplet, leading_counts
 from xsv.linalg.subspace import project_out
 
 _MISS_CHANCE = 1e-6
@@ -159,6 +159,11 @@ class _Iteration:
         return any(search.found for search in searches)
 
 
+def _allowed(eigenvalues: Array, largest: float, tol: float) -> Array:
+    """The misfit at which to stop: `tol` times each eigenvalue, or what rounding permits."""
+    return np.maximum(tol * eigenvalues, max(ROUNDING * largest, 1e-150))
+
+
 def solve_lanczos(
     problem: Problem,
     n: int,
@@ -190,7 +195,7 @@ def solve_lanczos(
         for index, (values, weights) in wanted.items():
             residuals = bases[index].residuals(values, weights)
             misfits[index] = np.linalg.norm(residuals, axis=1)
-            unmet = misfits[index] > allowed_misfit(values, largest, tol)
+            unmet = misfits[index] > _allowed(values, largest, tol)
             if unmet.any():
                 hints[index] = residuals[np.argmax(misfits[index] * unmet)]
         if hints:
@@ -205,6 +210,6 @@ def solve_lanczos(
             for value, w, misfit in zip(values, weights, misfits[index], strict=True)
         ]
         smallest = min(values[-1] for values, _ in wanted.values())
-        limit = float(smallest + allowed_misfit(smallest, largest, tol))
+        limit = float(smallest + _allowed(smallest, largest, tol))
         if not (safeguard and iteration.misses_some(ritz, counts, limit)):
             return Solution(sorted(triplets, key=lambda each: -each.value), iteration.runs)

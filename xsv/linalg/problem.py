@@ -10,8 +10,8 @@ from xsv.linalg.operators import Array, Operator
 from xsv.linalg.sectors import Partition
 from xsv.linalg.subspace import span
 
-ROUNDING = 1e-13
-"""The smallest residual to ask for, as a fraction of the largest eigenvalue."""
+ROUNDING = 2e-14
+"""The smallest misfit that an iteration can reach, as a fraction of the largest eigenvalue."""
 
 
 @dataclass(frozen=True)
@@ -72,16 +72,9 @@ class Solution:
     triplets: list[Triplet]
     runs: int
 
-    def residuals(self, tol: float) -> Array:
-        """Each misfit relative to its eigenvalue."""
-        eigenvalues = np.array([triplet.value**2 for triplet in self.triplets])
-        misfits = np.array([triplet.misfit for triplet in self.triplets])
-        return tol * misfits / allowed_misfit(eigenvalues, eigenvalues[0], tol)
-
-
-def allowed_misfit(eigenvalues: Array, largest: float, tol: float) -> Array:
-    """`tol` times each eigenvalue, but never less than rounding lets a solver reach."""
-    return np.maximum(tol * eigenvalues, max(ROUNDING * largest, 1e-150))
+    def residuals(self, negligible: float) -> Array:
+        """Each misfit relative to its eigenvalue, or to `negligible` if that is larger."""
+        return np.array([t.misfit / max(t.value**2, negligible, 1e-300) for t in self.triplets])
 
 
 def leading_counts(values: Sequence[Array], n: int) -> Array:

@@ -1,13 +1,14 @@
 """Singular vectors: for one criterion or a weighted sum, in the whole space or a subspace."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from xsv._system import progress, require_memory
-from xsv.errors import InputError
+from xsv.errors import ConvergenceError, InputError
 from xsv.labelled.arguments import Seed, how_many, one_of, positive, whole_number
 from xsv.labelled.flow import Flow, read_flow
 from xsv.labelled.norms import Criterion, InitialNorm, read_initial_norm
@@ -150,31 +151,40 @@ def solve_weighted(
         task=f"a set of {count} vectors",
         remedy="ask for fewer",
     )
-    if solver == "auto":
-        small = max(problem.freedom) <= 100 + 3 * count
-        solver = "dense" if small or (model.explicit and len(problem.freedom) > 1) else "lanczos"
     if max_integrations is None:
         max_integrations = (1000 + 20 * count) * len(goals)
+    iterate = partial(
+        solve_lanczos,
+        tol=tol,
+        rng=np.random.default_rng(rng),
+        safeguard=safeguard,
+        max_runs=whole_number(max_integrations, "max_integrations"),
+    )
 
-    with progress("singular vectors", "integrations") as tick:
-        if solver == "dense":
-            solution = solve_dense(problem, count, tick)
-        else:
-            solution = solve_lanczos(
-                problem,
-                count,
-                tick,
-                tol=tol,
-                rng=np.random.default_rng(rng),
-                safeguard=safeguard,
-                max_runs=whole_number(max_integrations, "max_integrations"),
-            )
-    control, evolved, columns = _unpack(problem, solution, start, tol)
+    runs, unchanged = 0, _size_at_time_zero(model, start, goals, weights)
+    for used in _choose(problem, count, model) if solver == "auto" else [solver]:
+        with progress("singular vectors", "integrations") as tick:
+            solution = (solve_dense if used == "dense" else iterate)(problem, count, tick)
+        runs += solution.runs
+        # A vector that decays into the rounding error of the first is as good as null.
+        residuals = solution.residuals(
+            min(unchanged, 1.01 * ROUNDING / tol * solution.triplets[0].value ** 2)
+        )
+        if residuals.max() <= tol:
+            break
+    else:
+        raise ConvergenceError(
+            f"beside a first singular value of {solution.triplets[0].value:.3g}, rounding keeps sv "
+            f"{np.argmax(residuals > tol) + 1} from reaching tol={tol:g}; ask for fewer vectors, a "
+            f"shorter time or a larger tol{'' if used == 'dense' else ', or use the dense solver'}"
+        )
+    control, evolved, columns = _unpack(problem, solution, start)
+    columns["residual"] = residuals
     if problem.image is not model.waves:
         del columns["zonal_wavenumber"]
     each = np.tile(weights, (count, 1))
     vectors = VectorSet(flow, start, goals, each, control, start.root(control), evolved, columns)
-    return write_vectors(vectors, integrations=solution.runs, solver=solver, tol=tol)
+    return write_vectors(vectors, integrations=runs, solver=used, tol=tol)
 
 
 def pose(
@@ -213,6 +223,23 @@ def pose(
     return Problem(terms, domain, image, excluded)
 
 
+def _choose(problem: Problem, count: int, model: Model) -> list[str]:
+    """The solvers to try in turn. The dense one resolves a wider range of values."""
+    if max(problem.freedom) <= 100 + 3 * count or (model.explicit and len(problem.freedom) > 1):
+        return ["dense"]
+    return ["lanczos", "dense"] if model.explicit else ["lanczos"]
+
+
+def _size_at_time_zero(
+    model: Model, start: InitialNorm, goals: Sequence[Criterion], weights: Sequence[float]
+) -> float:
+    """The eigenvalue of a typical perturbation that neither grows nor leaves the region."""
+    noise = np.random.default_rng(0).standard_normal((1, start.root.inputs))
+    state = start.root(noise / np.linalg.norm(noise))
+    sizes = [np.sum(model.norm(goal.norm).factor(state) ** 2) for goal in goals]
+    return float(np.dot(weights, sizes))
+
+
 def _read_criteria(
     model: Model, criteria: Sequence[Mapping[str, Any]]
 ) -> tuple[tuple[Criterion, ...], list[float]]:
@@ -248,7 +275,7 @@ def _allowed(model: Model, wanted: slice | Sequence[int]) -> Array:
 
 
 def _unpack(
-    problem: Problem, solution: Solution, start: InitialNorm, tol: float
+    problem: Problem, solution: Solution, start: InitialNorm
 ) -> tuple[Array, Array, dict[str, Array]]:
     """Control and evolved vectors with their signs and phases fixed, and what is known of each."""
     triplets = solution.triplets
@@ -261,7 +288,6 @@ def _unpack(
         evolved.append(problem.image.embed(triplet.sector, phase * triplet.image))
     columns = {
         "singular_value": np.array([triplet.value for triplet in triplets]),
-        "residual": solution.residuals(tol),
         "multiplicity": np.array([sector.multiplicity for sector in sectors], "int32"),
         "zonal_wavenumber": np.array([sector.label for sector in sectors], "int32"),
     }
