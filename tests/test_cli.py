@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from click.testing import CliRunner
-from helpers import assert_close
+from helpers import assert_cf, assert_close
 
 import xsv
 from xsv.cli import main
@@ -81,12 +81,29 @@ def test_reproduce_matches_all_published_values(run):
     result = run("reproduce")
     assert result.exit_code == 0
     assert "MISMATCH" not in result.output
+    assert "2133 5867 km" in result.output
+    assert "2.2 7.8 km" in result.output
+    assert "1251 2376 3366 3141 2119 1513" in result.output
     assert "published    19.5     23.7     27.3     30.5     33.5" in result.output
     assert [sum(map(len, t.rows.values())) for t in leutbecher2007.tables()] == [15, 20, 30, 1, 6]
 
 
 def test_reproduce_fails_on_a_mismatch(run, monkeypatch):
     monkeypatch.setattr(leutbecher2007, "eady", lambda preset: xsv.eady(preset, nz=22))
-    result = run("reproduce")
+    result = run("reproduce leutbecher2007")
     assert result.exit_code == 1
     assert "MISMATCH" in result.output
+
+
+def test_target(run):
+    Path("sites.csv").write_text("name;lat;lon\n=A;45N;30W\nB$;50,5N;45W\nfar;60S;100E\n")
+    line = "target sample --truncation 8 --box lat=35:60 --box lon=-20:20 -t 24h -s 2 -n 4 -o plan"
+    result = run(line + " --candidates sites.csv")
+    assert result.exit_code == 0
+    chosen, plan = xsv.read_network("plan.csv"), xr.load_dataset("plan.nc")
+    assert set(chosen["name"].values) == {"=A", "B$"}
+    assert_close(plan.sv.hrr(chosen, "exact")["fraction"][-1], chosen["fraction"][-1])
+    assert_close(plan["design_lat"], chosen["lat"])
+    assert_cf("plan.nc")
+    assert is_png("plan.png")
+    assert run("target eady --nz 7 --n-waves 4 --box x=3000:5000 -s 2 -n 4").exit_code == 0

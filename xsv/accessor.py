@@ -17,10 +17,14 @@ from xsv.methods import (
     check,
     combine,
     compare,
+    design,
+    etkf,
     evolve,
+    evolved_targeting,
     fields,
     hrr,
     modes,
+    sensitivity,
     simulate,
     solve,
     variance,
@@ -55,6 +59,7 @@ class PlotAccessor(_Forwarder):
     structures = _method(plot.structures)
     reduction = _method(plot.reduction)
     network = _method(plot.network)
+    sensitivity = _method(plot.sensitivity)
 
 
 @xr.register_dataset_accessor("sv")
@@ -88,6 +93,13 @@ class SingularVectorAccessor(_Forwarder):
     hrr_vectors = _method(hrr.hrr_vectors)
     hrr = _method(hrr.hrr)
     simulate = _method(simulate.simulate)
+
+    sensitivity_map = _method(sensitivity.sensitivity_map)
+    target_region = _method(sensitivity.target_region)
+    impact_map = _method(design.impact_map)
+    design = _method(design.design)
+    evolved_targeting = _method(evolved_targeting.evolved_targeting)
+    etkf = _method(etkf.etkf)
 
     save = _method(save)
     write_csv = _method(write_csv)

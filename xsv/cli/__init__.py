@@ -8,6 +8,7 @@ import click
 from xsv._version import VERSION
 from xsv.cli.reproduce import reproduce
 from xsv.cli.solve import demo, solve
+from xsv.cli.target import target
 from xsv.errors import XsvError
 
 
@@ -33,7 +34,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 @click.group(
     cls=_Commands,
-    commands=[demo, solve, reproduce],
+    commands=[demo, solve, target, reproduce],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(VERSION, prog_name="xsv")

@@ -38,11 +38,25 @@ def selector(text: str) -> tuple[str, slice | list[float]]:
     return name.strip(), slice(start, stop)
 
 
-def region_of(selectors: Sequence[tuple[str, Any]]) -> dict[str, Any]:
-    """The region that several `selector` options describe."""
-    if len(dict(selectors)) < len(selectors):
-        raise click.UsageError("a region names each dimension once")
-    return dict(selectors)
+def region_option(
+    *names: str, meaning: str, required: bool = False
+) -> Callable[[_Command], _Command]:
+    """An option that is given once for each dimension, and arrives as a region."""
+
+    def joined(_: click.Context, __: click.Parameter, given: Sequence[tuple[str, Any]]) -> Any:
+        if len(dict(given)) < len(given):
+            raise click.BadParameter("name each dimension once")
+        return dict(given)
+
+    return click.option(
+        *names,
+        type=selector,
+        multiple=True,
+        required=required,
+        callback=joined,
+        metavar="DIM=A:B",
+        help=f"{meaning} Give it for each dimension, such as lat=35:60.",
+    )
 
 
 _EADY_OPTIONS = {

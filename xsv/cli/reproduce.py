@@ -2,14 +2,22 @@
 
 import click
 
-from xsv.reproduce import leutbecher2007
+from xsv.reproduce import frame2006, leutbecher2007
 
 
 @click.command()
-def reproduce() -> None:
-    """Compute published results and print them beside the published values."""
-    tables = leutbecher2007.tables()
-    click.echo("Leutbecher (2007)\n\n" + "\n\n".join(map(str, tables)))
-    if not all(table.holds for table in tables):
-        raise click.ClickException("some computed values differ from the published ones")
-    click.echo("\nAll values agree.")
+@click.argument("works", nargs=-1, type=click.Choice(["leutbecher2007", "frame2006"]))
+def reproduce(works: tuple[str, ...]) -> None:
+    """Compute published results, by default all, and print them beside what was published."""
+    holds = []
+    if not works or "leutbecher2007" in works:
+        tables = leutbecher2007.tables()
+        click.echo("Leutbecher (2007)\n\n" + "\n\n".join(map(str, tables)) + "\n")
+        holds += [table.holds for table in tables]
+    if not works or "frame2006" in works:
+        findings = frame2006.findings()
+        click.echo("Frame (2006), by section\n\n" + "\n".join(map(str, findings)) + "\n")
+        holds += [bool(finding.holds) for finding in findings]
+    if not all(holds):
+        raise click.ClickException("some computed results differ from the published ones")
+    click.echo("All results agree.")

@@ -18,13 +18,7 @@ from xsv.plot import structures
 @click.option("-n", "--n", "n", default="10", help="How many vectors, or 'all'.")
 @click.option("--norm", default="energy", help="Or kinetic, streamfunction, enstrophy.")
 @click.option("--initial-norm", help="If it differs from the final norm.")
-@click.option(
-    "--region",
-    type=options.selector,
-    multiple=True,
-    metavar="DIM=A:B",
-    help="Such as lat=35:60; give it once for each dimension.",
-)
+@options.region_option("--region", meaning="Where the final norm is measured.")
 @click.option("--solver", default="auto", help="Or dense, lanczos.")
 @click.option("--tol", default=1e-6, help="The largest relative residual.")
 @click.option("-o", "--output", type=options.FILE, default="svs.nc", help="The NetCDF file.")
@@ -34,7 +28,7 @@ def solve(
     sources: tuple[str, ...],
     time: str,
     n: str,
-    region: tuple[tuple[str, Any], ...],
+    region: dict[str, Any],
     output: Path,
     figure: Path | None,
     overwrite: bool,
@@ -50,7 +44,7 @@ def solve(
     settings = {name: rest.pop(name) for name in ("norm", "initial_norm", "solver", "tol")}
     count: Any = int(n) if n.isdecimal() else n
     flow = options.flow_from(sources, rest)
-    svs = singular_vectors(flow, time, count, region=options.region_of(region), **settings)
+    svs = singular_vectors(flow, time, count, region=region, **settings)
     _report(svs, output, figure)
 
 

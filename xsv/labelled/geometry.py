@@ -1,8 +1,9 @@
-"""Horizontal distances between positions, in km or in the units of a model's own axes."""
+"""Distances and areas, in km or in the units of a model's own axes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+import xarray as xr
 
 from xsv.labelled.grid import model_axes
 from xsv.linalg.operators import Array
@@ -40,3 +41,30 @@ def distances(model: Model, first: Mapping[str, Array], second: Mapping[str, Arr
         gap = np.abs(np.subtract.outer(first[axis.name], second[axis.name]))
         squares.append(np.minimum(gap % axis.period, -gap % axis.period) if axis.period else gap)
     return np.sqrt(np.sum(np.square(squares), axis=0))
+
+
+def shares(axes: Sequence[Axis]) -> xr.Variable:
+    """Each cell's share of the domain that some axes span."""
+    total = xr.Variable((), 1.0)
+    for axis in axes:
+        even = np.full(len(axis.values), 1 / len(axis.values))
+        total = total * xr.Variable(axis.name, even if axis.shares is None else axis.shares)
+    return total
+
+
+def cell_areas(model: Model) -> xr.Variable:
+    """The size of each horizontal cell: in km² on the sphere, else the product of its widths."""
+    axes = horizontal(model)
+    if any(axis.attrs.get("standard_name") == "latitude" for axis in axes):
+        return 4 * np.pi * RADIUS**2 * shares(axes)
+    return shares(axes) * np.prod([axis.period or np.ptp(axis.values) for axis in axes])
+
+
+def nearest(grid: Array, points: Array, period: float | None) -> Array:
+    """The index of the grid value nearest to each point."""
+    order = np.argsort(grid)
+    ascending = grid[order].astype(float)
+    if period:
+        points = (points - ascending[0]) % period + ascending[0]
+        ascending, order = np.append(ascending, ascending[0] + period), np.append(order, order[0])
+    return order[np.searchsorted((ascending[1:] + ascending[:-1]) / 2, points)]

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.cf import listed
+from xsv.labelled.geometry import nearest
 from xsv.labelled.grid import finite_values, locate, model_axes, on_grid, slack, without_copies
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Axis, Field, Model
@@ -46,6 +47,22 @@ def read_region(model: Model, region: Region | None) -> xr.Variable | None:
     return None if not weights.ndim and weights == 1 else weights
 
 
+def contains(model: Model, region: Region | None, positions: Mapping[str, Array]) -> Array:
+    """Which positions lie in a region: within its ranges, or in a cell of its mask."""
+    axes, inside = model_axes(model), np.ones(len(next(iter(positions.values()))), bool)
+    if isinstance(region, Mapping):
+        ranges = {dim: s for dim, s in region.items() if dim in axes and isinstance(s, slice)}
+        for dim, span in ranges.items():
+            inside &= _within(axes[dim], span, positions[dim])
+        region = {dim: selector for dim, selector in region.items() if dim not in ranges}
+    if (weights := read_region(model, region)) is not None:
+        used = [axes[str(dim)] for dim in weights.dims]
+        inside &= (
+            weights.values[tuple(nearest(a.values, positions[a.name], a.period) for a in used)] > 0
+        )
+    return inside
+
+
 def weights_on(field: Field, region: xr.Variable) -> Array:
     """A region's weights at a field's points; a field without some dimension takes their peak."""
     lacking = [dim for dim in region.dims if dim not in field.dims]
@@ -57,7 +74,7 @@ def _selected(axis: Axis, selector: Any) -> Array:
     """Which points of an axis a slice, a label or a list of labels picks."""
     extent = f"the grid has {len(axis.values)} from {axis.values[0]:g} to {axis.values[-1]:g}"
     if isinstance(selector, slice):
-        inside = _within(axis, selector)
+        inside = _within(axis, selector, axis.values)
     else:
         labels = np.ravel(selector)
         index = locate(axis, labels)
@@ -72,7 +89,7 @@ def _selected(axis: Axis, selector: Any) -> Array:
     return inside
 
 
-def _within(axis: Axis, span: slice) -> Array:
+def _within(axis: Axis, span: slice, labels: Array) -> Array:
     given = [np.asarray(end) for end in (span.start, span.stop) if end is not None]
     if span.step is not None or any(
         e.ndim or e.dtype.kind not in "iuf" or np.isnan(e) for e in given
@@ -80,7 +97,7 @@ def _within(axis: Axis, span: slice) -> Array:
         raise InputError(f"the region's {axis.name}={span} must have numbers as ends, and no step")
     start, stop = (None if end is None else float(end) for end in (span.start, span.stop))
     ends = [float(end) for end in given]
-    margin, inside = slack(axis), np.ones(len(axis.values), bool)
+    margin, inside = slack(axis), np.ones(len(labels), bool)
     if axis.period and ends:
         reach = axis.period if len(ends) == 2 else margin
         if min(ends) < axis.values[0] - reach or max(ends) > axis.values[0] + axis.period + reach:
@@ -91,11 +108,11 @@ def _within(axis: Axis, span: slice) -> Array:
             )
     if start is not None and stop is not None and axis.period:
         width = stop - start if stop >= start else (stop - start) % axis.period
-        return inside & ((axis.values - start + margin) % axis.period <= width + 2 * margin)
+        return inside & ((labels - start + margin) % axis.period <= width + 2 * margin)
     if len(ends) == 2:
         start, stop = sorted(ends)
     if start is not None:
-        inside &= axis.values >= start - margin
+        inside &= labels >= start - margin
     if stop is not None:
-        inside &= axis.values <= stop + margin
+        inside &= labels <= stop + margin
     return inside

@@ -66,6 +66,12 @@ class VectorSet:
         return self.columns["multiplicity"]
 
     @property
+    def units(self) -> str:
+        """The units of a singular value."""
+        ours, final = self.initial_norm.units, self.model.norm(self.criteria[0].norm).units
+        return "1" if ours == final else final if ours == "1" else f"({final})/({ours})"
+
+    @property
     def times(self) -> Array:
         """The time of each evolved vector."""
         times = np.where(self.weights > 0, [each.time for each in self.criteria], 0.0)
@@ -133,6 +139,16 @@ class VectorSet:
 def is_vector_set(ds: object) -> bool:
     """Whether something is a Dataset of singular vectors."""
     return isinstance(ds, xr.Dataset) and PROBLEM in ds.variables and "singular_value" in ds
+
+
+def require_optimal(vectors: VectorSet) -> VectorSet:
+    """Refuse a set whose evolved vectors need not be orthogonal."""
+    if "residual" not in vectors.columns or not len(vectors):
+        raise InputError(
+            "these are not singular vectors: combining, orthonormalising or transforming a set "
+            "loses its optimality; use a set straight from solve"
+        )
+    return vectors
 
 
 def read_sets(sets: Sets | None) -> list[VectorSet]:
@@ -219,9 +235,7 @@ def write_vectors(vectors: VectorSet, **attrs: object) -> xr.Dataset:
     """A set as a Dataset that carries its flow, norms and region."""
     model, criteria = vectors.model, vectors.criteria
     optimal = "residual" in vectors.columns
-    ours, final = vectors.initial_norm.units, model.norm(criteria[0].norm).units
-    units = "1" if ours == final else final if ours == "1" else f"({final})/({ours})"
-    value_attrs = described("singular value" if optimal else "amplification factor", units)
+    value_attrs = described("singular value" if optimal else "amplification factor", vectors.units)
     variables = {
         name: xr.Variable("sv", column, _ATTRS.get(name, value_attrs))
         for name, column in vectors.columns.items()

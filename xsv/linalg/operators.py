@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -97,6 +97,12 @@ def stack(operators: Sequence[Operator]) -> Operator:
         lambda x: np.hstack([each(x) for each in operators]),
         backward,
     )
+
+
+def unit_batches(size: int) -> Iterator[Array]:
+    """The rows of the identity, a few at a time."""
+    for start in range(0, size, 64):
+        yield np.eye(min(64, size - start), size, start)
 
 
 def squared_lengths(block: Array) -> Array:

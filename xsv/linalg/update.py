@@ -6,9 +6,7 @@ import numpy as np
 import scipy
 
 from xsv._system import require_memory
-from xsv.linalg.operators import Array, Operator, matrix
-
-_BATCH = 64
+from xsv.linalg.operators import Array, Operator, matrix, unit_batches
 
 
 def explicit(operator: Operator, tick: Callable[[int], object] = lambda _: None) -> Array:
@@ -16,9 +14,8 @@ def explicit(operator: Operator, tick: Callable[[int], object] = lambda _: None)
     if operator.outputs < operator.inputs:
         return explicit(operator.T, tick).T
     columns = np.empty((operator.inputs, operator.outputs))
-    for start in range(0, operator.inputs, _BATCH):
-        units = np.eye(min(_BATCH, operator.inputs - start), operator.inputs, start)
-        columns[start : start + _BATCH] = operator(units)
+    for units in unit_batches(operator.inputs):
+        columns[units.argmax(axis=1)] = operator(units)
         tick(len(units))
     return columns.T
 

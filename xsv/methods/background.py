@@ -1,5 +1,6 @@
 """Background error covariances, their standard deviations and their samples."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,7 @@ from xsv.labelled.covariance import Covariance, read_covariance
 from xsv.labelled.flow import Flow, read_flow
 from xsv.labelled.norms import norm_name
 from xsv.labelled.states import Labelled, States, read_states
-from xsv.linalg.operators import Array
-
-_BATCH = 32
+from xsv.linalg.operators import Array, unit_batches
 
 
 def background_error(
@@ -119,26 +118,38 @@ def write_covariance(
     return flow.result(xr.Dataset(shown).merge(covariance.carried()).merge(more or {}), title)
 
 
+def mean_square(covariance: Covariance, norm: str) -> float:
+    """The expected squared norm of an error."""
+    factor = covariance.model.norm(norm).factor
+    return sum(float(np.sum(factor(columns) ** 2)) for columns in _columns(covariance))
+
+
 def _variances(covariance: Covariance) -> dict[str, Array]:
     """The variance of every field: its square, summed over the columns of the root."""
-    model, size = covariance.model, covariance.size
-    waves = model.waves if covariance.is_homogeneous else None
-    # Homogeneous variances are zonal means, in which one column can carry every wave at once.
-    probes = None if waves is None else waves.units(weighted=True)
-    count = size if probes is None else len(probes)
-    totals = {name: np.zeros(field.shape) for name, field in model.fields.items()}
-    with progress("standard deviations", "vectors", count) as tick:
-        for start in range(0, count, _BATCH):
-            rows = min(_BATCH, count - start)
-            columns = covariance.root(
-                np.eye(rows, size, start) if probes is None else probes[start : start + rows]
-            )
-            for name, field in model.fields.items():
-                values = field(columns)
-                totals[name] += np.einsum("i...,i...->...", values, values)
-            tick(rows)
-    if waves is not None:
-        for name, field in model.fields.items():
+    fields = covariance.model.fields
+    totals = {name: np.zeros(field.shape) for name, field in fields.items()}
+    for columns in _columns(covariance):
+        for name, field in fields.items():
+            values = field(columns)
+            totals[name] += np.einsum("i...,i...->...", values, values)
+    if covariance.is_homogeneous and covariance.model.waves:
+        for name, field in fields.items():
             zonal = tuple(index for index, axis in enumerate(field.axes) if axis.waves)
             totals[name][...] = totals[name].mean(axis=zonal, keepdims=True)
     return totals
+
+
+def _columns(covariance: Covariance) -> Iterator[Array]:
+    """Batches of the root's columns.
+
+    For a homogeneous covariance one column carries every wave, so its squares are right only in
+    the zonal mean.
+    """
+    waves = covariance.model.waves if covariance.is_homogeneous else None
+    if waves is not None:
+        yield covariance.root(waves.units(weighted=True))
+        return
+    with progress("standard deviations", "vectors", covariance.size) as tick:
+        for units in unit_batches(covariance.size):
+            yield covariance.root(units)
+            tick(len(units))

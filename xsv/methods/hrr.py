@@ -17,7 +17,7 @@ from xsv.labelled.flow import read_flow
 from xsv.labelled.networks import Networks, name_networks
 from xsv.labelled.observations import Observations
 from xsv.labelled.states import Labelled, read_values, to_grid
-from xsv.labelled.vectors import VectorSet, read_vectors, write_vectors
+from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal, write_vectors
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.linalg.subspace import standard_phase
 from xsv.linalg.update import posterior_root
@@ -66,7 +66,7 @@ def hrr(
     reduction = reductions(vectors, observations, len(listed), method, -1 if deny else 1)
     rank = rank_coordinate(vectors)
     routine = xr.DataArray(routine_variance(vectors), {"rank": rank}, dims="rank")
-    result = report(routine, reduction, names, variance_units(vectors))
+    result = report(routine, reduction, names, squared(vectors.units))
     return finish(result, "Hessian reduced-rank estimate", method=method)
 
 
@@ -152,12 +152,7 @@ def read_hessian_vectors(svs: xr.Dataset) -> tuple[VectorSet, Covariance]:
             f"the initial norm of these vectors is {vectors.initial_norm.name!r}, which is no "
             "covariance; solve with initial_norm=ds.sv.background_error().sv.assimilate(routine)"
         )
-    if "residual" not in vectors.columns or not len(vectors):
-        raise InputError(
-            "these are not singular vectors: combining, orthonormalising or transforming a set "
-            "loses its optimality; use a set straight from solve"
-        )
-    return vectors, vectors.initial_norm
+    return require_optimal(vectors), vectors.initial_norm
 
 
 def rank_coordinate(vectors: VectorSet) -> xr.Variable:
@@ -168,11 +163,6 @@ def rank_coordinate(vectors: VectorSet) -> xr.Variable:
 def routine_variance(vectors: VectorSet) -> Array:
     """The variance in the leading vectors, by rank."""
     return np.cumsum(vectors.multiplicity * vectors.values**2)
-
-
-def variance_units(vectors: VectorSet) -> str:
-    """The units of the squared final norm."""
-    return squared(vectors.model.norm(vectors.criteria[0].norm).units)
 
 
 def reductions(

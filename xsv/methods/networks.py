@@ -16,6 +16,8 @@ from xsv.labelled.times import Time, seconds, time_variable
 from xsv.linalg.operators import Array
 from xsv.models.quantities import GRAVITY, SCALE_HEIGHT
 
+Span = slice | tuple[float, float]
+
 # Round figures typical of radiosondes, representation error included.
 _PRESSURES = [100, 200, 300, 400, 500, 700, 850, 1000]
 _WIND = [2.3, 2.6, 2.9, 2.6, 2.2, 1.9, 1.8, 1.8]
@@ -62,7 +64,7 @@ def network(
 def soundings(
     *,
     levels: ArrayLike | None = None,
-    layer: slice | tuple[float, float] | None = None,
+    layer: Span | None = None,
     variables: str | Sequence[str] | None = None,
     errors: Mapping[str, ArrayLike] | None = None,
     time: Any = None,
@@ -98,7 +100,7 @@ def soundings(
     if levels is None:
         levels = [200.0, 500.0, 800.0] if upright == "level" else np.arange(11.0)
     heights = np.ravel(levels).astype(float)
-    names = np.ravel(default_variables(upright) if variables is None else variables).tolist()
+    names = np.ravel(_default_variables(upright) if variables is None else variables).tolist()
     if unused := set(errors or ()) - set(names):
         raise InputError(
             f"errors names {listed(unused)}, but the soundings observe {listed(names)}"
@@ -106,7 +108,7 @@ def soundings(
     try:
         spread = [
             np.broadcast_to(
-                errors[name] if errors and name in errors else sonde_error(name, upright, heights),
+                errors[name] if errors and name in errors else _sonde_error(name, upright, heights),
                 heights.shape,
             )
             for name in names
@@ -138,9 +140,9 @@ def soundings(
 def sounding_grid(
     spacing: float,
     *,
-    lat: slice | tuple[float, float] = (-90, 90),
-    lon: slice | tuple[float, float] = (0, 360),
-    x: slice | tuple[float, float] | None = None,
+    lat: Span = (-90, 90),
+    lon: Span = (0, 360),
+    x: Span | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """Evenly spaced soundings that fill a box, one at the centre of each cell.
@@ -156,7 +158,13 @@ def sounding_grid(
     **options
         As for `soundings`.
     """
-    positive(spacing, "spacing")
+    return soundings(**even_sites(positive(spacing, "spacing"), lat, lon, x), **options)
+
+
+def even_sites(
+    spacing: float, lat: Span = (-90, 90), lon: Span = (0, 360), x: Span | None = None
+) -> dict[str, Any]:
+    """The sites of a `sounding_grid`."""
 
     def centres(start: float, width: float, km: float) -> Array:
         count = max(1, round(abs(width) * km / spacing))
@@ -164,14 +172,14 @@ def sounding_grid(
 
     if x is not None:
         start, stop = _ends(x, "x")
-        return soundings(x=centres(start, stop - start, 1.0), **options)
+        return {"x": centres(start, stop - start, 1.0)}
     (south, north), (west, east) = sorted(_ends(lat, "lat")), _ends(lon, "lon")
     width = east - west if east >= west else (east - west) % 360
     degree = np.radians(RADIUS)
     lats = centres(south, north - south, degree)
     lons = [centres(west, width, degree * np.cos(np.radians(each))) for each in lats]
     counts = [len(row) for row in lons]
-    return soundings(lat=np.repeat(lats, counts), lon=np.concatenate(lons), **options)
+    return {"lat": np.repeat(lats, counts), "lon": np.concatenate(lons)}
 
 
 def flight_track(
@@ -238,12 +246,12 @@ def flight_track(
     return soundings(time=times, **sites, **options)
 
 
-def default_variables(upright: str) -> list[str]:
+def _default_variables(upright: str) -> list[str]:
     """What a sounding observes on the sphere ("level") or in the Eady model ("z")."""
     return ["u", "v", "temperature"] if upright == "level" else ["v", "temperature"]
 
 
-def sonde_error(variable: str, upright: str, heights: Array) -> Array:
+def _sonde_error(variable: str, upright: str, heights: Array) -> Array:
     """A radiosonde's error at pressures in hPa ("level") or at heights in km ("z")."""
     if variable not in _SONDE_ERRORS:
         raise InputError(
@@ -261,7 +269,7 @@ def _is_spherical(columns: Mapping[str, Any]) -> bool:
     return "lat" in place
 
 
-def _ends(span: slice | tuple[float, float], name: str) -> tuple[float, float]:
+def _ends(span: Span, name: str) -> tuple[float, float]:
     try:
         start, stop = (span.start, span.stop) if isinstance(span, slice) else span
         return float(start), float(stop)

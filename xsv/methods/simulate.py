@@ -6,11 +6,11 @@ import xarray as xr
 from xsv._system import progress
 from xsv.errors import InputError
 from xsv.labelled.arguments import Seed, whole_number
-from xsv.labelled.cf import described, finish
+from xsv.labelled.cf import described, finish, squared
 from xsv.labelled.observations import Observations
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.linalg.update import posterior_root
-from xsv.methods.hrr import rank_coordinate, read_hessian_vectors, variance_units
+from xsv.methods.hrr import rank_coordinate, read_hessian_vectors
 
 _BATCH = 50
 
@@ -94,7 +94,7 @@ def simulate(
     scatter = (removed - fraction * before) / before.mean(axis=0)  # of a ratio, to first order
     result = xr.Dataset(coords={"rank": rank_coordinate(vectors)})
     for name, meaning, units, mean, spread in (
-        ("reduction", "realised reduction", variance_units(vectors), removed.mean(axis=0), removed),
+        ("reduction", "realised reduction", squared(vectors.units), removed.mean(axis=0), removed),
         ("fraction", "realised fraction removed", "1", fraction, scatter),
     ):
         error = spread.std(axis=0, ddof=1) / np.sqrt(samples)

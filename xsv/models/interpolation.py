@@ -34,7 +34,9 @@ def interpolation(field: Field, positions: Mapping[str, Array], count: int) -> c
         index, weights, over_pole = (a.reshape(count, width) for a in (index, weights, over_pole))
     starts = np.arange(count + 1) * index.shape[1]
     shape = (count, field.operator.outputs)
-    return scipy.sparse.csr_array((weights.ravel(), index.ravel(), starts), shape=shape)
+    rows = scipy.sparse.csr_array((weights.ravel(), index.ravel(), starts), shape=shape)
+    rows.eliminate_zeros()
+    return rows
 
 
 def _stencil(axis: Axis, points: Array) -> tuple[Array, Array, Array]:

@@ -25,6 +25,7 @@ class Axis:
     A periodic axis has a `period`, and `waves` names the dimension that counts waves along it.
     Observations may lie within `bounds`, by default the outer points, and are interpolated from
     `stencil` points. An axis that `has_poles` is a latitude, and comes before its longitude.
+    `shares` are the cells' shares of the area or mass, if they are not equal.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Axis:
     bounds: tuple[float, float] | None = None
     stencil: int = 2
     has_poles: bool = False
+    shares: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,6 +167,9 @@ class Model(Protocol):
 
     def forecast(self, states: Array, time: float) -> Array:
         """The nonlinear forecast from each of a block of whole states."""
+
+    def hindcast(self, time: float) -> Array:
+        """The state from which a forecast over `time` leads to the basic state."""
 
     def propagator(self, time: float) -> Operator:
         """The tangent-linear model from time zero to `time`; its transpose is the adjoint."""

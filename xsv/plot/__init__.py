@@ -2,6 +2,7 @@
 
 from xsv.plot.default import default
 from xsv.plot.observations import network, reduction
+from xsv.plot.targeting import sensitivity
 from xsv.plot.vectors import structures
 
-__all__ = ["default", "network", "reduction", "structures"]
+__all__ = ["default", "network", "reduction", "sensitivity", "structures"]

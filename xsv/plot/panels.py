@@ -117,6 +117,35 @@ class Plane:
         ax.contour(x, y, values, lines, colors="k", linewidths=0.4, negative_linestyles="dashed")
         self._finish(ax, filled, field)
 
+    def positive(self, ax: Axes, field: xr.DataArray) -> None:
+        """Colours from white at zero."""
+        from matplotlib.ticker import MaxNLocator
+
+        x, y, values = self._closed(field)
+        levels = np.asarray(MaxNLocator(10).tick_values(0, float(np.nanmax(values)) or 1.0))
+        self._finish(ax, ax.contourf(x, y, values, levels[1:], cmap="YlOrRd"), field)
+
+    def zoom(self, ax: Axes, mask: xr.DataArray, criteria: Iterable[Criterion]) -> None:
+        """Narrow a map to a mask and the regions of some criteria, with a margin."""
+        if self.up.attrs.get("axis") != "Y":
+            return
+        x, y, inside = self._closed(mask)
+        for region in self._regions(criteria):
+            inside = inside | (self._closed(region)[2] > 0)
+        for values, used, limit in (
+            (x, inside.any(axis=0), ax.set_xlim),
+            (y, inside.any(axis=1), ax.set_ylim),
+        ):
+            margin = 0.06 * np.ptp(values)
+            limit(
+                max(values[used].min() - margin, values.min()),
+                min(values[used].max() + margin, values.max()),
+            )
+
+    def _regions(self, criteria: Iterable[Criterion]) -> list[xr.DataArray]:
+        regions = [each.region for each in criteria if each.region is not None]
+        return [xr.DataArray(r.max([dim for dim in r.dims if dim in self.at])) for r in regions]
+
     def _finish(self, ax: Axes, filled: QuadContourSet, field: xr.DataArray) -> None:
         bar = ax.figure.colorbar(filled, ax=ax, label=label(field.attrs), pad=0.02)
         bar.formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
@@ -130,8 +159,8 @@ class Plane:
 
     def outlines(self, ax: Axes, criteria: Iterable[Criterion]) -> None:
         """The edges of the regions of some criteria, seen through all levels."""
-        for region in (each.region for each in criteria if each.region is not None):
-            self.outline(ax, xr.DataArray(region.max([d for d in region.dims if d in self.at])))
+        for region in self._regions(criteria):
+            self.outline(ax, region)
 
     def outline(self, ax: Axes, weights: xr.DataArray, colour: str = "tab:green") -> None:
         """The edge of a region, at half its largest weight."""

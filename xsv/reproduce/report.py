@@ -37,3 +37,15 @@ class Table:
     def _matches(self, name: str) -> bool:
         difference = np.asarray(self.computed[name]) - self.rows[name]
         return bool(np.all(np.abs(difference) <= self.tolerance))
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A published statement, whether it holds here, and the figures that say so."""
+
+    statement: str
+    holds: bool | np.bool_
+    evidence: str
+
+    def __str__(self) -> str:
+        return f"{'ok' if self.holds else 'MISMATCH':9}{self.statement}\n{'':9}  {self.evidence}"

@@ -84,6 +84,9 @@ class Eady:
     def forecast(self, states: Array, time: float) -> Array:
         return self.propagator(time)(states)
 
+    def hindcast(self, time: float) -> Array:
+        return self.propagator(-time)(self.state[None])[0]
+
     def propagator(self, time: float) -> Operator:
         with np.errstate(all="ignore"):
             matrices = scipy.linalg.expm(self._equations.generator * (time / self.time_unit))

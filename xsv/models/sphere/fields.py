@@ -33,6 +33,7 @@ def horizontal_axes(transform: Transform) -> tuple[Axis, Axis]:
             bounds=(-90, 90),
             stencil=4,
             has_poles=True,
+            shares=transform.weights[:, 0] * transform.shape[1],
         ),
         Axis(
             "lon", lon, lon_attrs | {"axis": "X"}, 360.0, "zonal_wavenumber", (-360, 720), stencil=4
@@ -57,6 +58,7 @@ class Space:
             np.array(self._column.levels),
             level_attrs | {"positive": "down", "axis": "Z"},
             bounds=self._column.bounds,
+            shares=self._column.mass,
         )
         self.axes = (level, *horizontal_axes(self._transform))
         self._grid = (self._levels, *self._transform.shape)

@@ -142,6 +142,14 @@ class Sphere:
 
         return self._run(integrate, states)
 
+    def hindcast(self, time: float) -> Array:
+        def integrate(q: Array) -> Array:
+            for step in reversed(steps(time, self.time_step)):
+                q = advance(self.equations, q, -step)[0]
+            return q
+
+        return self.state if self.frozen else self._run(integrate, self.state[None])[0]
+
     def propagator(self, time: float) -> Operator:
         trajectory = Trajectory(self.equations, self._q, steps(time, self.time_step), self.frozen)
         return self._linear(trajectory.tangent, trajectory.adjoint)

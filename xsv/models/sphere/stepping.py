@@ -50,7 +50,7 @@ def advance(
     def tendency(stage: Array) -> Array:
         change, gradients = equations.tendency(stage)
         if not seen:
-            require_stable(equations.frequency(gradients[:, 0]), step)
+            require_stable(equations.frequency(gradients[:, 0]), abs(step))
         seen.append(gradients)
         return change + forcing
 

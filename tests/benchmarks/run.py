@@ -1,0 +1,19 @@
+"""Run the benchmarks named, or all, each in a process of its own.
+
+python tests/benchmarks/run.py [module.function ...]
+"""
+
+import subprocess
+import sys
+from pathlib import Path
+
+BENCHMARKS = [
+    "observations.hessian",
+    "observations.worth",
+]
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or BENCHMARKS:
+        print(name, flush=True)
+        program = f"import {name.partition('.')[0]}; {name}()"
+        subprocess.run([sys.executable, "-c", program], cwd=Path(__file__).parent, check=True)

@@ -1,0 +1,211 @@
+"""Sensitivity maps, target regions, evolved targeting and the ETKF."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import (
+    Kalman,
+    assert_cf,
+    assert_close,
+    both_phases,
+    energy_factor,
+    energy_products,
+    labelled,
+    mask_of,
+    random_fields,
+    scattered,
+)
+
+import xsv
+
+
+@pytest.fixture(scope="module")
+def thesis():
+    return xsv.eady("frame2006")
+
+
+def local(flow, time):
+    return flow.sv.solve(time, "all", norm="streamfunction", region={"x": slice(3500, 4500)})
+
+
+def test_sensitivity_of_frame_2006(thesis):
+    short, long = local(thesis, "12h"), local(thesis, "48h")
+    assert short.sv.sensitivity_map("x").idxmax() == 4000
+    by_x, by_z = long.sv.sensitivity_map("x"), long.sv.sensitivity_map("z")
+    peaks = [by_x[:60].idxmax(), by_x[60:].idxmax(), by_z[:25].idxmax(), by_z[25:].idxmax()]
+    np.testing.assert_allclose(peaks, [2133, 5867, 2.2, 7.8], rtol=2e-4)
+    whole = thesis.sv.solve("48h", "all", norm="streamfunction")
+    plane = whole.sv.sensitivity_map(("wavenumber", "z"))
+    assert_close(long.sv.sensitivity_map(("wavenumber", "z")), plane * 15 / 120)
+    assert (plane.sum("z").diff("wavenumber") > 0).all()
+
+
+def test_evolved_targeting_of_frame_2006(thesis):
+    svs = local(thesis, "24h")
+    columns = {
+        x: xsv.network(x=x, z=thesis["z"], variable="psi", error=1) for x in thesis["x"].values
+    }
+    levels = {
+        z: xsv.network(x=thesis["x"], z=z, variable="psi", error=1) for z in thesis["z"].values
+    }
+    for lead, expected in {0: 1251, 6: 2376, 12: 3366, 24: 3141, 36: 2119, 48: 1513}.items():
+        found = svs.sv.evolved_targeting([*columns.values(), *levels.values()], f"{lead}h")[
+            "reduction"
+        ]
+        assert float(found[:120].sum()) == pytest.approx(expected, abs=1)
+        assert (found[120:].min() < 0) == (lead >= 12)
+
+
+def test_sensitivity_sums_to_the_squared_values(flow, hessian_svs):
+    for svs in (flow.sv.solve("24h", 4, norm="enstrophy"), hessian_svs):
+        total = np.sum(both_phases(svs) ** 2)
+        for dims in (
+            None,
+            "wavenumber",
+            flow["psi"].dims[::-1],
+            ("wavenumber", flow["psi"].dims[0]),
+            (),
+        ):
+            for norm in (None, "energy"):
+                found = svs.sv.sensitivity_map(dims, norm=norm)
+                assert float(found.sum()) == pytest.approx(total, rel=1e-10)
+
+
+def test_the_energy_weighted_variant(flow, hessian_svs, box):
+    mask = mask_of(box, flow)
+    eta = hessian_svs.sv.sensitivity_map(flow["psi"].dims, norm="energy", normalise=False)
+    inside = np.sum(energy_factor(hessian_svs["psi_initial"], flow, mask) ** 2, axis=1)
+    assert_close((eta * mask).sum(), inside @ hessian_svs["singular_value"].values ** 2)
+
+
+def test_target_regions(sphere, sample_svs):
+    areas = (
+        2 * np.pi * 6371**2 / 64 * xr.DataArray(np.polynomial.legendre.leggauss(32)[1], dims="lat")
+    )
+    density = sample_svs.sv.sensitivity_map() / areas
+    half, sized = sample_svs.sv.target_region(0.5), sample_svs.sv.target_region(area=2e7)
+    assert (half == (density >= density.max() / 2)).all()
+    assert float((sized * areas).sum()) == pytest.approx(2e7, abs=float(areas.max()) / 2)
+    assert density.where(sized).min() > density.where(~sized).max()
+    assert_close(sphere.sv.solve("0h", 1, region=half, tol=0.1)["region"], half)
+
+    for options, count in (({"n": 17}, 17), ({"spacing": 400}, 2e7 / 400**2)):
+        network = xsv.soundings_in(sized, levels=500, variables="u", **options)
+        assert network.sizes["obs"] == pytest.approx(count, rel=0.1 * ("spacing" in options))
+        assert sized.sel(lat=network["lat"], lon=network["lon"], method="nearest").all()
+
+
+def test_soundings_in_a_target_across_the_seam(eady):
+    mask = (eady["x"] < 1000) | (eady["x"] > 9000)
+    x = xsv.soundings_in(mask, n=4, levels=5, variables="v")["x"].values
+    np.testing.assert_allclose(np.sort((x + 5000) % 1e4 - 5000), [-732, -244, 244, 732], atol=40)
+    x = xsv.soundings_in(mask, spacing=500, levels=5, variables="v")["x"].values
+    assert x.tolist() == [250, 750, 9250, 9750]
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize("response", ["3dvar", "diagonal", "projection"])
+def test_with_all_vectors_eq_5_18_is_the_dense_trace_of_eq_5_5(flow, box, response, noisy):
+    now = flow.sv.forecast("12h")
+    assumed = now.sv.background_error(length=800)
+    kalman = Kalman(now, assumed)
+    evolved = kalman.coefficients(flow.sv.propagate(kalman.basis, "12h")).T
+    energy = energy_products(kalman.basis, kalman.basis, flow)
+    true = evolved @ np.linalg.inv(energy) @ evolved.T
+    true *= 5 / np.trace(energy @ true)
+
+    if response == "projection":
+        points = np.random.default_rng(0).choice(flow["psi"].size, 9, replace=False)
+        index = np.unravel_index(points, flow["psi"].shape)
+        place = {dim: flow[dim].values[i] for dim, i in zip(flow["psi"].dims, index, strict=True)}
+        network = xsv.network(variable="psi", error=1e5, **place)
+        with pytest.warns(xsv.XsvWarning, match="left out"):
+            spikes = flow.sv.propagate(labelled(np.eye(flow["psi"].size)[points], flow), "0h")
+        gain = 0.7 * kalman.coefficients(spikes).T
+    else:
+        network = scattered(flow, 9)
+        gain = kalman.gain(kalman.background, network)
+    h, r = kalman.operator(network), np.diag(network["error"].values ** 2)
+    if response == "diagonal":
+        gain = kalman.background @ h.T / np.diag(r + h @ kalman.background @ h.T)
+    left = np.eye(len(true)) - gain @ h
+    after = left @ true @ left.T + noisy * gain @ r @ gain.T
+    expected = np.trace(kalman.metric("24h", box) @ (true - after))
+
+    options = {
+        "response": response,
+        "covariance": assumed,
+        "weight": 0.7,
+        "variance": 5,
+        "n": "all",
+    }
+    for initial_norm in ("energy", assumed):
+        svs = now.sv.solve("24h", "all", region=box, initial_norm=initial_norm)
+        found = svs.sv.evolved_targeting(
+            network, "12h", earlier=flow, observation_error=noisy, **options
+        )
+        assert float(found["reduction"]) == pytest.approx(expected, rel=1e-8)
+
+
+def test_both_intervals_follow_one_trajectory(analysis):
+    earlier = xsv.sphere(analysis, 6, time_step="1h")
+    svs = earlier.sv.forecast("12h").sv.solve("12h", 4)
+    network = scattered(earlier, 5)
+    given, backward = (
+        svs.sv.evolved_targeting(network, "12h", earlier=each) for each in (earlier, None)
+    )
+    assert_close(backward["reduction"], given["reduction"], 1e-5)
+    with pytest.raises(xsv.InputError, match="does not lead here"):
+        svs.sv.evolved_targeting(network, "24h", earlier=earlier)
+
+
+def test_the_etkf_on_hessian_vectors_is_the_basic_estimate(flow, hessian_svs):
+    networks = {"few": scattered(flow, 3), "many": scattered(flow, 30, 1)}
+    expected = hessian_svs.sv.hrr(networks, "basic").isel(rank=-1)
+    found = hessian_svs.sv.etkf(networks)
+    assert_close(found["signal_variance"], expected["reduction"], 1e-10)
+    assert_close(found["fraction"], expected["fraction"], 1e-10)
+    assert_close(hessian_svs.sv.etkf()["signal_variance"], hessian_svs.sv.impact_map(), 1e-10)
+
+
+def test_the_etkf_is_the_kalman_filter_of_the_ensemble(flow, box, tmp_path):
+    first = flow.sv.forecast("3h", 1e6 * random_fields(flow, 7))
+    second, network = first.sv.forecast("12h"), scattered(flow, 5)
+    result = flow.sv.etkf(network, observing=first, verifying=second, region=box)
+    seen = flow.sv.observe(first, network).values
+    final = energy_factor(second["psi"], flow, mask_of(box, flow))
+    joint = np.cov(np.hstack([seen, final]).T)
+    cross, bracket = joint[5:, :5], joint[:5, :5] + np.diag(network["error"].values ** 2)
+    assert_close(
+        result["signal_variance"], np.trace(cross @ np.linalg.solve(bracket, cross.T)), 1e-8
+    )
+    assert_close(result["ensemble_variance"], np.trace(joint[5:, 5:]))
+    inside = mask_of(box, flow).max(flow["psi"].dims[0])
+    assert_close((result["signal_map"] * inside).sum(), result["signal_variance"])
+    result.to_netcdf(tmp_path / "etkf.nc")
+    assert_cf(tmp_path / "etkf.nc")
+
+
+def test_refusals(small_eady):
+    svs, network = small_eady.sv.solve("12h", 3), scattered(small_eady, 4)
+    members = random_fields(small_eady, 3)
+    for call, message in [
+        (lambda: svs.sv.sensitivity_map("lat"), "'z', 'x', 'wavenumber'"),
+        (lambda: svs.sv.target_region(2), "at most 1"),
+        (lambda: svs.sv.target_region(0.5, area=1), "either"),
+        (lambda: svs.sv.target_region(area=1e6), "exceeds"),
+        (lambda: xsv.soundings_in(small_eady["x"] < 0, n=1), "empty"),
+        (lambda: svs.sv.evolved_targeting(network, "0h", n=3), "must be 'all'"),
+        (
+            lambda: svs.sv.evolved_targeting(network, "6h", observation_error=True),
+            "response='3dvar'",
+        ),
+        (lambda: small_eady.sv.etkf(network, observing=members), "both times"),
+        (
+            lambda: small_eady.sv.etkf(network, observing=members, verifying=members[:2]),
+            "different labels",
+        ),
+        (lambda: svs.sv.impact_map(), "no covariance"),
+    ]:
+        with pytest.raises(xsv.InputError, match=message):
+            call()

@@ -1,0 +1,116 @@
+"""Choosing groups of observations that most reduce the variance of some aspects.
+
+A white control vector is seen through Y, with unit errors. The aspects are linear in the control.
+Adding or removing one group changes every other group's statistics by a low-rank update.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xsv.linalg.operators import Array, Operator, unit_batches
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The statistics of all groups, given the `chosen` ones.
+
+    `rows` is (group, member), padded with -1. `spread` is each group's I + YYᵀ, and `signal` its
+    covariance with the aspects. `columns` holds the prior covariance of each chosen group with
+    all groups, and `prior_signal` the signal before any was chosen.
+    """
+
+    observed: Operator
+    rows: Array
+    spread: Array
+    signal: Array
+    prior_signal: Array
+    chosen: tuple[int, ...] = ()
+    columns: tuple[Array, ...] = ()
+
+    @classmethod
+    def start(
+        cls, observed: Operator, rows: Array, aspects: Array, tick: Callable[[int], object]
+    ) -> Selection:
+        """Nothing chosen yet. `tick` is told of each batch of the columns of Y."""
+        spread = np.tile(np.eye(rows.shape[1]), (len(rows), 1, 1))
+        for units in unit_batches(observed.inputs):
+            seen = _by_group(observed(units), rows)
+            spread += seen @ seen.mT
+            tick(len(units))
+        signal = _by_group(observed(aspects), rows)
+        return cls(observed, rows, spread, signal, signal)
+
+    def gains(self) -> Array:
+        """The variance that each group would remove if it came next."""
+        # tr(SᵀD⁻¹S), arranged so that the solve is as small as it can be.
+        return np.sum(np.linalg.inv(self.spread) * (self.signal @ self.signal.mT), axis=(1, 2))
+
+    def among(self, groups: Array) -> Selection:
+        """The same choice among some of the groups; nothing may be chosen yet."""
+        signal = self.signal[groups]
+        return Selection(self.observed, self.rows[groups], self.spread[groups], signal, signal)
+
+    def with_group(self, group: int) -> Selection:
+        """After one more group."""
+        members = self.rows[group]
+        units = np.zeros((len(members), self.observed.outputs))
+        units[np.arange(len(members)), members] = members >= 0
+        prior = _by_group(self.observed(self.observed.T(units)), self.rows)
+        covariance = prior
+        if self.chosen:
+            own = np.hstack([column[group] for column in self.columns])
+            covariance = prior - self._combined(self._precision() @ own.T)
+        weights = covariance @ np.linalg.inv(self.spread[group])
+        return replace(
+            self,
+            spread=self.spread - weights @ covariance.mT,
+            signal=self.signal - weights @ self.signal[group],
+            chosen=(*self.chosen, group),
+            columns=(*self.columns, prior),
+        )
+
+    def without_group(self, group: int) -> Selection:
+        """As if a chosen group had never been."""
+        place, size = self.chosen.index(group), self.rows.shape[1]
+        own = slice(place * size, (place + 1) * size)
+        precision = self._precision()
+        influence = self._combined(precision[:, own])
+        weights = influence @ np.linalg.inv(precision[own, own])
+        explained = precision[own] @ np.vstack(list(self.prior_signal[list(self.chosen)]))
+        return replace(
+            self,
+            spread=self.spread + weights @ influence.mT,
+            signal=self.signal + weights @ explained,
+            chosen=self.chosen[:place] + self.chosen[place + 1 :],
+            columns=self.columns[:place] + self.columns[place + 1 :],
+        )
+
+    def removed(self) -> Array:
+        """The variance removed by the first one, two and so on of the chosen groups."""
+        signal = np.vstack(list(self.prior_signal[list(self.chosen)]))
+        whitened = np.linalg.solve(np.linalg.cholesky(self._joint()), signal)
+        return np.cumsum(np.sum(whitened.reshape(len(self.chosen), -1) ** 2, axis=1))
+
+    def _joint(self) -> Array:
+        """I + YYᵀ over the chosen groups."""
+        blocks = [column[list(self.chosen)].reshape(-1, column.shape[2]) for column in self.columns]
+        return np.hstack(blocks) + np.eye(len(blocks[0]))
+
+    def _precision(self) -> Array:
+        return np.linalg.inv(self._joint())
+
+    def _combined(self, weights: Array) -> Array:
+        """The `columns` side by side, times a matrix."""
+        size = self.rows.shape[1]
+        pieces = zip(self.columns, np.split(weights, len(self.columns)), strict=True)
+        total = sum(column.reshape(-1, size) @ piece for column, piece in pieces)
+        return np.reshape(total, self.spread.shape)
+
+
+def _by_group(values: Array, rows: Array) -> Array:
+    """A block of observations as (group, member, vector), with zeros as padding."""
+    return np.vstack([values.T, np.zeros(len(values))])[rows]

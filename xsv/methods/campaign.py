@@ -1,0 +1,61 @@
+"""The whole chain from a flow and a verification region to a designed network."""
+
+import xarray as xr
+
+from xsv.labelled import geometry
+from xsv.labelled.arguments import whole_number
+from xsv.labelled.flow import read_flow
+from xsv.labelled.norms import Criterion
+from xsv.labelled.observations import Observations
+from xsv.labelled.regions import Region
+from xsv.labelled.times import Time
+from xsv.methods.assimilate import assimilate
+from xsv.methods.background import background_error
+from xsv.methods.design import design
+from xsv.methods.networks import sounding_grid
+from xsv.methods.sensitivity import sensitivity_map, target_region
+from xsv.methods.solve import solve
+
+_ROUTINE_SPACING = 1500.0
+
+
+def plan_campaign(
+    flow: xr.Dataset,
+    time: Time,
+    region: Region,
+    soundings: int,
+    *,
+    n: int,
+    routine: xr.Dataset | None,
+    candidates: xr.Dataset | None,
+    area: Region | None,
+    spacing: float | None,
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """Hessian singular vectors with their sensitivity, target and design; and the design alone."""
+    # What can be refused is refused before the long work.
+    model = read_flow(flow).model
+    Criterion.read(model, time, region=region)
+    whole_number(soundings, "the number of soundings")
+    if candidates is not None:
+        Observations.read(model, [candidates])
+
+    if routine is None:
+        channel = next((a.bounds for a in geometry.horizontal(model) if a.name == "x"), None)
+        upright = geometry.vertical(model)
+        levels = None if upright is None or channel else upright.values
+        routine = sounding_grid(_ROUTINE_SPACING, x=channel, levels=levels)
+    analysis_error = assimilate(background_error(flow), routine)
+    svs = solve(flow, time, n, initial_norm=analysis_error, region=region)
+    network = design(svs, candidates, soundings, area=area, spacing=spacing)
+    chosen = {
+        f"design_{name}": xr.Variable("design_obs", column.values, _plain(column))
+        for name, column in network.variables.items()
+        if column.dims == ("obs",)
+    }
+    return svs.assign(chosen).assign(
+        sensitivity=sensitivity_map(svs), target=target_region(svs)
+    ), network
+
+
+def _plain(column: xr.Variable) -> dict[str, str]:
+    return {key: value for key, value in column.attrs.items() if key in ("long_name", "units")}

@@ -1,0 +1,203 @@
+"""The impact of a sounding at every position, and the best set of sites."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from xsv._system import progress
+from xsv.errors import InputError
+from xsv.labelled import geometry
+from xsv.labelled.arguments import one_of, positive, whole_number
+from xsv.labelled.cf import described, finish, squared
+from xsv.labelled.grid import coordinates
+from xsv.labelled.observations import Observations
+from xsv.labelled.regions import Region, contains
+from xsv.labelled.vectors import VectorSet
+from xsv.linalg.operators import Array, Operator, matrix
+from xsv.linalg.selection import Selection
+from xsv.methods.hrr import METHODS, Method, read_hessian_vectors, routine_variance
+from xsv.methods.sites import every_column, site_rows
+from xsv.models.protocol import Model
+
+_EFFORT = 100_000
+"""Candidate observations times sites that further searches, from other first sites, may cost."""
+
+
+def impact_map(
+    svs: xr.Dataset, sounding: xr.Dataset | None = None, *, method: Method = "improved"
+) -> xr.DataArray:
+    """The variance that one sounding would remove, at each horizontal grid point.
+
+    Parameters
+    ----------
+    svs
+        Singular vectors whose initial norm is the routine analysis error covariance.
+    sounding
+        A network with one site, which is moved to each point. The default is a radiosonde on the
+        model's levels.
+    method
+        As for `hrr`.
+
+    Returns
+    -------
+    xarray.DataArray
+        The `hrr` reduction at the rank of the whole set.
+    """
+    vectors = read_hessian_vectors(svs)[0]
+    impact = column_gains(vectors.model, sounding, *_space(vectors, method))
+    attrs = described("variance removed by one sounding", squared(vectors.units), method=method)
+    return impact.rename("impact").assign_attrs(attrs)
+
+
+def design(
+    svs: xr.Dataset,
+    candidates: xr.Dataset | None,
+    n: int,
+    *,
+    method: Method = "exact",
+    spacing: float | None = None,
+    area: Region | None = None,
+    exchanges: int = 10,
+) -> xr.Dataset:
+    """Choose the sites whose soundings together remove the most forecast error variance.
+
+    Sites are chosen one after another, each given what the earlier ones tell. Then each in turn
+    is exchanged for the best other, until no exchange helps.
+
+    Parameters
+    ----------
+    svs
+        Singular vectors whose initial norm is the routine analysis error covariance.
+    candidates
+        A network, whose observations at one position and time make a site. None means a
+        radiosonde at every grid column.
+    n
+        How many sites to choose.
+    method
+        As for `hrr`. "improved" is quicker, but does not see how much neighbours repeat each other
+        outside the set's span.
+    spacing
+        The least distance between sites, in km.
+    area
+        The region in which sites may lie.
+    exchanges
+        The most rounds of exchanges; 0 keeps the first choice.
+
+    Returns
+    -------
+    xarray.Dataset
+        A network, best site first. `site` numbers the sites, and `reduction` and `fraction` are
+        cumulative up to each. `.sv.write_csv(path)` exports it.
+    """
+    vectors = read_hessian_vectors(svs)[0]
+    model, count = vectors.model, whole_number(n, "n")
+    whole_number(exchanges, "exchanges", 0)
+    least = 0.0 if spacing is None else positive(spacing, "spacing")
+    network = every_column(model, None) if candidates is None else candidates
+    observations = Observations.read(model, [network])
+    kept = np.flatnonzero(contains(model, area, observations.columns))
+    observations = observations.take(kept)
+    rows = site_rows(observations)
+    if count > len(rows):
+        raise InputError(f"n={n} is too many: there are only {len(rows)} sites to choose from")
+    places = observations.take(rows[:, 0])
+
+    def allowed(chosen: tuple[int, ...]) -> Array:
+        free = ~np.isin(np.arange(len(rows)), chosen)
+        if least and chosen:
+            gaps = geometry.distances(model, places.columns, places.take(np.array(chosen)).columns)
+            free &= gaps.min(axis=1) >= least * (1 - 1e-9)
+        return free
+
+    start = _start(observations, rows, *_space(vectors, method))
+    with progress("design", "steps") as tick:
+        best = _search(start, count, allowed, exchanges, tick)
+    if best is None:
+        raise InputError(f"found no {n} sites that are {least:g} km apart; lower n or spacing")
+    ordered = _fill(start.among(np.array(best.chosen)), count, lambda c: ~np.isin(range(count), c))
+    assert ordered is not None
+    chosen = rows[np.array(best.chosen)[list(ordered.chosen)]]
+
+    site, reduction = np.nonzero(chosen >= 0)[0], ordered.removed()
+    units = squared(vectors.units)
+    result = network.isel(obs=kept[chosen[chosen >= 0]]).assign(
+        site=("obs", site.astype("int32") + 1, described("place of the site in the design")),
+        reduction=("obs", reduction[site], described("variance removed up to this site", units)),
+        fraction=(
+            "obs",
+            reduction[site] / routine_variance(vectors)[-1],
+            described("fraction of the variance removed up to this site"),
+        ),
+    )
+    return finish(result, "Designed observation network", method=method)
+
+
+def column_gains(
+    model: Model, sounding: xr.Dataset | None, root: Operator, aspects: Array
+) -> xr.DataArray:
+    """The variance of the aspects that a sounding removes, at each horizontal grid point."""
+    observations = Observations.read(model, [every_column(model, sounding)])
+    if len(set(observations.columns["time"])) > 1:
+        raise InputError("the sounding must have a single time")
+    gains = _start(observations, site_rows(observations), root, aspects).gains()
+    axes = geometry.horizontal(model)
+    shape = [len(axis.values) for axis in axes]
+    return xr.DataArray(gains.reshape(shape), coordinates(axes), dims=[a.name for a in axes])
+
+
+def _space(vectors: VectorSet, method: str) -> tuple[Operator, Array]:
+    """The root of the covariance that a method works with, and the aspects in its control."""
+    both = vectors.unfolded()
+    if one_of(method, "method", METHODS) == "exact":
+        return both.initial_norm.root, both.values[:, None] * both.control
+    return matrix(both.initial.T), np.diag(both.values)
+
+
+def _start(observations: Observations, rows: Array, root: Operator, aspects: Array) -> Selection:
+    with progress("candidates", "vectors", root.inputs) as tick:
+        return Selection.start(observations.whitened @ root, rows, aspects, tick)
+
+
+Allowed = Callable[[tuple[int, ...]], Array]
+
+
+def _search(
+    start: Selection, count: int, allowed: Allowed, rounds: int, tick: Callable[[int], object]
+) -> Selection | None:
+    """The best choice found, from one first site or, among few candidates, from several."""
+    groups = len(start.rows)
+    tries = max(1, min(groups, _EFFORT // (groups * count * start.rows.shape[1]))) if rounds else 1
+    best = None
+    for first in np.argsort(-start.gains(), kind="stable")[: min(tries, 8)]:
+        found = _fill(start.with_group(int(first)), count, allowed)
+        if found is not None:
+            found = _exchange(found, allowed, rounds, tick)
+            if best is None or found.removed()[-1] > best.removed()[-1] * (1 + 1e-9):
+                best = found
+    return best
+
+
+def _fill(selection: Selection, count: int, allowed: Allowed) -> Selection | None:
+    """Add the best allowed site until there are `count`; None if the sites run out."""
+    while len(selection.chosen) < count:
+        if not (free := allowed(selection.chosen)).any():
+            return None
+        selection = selection.with_group(int(np.where(free, selection.gains(), -1).argmax()))
+    return selection
+
+
+def _exchange(
+    selection: Selection, allowed: Allowed, rounds: int, tick: Callable[[int], object]
+) -> Selection:
+    for _ in range(rounds):
+        before = selection
+        for site in before.chosen:
+            rest = selection.without_group(site)
+            gains = np.where(allowed(rest.chosen), rest.gains(), -1)
+            if gains.max() > gains[site] * (1 + 1e-6):
+                selection = rest.with_group(int(gains.argmax()))
+            tick(1)
+        if selection is before:
+            break
+    return selection

@@ -1,0 +1,124 @@
+"""The signal variance of the ensemble transform Kalman filter (Bishop et al. 2001)."""
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled import geometry
+from xsv.labelled.arguments import positive
+from xsv.labelled.cf import described, finish, squared
+from xsv.labelled.flow import read_flow
+from xsv.labelled.networks import Networks, name_networks
+from xsv.labelled.norms import Criterion, norm_name
+from xsv.labelled.observations import Observations
+from xsv.labelled.regions import Region, read_region
+from xsv.labelled.states import Labelled, pair_up, read_states
+from xsv.labelled.vectors import is_vector_set, read_vectors
+from xsv.linalg.operators import Array, matrix
+from xsv.methods.density import density
+from xsv.methods.design import column_gains
+from xsv.models.protocol import Model
+
+
+def etkf(
+    ds: xr.Dataset,
+    networks: Networks | None = None,
+    *,
+    observing: Labelled | None = None,
+    verifying: Labelled | None = None,
+    norm: str | None = None,
+    region: Region | None = None,
+    inflation: float = 1.0,
+    sounding: xr.Dataset | None = None,
+) -> xr.Dataset:
+    """The change that observations are expected to make to a forecast, judged from an ensemble.
+
+    With Z₁ and Z₂ the normalised departures from the mean at the two times, the signal variance
+    is the squared norm of Z₂(I - ΓΓᵀ)^½, where ΓΓᵀ = (I + Z₁ᵀHᵀR⁻¹HZ₁)⁻¹ (Frame 2006, eq. 1.28;
+    Leutbecher 2003, eqs. 30 and 31).
+
+    Parameters
+    ----------
+    ds
+        A flow on the ensemble's grid. If it is a set of singular vectors and no ensemble is given,
+        its initial and evolved vectors are Z₁ and Z₂, and its norm and region are the defaults.
+    networks
+        One network or a mapping of them. None gives a summary map of one sounding at each column.
+    observing, verifying
+        The same members at the two times: states with one extra dimension.
+    norm, region
+        How the forecast is measured, as for `solve`.
+    inflation
+        A factor on the departures.
+    sounding
+        The one-site network of a summary map. The default is a radiosonde.
+
+    Returns
+    -------
+    xarray.Dataset
+        `signal_variance` and its `fraction` of the `ensemble_variance`, by network or by site. For
+        networks, `signal_map` shows where the signal lies at the verifying time, in the region or
+        not.
+    """
+    model = read_flow(ds).model
+    criterion = Criterion(0.0, norm_name(model, norm), read_region(model, region))
+    if observing is None and verifying is None and is_vector_set(ds):
+        both = read_vectors(ds).unfolded()
+        first, second, own = both.initial, both.evolved, both.criteria[0]
+        if len(both.criteria) > 1:
+            raise InputError("the vectors have several criteria; give observing and verifying")
+        criterion = Criterion(
+            0.0,
+            own.norm if norm is None else norm,
+            own.region if region is None else criterion.region,
+        )
+    else:
+        first, second = _departures(model, observing, verifying)
+    first, second = (positive(inflation, "inflation") * each for each in (first, second))
+    final = criterion.measure(model)(second)
+    aspects = np.asarray(np.linalg.qr(final.T, mode="r"))
+
+    units = squared(model.norm(criterion.norm).units)
+    result = xr.Dataset()
+    if networks is None:
+        signal = column_gains(model, sounding, matrix(first.T), aspects)
+    else:
+        listed, names = name_networks(networks)
+        observations = Observations.read(model, listed, names)
+        seen, dims = observations.whitened(first).T, [a.name for a in geometry.horizontal(model)]
+        roots = [_signal_root(seen[rows]) for rows in observations.batches(len(listed))]
+        signal = xr.DataArray([np.sum((r @ aspects.T) ** 2) for r in roots], dims="network")
+        maps = [density(model, criterion.norm, r @ second, dims, summed=True) for r in roots]
+        meaning = described("signal variance in each cell at the verifying time", units)
+        result["signal_map"] = xr.concat(maps, "network").assign_attrs(meaning)
+    variance = np.sum(aspects**2)
+    result["signal_variance"] = signal.assign_attrs(described("signal variance", units))
+    result["fraction"] = (signal / (variance or 1)).assign_attrs(
+        described("fraction of the variance")
+    )
+    result["ensemble_variance"] = ((), variance, described("variance of the ensemble", units))
+    if networks is not None:
+        result = result.isel(network=0) if names is None else result.assign_coords(network=names)
+    return finish(result, "Ensemble transform Kalman filter")
+
+
+def _signal_root(seen: Array) -> Array:
+    """Rows S with SᵀS = I - (I + YᵀY)⁻¹."""
+    _, values, directions = np.linalg.svd(seen, full_matrices=False)
+    return (values / np.sqrt(1 + values**2))[:, None] * directions
+
+
+def _departures(
+    model: Model, observing: Labelled | None, verifying: Labelled | None
+) -> list[Array]:
+    if observing is None or verifying is None:
+        raise InputError("give the ensemble at both times, as observing= and verifying=")
+    first = read_states(model, observing, "the ensemble at the observing time")
+    second = read_states(model, verifying, "the ensemble at the verifying time")
+    if first.rows.ndim != 1 or first.rows.dims != second.rows.dims or first.rows.size < 2:
+        raise InputError(
+            "the ensemble needs the same one extra dimension at both times, with two or more "
+            f"members; it has {dict(first.rows.sizes)} and {dict(second.rows.sizes)}"
+        )
+    pair_up(first, second)
+    return [(s.block - s.block.mean(axis=0)) / np.sqrt(len(s.block) - 1) for s in (first, second)]

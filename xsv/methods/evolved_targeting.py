@@ -1,0 +1,214 @@
+"""Targeting with background errors that have evolved (Frame 2006, chapter 5)."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled import geometry
+from xsv.labelled.arguments import one_of, positive
+from xsv.labelled.cf import finish, squared
+from xsv.labelled.covariance import Covariance
+from xsv.labelled.flow import Flow, read_flow, same_flow
+from xsv.labelled.networks import Networks, name_networks
+from xsv.labelled.norms import NamedNorm, read_initial_norm
+from xsv.labelled.observations import Observations
+from xsv.labelled.regions import Region
+from xsv.labelled.states import to_grid
+from xsv.labelled.times import Time, in_words, seconds
+from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal
+from xsv.linalg.operators import Array
+from xsv.linalg.update import explicit
+from xsv.methods.background import background_error, mean_square
+from xsv.methods.hrr import report
+from xsv.methods.solve import solve
+from xsv.models.protocol import Model
+
+Responses = Iterator[tuple[Array, Array, Array]]
+"""For each network: the gain on each aspect, what it sees of each error, and its own variances."""
+
+
+def evolved_targeting(
+    svs: xr.Dataset,
+    networks: Networks,
+    lead: Time,
+    *,
+    response: Literal["projection", "diagonal", "3dvar"] = "projection",
+    covariance: xr.Dataset | None = None,
+    weight: float = 1.0,
+    observation_error: bool = False,
+    n: int | Literal["all"] | None = None,
+    region: Region | None = None,
+    variance: float | None = None,
+    earlier: xr.Dataset | None = None,
+) -> xr.Dataset:
+    """The variance that observations remove from errors that have grown for some time before.
+
+    Errors that were white `lead` earlier are represented by a second set of singular vectors,
+    evolved to the observing time. The assimilation does not know their covariance, so the
+    reduction, eq. 5.25 of Frame (2006), can be negative.
+
+    Parameters
+    ----------
+    svs
+        Singular vectors from the observing to the verifying time.
+    networks
+        One network, or a mapping from names to networks.
+    lead
+        How long the background errors have evolved.
+    response
+        How the assimilation responds: "3dvar", BHᵀ(R + HBHᵀ)⁻¹H (eq. 5.24); "diagonal", the same
+        with only the diagonal of the bracket (5.30); or "projection", which corrects the state at
+        the grid points nearest to the observations and nowhere else (5.31).
+    covariance
+        The B that the assimilation assumes. The default is `background_error()`.
+    weight
+        The share c of the error that a projection corrects.
+    observation_error
+        Whether to count the variance that observation errors add, which the thesis leaves out.
+    n, region
+        The size and final region of the second set. By default it is complete for the Eady model
+        or without a lead, and otherwise as large as `svs`.
+    variance
+        The mean squared norm to which the background errors are scaled. The default is the
+        dimension of the model for a projection, as in the thesis, and otherwise that of B.
+    earlier
+        The flow `lead` before, whose forecast must be the flow of `svs`. By default the model
+        runs backward to find it.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `hrr`, without `rank`.
+    """
+    one_of(response, "response", ("projection", "diagonal", "3dvar"))
+    vectors = require_optimal(read_vectors(svs))
+    model, start = vectors.model, vectors.initial_norm
+    norm = start.name if isinstance(start, NamedNorm) else vectors.criteria[0].norm
+    listed, names = name_networks(networks)
+    observations = Observations.read(model, listed, names)
+    length = seconds(lead, "lead")
+    if n is None:
+        n = "all" if model.explicit or not length else len(vectors)
+    elif n != "all" and not length and region is None:
+        raise InputError("without a lead no error leads the others, so n must be 'all'")
+
+    before = _earlier_flow(vectors.flow, length, earlier)
+    errors = read_vectors(solve(before, lead, n, norm=norm, region=region)).unfolded().evolved
+    aspects = _gradients(vectors.unfolded())
+    if response == "projection":
+        usual = float(model.state.size)
+        responses = _projections(
+            observations,
+            len(listed),
+            positive(weight, "weight") * aspects,
+            errors,
+            observation_error,
+        )
+    else:
+        assumed = read_initial_norm(
+            model, background_error(svs) if covariance is None else covariance
+        )
+        if not isinstance(assumed, Covariance):
+            raise InputError("covariance must come from background_error or assimilate")
+        usual = mean_square(assumed, norm)
+        responses = _variational(observations, len(listed), aspects, errors, assumed, response)
+    wanted = usual if variance is None else positive(variance, "variance")
+    scale = wanted / np.sum(model.norm(norm).factor(errors) ** 2)
+
+    projected, reductions = aspects @ errors.T, []
+    for gain, seen, own in responses:
+        removed = 2 * np.sum(gain @ projected * seen) - np.sum(gain @ gain.T * (seen @ seen.T))
+        added = np.sum(own[:, None] * gain**2) if observation_error else 0.0
+        reductions.append(scale * removed - added)
+    routine = xr.DataArray(scale * np.sum(projected**2))
+    units = squared(model.norm(vectors.criteria[0].norm).units)
+    result = report(routine, np.array(reductions), names, units)
+    return finish(result, "Targeting with evolved background errors", response=response)
+
+
+def _earlier_flow(flow: Flow, lead: float, earlier: xr.Dataset | None) -> xr.Dataset:
+    """The flow at the start of the trajectory that passes through `flow` after `lead`."""
+    model = flow.model
+    before = (
+        model.starting_from(model.hindcast(lead)) if earlier is None else read_flow(earlier).model
+    )
+    arrived = before.starting_from(before.forecast(before.state[None], lead)[0])
+    if not same_flow(arrived, model, 1e-3):
+        cause = (
+            "running backward fails" if earlier is None else "the earlier flow does not lead here"
+        )
+        raise InputError(
+            f"{cause} over {in_words(lead)}; solve on earlier.sv.forecast(lead), and pass earlier="
+        )
+    return Flow(before, {}).result(xr.Dataset(), "Earlier flow")
+
+
+def _gradients(vectors: VectorSet) -> Array:
+    """For each vector, what gives an initial error's final projection on it: σE₀v."""
+    if isinstance(vectors.initial_norm, NamedNorm):
+        factor = vectors.model.norm(vectors.initial_norm.name).factor
+        return factor.T(vectors.values[:, None] * vectors.control)
+    if len(vectors.criteria) > 1:
+        raise InputError("Hessian singular vectors of several criteria are not supported here")
+    # A covariance has no inverse to offer, but σ²E₀v = MᵀEMv.
+    measure = vectors.criteria[0].measure(vectors.model)
+    backward = (measure @ vectors.model.propagator(vectors.criteria[0].time)).T
+    values = np.where(vectors.values > 1e-10 * vectors.values.max(), vectors.values, np.inf)
+    return backward(measure(vectors.evolved) / values[:, None])
+
+
+def _variational(
+    observations: Observations,
+    count: int,
+    aspects: Array,
+    errors: Array,
+    assumed: Covariance,
+    response: str,
+) -> Responses:
+    in_control, seen = assumed.root.T(aspects), observations.whitened(errors).T
+    for rows in observations.batches(count):
+        observed = explicit(observations.take(rows).whitened @ assumed.root)
+        bracket = np.eye(len(observed)) + observed @ observed.T
+        if response == "diagonal":
+            bracket = np.diag(np.diag(bracket))
+        yield np.linalg.solve(bracket, observed @ in_control.T), seen[rows], np.ones(len(observed))
+
+
+def _projections(
+    observations: Observations, count: int, aspects: Array, errors: Array, with_errors: bool
+) -> Responses:
+    model, columns = observations.model, observations.columns
+    if columns["time"].any():
+        raise InputError(
+            "a projection acts at the observing time, so observations can have no time"
+        )
+    is_direct = np.isin(columns["variable"], model.variables).all()
+    if with_errors and (not is_direct or observations.correlated_groups()):
+        raise InputError(
+            f"with observation errors, a projection needs uncorrelated observations of "
+            f"{', '.join(model.variables)}; use response='3dvar' for others"
+        )
+    points = _nearest_points(model, observations)
+    gains, values = model.from_grid.T(aspects).T, to_grid(model)(errors).T
+    for rows in observations.batches(count):
+        row, variable = np.nonzero(points[rows] >= 0)
+        unique, which = np.unique(points[rows][row, variable], return_inverse=True)
+        # Several observations of one point are averaged.
+        own = np.bincount(which, columns["error"][rows][row] ** 2) / np.bincount(which) ** 2
+        yield gains[unique], values[unique], own
+
+
+def _nearest_points(model: Model, observations: Observations) -> Array:
+    """By observation and variable of the model, the grid value that it corrects, or -1."""
+    columns, start, points = observations.columns, 0, []
+    derived = ~np.isin(columns["variable"], model.variables)
+    for name in model.variables:
+        field = model.fields[name]
+        cells = [geometry.nearest(a.values, columns[a.name], a.period) for a in field.axes]
+        index = start + np.ravel_multi_index(cells, field.shape)
+        points.append(np.where(derived | (columns["variable"] == name), index, -1))
+        start += field.operator.outputs
+    return np.column_stack(points)

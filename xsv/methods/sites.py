@@ -1,0 +1,121 @@
+"""Sounding sites: in a target region, at every grid column, and within a network."""
+
+from typing import Any
+
+import numpy as np
+import scipy
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled import geometry
+from xsv.labelled.arguments import positive, whole_number
+from xsv.labelled.grid import finite_values
+from xsv.labelled.networks import read_columns, write_network
+from xsv.labelled.observations import Observations
+from xsv.linalg.operators import Array
+from xsv.methods.networks import even_sites, soundings
+from xsv.models.protocol import Model
+
+
+def soundings_in(
+    mask: xr.DataArray, *, spacing: float | None = None, n: int | None = None, **options: Any
+) -> xr.Dataset:
+    """Soundings spread evenly over a region.
+
+    Parameters
+    ----------
+    mask
+        The region, over `lat` and `lon` or over `x`, as from `target_region`.
+    spacing, n
+        Either the distance between soundings in km, or their number.
+    **options
+        As for `soundings`.
+    """
+    if not isinstance(mask, xr.DataArray) or set(mask.dims) not in ({"lat", "lon"}, {"x"}):
+        raise InputError("the mask must be a DataArray over lat and lon, or over x")
+    if (n is None) == (spacing is None):
+        raise InputError("give either n or spacing")
+    mask = mask.sortby(list(mask.dims)).transpose(*sorted(map(str, mask.dims)))
+    inside = finite_values(mask, "the mask") > 0
+    if not inside.any():
+        raise InputError("the mask is empty")
+    grid = {str(dim): mask[dim].values.astype(float) for dim in mask.dims}
+    if spacing is None:
+        return soundings(**_spread(grid, inside, whole_number(n, "n")), **options)
+
+    # The same lattice everywhere, so that a larger target only adds soundings.
+    periods = {dim: len(values) * (values[1] - values[0]) for dim, values in grid.items()}
+    lattice = even_sites(positive(spacing, "spacing"), x=(0, periods["x"]) if "x" in grid else None)
+    cells = [
+        geometry.nearest(grid[d], lattice[d], None if d == "lat" else periods[d]) for d in grid
+    ]
+    kept = inside[tuple(cells)]
+    if not kept.any():
+        raise InputError(f"no sounding falls in the mask at {spacing:g} km; use less, or give n")
+    return soundings(**{dim: values[kept] for dim, values in lattice.items()}, **options)
+
+
+def _spread(grid: dict[str, Array], inside: Array, n: int) -> dict[str, Any]:
+    """The centres of `n` compact clusters of points that fill the cells."""
+    cells = np.argwhere(inside)
+    split = int(np.ceil((40 * n / len(cells)) ** (1 / len(grid))))
+    offsets = (np.indices([split] * len(grid)).reshape(len(grid), -1).T + 0.5) / split - 0.5
+    index = np.repeat(cells, len(offsets), axis=0)
+    fine = {
+        dim: values[index[:, i]]
+        + np.tile(offsets[:, i], len(cells)) * np.gradient(values)[index[:, i]]
+        for i, (dim, values) in enumerate(grid.items())
+    }
+    if "x" in grid:
+        period = len(grid["x"]) * (grid["x"][1] - grid["x"][0])
+        fine["x"] %= period
+        points = geometry.on_sphere(0 * fine["x"], 360 * fine["x"] / period)
+    else:
+        fine["lat"] = fine["lat"].clip(-90, 90)
+        points = geometry.on_sphere(fine["lat"], fine["lon"])
+
+    seeds, gaps = [0], np.full(len(points), np.inf)
+    while len(seeds) < n:
+        gaps = np.minimum(gaps, np.linalg.norm(points - points[seeds[-1]], axis=1))
+        seeds.append(int(gaps.argmax()))
+    centres = scipy.cluster.vq.kmeans2(points, points[seeds], iter=100, minit="matrix")[0]
+    # The centre of a bent cluster can lie outside it.
+    chosen = np.sort(scipy.spatial.KDTree(points).query(centres)[1])
+    return {dim: values[chosen] for dim, values in fine.items()}
+
+
+def every_column(model: Model, sounding: xr.Dataset | None) -> xr.Dataset:
+    """One sounding repeated at each horizontal grid point, in the grid's order."""
+    axes, upright = geometry.horizontal(model), geometry.vertical(model)
+    if sounding is None:
+        if upright is None or upright.name not in ("z", "level"):
+            raise InputError("this model has no default sounding; give one, made by xsv.network")
+        sounding = soundings(levels=upright.values, **{axis.name: 0.0 for axis in axes})  # type: ignore[arg-type]
+    profile = read_columns(sounding, "the sounding")
+    if any(len(set(profile.get(axis.name, ()))) > 1 for axis in axes):
+        raise InputError("the sounding must be a network with a single site")
+    places = np.meshgrid(*(axis.values for axis in axes), indexing="ij")
+    count = len(profile["error"])
+    return write_network(
+        {name: np.tile(values, places[0].size) for name, values in profile.items()}
+        | {axis.name: np.repeat(each, count) for axis, each in zip(axes, places, strict=True)}
+    )
+
+
+def site_rows(observations: Observations) -> Array:
+    """The rows of each site, in order of first appearance and padded with -1.
+
+    A site is a horizontal position at one time.
+    """
+    if observations.columns["correlation_length"].any():
+        raise InputError("sites are scored one by one, so they cannot have a correlation_length")
+    if not len(observations):
+        raise InputError("there are no observations to choose from")
+    names = [axis.name for axis in geometry.horizontal(observations.model)]
+    keys = np.column_stack([np.nan_to_num(observations.columns[n]) for n in [*names, "time"]])
+    _, first, site = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    site = np.argsort(np.argsort(first))[site.ravel()]
+    counts = np.bincount(site)
+    rows = np.full((len(counts), counts.max()), -1)
+    rows[np.arange(counts.max()) < counts[:, None]] = np.argsort(site, kind="stable")
+    return rows
