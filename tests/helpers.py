@@ -1,5 +1,6 @@
 """Plain dense calculations on gridded values, to test the package against."""
 
+import dask
 import numpy as np
 import scipy.linalg
 import xarray as xr
@@ -185,3 +186,28 @@ class Kalman:
         return np.sqrt(np.sum(values * (covariance @ values), axis=0)).reshape(
             self.flow["psi"].shape
         )
+
+
+def area_weights(flow):
+    """Weights of the grid points that sum to one."""
+    weights = xr.ones_like(flow["psi"]).reset_coords(drop=True)
+    if "lat" in flow.dims:
+        weights = weights * np.polynomial.legendre.leggauss(flow.sizes["lat"])[1][:, None]
+    return weights / weights.sum()
+
+
+def nothing_computed():
+    """A context in which computing any dask array fails."""
+
+    def scheduler(*_, **__):
+        raise AssertionError("a dask array was computed")
+
+    return dask.config.set(scheduler=scheduler)
+
+
+def saved(ds, folder):
+    """A Dataset after a trip through a file that is checked for CF."""
+    path = folder / f"{len(list(folder.iterdir()))}.nc"
+    ds.to_netcdf(path)
+    assert_cf(path)
+    return xr.load_dataset(path)

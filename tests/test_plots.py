@@ -48,3 +48,23 @@ def test_reduction_and_networks(flow, hessian_svs):
     np.testing.assert_allclose(
         np.sort(figure.axes[0].collections[-2].get_offsets()[:, 1]), np.sort(up)
     )
+
+
+def test_curves_and_panels(flow):
+    svs = flow.sv.solve("24h", 3)
+    (ax,) = xsv.plot.singular_values({"day": svs, "half": flow.sv.solve("12h", 3)}).axes
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), svs["singular_value"])
+    (ax,) = svs.sv.plot.spectrum().axes
+    assert ax.lines[3].get_ydata().sum() == pytest.approx(
+        float((svs["singular_value"] ** 2).mean())
+    )
+    (ax,) = svs.sv.plot.profile().axes
+    assert ax.yaxis_inverted() == ("level" in flow.dims)
+    titles = [ax.get_title(loc="left") for ax in svs.sv.plot.evolution(2, ["0h", "24h"]).axes]
+    assert titles[1].startswith("SV 2 after 24 h")
+    scores = flow.sv.ensemble(svs.sv.perturbations(4, 0.1), ["0h", "6h"]).sv.verify(
+        flow.sv.forecast(["0h", "6h"])
+    )
+    np.testing.assert_allclose(
+        scores.sv.plot().axes[0].lines[0].get_xydata(), np.c_[[0, 6], scores["spread"]]
+    )

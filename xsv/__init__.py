@@ -12,18 +12,30 @@ from xsv.methods.check import check
 from xsv.methods.combine import combine, orthonormalise, unfold
 from xsv.methods.compare import overlap, similarity
 from xsv.methods.design import design, impact_map
+from xsv.methods.diagnosis import (
+    corrected_forecast,
+    forecast_sensitivity,
+    project_error,
+    pseudo_inverse,
+)
+from xsv.methods.ensemble import ensemble
 from xsv.methods.etkf import etkf
-from xsv.methods.evolve import adjoint, forecast, propagate, time_unit
+from xsv.methods.evolve import adjoint, forecast, propagate, regrid, time_unit
 from xsv.methods.evolved_targeting import evolved_targeting
 from xsv.methods.fields import fields, waves
 from xsv.methods.hrr import hrr, hrr_vectors, kalman_sensitivity
+from xsv.methods.mechanisms import modal_split, tilt, untilting
 from xsv.methods.modes import normal_modes
 from xsv.methods.networks import flight_track, network, sounding_grid, soundings
+from xsv.methods.perturbations import calibrate, perturbations
+from xsv.methods.products import covariance
 from xsv.methods.sensitivity import sensitivity_map, target_region
 from xsv.methods.simulate import simulate
 from xsv.methods.sites import soundings_in
 from xsv.methods.solve import solve, solve_weighted
+from xsv.methods.structure import by_wavenumber, energy_map, evolution, norm, profile, spectrum
 from xsv.methods.variance import explained_variance
+from xsv.methods.verify import clusters, linearity, verify
 from xsv.readers.analysis import sample_analysis
 from xsv.readers.networks import read_network, write_csv
 
@@ -37,28 +49,45 @@ __all__ = [
     "adjoint",
     "assimilate",
     "background_error",
+    "by_wavenumber",
+    "calibrate",
     "check",
+    "clusters",
     "combine",
+    "corrected_forecast",
+    "covariance",
     "design",
     "eady",
+    "energy_map",
+    "ensemble",
     "etkf",
+    "evolution",
     "evolved_targeting",
     "explained_variance",
     "fields",
     "flight_track",
     "forecast",
+    "forecast_sensitivity",
     "hrr",
     "hrr_vectors",
     "impact_map",
     "kalman_sensitivity",
+    "linearity",
+    "modal_split",
     "network",
+    "norm",
     "normal_modes",
     "observe",
     "orthonormalise",
     "overlap",
+    "perturbations",
     "plot",
+    "profile",
+    "project_error",
     "propagate",
+    "pseudo_inverse",
     "read_network",
+    "regrid",
     "sample",
     "sample_analysis",
     "save",
@@ -70,10 +99,14 @@ __all__ = [
     "sounding_grid",
     "soundings",
     "soundings_in",
+    "spectrum",
     "sphere",
     "target_region",
+    "tilt",
     "time_unit",
     "unfold",
+    "untilting",
+    "verify",
     "waves",
     "write_csv",
 ]

@@ -18,16 +18,23 @@ from xsv.methods import (
     combine,
     compare,
     design,
+    diagnosis,
+    ensemble,
     etkf,
     evolve,
     evolved_targeting,
     fields,
     hrr,
+    mechanisms,
     modes,
+    perturbations,
+    products,
     sensitivity,
     simulate,
     solve,
+    structure,
     variance,
+    verify,
 )
 from xsv.readers.networks import write_csv
 
@@ -59,6 +66,11 @@ class PlotAccessor(_Forwarder):
     structures = _method(plot.structures)
     reduction = _method(plot.reduction)
     network = _method(plot.network)
+    singular_values = _method(plot.singular_values)
+    spectrum = _method(plot.spectrum)
+    profile = _method(plot.profile)
+    evolution = _method(plot.evolution)
+    spread = _method(plot.spread)
     sensitivity = _method(plot.sensitivity)
 
 
@@ -73,6 +85,7 @@ class SingularVectorAccessor(_Forwarder):
     propagate = _method(evolve.propagate)
     adjoint = _method(evolve.adjoint)
     forecast = _method(evolve.forecast)
+    regrid = _method(evolve.regrid)
     waves = _method(fields.waves)
     fields = _method(fields.fields)
     normal_modes = _method(modes.normal_modes)
@@ -100,6 +113,29 @@ class SingularVectorAccessor(_Forwarder):
     design = _method(design.design)
     evolved_targeting = _method(evolved_targeting.evolved_targeting)
     etkf = _method(etkf.etkf)
+
+    calibrate = _method(perturbations.calibrate)
+    perturbations = _method(perturbations.perturbations)
+    ensemble = _method(ensemble.ensemble)
+    clusters = _method(verify.clusters)
+    linearity = _method(verify.linearity)
+    verify = _method(verify.verify)
+
+    project_error = _method(diagnosis.project_error)
+    pseudo_inverse = _method(diagnosis.pseudo_inverse)
+    forecast_sensitivity = _method(diagnosis.forecast_sensitivity)
+    corrected_forecast = _method(diagnosis.corrected_forecast)
+
+    norm = _method(structure.norm)
+    spectrum = _method(structure.spectrum)
+    profile = _method(structure.profile)
+    energy_map = _method(structure.energy_map)
+    evolution = _method(structure.evolution)
+    by_wavenumber = _method(structure.by_wavenumber)
+    covariance = _method(products.covariance)
+    modal_split = _method(mechanisms.modal_split)
+    tilt = _method(mechanisms.tilt)
+    untilting = _method(mechanisms.untilting)
 
     save = _method(save)
     write_csv = _method(write_csv)

@@ -90,7 +90,8 @@ def eady(
     chosen = {name: value for name, value in given.items() if value is not None}
     model = Eady(replace(base, **chosen))
     ds = write_flows(model, States(model.state[None], xr.DataArray(0)), "Eady model")
-    return ds.assign(u=("z", model.wind, described("basic eastward wind", "m s-1")))
+    wind = model.shear.rate * (model.shear.z - model.shear.calm)
+    return ds.assign(u=("z", wind, described("basic eastward wind", "m s-1")))
 
 
 def sphere(

@@ -6,25 +6,18 @@ variables are something else, it has the suffix `_basic`.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.cf import BASIC_STATE_SIZE, MODEL, finish, read_record, record
-from xsv.labelled.grid import finite_values, model_axes, on_grid, without_copies
+from xsv.labelled.cf import BASIC_STATE_SIZE, MODEL, finish, record
+from xsv.labelled.grid import model_axes, without_copies
+from xsv.labelled.models import read_model
 from xsv.labelled.states import States, read_states
-from xsv.linalg.operators import Array
-from xsv.models.eady.model import Eady
-from xsv.models.protocol import Attributes, Axis, Loader, Model
-from xsv.models.sphere.model import Sphere
-
-_RESTORERS: dict[str, Callable[[Attributes, Loader], Model]] = {
-    Eady.name: Eady.restore,
-    Sphere.name: Sphere.restore,
-}
+from xsv.models.protocol import Model
 
 _BASIC = "_basic"
 _NOT_OF_THE_FLOW = ("sv", "set", "zonal_wavenumber", "optimisation_time", "mode")
@@ -69,34 +62,22 @@ def is_flow(ds: xr.Dataset, model: Model) -> bool:
     return not all(name + _BASIC in ds for name in model.variables)
 
 
+def bare_flow(flow: Flow) -> xr.Dataset:
+    """A flow as a Dataset with nothing else in it."""
+    return write_flows(
+        flow.model, States(flow.model.state[None], xr.DataArray(0, flow.labels)), "Flow"
+    )
+
+
 def read_flows(ds: xr.Dataset) -> tuple[Model, States]:
     """The model of a Dataset, and its basic states with any extra dimensions."""
-    if not isinstance(ds, xr.Dataset) or MODEL not in ds.variables:
-        raise InputError(
-            "this needs a flow, or a result that carries one; make it with xsv.eady() or "
-            "xsv.sphere(analysis)"
-        )
-    settings = read_record(ds, MODEL)
-    name, size = settings.pop("model", None), settings.pop(BASIC_STATE_SIZE, None)
-    if name not in _RESTORERS:
-        raise InputError(f"the model {name!r} is unknown to this version of xsv")
-
-    def load(constant: str, axes: tuple[Axis, ...]) -> Array:
-        if constant not in ds:
-            raise InputError(f"the Dataset has lost the variable {constant!r} of its model")
-        array = on_grid(ds[constant], axes, constant)
-        for dim in array.dims[: -len(axes)]:
-            array = without_copies(array, str(dim))
-        if array.ndim > len(axes):
-            raise InputError(f"{constant!r} varies along {array.dims[0]!r}; select one value")
-        return finite_values(array, constant)
-
-    model = _RESTORERS[name](settings, load)
+    model = read_model(ds)
     if is_flow(ds, model):
         return model, read_states(model, ds, "the flow")
     carried = [name + _BASIC for name in model.variables]
     basic = xr.Dataset({name: without_copies(ds[name]) for name in carried})
     states = read_states(model, basic, "the flow", _BASIC)
+    size = ds.variables[MODEL].attrs.get(BASIC_STATE_SIZE)
     if size is not None and not np.allclose(np.linalg.norm(states.block, axis=1), size, 1e-5, 0):
         raise InputError(
             f"{carried[0]!r} is not the flow that this result was computed on, perhaps because "

@@ -85,7 +85,16 @@ class Criterion:
         cls, model: Model, time: Time, norm: str | None = None, region: Region | None = None
     ) -> Criterion:
         """A criterion from a user's arguments."""
-        return cls(seconds(time), norm_name(model, norm), read_region(model, region))
+        return cls(
+            seconds(time),
+            norm_name(model, norm),
+            read_region(model, region),
+        )
+
+    @classmethod
+    def now(cls, model: Model, norm: str | None, region: Region | None) -> Criterion:
+        """The size of a perturbation as it is."""
+        return cls(0.0, norm_name(model, norm), read_region(model, region))
 
     def same_as(self, other: Criterion) -> bool:
         """Whether two criteria measure the same thing."""

@@ -11,6 +11,7 @@ import xarray as xr
 from xsv.errors import InputError, warn
 from xsv.labelled.cf import RECORDS, listed
 from xsv.labelled.grid import coordinates, finite_values, model_axes, on_grid
+from xsv.labelled.models import other_truncation, transfer
 from xsv.linalg.operators import Array, Operator, stack
 from xsv.models.protocol import Field, Model
 
@@ -93,15 +94,21 @@ def read_values(model: Model, source: Labelled, what: str, suffix: str = "") -> 
     return States(np.hstack(columns), rows)
 
 
-def read_states(model: Model, source: Labelled, what: str, suffix: str = "") -> States:
+def read_states(
+    model: Model, source: Labelled, what: str, suffix: str = "", *, quietly: bool = False
+) -> States:
     """Labelled fields as model states, with a warning if the model cannot hold all of them."""
-    values = read_values(model, source, what, suffix)
-    states = values.mapped(model.from_grid)
-    lost = np.linalg.norm(values.block - to_grid(model)(states.block))
-    if lost > 1e-5 * (size := np.linalg.norm(values.block)):
+    own = other_truncation(model, source) or model
+    values = read_values(own, source, what, suffix)
+    analysis, synthesis = own.from_grid, to_grid(own)
+    if own is not model and (shared := transfer(own, model)):
+        analysis, synthesis = shared @ analysis, synthesis @ shared.T
+    states = values.mapped(analysis)
+    lost = np.linalg.norm(values.block - synthesis(states.block))
+    if lost > 1e-5 * (size := np.linalg.norm(values.block)) and not quietly:
         warn(
             f"{100 * lost / size:.3g} % of the amplitude of {what} lies in a mean or in scales "
-            "that the model does not have, and is left out"
+            "that the model does not have, and is left out; ds.sv.regrid does so quietly"
         )
     return states
 

@@ -70,6 +70,22 @@ def time_variable(dims: tuple[str, ...], lengths: Any, long_name: str, **attrs: 
     return xr.Variable(dims, values, {"long_name": long_name, **attrs})
 
 
+def time_axis(times: Any, what: str, *, plain: bool = False) -> tuple[list[float], xr.Variable]:
+    """One time or several as seconds, and as a `lead_time` coordinate; `plain` ones are seconds."""
+    given = list(times) if np.ndim(times) == 1 else [times]
+    lengths = given if plain else [seconds(each, what) for each in given]
+    if not lengths or len(set(lengths)) < len(lengths):
+        raise InputError(f"{what} must be one or more different times")
+    return lengths, time_variable(
+        ("lead_time",), lengths, "lead time", standard_name="forecast_period"
+    )
+
+
+def hours(times: xr.DataArray) -> tuple[Any, dict[str, str]]:
+    """Times as numbers for a figure, and the attributes that label them."""
+    return read_seconds(times, "time") / 3600, {"long_name": times.attrs["long_name"], "units": "h"}
+
+
 def in_words(length: float) -> str:
     """A time for a title or a message."""
     return f"{length / 3600:g} h"

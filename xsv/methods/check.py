@@ -55,7 +55,7 @@ def check(
 
     size = np.linalg.norm(norm.factor(model.state[None])) or 1.0
     scales = np.append(0.0, _AMPLITUDES)[:, None] * size / np.linalg.norm(x)
-    forecasts = norm.factor(model.forecast(model.state + scales * norm.inverse(x), length))
+    forecasts = norm.factor(model.forecast(model.state + scales * norm.inverse(x), [length])[0])
     differences = (forecasts[1:] - forecasts[0]) / scales[1:]
     taylor = np.array([_distance(each, mx[0]) for each in differences])
 

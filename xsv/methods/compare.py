@@ -5,6 +5,7 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.cf import described
+from xsv.labelled.models import transfer
 from xsv.labelled.norms import norm_name
 from xsv.labelled.vectors import VectorSet, read_vectors
 from xsv.linalg.operators import Array
@@ -20,7 +21,7 @@ def overlap(svs: xr.Dataset, other: xr.Dataset, *, norm: str | None = None) -> x
     Parameters
     ----------
     svs, other
-        Sets on the same grid.
+        Sets on the same levels. Their truncations may differ.
     norm
         The norm of the inner product, in which each vector is first scaled to unit length. The
         default is the initial norm, which the two sets must then share.
@@ -59,7 +60,7 @@ def similarity(svs: xr.Dataset, other: xr.Dataset, *, norm: str | None = None) -
     Parameters
     ----------
     svs, other
-        Sets on the same grid.
+        Sets on the same levels. Their truncations may differ.
     norm
         The norm of the projection. The default is the initial norm, which the two sets must
         then share.
@@ -72,9 +73,24 @@ def similarity(svs: xr.Dataset, other: xr.Dataset, *, norm: str | None = None) -
 
 def _unit_vectors(ours: VectorSet, theirs: VectorSet, norm: str | None) -> list[Array]:
     """Both phases of both sets, in coordinates where the norm is the plain length."""
-    theirs.require_comparable(ours.model, ours.initial_norm if norm is None else None)
-    if norm is None:
-        return [each.unfolded().control for each in (ours, theirs)]
-    factor = ours.model.norm(norm_name(ours.model, norm)).factor
-    blocks = [factor(each.unfolded().initial) for each in (ours, theirs)]
-    return [block / np.linalg.norm(block, axis=1, keepdims=True) for block in blocks]
+    model = max(ours.model, theirs.model, key=lambda each: each.state.size)
+    lifts = [transfer(each.model, model) for each in (ours, theirs)]
+    if ours.model.state.size == theirs.model.state.size or None in lifts:
+        theirs.require_comparable(ours.model, ours.initial_norm if norm is None else None)
+        if norm is None:
+            return [each.unfolded().control for each in (ours, theirs)]
+        blocks = [each.unfolded().initial for each in (ours, theirs)]
+    else:
+        names = {each.initial_norm.name for each in (ours, theirs)}
+        if norm is None and (len(names) > 1 or not names <= set(model.norm_names)):
+            raise InputError("sets of different truncations need one named norm; give norm=")
+        norm = norm or names.pop()
+        blocks = [
+            lift(each.unfolded().initial)
+            for lift, each in zip(lifts, (ours, theirs), strict=True)
+            if lift
+        ]
+    factor = model.norm(norm_name(model, norm)).factor
+    return [
+        (each := factor(block)) / np.linalg.norm(each, axis=1, keepdims=True) for block in blocks
+    ]

@@ -9,9 +9,9 @@ from xsv.labelled.arguments import positive
 from xsv.labelled.cf import described, finish, squared
 from xsv.labelled.flow import read_flow
 from xsv.labelled.networks import Networks, name_networks
-from xsv.labelled.norms import Criterion, norm_name
+from xsv.labelled.norms import Criterion
 from xsv.labelled.observations import Observations
-from xsv.labelled.regions import Region, read_region
+from xsv.labelled.regions import Region
 from xsv.labelled.states import Labelled, pair_up, read_states
 from xsv.labelled.vectors import is_vector_set, read_vectors
 from xsv.linalg.operators import Array, matrix
@@ -61,7 +61,7 @@ def etkf(
         not.
     """
     model = read_flow(ds).model
-    criterion = Criterion(0.0, norm_name(model, norm), read_region(model, region))
+    criterion = Criterion.now(model, norm, region)
     if observing is None and verifying is None and is_vector_set(ds):
         both = read_vectors(ds).unfolded()
         first, second, own = both.initial, both.evolved, both.criteria[0]

@@ -1,12 +1,15 @@
 """Running the nonlinear, tangent-linear and adjoint models on labelled states."""
 
+from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsv.labelled.flow import Flow, read_flow, read_flows, write_flows
+from xsv._system import progress
+from xsv.errors import InputError
+from xsv.labelled.flow import Flow, is_flow, read_flow, read_flows, write_flows
 from xsv.labelled.norms import norm_name
 from xsv.labelled.states import (
     Labelled,
@@ -15,11 +18,14 @@ from xsv.labelled.states import (
     pair_up,
     read_states,
     read_values,
+    row_numbers,
     to_grid,
 )
-from xsv.labelled.times import Time, read_seconds, seconds, time_variable
+from xsv.labelled.times import Time, read_seconds, seconds, time_axis
 from xsv.labelled.vectors import is_vector_set
 from xsv.models.protocol import Model
+
+_BATCH = 8
 
 Perturbation = TypeVar("Perturbation", xr.Dataset, xr.DataArray)
 
@@ -96,7 +102,9 @@ def adjoint(
     return _like(perturbation, flow, result, "Adjoint perturbations")
 
 
-def forecast(ds: xr.Dataset, time: Time, perturbation: Labelled | None = None) -> xr.Dataset:
+def forecast(
+    ds: xr.Dataset, time: Time | Sequence[Time], perturbation: Labelled | None = None
+) -> xr.Dataset:
     """Run the nonlinear model.
 
     Parameters
@@ -104,7 +112,7 @@ def forecast(ds: xr.Dataset, time: Time, perturbation: Labelled | None = None) -
     ds
         A flow, or any result that carries one. It may have extra dimensions.
     time
-        How long to run.
+        How long to run. A list gives a dimension `lead_time`.
     perturbation
         What to add to the initial state, as for `propagate`. Extra dimensions broadcast.
 
@@ -113,25 +121,59 @@ def forecast(ds: xr.Dataset, time: Time, perturbation: Labelled | None = None) -
     xarray.Dataset
         The forecast `psi`, with its `lead_time`. It is a flow in its turn.
     """
-    length = seconds(time)
+    lengths, lead_time = time_axis(time, "time")
     model, flows = read_flows(ds)
     added = States(np.zeros((1, flows.block.shape[1])), xr.DataArray(0))
     if perturbation is not None:
         added = read_perturbations(model, perturbation)
     which_flow, which_added, rows = pair_up(flows, added)
+    if "lead_time" in rows.dims:
+        raise InputError("select one lead_time to forecast from")
 
-    final = np.empty((rows.size, flows.block.shape[1]))
-    for index, state in enumerate(flows.block):
-        own = which_flow == index
-        initial = state + added.block[which_added[own]]
-        final[own] = model.starting_from(state).forecast(initial, length)
+    final = np.empty((rows.size, len(lengths), flows.block.shape[1]))
+    with progress("forecast", "members", rows.size) as tick:
+        for index, state in enumerate(flows.block):
+            own, started = np.flatnonzero(which_flow == index), model.starting_from(state)
+            for some in np.split(own, range(_BATCH, len(own), _BATCH)):
+                initial = state + added.block[which_added[some]]
+                final[some] = started.forecast(initial, lengths).swapaxes(0, 1)
+                tick(len(some))
 
-    earlier = flows.rows.coords.get("lead_time", xr.DataArray(np.timedelta64(0, "s")))
-    lead = read_seconds(earlier, "lead_time") + length
-    lead_time = time_variable(
-        tuple(map(str, earlier.dims)), lead, "lead time", standard_name="forecast_period"
+    if "lead_time" in flows.rows.coords:
+        earlier = float(read_seconds(flows.rows["lead_time"], "lead_time"))
+        lead_time = time_axis([earlier + each for each in lengths], "time", plain=True)[1]
+    rows = rows.drop_vars("lead_time", errors="ignore").expand_dims(lead_time=len(lengths), axis=-1)
+    states = States(
+        final.reshape(rows.size, -1), row_numbers(rows.assign_coords(lead_time=lead_time))
     )
-    return write_flows(model, States(final, rows.assign_coords(lead_time=lead_time)), "Forecast")
+    result = write_flows(model, states, "Forecast")
+    return result if np.ndim(time) else result.isel(lead_time=0)  # type: ignore[arg-type]
+
+
+def regrid(ds: xr.Dataset, state: Perturbation) -> Perturbation:
+    """Bring states or perturbations of another truncation onto a flow's grid.
+
+    Scales that the flow's model lacks are dropped, and those that the state lacks are zero. Other
+    methods do the same by themselves, but warn of what they drop.
+
+    Parameters
+    ----------
+    ds
+        A flow, or any result that carries one.
+    state
+        Fields from xsv on the same levels, as for `propagate`.
+
+    Returns
+    -------
+    xarray.Dataset or xarray.DataArray
+        A flow if a flow was given, and otherwise a perturbation of `ds`.
+    """
+    flow = read_flow(ds)
+    model = flow.model
+    states = read_states(model, state, "the state", _suffix(state), quietly=True)
+    if isinstance(state, xr.Dataset) and is_flow(state, model):
+        return write_flows(model, states, "Flow")
+    return _like(state, flow, states.dataset(model, model.variables), "Perturbations")
 
 
 def read_perturbations(model: Model, perturbation: Labelled) -> States:

@@ -11,7 +11,7 @@ from xsv.labelled import geometry
 from xsv.labelled.arguments import one_of, positive
 from xsv.labelled.cf import finish, squared
 from xsv.labelled.covariance import Covariance
-from xsv.labelled.flow import Flow, read_flow, same_flow
+from xsv.labelled.flow import Flow, bare_flow, read_flow, same_flow
 from xsv.labelled.networks import Networks, name_networks
 from xsv.labelled.norms import NamedNorm, read_initial_norm
 from xsv.labelled.observations import Observations
@@ -135,7 +135,7 @@ def _earlier_flow(flow: Flow, lead: float, earlier: xr.Dataset | None) -> xr.Dat
     before = (
         model.starting_from(model.hindcast(lead)) if earlier is None else read_flow(earlier).model
     )
-    arrived = before.starting_from(before.forecast(before.state[None], lead)[0])
+    arrived = before.starting_from(before.forecast(before.state[None], [lead])[0, 0])
     if not same_flow(arrived, model, 1e-3):
         cause = (
             "running backward fails" if earlier is None else "the earlier flow does not lead here"
@@ -143,7 +143,7 @@ def _earlier_flow(flow: Flow, lead: float, earlier: xr.Dataset | None) -> xr.Dat
         raise InputError(
             f"{cause} over {in_words(lead)}; solve on earlier.sv.forecast(lead), and pass earlier="
         )
-    return Flow(before, {}).result(xr.Dataset(), "Earlier flow")
+    return bare_flow(Flow(before, {}))
 
 
 def _gradients(vectors: VectorSet) -> Array:

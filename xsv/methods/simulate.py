@@ -62,7 +62,7 @@ def simulate(
     axes /= np.where(lengths > 1e-10 * lengths.max(), lengths, np.inf)
 
     if nonlinear:
-        truth = model.forecast(model.state[None], criterion.time)
+        truth = model.forecast(model.state[None], [criterion.time])[0]
     else:
         tangent = model.propagator(criterion.time)
 
@@ -70,7 +70,7 @@ def simulate(
         """Squared forecast errors by sample: projected at each rank, and then whole."""
         errors = covariance.root(control)
         final = measure(
-            model.forecast(model.state + errors, criterion.time) - truth
+            model.forecast(model.state + errors, [criterion.time])[0] - truth
             if nonlinear
             else tangent(errors)
         )

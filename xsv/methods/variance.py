@@ -62,7 +62,7 @@ def explained_variance(
     one_of(total, "total", ("auto", "exact", "estimate"))
     whole_number(samples, "samples", 2)
     vectors = read_vectors(svs)
-    criteria, weights = _criteria(vectors, time, norm, region)
+    criteria, weights = chosen_criteria(vectors, time, norm, region)
     problem = pose(vectors.flow, vectors.initial_norm, criteria, weights)
     both = vectors.unfolded()
     if all(each.time == own for each in criteria for own in both.times):
@@ -95,7 +95,7 @@ def explained_variance(
     )
 
 
-def _criteria(
+def chosen_criteria(
     vectors: VectorSet, time: Time | None, norm: str | None, region: Region | None
 ) -> tuple[list[Criterion], list[float]]:
     """The set's criteria and their weights, with what the caller has given in their place."""

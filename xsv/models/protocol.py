@@ -97,6 +97,26 @@ class Constant:
     attrs: Attributes
 
 
+@dataclass(frozen=True, eq=False)
+class Shear:
+    """A uniform shear between two lids, in SI units.
+
+    `rate` is the shear, `aspect` is N/f, and the wind is zero at the height `calm`. Each wave has
+    a wavenumber `k`, and is advected as if it had `k_advection`.
+    """
+
+    rate: float
+    aspect: float
+    calm: float
+    z: Array
+    k: Array
+    k_advection: Array
+
+    def steering_level(self, wave: int | Array, frequency: Array) -> Array:
+        """The height in km at which the wind carries a wave along at a given frequency."""
+        return (self.calm + frequency / (self.k_advection[wave] * self.rate)) / 1e3
+
+
 Loader = Callable[[str, tuple[Axis, ...]], Array]
 """Gives the values of a stored `Constant` from its name and axes."""
 
@@ -153,6 +173,14 @@ class Model(Protocol):
         """Whether the linear model is block diagonal in `waves`."""
 
     @property
+    def harmonics(self) -> Array | None:
+        """A row of integers for each element of a state, the same at any truncation."""
+
+    @property
+    def shear(self) -> Shear | None:
+        """The basic state, if it is a uniform shear."""
+
+    @property
     def explicit(self) -> bool:
         """Whether the propagator is a stored matrix, cheap to run on a whole basis."""
 
@@ -165,8 +193,8 @@ class Model(Protocol):
     def starting_from(self, state: Array) -> Self:
         """The same model about another basic state."""
 
-    def forecast(self, states: Array, time: float) -> Array:
-        """The nonlinear forecast from each of a block of whole states."""
+    def forecast(self, states: Array, times: Sequence[float]) -> Array:
+        """The nonlinear forecasts of a block of whole states, by time and then by state."""
 
     def hindcast(self, time: float) -> Array:
         """The state from which a forecast over `time` leads to the basic state."""

@@ -1,8 +1,20 @@
 """Figures. Each function is also a method of `ds.sv.plot`; matplotlib loads on first use."""
 
+from xsv.plot.curves import profile, singular_values, spectrum, spread
 from xsv.plot.default import default
 from xsv.plot.observations import network, reduction
 from xsv.plot.targeting import sensitivity
-from xsv.plot.vectors import structures
+from xsv.plot.vectors import evolution, structures
 
-__all__ = ["default", "network", "reduction", "sensitivity", "structures"]
+__all__ = [
+    "default",
+    "evolution",
+    "network",
+    "profile",
+    "reduction",
+    "sensitivity",
+    "singular_values",
+    "spectrum",
+    "spread",
+    "structures",
+]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from xsv.plot.curves import spread
 from xsv.plot.observations import reduction
 from xsv.plot.vectors import structures
 
@@ -14,5 +15,7 @@ if TYPE_CHECKING:
 
 
 def default(ds: xr.Dataset, /, *args: Any, **kwargs: Any) -> Figure:
-    """Draw `structures` for singular vectors, and `reduction` for a result along `rank`."""
+    """Draw `structures` for singular vectors, `reduction` for `hrr` and `spread` for `verify`."""
+    if "spread" in ds:
+        return spread(ds, *args, **kwargs)
     return (reduction if "rank" in ds.dims else structures)(ds, *args, **kwargs)

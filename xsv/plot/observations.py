@@ -13,7 +13,7 @@ from xsv.labelled.flow import read_flow
 from xsv.labelled.networks import Networks, name_networks
 from xsv.labelled.observations import Observations
 from xsv.labelled.vectors import is_vector_set, read_vectors
-from xsv.plot.panels import Plane, label, legend, subplots
+from xsv.plot.panels import Plane, label, legend, subplots, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,8 +37,6 @@ def reduction(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = No
     -------
     matplotlib.figure.Figure
     """
-    from matplotlib.ticker import MaxNLocator
-
     if "fraction" not in result or set(result["fraction"].dims) - {"network"} != {"rank"}:
         raise InputError("this needs a result of hrr or simulate, along 'rank' and 'network' only")
     values = result[one_of(quantity, "quantity", [str(name) for name in result])]
@@ -52,7 +50,7 @@ def reduction(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = No
     if "network" in values.dims:
         legend(panel, lines, result["network"].values)
     panel.axhline(0, color="0.5", linewidth=0.6)
-    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    whole_ticks(panel.xaxis)
     panel.set(xlabel=label(result["rank"].attrs), ylabel=label(values.attrs))
     return figure
 

@@ -48,6 +48,13 @@ def legend(ax: Axes, artists: Sequence[Any], names: Iterable[object]) -> None:
         text.set_text(plain(name))
 
 
+def whole_ticks(axis: Any) -> None:
+    """Put an axis's ticks on whole numbers."""
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator(integer=True))
+
+
 def subplots(ax: Any, rows: int, columns: int, size: tuple[float, float]) -> tuple[Figure, Any]:
     """The caller's axes, or new ones of `size` inches each, as an array of rows and columns."""
     if ax is None:

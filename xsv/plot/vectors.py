@@ -11,8 +11,10 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.cf import listed
-from xsv.labelled.times import in_words
+from xsv.labelled.states import read_states
+from xsv.labelled.times import Time, in_words, read_seconds
 from xsv.labelled.vectors import VectorSet, read_vectors
+from xsv.methods import structure
 from xsv.plot.panels import Plane, subplots
 
 if TYPE_CHECKING:
@@ -75,3 +77,50 @@ def _rows(vectors: VectorSet, sv: int | Sequence[int] | None) -> list[int]:
     if not wanted or not set(wanted) <= set(numbers):
         raise InputError(f"cannot draw sv={wanted}: the set has {listed(numbers)}")
     return [numbers.index(number) for number in wanted]
+
+
+def evolution(
+    svs: xr.Dataset,
+    /,
+    sv: int | None = None,
+    times: Sequence[Time] | None = None,
+    *,
+    field: str | None = None,
+    ax: Any = None,
+    **selection: float,
+) -> Figure:
+    """Draw one vector at several times, one below another.
+
+    Parameters
+    ----------
+    svs
+        A set of singular vectors.
+    sv
+        The number of the vector. The default is the first.
+    times
+        As for `evolution`.
+    field, ax, **selection
+        As for `structures`, with one axes for each time.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    vectors = read_vectors(svs)
+    plane, row = Plane(vectors.model, selection), _rows(vectors, sv)[0]
+    evolved = structure.evolution(svs.isel(sv=[row]) if "sv" in svs.dims else svs, times).isel(sv=0)
+    shown = [plane.cut(state, field) for state in read_states(vectors.model, evolved, "it").block]
+    plane.centre_on(shown[-1])
+    figure, grid = subplots(ax, len(shown), 1, (6.4, 2.0))
+    lengths = read_seconds(evolved["lead_time"], "lead_time")
+    for (panel,), values, length, size in zip(
+        grid, shown, lengths, evolved["amplitude"].values, strict=True
+    ):
+        plane.signed(panel, values)
+        plane.outlines(panel, compress(vectors.criteria, vectors.weights[row]))
+        title = (
+            f"SV {vectors.sv.values[row]} after {in_words(length)}{plane.where}, norm {size:.3g}"
+        )
+        panel.set_title(title, loc="left")
+        panel.label_outer()
+    return figure

@@ -6,6 +6,7 @@ A state holds the complex amplitude c of ψ = Re(c exp(ikx)), in m2 s-1, by wave
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import lru_cache
 from typing import Self
@@ -20,7 +21,7 @@ from xsv.linalg.sectors import Partition, Sector
 from xsv.models.eady.equations import Equations
 from xsv.models.eady.parameters import Parameters
 from xsv.models.layers import correlation_root, onto_levels
-from xsv.models.protocol import Attributes, Axis, Constant, Field, Loader, Norm
+from xsv.models.protocol import Attributes, Axis, Constant, Field, Loader, Norm, Shear
 from xsv.models.quantities import FIELD_ATTRS, GRAVITY, NORM_UNITS
 
 _REFERENCE_TEMPERATURE = 300.0
@@ -56,7 +57,15 @@ class Eady:
         self.waves = Partition(index.size, tuple(Sector(k, *i.T) for k, i in enumerate(index, 1)))
 
         self._equations = equations = Equations(parameters)
-        self.wind = equations.wind * parameters.shear * 1e3 * parameters.height
+        self.harmonics = np.indices(index.shape).reshape(3, -1).T
+        self.shear = Shear(
+            rate=parameters.shear,
+            aspect=parameters.buoyancy_frequency / parameters.coriolis,
+            calm=1e3 * parameters.height * parameters.rest_level,
+            z=1e3 * parameters.height * equations.z,
+            k=2e-3 * np.pi / parameters.length * np.arange(1, n_waves + 1),
+            k_advection=equations.k_advection.ravel() / parameters.radius,
+        )
         self._norms: dict[str, Norm] = {}
         self._axes = _axes(parameters)
         self._to_grid = _fourier_synthesis(parameters)
@@ -81,8 +90,8 @@ class Eady:
         model.state = state
         return model
 
-    def forecast(self, states: Array, time: float) -> Array:
-        return self.propagator(time)(states)
+    def forecast(self, states: Array, times: Sequence[float]) -> Array:
+        return np.array([self.propagator(time)(states) for time in times])
 
     def hindcast(self, time: float) -> Array:
         return self.propagator(-time)(self.state[None])[0]
@@ -114,7 +123,7 @@ class Eady:
         return self._norms[name]
 
     def homogeneous_errors(self, length: float, depth: float) -> Operator:
-        k = 2 * np.pi / self.parameters.length * np.arange(1, self.parameters.n_waves + 1)
+        k = 1e3 * self.shear.k
         spectrum = np.exp(-(k**2 - k[0] ** 2) * length**2 / 4)[:, None, None]
         wind = np.linalg.norm(spectrum * self._equations.k_advection) / self.parameters.radius
         vertical = correlation_root(self._axes[0].values, depth)

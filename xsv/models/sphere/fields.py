@@ -75,6 +75,12 @@ class Space:
         return spectra[..., self._transform.used].mT.reshape(len(spectra), self.size)
 
     @cached_property
+    def harmonics(self) -> Array:
+        """The part, m, n and level of each element."""
+        each = np.repeat(np.column_stack([self._part, self._m, self._n]), self._levels, axis=0)
+        return np.column_stack([each, np.arange(self.size) % self._levels])
+
+    @cached_property
     def waves(self) -> Partition:
         """The elements of each zonal wavenumber."""
         index = np.arange(self.size).reshape(-1, self._levels)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property, lru_cache, partial
 from typing import Self
@@ -45,6 +45,7 @@ class Sphere:
     variables = ("psi",)
     norm_names = tuple(NORM_UNITS)
     explicit = False
+    shear = None
     time_unit = 1 / ROTATION
 
     @classmethod
@@ -107,6 +108,10 @@ class Sphere:
         return self.space.wavenumbers
 
     @property
+    def harmonics(self) -> Array:
+        return self.space.harmonics
+
+    @property
     def waves(self) -> Partition:
         return self.space.waves
 
@@ -132,15 +137,22 @@ class Sphere:
         gradient, spectra = self.equations.transform.gradient, self.space.spectra(states)
         return max(self.equations.frequency(gradient(each)) for each in spectra)
 
-    def forecast(self, states: Array, time: float) -> Array:
+    def forecast(self, states: Array, times: Sequence[float]) -> Array:
         forcing = -self.equations.tendency(self._q)[0] if self.frozen else 0.0
 
-        def integrate(q: Array) -> Array:
-            for step in steps(time, self.time_step):
+        def integrate(lengths: list[float], q: Array) -> Array:
+            for step in lengths:
                 q = advance(self.equations, q, step, forcing)[0]
             return q
 
-        return self._run(integrate, states)
+        # Each forecast branches off after its last whole step, so none depends on the others.
+        results, done = np.empty((len(times), *states.shape)), 0
+        for index in np.argsort(times):
+            lengths = steps(times[index], self.time_step)
+            whole = lengths.count(self.time_step)
+            states = self._run(partial(integrate, lengths[done:whole]), states)
+            results[index], done = self._run(partial(integrate, lengths[whole:]), states), whole
+        return results
 
     def hindcast(self, time: float) -> Array:
         def integrate(q: Array) -> Array:

@@ -1,0 +1,186 @@
+"""Perturbations, ensemble forecasts and what they show."""
+
+import numpy as np
+import pytest
+import scipy.stats
+import xarray as xr
+from helpers import (
+    area_weights,
+    assert_close,
+    energy_factor,
+    energy_products,
+    mask_of,
+    nothing_computed,
+    random_fields,
+    rows,
+    saved,
+)
+
+import xsv
+
+TRUNCATED = scipy.stats.truncnorm(-3, 3)
+LEADS = ["0h", "100min", "12h"]
+
+
+@pytest.fixture(scope="module")
+def svs(flow):
+    return flow.sv.solve("24h", 3)
+
+
+@pytest.fixture(scope="module")
+def members(flow, svs):
+    return flow.sv.ensemble(svs.sv.perturbations(6, 0.3), LEADS).compute()
+
+
+def test_perturbations_sample_the_projected_covariance(flow, svs):
+    drawn = svs.sv.perturbations(6000, amplitude=2)
+    psi, vectors = rows(drawn["psi"], flow), rows(svs.sv.unfold()["psi_initial"], flow)
+    assert (psi[::2] == -psi[1::2]).all()
+    expected = 4 * TRUNCATED.var() * vectors.T @ vectors
+    assert_close(psi.T @ psi / 6000, expected, 4 * np.sqrt(2 / 3000))
+    assert_close(drawn["coefficient"].values @ vectors, psi)
+    assert_close(svs.sv.perturbations(4, amplitude=2)["psi"], drawn["psi"][:4])
+
+
+def test_coefficients_are_truncated_and_not_clipped(small_eady):
+    drawn = (
+        small_eady.sv.solve("24h", "all").sv.perturbations(4000)["coefficient"].values[::2].ravel()
+    )
+    assert 2.99 < np.abs(drawn).max() < 3
+    assert scipy.stats.kstest(drawn, TRUNCATED.cdf).pvalue > 0.01
+    assert drawn.var() == pytest.approx(TRUNCATED.var(), abs=0.012)
+
+
+def test_several_sets_with_an_amplitude_each(flow, box):
+    now = flow.sv.forecast("12h")
+    earlier, first = flow.sv.solve("12h", 2), now.sv.solve("24h", 2).sv.unfold()
+    second = now.sv.solve("12h", 2, region=box, orthogonal_to=first)
+    drawn = xsv.perturbations([first, second], 2000, [1, 5], evolved=earlier, evolved_amplitude=3)
+    grown = earlier.sv.unfold()
+    directions = [
+        first["psi_initial"],
+        second["psi_initial"],
+        grown["psi_evolved"] / grown["singular_value"],
+    ]
+    assert_close(
+        drawn["coefficient"].values @ np.vstack([rows(d, flow) for d in directions]),
+        rows(drawn["psi"], flow),
+    )
+    widths = np.repeat([1, 5, 3], [len(each) for each in directions])
+    np.testing.assert_allclose(drawn["coefficient"].std("realization"), widths, rtol=0.1)
+    named = xsv.combine({"a": first, "b": second}).sv.perturbations(4, {"a": 1, "b": 5})
+    assert_close(named["psi"], xsv.perturbations([first, second], 4, [1, 5])["psi"])
+    with pytest.warns(xsv.XsvWarning, match=r"not orthogonal.*xsv\.combine"):
+        xsv.perturbations([first, now.sv.solve("18h", 2)])
+
+
+def test_the_operational_recipe(small_sphere):
+    north = small_sphere.sv.solve("24h", 10, region={"lat": slice(30, 90)})
+    south = small_sphere.sv.solve("24h", 10, region={"lat": slice(-90, -30)}, orthogonal_to=north)
+    box = {"lat": slice(10, 45), "lon": slice(120, 180)}
+    full = small_sphere.sv.solve("24h", 3, region=box)
+    subspace = small_sphere.sv.solve("24h", 3, region=box, orthogonal_to=[north, south])
+    projected = full.sv.orthonormalise([north, south])
+    assert projected.sv.similarity(subspace) > full.sv.similarity(subspace)
+    assert subspace.sv.explained_variance()[-1] > projected.sv.explained_variance()[-1]
+    assert xsv.perturbations([north, south, subspace]).sizes["vector"] == 23
+
+
+def test_calibration_matches_the_spread_to_an_error(flow, svs, box):
+    error = random_fields(flow, 3)
+    mask = mask_of(box, flow)
+    wanted = np.sqrt(np.sum(energy_factor(error, flow, mask) ** 2) / 3)
+    amplitude = svs.sv.calibrate(error, "12h", region=box)
+    assert svs.sv.calibrate(wanted, "12h", region=box) == pytest.approx(amplitude)
+    evolved = flow.sv.propagate(svs.sv.unfold()["psi_initial"], "12h")
+    spread = amplitude * np.sqrt(TRUNCATED.var() * np.sum(energy_factor(evolved, flow, mask) ** 2))
+    assert spread / wanted == pytest.approx(1)
+
+
+def test_ensembles_are_lazy_and_independent_of_the_chunks(flow, svs, members, tmp_path):
+    added = svs.sv.perturbations(6, 0.3)
+    with nothing_computed():
+        lazy = [
+            flow.sv.ensemble(added, LEADS, chunk=5),
+            flow.sv.ensemble(added.chunk(realization=1), LEADS),
+        ]
+    assert [each["psi"].chunks[0] for each in lazy] == [(5, 1), (1,) * 6]
+    for each in lazy:
+        assert_close(each["psi"], members["psi"], 1e-13)
+    for lead in LEADS:
+        assert_close(
+            members["psi"].sel(lead_time=lead), flow.sv.forecast(lead, added)["psi"], 1e-12
+        )
+    assert_close(members["psi_control"] + 1, flow.sv.forecast(LEADS)["psi"] + 1)
+    assert saved(members, tmp_path)["psi"].dims[:2] == ("realization", "lead_time")
+
+
+def test_scores(flow, members, box, tmp_path):
+    truth, climate = (
+        flow.sv.forecast(LEADS, 1e6 * random_fields(flow, 1)[0]),
+        1e6 * random_fields(flow, 1, 1)[0],
+    )
+    scores = saved(members.sv.verify(truth, field="v", region=box, climate=climate), tmp_path)
+    weights = (area_weights(flow) * mask_of(box, flow)).values.ravel()
+    v, actual = (rows(each.isel(lead_time=2).sv.fields()["v"], flow) for each in (members, truth))
+    usual = rows(flow.sv.fields(climate)["v"], flow)[0]
+    last = scores.isel(lead_time=2)
+    assert_close(last["spread"] ** 2, np.average(v.var(axis=0, ddof=1), weights=weights))
+    assert_close(last["rmse"] ** 2, np.average((v.mean(axis=0) - actual[0]) ** 2, weights=weights))
+    assert_close(last["member_rmse"] ** 2, np.average((v - actual) ** 2, axis=1, weights=weights))
+    c = np.cov(v.mean(axis=0) - usual, actual[0] - usual, aweights=weights)
+    assert_close(last["anomaly_correlation"], c[0, 1] / np.sqrt(c[0, 0] * c[1, 1]))
+    for wrong in (truth.isel(lead_time=[0, 1]), truth.isel(lead_time=1)):
+        with pytest.raises(xsv.InputError, match="different l"):
+            members.sv.verify(wrong)
+
+
+def test_clusters_find_planted_groups(flow, tmp_path):
+    groups = [2, 0, 0, 1, 2, 0, 2, 0]
+    psi = 1e6 * (random_fields(flow, 3)[groups] + 0.01 * random_fields(flow, 8, 1))
+    members = flow.sv.ensemble(psi.rename(member="realization"), "0h").compute()
+    found = saved(members.sv.clusters(3), tmp_path)
+    assert found["membership"].values.tolist() == [2, 1, 1, 3, 2, 1, 2, 1]
+    assert found["population"].values.tolist() == [4, 3, 1]
+    largest = members["psi"][[1, 2, 5, 7], 0]
+    assert_close(found["psi"][0], largest.mean("realization"))
+    assert_close(
+        found["internal_variance"][0], (largest.var("realization") * area_weights(flow)).sum()
+    )
+    assert (
+        members.sv.clusters(variance=float(2 * found["internal_variance"].max())).sizes["cluster"]
+        == 3
+    )
+
+
+def test_nonlinearity_grows_in_proportion_to_the_amplitude(small_sphere, small_eady, tmp_path):
+    def measured(flow, amplitude):
+        added = flow.sv.solve("24h", 3).sv.perturbations(2, amplitude)
+        return flow.sv.ensemble(added, ["0h", "24h"]).compute()
+
+    members = measured(small_sphere, 0.1)
+    result = saved(members.sv.linearity(), tmp_path).isel(pair=0)
+    departures = (members["psi"] - members["psi_control"]).isel(lead_time=1)
+    g = energy_products(departures, departures, small_sphere)
+    assert_close(result["nonlinearity"][1], 2 * np.sqrt(g.sum()) / np.sqrt(np.diag(g)).sum(), 1e-8)
+    assert result["correlation"][0] == pytest.approx(-1)
+    smaller = measured(small_sphere, 0.01).sv.linearity()["nonlinearity"][0, 1]
+    assert result["nonlinearity"][1] / smaller == pytest.approx(10, rel=0.01)
+    assert measured(small_eady, 100).sv.linearity()["nonlinearity"].max() < 1e-12
+
+
+def test_refusals(flow, svs, members):
+    for call, message in [
+        (lambda: svs.sv.perturbations(5), "must be even"),
+        (lambda: svs.sv.perturbations(amplitude=[1, 2]), "one for each of the 1 sets"),
+        (lambda: svs.sv.perturbations(amplitude={"a": 1}), "labels"),
+        (lambda: svs.sv.perturbations(amplitude=-1), "positive"),
+        (lambda: flow.sv.ensemble(random_fields(flow, 2), "1h"), "'realization'"),
+        (lambda: flow.sv.ensemble(svs.sv.perturbations(), ["1h", "60min"]), "different times"),
+        (lambda: flow.sv.verify(), "two or more forecasts"),
+        (lambda: members.sv.clusters(2), "select one"),
+        (lambda: members.isel(realization=slice(3)).sv.linearity(), "pairs"),
+        (lambda: members.sv.verify(climate=xr.zeros_like(flow)), "needs the truth"),
+    ]:
+        with pytest.raises(xsv.InputError, match=message):
+            call()

@@ -1,0 +1,84 @@
+"""Rebuilding a model from a Dataset, and moving states between its truncations."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled import geometry
+from xsv.labelled.cf import BASIC_STATE_SIZE, MODEL, read_record
+from xsv.labelled.grid import finite_values, on_grid, without_copies
+from xsv.linalg.operators import Array, Operator, matrix
+from xsv.models.eady.model import Eady
+from xsv.models.protocol import Attributes, Axis, Loader, Model
+from xsv.models.sphere.model import Sphere
+
+_RESTORERS: dict[str, Callable[[Attributes, Loader], Model]] = {
+    Eady.name: Eady.restore,
+    Sphere.name: Sphere.restore,
+}
+
+
+def read_model(ds: xr.Dataset) -> Model:
+    """The model of a Dataset, without its basic state."""
+    if not isinstance(ds, xr.Dataset) or MODEL not in ds.variables:
+        raise InputError(
+            "this needs a flow, or a result that carries one; make it with xsv.eady() or "
+            "xsv.sphere(analysis)"
+        )
+
+    def load(constant: str, axes: tuple[Axis, ...]) -> Array:
+        if constant not in ds:
+            raise InputError(f"the Dataset has lost the variable {constant!r} of its model")
+        array = on_grid(ds[constant], axes, constant)
+        for dim in array.dims[: -len(axes)]:
+            array = without_copies(array, str(dim))
+        if array.ndim > len(axes):
+            raise InputError(f"{constant!r} varies along {array.dims[0]!r}; select one value")
+        return finite_values(array, constant)
+
+    return _restore(ds, load)
+
+
+def other_truncation(model: Model, source: xr.Dataset | xr.DataArray) -> Model | None:
+    """The model that some fields belong to, if it is another truncation of `model`."""
+    if model.harmonics is None or MODEL not in getattr(source, "coords", ()):
+        return None
+    if all(source.sizes.get(axis.name) == len(axis.values) for axis in geometry.horizontal(model)):
+        return None
+    if source.coords[MODEL].attrs.get("model") != model.name:
+        return None
+    # Only the layout matters here, and a DataArray has no constants to give.
+    own = _restore(
+        source.coords.to_dataset(), lambda _, axes: np.zeros([len(a.values) for a in axes])
+    )
+    return own if transfer(own, model) else None
+
+
+def transfer(source: Model, target: Model) -> Operator | None:
+    """The map that keeps the harmonics which two truncations share; None for unrelated models."""
+    ours, theirs = source.harmonics, target.harmonics
+    if ours is None or theirs is None or _domain(source) != _domain(target):
+        return None
+    shape = np.maximum(ours.max(axis=0), theirs.max(axis=0)) + 1
+    wanted, given = (np.ravel_multi_index(tuple(each.T), shape) for each in (theirs, ours))
+    _, rows, columns = np.intersect1d(wanted, given, return_indices=True)
+    return matrix(
+        scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(theirs), len(ours)))
+    )
+
+
+def _domain(model: Model) -> tuple[object, ...]:
+    upright = geometry.vertical(model)
+    levels = None if upright is None else upright.values.tolist()
+    return model.name, levels, [axis.period for axis in geometry.horizontal(model)]
+
+
+def _restore(ds: xr.Dataset, load: Loader) -> Model:
+    settings = read_record(ds, MODEL)
+    settings.pop(BASIC_STATE_SIZE, None)
+    if (name := settings.pop("model")) not in _RESTORERS:
+        raise InputError(f"the model {name!r} is unknown to this version of xsv")
+    return _RESTORERS[name](settings, load)

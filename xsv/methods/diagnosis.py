@@ -1,0 +1,160 @@
+"""Tracing a forecast error back to the analysis (Buizza et al. 1995, section 2b)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError, warn
+from xsv.labelled.cf import described
+from xsv.labelled.flow import bare_flow
+from xsv.labelled.states import Labelled, States, read_states
+from xsv.labelled.times import Time, time_variable
+from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal
+from xsv.linalg.operators import Array, squared_lengths
+from xsv.methods.evolve import forecast, read_perturbations
+
+_NULL = 1e-7
+"""Singular values below this fraction of the first are zero but for rounding."""
+
+
+def project_error(svs: xr.Dataset, error: Labelled) -> xr.Dataset:
+    """The part of a forecast error that lies along the evolved vectors, UUᵀe (eq. 8).
+
+    Parameters
+    ----------
+    svs
+        Singular vectors, whose final norm and region define the projection.
+    error
+        The forecast minus the truth at the optimisation time, as `psi`. Extra dimensions are kept.
+
+    Returns
+    -------
+    xarray.Dataset
+        The projected `psi`, which reaches beyond the region as the evolved vectors do; and along
+        `sv`, the cumulative share of the squared error that is `explained`.
+    """
+    vectors, errors = _read(svs, error)
+    along, inverse = _components(vectors, errors)
+    result = _result(vectors, errors, along * inverse @ vectors.unfolded().evolved)
+    sizes = squared_lengths(vectors.criteria[0].measure(vectors.model)(errors.block))
+    share = np.cumsum(vectors.folded_sum(along.T**2), axis=0) / np.where(sizes, sizes, 1)
+    result["explained"] = xr.DataArray(
+        share.reshape(-1, *errors.rows.shape),
+        {"sv": vectors.sv},
+        dims=("sv", *errors.rows.dims),
+        attrs=described("cumulative share of the squared error"),
+    )
+    return vectors.flow.result(result, "Projected forecast error")
+
+
+def pseudo_inverse(svs: xr.Dataset, error: Labelled, alpha: float = 0) -> xr.Dataset:
+    """The initial error that best explains a forecast error within the span of a set.
+
+    Its coefficients are σd/(σ² + α), where d = Uᵀe (eq. B.12). With α = 0 it evolves into the
+    projected error; for large α it tends to the projected sensitivity over α.
+
+    Parameters
+    ----------
+    svs, error
+        As for `project_error`.
+    alpha
+        The weight of the initial error's own squared norm.
+
+    Returns
+    -------
+    xarray.Dataset
+        The estimated analysis error `psi`. Subtract it, as `corrected_forecast` does.
+    """
+    if not isinstance(alpha, int | float | np.number) or not 0 <= alpha < np.inf:
+        raise InputError(f"alpha must be a number from zero up, not {alpha!r}")
+    vectors, errors = _read(svs, error)
+    along, inverse = _components(vectors, errors)
+    if not alpha and not inverse.all():
+        warn(f"{np.sum(inverse == 0)} vectors have a singular value of zero, and are left out")
+    weights = inverse / (1 + alpha * inverse**2)
+    result = _result(vectors, errors, along * weights @ vectors.unfolded().initial)
+    return vectors.flow.result(result, "Pseudo-inverse of a forecast error", alpha=alpha)
+
+
+def forecast_sensitivity(svs: xr.Dataset, error: Labelled, *, full: bool = False) -> xr.Dataset:
+    """The gradient, in the initial norm, of half the squared forecast error.
+
+    Parameters
+    ----------
+    svs, error
+        As for `project_error`.
+    full
+        Whether to run the adjoint for the whole gradient E₀⁻¹MᵀEe (eq. 12). The default is its
+        projection on the set, VΣUᵀe (eq. 15), which needs no integration.
+
+    Returns
+    -------
+    xarray.Dataset
+        The sensitivity pattern `psi`. It is about σ² times as large as the error behind it.
+    """
+    vectors, errors = _read(svs, error)
+    if full:
+        criterion, root = vectors.criteria[0], vectors.initial_norm.root
+        measure = criterion.measure(vectors.model)
+        backward = (measure @ vectors.model.propagator(criterion.time) @ root).T
+        pattern = (root @ backward @ measure)(errors.block)
+    else:
+        both = vectors.unfolded()
+        pattern = _components(vectors, errors)[0] * both.values @ both.initial
+    return vectors.flow.result(_result(vectors, errors, pattern), "Forecast sensitivity")
+
+
+def corrected_forecast(
+    svs: xr.Dataset,
+    correction: Labelled,
+    k: float | Sequence[float] = 1.0,
+    *,
+    time: Time | None = None,
+) -> xr.Dataset:
+    """The nonlinear forecast from the flow less k times an estimate of its error.
+
+    Parameters
+    ----------
+    svs
+        The singular vectors, which give the flow and the time.
+    correction
+        From `pseudo_inverse` or `forecast_sensitivity`.
+    k
+        The scale factor. A list gives a dimension `k`.
+    time
+        How long to run, if not for the optimisation time.
+    """
+    vectors = read_vectors(svs)
+    states = read_perturbations(vectors.model, correction).dataset(
+        vectors.model, vectors.model.variables
+    )
+    factors = np.asarray(k, float)
+    dims = ["k"][: factors.ndim]
+    scale = xr.DataArray(factors, {"k": (dims, factors, described("scale factor"))}, dims)
+    if time is None:
+        time = xr.DataArray(time_variable((), vectors.times.max(), "time"))
+    return forecast(bare_flow(vectors.flow), time, -scale * states)
+
+
+def _read(svs: xr.Dataset, error: Labelled) -> tuple[VectorSet, States]:
+    vectors = require_optimal(read_vectors(svs))
+    if len(vectors.criteria) > 1:
+        raise InputError("a forecast error belongs to one time, so the set must have one criterion")
+    errors = read_states(vectors.model, error, "the forecast error")
+    rows = errors.rows.drop_vars(["lead_time", "optimisation_time"], errors="ignore")
+    if "sv" in rows.dims:
+        rows = rows.rename(sv="other_sv")
+    return vectors, States(errors.block, rows.drop_vars("sv", errors="ignore"))
+
+
+def _components(vectors: VectorSet, errors: States) -> tuple[Array, Array]:
+    """Uᵀe for each error, over both phases; and 1/σ, or zero where σ is."""
+    both = vectors.unfolded()
+    inverse = 1 / np.where(both.values > _NULL * both.values.max(), both.values, np.inf)
+    measure = vectors.criteria[0].measure(vectors.model)
+    return measure(errors.block) @ measure(both.evolved).T * inverse, inverse
+
+
+def _result(vectors: VectorSet, errors: States, block: Array) -> xr.Dataset:
+    return States(block, errors.rows).dataset(vectors.model, vectors.model.variables)

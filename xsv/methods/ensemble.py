@@ -1,0 +1,111 @@
+"""Nonlinear ensemble forecasts, computed lazily with dask."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled.arguments import whole_number
+from xsv.labelled.cf import MODEL, RECORDS, finish, listed
+from xsv.labelled.flow import bare_flow, read_flow
+from xsv.labelled.grid import coordinates, model_axes, on_grid
+from xsv.labelled.states import Labelled
+from xsv.labelled.times import Time, time_axis
+from xsv.linalg.operators import Array
+from xsv.methods.evolve import forecast, regrid
+
+
+def ensemble(
+    ds: xr.Dataset, perturbations: Labelled, lead_times: Time | Sequence[Time], *, chunk: int = 2
+) -> xr.Dataset:
+    """Forecast from the flow plus each perturbation. Nothing runs until it is computed.
+
+    Parameters
+    ----------
+    ds
+        A flow, or any result that carries one.
+    perturbations
+        `psi` along `realization`, as from `perturbations`. Another truncation is converted.
+    lead_times
+        When to keep the forecasts.
+    chunk
+        How many members one dask task runs, unless the perturbations are already chunked.
+
+    Returns
+    -------
+    xarray.Dataset
+        `psi(realization, lead_time, ...)`, and the unperturbed `psi_control`, as dask arrays.
+        Call `.compute()` once before using them several times.
+    """
+    import dask.array
+
+    flow = read_flow(ds)
+    model, axes = flow.model, model_axes(flow.model)
+    lead_time = time_axis(lead_times, "lead_times")[1]
+    if isinstance(perturbations, xr.DataArray):
+        perturbations = perturbations.to_dataset(name=model.variables[0])
+    if not isinstance(perturbations, xr.Dataset) or "realization" not in perturbations.dims:
+        raise InputError("the perturbations need a dimension 'realization'")
+    if any(perturbations.sizes.get(name) != len(axis.values) for name, axis in axes.items()):
+        perturbations = regrid(ds, perturbations)
+    if missing := set(model.variables) - set(perturbations):
+        raise InputError(f"the perturbations lack {listed(missing)}")
+    fields = [model.fields[name] for name in model.variables]
+    arrays = [
+        on_grid(perturbations[name], field.axes, "the perturbations").drop_vars(
+            [*axes, *RECORDS], errors="ignore"
+        )
+        for name, field in zip(model.variables, fields, strict=True)
+    ]
+    size = {} if arrays[0].chunks else {"realization": whole_number(chunk, "chunk")}
+
+    def run(added: list[xr.DataArray]) -> list[xr.DataArray]:
+        results = xr.apply_ufunc(
+            _forecast_block,
+            *added,
+            kwargs={"flow": bare_flow(flow), "lead_time": lead_time},
+            input_core_dims=[field.dims for field in fields],
+            output_core_dims=[("lead_time", *field.dims) for field in fields],
+            output_dtypes=[float] * len(fields),
+            dask="parallelized",
+            dask_gufunc_kwargs={"output_sizes": {"lead_time": lead_time.size}},
+        )
+        return [results] if len(fields) == 1 else list(results)
+
+    members = run(
+        [a.chunk(size | dict.fromkeys(f.dims, -1)) for a, f in zip(arrays, fields, strict=True)]
+    )
+    control = run([xr.DataArray(dask.array.zeros(f.shape, chunks=-1), dims=f.dims) for f in fields])
+    start = bare_flow(flow)
+    result = start.drop_vars([*model.variables, "lead_time"], errors="ignore")
+    for name, field, each, unperturbed in zip(
+        model.variables, fields, members, control, strict=True
+    ):
+        result[name] = (
+            each.drop_vars(list(flow.labels), errors="ignore")
+            .drop_attrs(deep=False)
+            .assign_attrs(field.attrs)
+        )
+        title = f"unperturbed {field.attrs['long_name']}"
+        result[f"{name}_control"] = unperturbed.assign_attrs({**field.attrs, "long_name": title})
+    coords = {"lead_time": lead_time, MODEL: start[MODEL].variable, **coordinates(axes.values())}
+    return finish(result.assign_coords(coords), "Ensemble forecast")
+
+
+def _forecast_block(
+    *blocks: Array, flow: xr.Dataset, lead_time: xr.Variable
+) -> Array | tuple[Array, ...]:
+    """Forecasts of each variable, from blocks of its perturbations."""
+    model = read_flow(flow).model
+    added = xr.Dataset()
+    for name, block in zip(model.variables, blocks, strict=True):
+        field = model.fields[name]
+        leading = block.shape[: block.ndim - len(field.dims)]
+        added[name] = ("member", *field.dims), block.reshape(-1, *field.shape)
+    final = forecast(flow, xr.DataArray(lead_time), added)
+    results = tuple(
+        np.reshape(final[name].values, (*leading, *final[name].shape[1:]))
+        for name in model.variables
+    )
+    return results[0] if len(results) == 1 else results

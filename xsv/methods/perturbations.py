@@ -1,0 +1,171 @@
+"""Initial perturbations for an ensemble, sampled in the span of singular vectors."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import scipy
+import xarray as xr
+
+from xsv.errors import InputError, warn
+from xsv.labelled.arguments import Seed, positive, whole_number
+from xsv.labelled.cf import described, listed, numbered, realizations
+from xsv.labelled.flow import same_flow
+from xsv.labelled.norms import NamedNorm
+from xsv.labelled.regions import Region
+from xsv.labelled.states import Labelled, States
+from xsv.labelled.times import Time
+from xsv.labelled.vectors import Sets, VectorSet, read_sets
+from xsv.linalg.operators import Array, squared_lengths
+from xsv.methods.evolve import read_perturbations
+from xsv.methods.variance import chosen_criteria
+
+Amplitude = float | Sequence[float] | Mapping[Any, float]
+
+_CUT = 3.0
+
+
+def perturbations(
+    svs: Sets,
+    members: int = 50,
+    amplitude: Amplitude = 1.0,
+    rng: Seed = 0,
+    *,
+    evolved: Sets | None = None,
+    evolved_amplitude: float | Sequence[float] = 1.0,
+) -> xr.Dataset:
+    """Random combinations Σαᵢvᵢ of singular vectors, in plus-minus pairs.
+
+    Each α comes from a Gaussian that is truncated at three standard deviations, which leaves it
+    97.3 % of its variance (Leutbecher and Palmer 2007). Both phases of a wave are sampled.
+
+    Parameters
+    ----------
+    svs
+        A set, or for `xsv.perturbations` a list of mutually orthogonal sets of one flow.
+    members
+        An even number. Each even member is the opposite of the one before.
+    amplitude
+        The width of the Gaussian: a number, one for each set of a list, or a mapping from the
+        `set` labels of a combined set.
+    rng
+        The seed or generator. More members leave the first ones as they were.
+    evolved
+        Sets from an earlier time, whose evolved vectors are sampled too, scaled to unit norm.
+    evolved_amplitude
+        Their width: a number, or one for each set.
+
+    Returns
+    -------
+    xarray.Dataset
+        `psi` along `realization`, and the `coefficient` of each `vector`.
+    """
+    if whole_number(members, "members", 2) % 2:
+        raise InputError(f"members come in plus-minus pairs, so {members} must be even")
+    first, directions, widths = _directions(svs, amplitude, evolved, evolved_amplitude)
+    tail = scipy.special.ndtr(-_CUT)
+    chances = np.random.default_rng(rng).uniform(tail, 1 - tail, (members // 2, len(widths)))
+    signs = np.tile([[1.0], [-1.0]], (members // 2, 1))
+    drawn = widths * scipy.special.ndtri(chances)
+    states = States.along(signs * np.repeat(drawn @ directions, 2, axis=0), realizations(members))
+    result = states.dataset(first.model, first.model.variables)
+    result["coefficient"] = xr.DataArray(
+        signs * np.repeat(drawn, 2, axis=0),
+        {"vector": numbered("vector", len(widths), "sampled vector, each phase counted")},
+        dims=("realization", "vector"),
+        attrs=described("coefficient of the vector"),
+    )
+    return first.flow.result(result, "Ensemble perturbations")
+
+
+def calibrate(
+    svs: Sets,
+    error: float | Labelled,
+    time: Time | None = None,
+    *,
+    norm: str | None = None,
+    region: Region | None = None,
+    amplitude: Amplitude = 1.0,
+    evolved: Sets | None = None,
+    evolved_amplitude: float | Sequence[float] = 1.0,
+) -> float:
+    """The factor on the amplitudes that makes an ensemble's spread match an error.
+
+    The spread is the expected root-mean-square norm of a perturbation, evolved linearly.
+
+    Parameters
+    ----------
+    svs, amplitude, evolved, evolved_amplitude
+        As for `perturbations`.
+    error
+        The size to match in the norm, or forecast errors whose root-mean-square size it is.
+    time, norm, region
+        Where to match. Each is by default the first set's own; `time="0h"` matches at the start.
+    """
+    first, directions, widths = _directions(svs, amplitude, evolved, evolved_amplitude)
+    criteria, _ = chosen_criteria(first, time, norm, region)
+    if len(criteria) > 1:
+        raise InputError("the set has several criteria; give the time, norm and region to match at")
+    model, measure = first.model, criteria[0].measure(first.model)
+    if isinstance(error, xr.Dataset) or np.ndim(error):
+        errors = read_perturbations(model, error).block  # type: ignore[arg-type]
+        error = np.sqrt(squared_lengths(measure(errors)).mean())
+    sizes = squared_lengths(measure(model.propagator(criteria[0].time)(directions)))
+    kept = 1 - 2 * _CUT * np.exp(-(_CUT**2) / 2) / np.sqrt(2 * np.pi) / scipy.special.erf(
+        _CUT / 2**0.5
+    )
+    return positive(float(error), "error") / float(np.sqrt(kept * widths**2 @ sizes))
+
+
+def _directions(
+    svs: Sets,
+    amplitude: Amplitude,
+    evolved: Sets | None,
+    evolved_amplitude: float | Sequence[float],
+) -> tuple[VectorSet, Array, Array]:
+    """The first set, every direction to sample, and the width of each."""
+    sets, earlier = ([each.unfolded() for each in read_sets(given)] for given in (svs, evolved))
+    if not sets:
+        raise InputError("there is no set of vectors to sample")
+    first = sets[0]
+    for each in sets[1:]:
+        each.require_comparable(first.model, first.initial_norm)
+        if not same_flow(each.model, first.model):
+            raise InputError("the sets belong to different flows; pass earlier ones as evolved=")
+    for (i, a), (j, b) in combinations(enumerate(sets, 1), 2):
+        if (shared := np.abs(a.control @ b.control.T).max(initial=0)) > 0.01:
+            warn(
+                f"sets {i} and {j} are not orthogonal (two vectors overlap by {shared:.2f}), so "
+                "what they share is sampled twice; join them with xsv.combine first"
+            )
+    directions = [each.initial for each in sets]
+    for each in earlier:
+        each.require_comparable(first.model, None)
+        start = first.initial_norm
+        norm = first.model.norm(
+            start.name if isinstance(start, NamedNorm) else each.criteria[0].norm
+        )
+        directions.append(
+            each.evolved / np.sqrt(squared_lengths(norm.factor(each.evolved)))[:, None]
+        )
+    widths = [
+        *_widths(sets, amplitude, "amplitude"),
+        *_widths(earlier, evolved_amplitude, "evolved_amplitude"),
+    ]
+    return first, np.vstack(directions), np.concatenate(widths)
+
+
+def _widths(sets: Sequence[VectorSet], amplitude: Amplitude, name: str) -> list[Array]:
+    if isinstance(amplitude, Mapping):
+        labels = [each.columns.get("set", np.full(len(each), None)).tolist() for each in sets]
+        if (known := {label for some in labels for label in some}) != set(amplitude):
+            raise InputError(
+                f"a mapping as {name} needs exactly the labels {listed(known - {None})}"
+            )
+        return [np.array([positive(amplitude[label], name) for label in some]) for some in labels]
+    given = np.ravel(amplitude).tolist()
+    if np.ndim(amplitude) and len(given) != len(sets):
+        raise InputError(f"{name} must be one number, or one for each of the {len(sets)} sets")
+    pairs = zip(sets, np.broadcast_to(given, len(sets)).tolist(), strict=True)
+    return [np.full(len(each), positive(width, name)) for each, width in pairs]

@@ -1,0 +1,247 @@
+"""What an ensemble forecast shows: scores, clusters, and how linear its growth still is."""
+
+import numpy as np
+import scipy
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled import geometry
+from xsv.labelled.arguments import how_many, one_of, positive
+from xsv.labelled.cf import MODEL, RECORDS, described, finish, numbered, squared
+from xsv.labelled.models import read_model
+from xsv.labelled.norms import Criterion
+from xsv.labelled.regions import Region, read_region, weights_on
+from xsv.labelled.states import Labelled, States, pair_up, read_states
+from xsv.models.protocol import Field, Model
+
+
+def verify(
+    ensemble: xr.Dataset,
+    truth: Labelled | None = None,
+    *,
+    field: str | None = None,
+    region: Region | None = None,
+    climate: Labelled | None = None,
+) -> xr.Dataset:
+    """The mean and spread of an ensemble and, given the truth, its errors.
+
+    Averages are weighted by area and mass.
+
+    Parameters
+    ----------
+    ensemble
+        Forecasts along `realization`, as from `ensemble`.
+    truth
+        The true states. Along `lead_time` they must have the ensemble's labels.
+    field
+        The field to score, such as "height". The default is the streamfunction.
+    region
+        Where to score, levels included.
+    climate
+        The climatological state, which the anomaly correlation needs.
+
+    Returns
+    -------
+    xarray.Dataset
+        The fields `mean` and `standard_deviation`, and `spread`, the root-mean-square of the
+        latter. With the truth, the `rmse` of the mean and each `member_rmse`. With the climate
+        too, the centred `anomaly_correlation` of the mean and each `member_anomaly_correlation`.
+    """
+    model = read_model(ensemble)
+    chosen, weights = _scored(model, field, region)
+    states = _members(model, ensemble)
+    members = _values(states, chosen, model)
+
+    def average(values: xr.DataArray) -> xr.DataArray:
+        return (values * weights).sum(chosen.dims)
+
+    def size(values: xr.DataArray, name: str) -> xr.DataArray:
+        return (average(values**2) ** 0.5).assign_attrs(chosen.attrs, long_name=name)
+
+    mean, deviation = members.mean("realization"), members.std("realization", ddof=1)
+    title = chosen.attrs["long_name"]
+    result = xr.Dataset(
+        {
+            "mean": mean.assign_attrs(chosen.attrs, long_name=f"ensemble mean of {title}"),
+            "standard_deviation": deviation.assign_attrs(
+                chosen.attrs, long_name=f"spread of {title}"
+            ),
+            "spread": size(deviation, f"spread of {title}"),
+        }
+    )
+    if truth is None and climate is not None:
+        raise InputError("an anomaly correlation needs the truth as well as the climate")
+    if truth is not None:
+        actual = _beside(states, model, truth, "the truth", chosen)
+        result["rmse"] = size(mean - actual, "root-mean-square error of the mean")
+        result["member_rmse"] = size(members - actual, "root-mean-square error of the member")
+    if climate is not None:
+        usual = _beside(states, model, climate, "the climate", chosen)
+        for prefix, predicted in (("", mean), ("member_", members)):
+            correlation = xr.corr(predicted - usual, actual - usual, chosen.dims, weights)
+            result[f"{prefix}anomaly_correlation"] = correlation.drop_attrs(
+                deep=False
+            ).assign_attrs(described(f"anomaly correlation of the {prefix[:-1] or 'mean'}"))
+    return finish(result, "Ensemble scores")
+
+
+def clusters(
+    ensemble: xr.Dataset,
+    n: int | None = None,
+    *,
+    variance: float | None = None,
+    field: str | None = None,
+    region: Region | None = None,
+) -> xr.Dataset:
+    """Group the members by Ward's method, as Buizza et al. (1995) do.
+
+    Parameters
+    ----------
+    ensemble
+        Forecasts along `realization`, at one lead time.
+    n, variance
+        Either the number of clusters, or the largest variance of `field` within one.
+    field, region
+        What is compared and where, as for `verify`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each member's `membership`, and along `cluster`, largest first: its `population`, its
+        `internal_variance` and its mean `psi`.
+    """
+    model = read_model(ensemble)
+    chosen, weights = _scored(model, field, region)
+    states = _members(model, ensemble)
+    count = states.rows.sizes["realization"]
+    if states.rows.size != count:
+        raise InputError(
+            f"select one value of each dimension but 'realization': {states.rows.dims}"
+        )
+    if (n is None) == (variance is None):
+        raise InputError("give either n or variance")
+    points = chosen.operator(states.block) * np.sqrt(weights.values.ravel())
+    tree = scipy.cluster.hierarchy.ward(np.nan_to_num(points))
+    for number in range(1, count + 1) if n is None else [how_many(n, count, "members")]:
+        labels = scipy.cluster.hierarchy.cut_tree(tree, [number]).ravel()
+        groups = sorted(
+            (np.flatnonzero(labels == each) for each in range(number)), key=len, reverse=True
+        )
+        internal = np.array([points[group].var(axis=0).sum() for group in groups])
+        if variance is None or internal.max() <= positive(variance, "variance"):
+            break
+
+    membership = np.empty(count, "int32")
+    for label, group in enumerate(groups, 1):
+        membership[group] = label
+    means = np.array([states.block[group].mean(axis=0) for group in groups])
+    result = States.along(means, numbered("cluster", number, "cluster")).dataset(
+        model, model.variables, whole=True
+    )
+    result = result.assign(
+        membership=states.rows.squeeze()
+        .copy(data=membership)
+        .assign_attrs(described("cluster of the member")),
+        population=(
+            "cluster",
+            np.bincount(membership)[1:].astype("int32"),
+            described("members in the cluster"),
+        ),
+        internal_variance=(
+            "cluster",
+            internal,
+            described("variance within the cluster", squared(chosen.attrs["units"])),
+        ),
+    )
+    return finish(result.assign_coords({MODEL: ensemble[MODEL].variable}), "Ward clusters")
+
+
+def linearity(
+    ensemble: xr.Dataset, *, norm: str | None = None, region: Region | None = None
+) -> xr.Dataset:
+    """How far each plus-minus pair has departed from linear growth (Gilmour et al. 2001).
+
+    With δ⁺ and δ⁻ the two departures from the control, the relative nonlinearity is
+    |δ⁺ + δ⁻| / ½(|δ⁺| + |δ⁻|). It is 0 while growth is linear, and tends to √3 at saturation.
+
+    Parameters
+    ----------
+    ensemble
+        From `ensemble`, with members in pairs as `perturbations` makes them.
+    norm, region
+        How the departures are measured, as for `solve`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `nonlinearity`, and the `correlation` of δ⁺ with δ⁻, along `pair` and `lead_time`.
+    """
+    model = read_model(ensemble)
+    measure = Criterion.now(model, norm, region).measure(model)
+    members = _members(model, ensemble)
+    control = read_states(model, ensemble, "the ensemble", "_control")
+    which, base, rows = pair_up(members, control)
+    if rows.sizes["realization"] % 2:
+        raise InputError("the members must come in plus-minus pairs")
+    departures = measure(members.block[which] - control.block[base])
+    if "realization" in rows.coords:
+        rows = rows.sortby("realization")
+    rows = rows.transpose("realization", ...)
+    plus, minus = departures[rows.values[::2]], departures[rows.values[1::2]]
+    a, b = np.linalg.norm(plus, axis=-1), np.linalg.norm(minus, axis=-1)
+    dims = ("pair", *rows.dims[1:])
+    result = xr.Dataset(
+        {
+            "nonlinearity": (
+                dims,
+                2 * np.linalg.norm(plus + minus, axis=-1) / (a + b),
+                described("relative nonlinearity"),
+            ),
+            "correlation": (
+                dims,
+                np.vecdot(plus, minus) / (a * b),
+                described("correlation of the twins"),
+            ),
+        },
+        {
+            **rows.isel(realization=0, drop=True).coords,
+            "pair": numbered("pair", len(plus), "pair of members"),
+        },
+    )
+    return finish(result, "Linearity of an ensemble")
+
+
+def _scored(model: Model, name: str | None, region: Region | None) -> tuple[Field, xr.DataArray]:
+    """A field, and weights on its grid that sum to one."""
+    field = model.fields[one_of(name or model.variables[0], "field", model.fields)]
+    weights = geometry.shares(field.axes) * np.isfinite(field.offset)
+    if (mask := read_region(model, region)) is not None:
+        weights = weights * weights_on(field, mask)
+    return field, xr.DataArray(weights / weights.sum())
+
+
+def _members(model: Model, ensemble: xr.Dataset) -> States:
+    if ensemble.sizes.get("realization", 0) < 2:
+        raise InputError("this needs two or more forecasts along 'realization'; see ds.sv.ensemble")
+    return read_states(model, ensemble, "the ensemble")
+
+
+def _values(states: States, field: Field, model: Model) -> xr.DataArray:
+    coords = states.dataset(model, ()).drop_vars(RECORDS, errors="ignore")
+    return coords.assign(values=states.variable(field, whole=True))["values"].drop_attrs(deep=False)
+
+
+def _beside(
+    members: States, model: Model, source: Labelled, what: str, field: Field
+) -> xr.DataArray:
+    """Other states whose labels agree with the members'."""
+    states = read_states(model, source, what)
+    pair_up(members, states)
+    leads = [each.rows.coords.get("lead_time") for each in (members, states)]
+    if (
+        leads[0] is not None
+        and leads[1] is not None
+        and (leads[0].variable != leads[1].variable).any()
+    ):
+        raise InputError(f"{what} and the ensemble have different lead times")
+    return _values(states, field, model).reset_coords(drop=True)

@@ -1,0 +1,121 @@
+"""Spectra, profiles and spread."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled.cf import described
+from xsv.labelled.times import hours
+from xsv.labelled.vectors import read_vectors
+from xsv.methods import structure
+from xsv.plot.panels import label, legend, subplots, whole_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def singular_values(svs: xr.Dataset | Mapping[str, xr.Dataset], /, *, ax: Any = None) -> Figure:
+    """Draw singular values against their number.
+
+    Parameters
+    ----------
+    svs
+        A set, or for `xsv.plot.singular_values` a mapping from names to sets.
+    ax
+        The axes to draw in.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    named = {"": svs} if isinstance(svs, xr.Dataset) else svs
+    sets = [read_vectors(each) for each in named.values()]
+    figure, ((panel,),) = subplots(ax, 1, 1, (6, 3.6))
+    lines = [panel.plot(each.sv.values, each.values, marker=".")[0] for each in sets]
+    if not isinstance(svs, xr.Dataset):
+        legend(panel, lines, named)
+    panel.set(
+        xlabel="singular vector number",
+        ylabel=label(described("singular value", sets[0].units)),
+        ylim=(0, None),
+    )
+    whole_ticks(panel.xaxis)
+    return figure
+
+
+def spectrum(svs: xr.Dataset, /, *, ax: Any = None) -> Figure:
+    """Draw the mean energy spectrum of a set, initial and evolved.
+
+    Parameters
+    ----------
+    svs
+        A set of singular vectors. The initial curves are magnified by a round factor.
+    ax
+        The axes to draw in.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _energies(structure.spectrum(svs), ax)
+
+
+def profile(svs: xr.Dataset, /, *, ax: Any = None) -> Figure:
+    """Draw the mean energy in each layer. The arguments are as for `spectrum`."""
+    return _energies(structure.profile(svs), ax)
+
+
+def spread(scores: xr.Dataset, /, *, ax: Any = None) -> Figure:
+    """Draw an ensemble's spread against lead time, with its errors if they are known.
+
+    Parameters
+    ----------
+    scores
+        From `verify`.
+    ax
+        The axes to draw in.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if "spread" not in scores or scores["spread"].dims != ("lead_time",):
+        raise InputError("this needs the result of verify, along 'lead_time'")
+    figure, ((panel,),) = subplots(ax, 1, 1, (6, 3.6))
+    times, time_label = hours(scores["lead_time"])
+    keys = {"spread": panel.plot(times, scores["spread"], marker=".", zorder=3)[0]}
+    if "rmse" in scores:
+        members = scores["member_rmse"].transpose("lead_time", ...)
+        keys["error of the mean"] = panel.plot(times, scores["rmse"], marker=".", zorder=3)[0]
+        keys["error of each member"] = panel.plot(times, members, color="0.8", linewidth=0.6)[0]
+    legend(panel, list(keys.values()), keys)
+    panel.set(xlabel=label(time_label), ylabel=label(scores["spread"].attrs), ylim=(0, None))
+    return figure
+
+
+def _energies(energies: xr.Dataset, ax: Any) -> Figure:
+    mean = energies.mean("sv")
+    axis = mean[mean["total_initial"].dims[0]]
+    upright = axis.name != "wavenumber"
+    factor = float(f"{float(mean['total_evolved'].max() / mean['total_initial'].max()) / 2:.1g}")
+    figure, ((panel,),) = subplots(ax, 1, 1, (4.6, 4.2) if upright else (6, 3.6))
+    keys = {}
+    for when, scale, colour in (("initial", max(factor, 1), "tab:blue"), ("evolved", 1, "tab:red")):
+        for kind, style in (("total", "-"), ("kinetic", "--"), ("potential", ":")):
+            if (values := mean.get(f"{kind}_{when}")) is not None:
+                xy = np.array([axis, scale * values])[:: -1 if upright else 1]
+                name = f"{when} {kind}" + (f" × {scale:g}" if scale != 1 else "")
+                keys[name] = panel.plot(*xy, style, color=colour)[0]
+    legend(panel, list(keys.values()), keys)
+    along, across = (panel.yaxis, panel.xaxis) if upright else (panel.xaxis, panel.yaxis)
+    along.set_label_text(label(axis.attrs))
+    along.set_inverted(axis.attrs.get("positive") == "down")
+    across.set_label_text(label(described("energy", energies["total_initial"].attrs["units"])))
+    if not upright:
+        whole_ticks(along)
+    return figure
