@@ -101,7 +101,7 @@ def test_values_of_frame_2006(time, waves, in_region):
         svs["singular_value"].groupby("zonal_wavenumber").max(), waves, atol=1e-3
     )
     local = flow.sv.solve(time, 4, norm="streamfunction", region={"x": slice(3500, 4500)})
-    assert local["region"].sum() == 15
+    assert local["region_weight"].sum() == 15
     np.testing.assert_allclose(local["singular_value"], in_region, atol=1e-3)
     assert (local["multiplicity"] == 1).all()
     assert "zonal_wavenumber" not in local.coords

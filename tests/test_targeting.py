@@ -87,7 +87,7 @@ def test_target_regions(sphere, sample_svs):
     assert (half == (density >= density.max() / 2)).all()
     assert float((sized * areas).sum()) == pytest.approx(2e7, abs=float(areas.max()) / 2)
     assert density.where(sized).min() > density.where(~sized).max()
-    assert_close(sphere.sv.solve("0h", 1, region=half, tol=0.1)["region"], half)
+    assert_close(sphere.sv.solve("0h", 1, region=half, tol=0.1)["region_weight"], half)
 
     for options, count in (({"n": 17}, 17), ({"spacing": 400}, 2e7 / 400**2)):
         network = xsv.soundings_in(sized, levels=500, variables="u", **options)

@@ -3,7 +3,7 @@
 from xsv import accessor as _accessor  # noqa: F401
 from xsv import plot
 from xsv._version import VERSION as __version__
-from xsv.errors import ConvergenceError, InputError, ModelError, XsvError, XsvWarning
+from xsv.errors import ConvergenceError, InputError, ModelError, SweepError, XsvError, XsvWarning
 from xsv.flows import eady, sphere
 from xsv.labelled.cf import save
 from xsv.methods.assimilate import assimilate, observe
@@ -38,11 +38,13 @@ from xsv.methods.variance import explained_variance
 from xsv.methods.verify import clusters, linearity, verify
 from xsv.readers.analysis import sample_analysis
 from xsv.readers.networks import read_network, write_csv
+from xsv.sweep.run import sweep
 
 __all__ = [
     "ConvergenceError",
     "InputError",
     "ModelError",
+    "SweepError",
     "XsvError",
     "XsvWarning",
     "__version__",
@@ -101,6 +103,7 @@ __all__ = [
     "soundings_in",
     "spectrum",
     "sphere",
+    "sweep",
     "target_region",
     "tilt",
     "time_unit",

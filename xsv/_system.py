@@ -44,14 +44,20 @@ def require_memory(numbers: float, *, task: str, remedy: str) -> None:
         )
 
 
-@contextmanager
-def whole_file(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path that takes the place of `path` only if the block succeeds."""
+def writable_file(path: PathLike) -> Path:
+    """A path at which a file can be made."""
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise InputError(f"cannot write {path}: its folder does not exist")
     if target.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
+    return target
+
+
+@contextmanager
+def whole_file(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` only if the block succeeds."""
+    target = writable_file(path)
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".xsv-") as folder:
         scratch = Path(folder) / target.name
         yield scratch

@@ -37,6 +37,7 @@ from xsv.methods import (
     verify,
 )
 from xsv.readers.networks import write_csv
+from xsv.sweep.run import sweep
 
 _Options = ParamSpec("_Options")
 _Result = TypeVar("_Result")
@@ -66,6 +67,7 @@ class PlotAccessor(_Forwarder):
     structures = _method(plot.structures)
     reduction = _method(plot.reduction)
     network = _method(plot.network)
+    sweep = _method(plot.sweep)
     singular_values = _method(plot.singular_values)
     spectrum = _method(plot.spectrum)
     profile = _method(plot.profile)
@@ -137,6 +139,7 @@ class SingularVectorAccessor(_Forwarder):
     tilt = _method(mechanisms.tilt)
     untilting = _method(mechanisms.untilting)
 
+    sweep = _method(sweep)
     save = _method(save)
     write_csv = _method(write_csv)
 

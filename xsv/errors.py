@@ -21,6 +21,10 @@ class ModelError(XsvError, RuntimeError):
     """An integration blew up, or a model failed its checks."""
 
 
+class SweepError(XsvError, RuntimeError):
+    """Some points of a sweep failed."""
+
+
 class XsvWarning(UserWarning):
     """The result is valid, but something was left out to get it."""
 

@@ -10,6 +10,9 @@ from pathlib import Path
 BENCHMARKS = [
     "observations.hessian",
     "observations.worth",
+    "sweeps.workers",
+    "sweeps.networks",
+    "sweeps.memory",
 ]
 
 if __name__ == "__main__":

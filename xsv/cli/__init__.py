@@ -8,6 +8,7 @@ import click
 from xsv._version import VERSION
 from xsv.cli.reproduce import reproduce
 from xsv.cli.solve import demo, solve
+from xsv.cli.sweep import sweep
 from xsv.cli.target import target
 from xsv.errors import XsvError
 
@@ -34,7 +35,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 @click.group(
     cls=_Commands,
-    commands=[demo, solve, target, reproduce],
+    commands=[demo, solve, target, sweep, reproduce],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(VERSION, prog_name="xsv")

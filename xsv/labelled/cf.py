@@ -128,7 +128,12 @@ def save(ds: xr.Dataset, path: PathLike) -> None:
         The file to write or replace.
     """
     with whole_file(path) as scratch:
-        _encoded(ds.copy()).to_netcdf(scratch)
+        try:
+            _encoded(ds.copy()).to_netcdf(scratch)
+        except RuntimeError as error:
+            if not str(error).startswith("NetCDF"):
+                raise
+            raise OSError(f"cannot write {path} ({error}); is the disk full?") from error
 
 
 def _encoded(ds: xr.Dataset) -> xr.Dataset:
@@ -138,8 +143,9 @@ def _encoded(ds: xr.Dataset) -> xr.Dataset:
         if name in ds.dims and variable.dtype.kind in "OU":
             # In CF a variable with just its own dimension must be numeric, so names are characters.
             variable.encoding |= {"dtype": "S1", "char_dim_name": f"{name}_characters"}
-    # CDO reads a fourth dimension only if it is unlimited.
-    ds.encoding["unlimited_dims"] = {"sv"} & set(ds.dims)
+    # CDO reads a fourth dimension only if it is unlimited, and that only if it comes first.
+    is_first = not any("sv" in variable.dims[1:] for variable in ds.variables.values())
+    ds.encoding["unlimited_dims"] = {"sv"} & set(ds.dims) if is_first else set()
     return ds
 
 

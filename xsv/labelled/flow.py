@@ -20,7 +20,17 @@ from xsv.labelled.states import States, read_states
 from xsv.models.protocol import Model
 
 _BASIC = "_basic"
-_NOT_OF_THE_FLOW = ("sv", "set", "zonal_wavenumber", "optimisation_time", "mode")
+_NOT_OF_THE_FLOW = (
+    "sv",
+    "set",
+    "zonal_wavenumber",
+    "optimisation_time",
+    "mode",
+    "region",
+    "norm",
+    "network",
+    "rank",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,22 +43,24 @@ class Flow:
     def result(self, ds: xr.Dataset, title: str, **attrs: object) -> xr.Dataset:
         """Complete a result, so that it carries this flow."""
         model = self.model
-        state = States(model.state[None], xr.DataArray(0))
-        basic = {
-            name + _BASIC: state.variable(model.fields[name], prefix="basic state ")
-            for name in model.variables
-        }
+        carried = carried_flows(model, States(model.state[None], xr.DataArray(0)))
         labels = {name: each for name, each in self.labels.items() if name not in ds.variables}
         whole = xr.Dataset(
-            {**ds.data_vars.variables, **basic, **_constants(model)},
-            {
-                **state.dataset(model, ()).coords.variables,
-                **ds.coords.variables,
-                **labels,
-                MODEL: _record(model, **{BASIC_STATE_SIZE: float(np.linalg.norm(model.state))}),
-            },
+            {**ds.data_vars.variables, **carried.data_vars.variables},
+            {**ds.coords.variables, **labels, **carried.coords.variables},
         )
         return finish(whole, title, **attrs)
+
+
+def carried_flows(model: Model, states: States) -> xr.Dataset:
+    """The variables by which a result carries its flows."""
+    basic = {
+        name + _BASIC: states.variable(model.fields[name], prefix="basic state ", whole=True)
+        for name in model.variables
+    }
+    size = {} if states.rows.ndim else {BASIC_STATE_SIZE: float(np.linalg.norm(states.block))}
+    ds = states.dataset(model, ()).assign(basic | _constants(model))
+    return ds.assign_coords({MODEL: _record(model, **size)})
 
 
 def write_flows(model: Model, states: States, title: str, **attrs: object) -> xr.Dataset:

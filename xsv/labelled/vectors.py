@@ -22,7 +22,7 @@ from xsv.models.protocol import Model
 
 Sets = xr.Dataset | Sequence[xr.Dataset]
 
-_ATTRS = {
+COLUMN_ATTRS = {
     "residual": described("residual of the eigenpair relative to its eigenvalue"),
     "multiplicity": described("number of phases that the vector stands for"),
     "zonal_wavenumber": described("zonal wavenumber"),
@@ -68,8 +68,7 @@ class VectorSet:
     @property
     def units(self) -> str:
         """The units of a singular value."""
-        ours, final = self.initial_norm.units, self.model.norm(self.criteria[0].norm).units
-        return "1" if ours == final else final if ours == "1" else f"({final})/({ours})"
+        return value_units(self.initial_norm.units, self.model.norm(self.criteria[0].norm).units)
 
     @property
     def times(self) -> Array:
@@ -174,7 +173,15 @@ def read_vectors(ds: xr.Dataset) -> VectorSet:
             raise InputError(f"this needs one set, and {name!r} varies along {ds[name].dims}")
         return np.broadcast_to(ds[name].values, count)
 
-    columns = {name: column(name) for name in ("singular_value", *_ATTRS) if name in ds.variables}
+    columns = {
+        name: column(name) for name in ("singular_value", *COLUMN_ATTRS) if name in ds.variables
+    }
+    if (columns.get("zonal_wavenumber", np.zeros(1)) < 0).any():
+        del columns["zonal_wavenumber"]
+    if "swept" in problem.values():
+        if "norm" not in ds.variables:
+            raise InputError("the set has lost its coordinate 'norm'; select without drop=True")
+        problem = {k: str(column("norm")[0]) if v == "swept" else v for k, v in problem.items()}
     initial, evolved = (
         read_states(model, ds, f"the {when} vectors", f"_{when}").block
         for when in ("initial", "evolved")
@@ -215,7 +222,7 @@ def _read_criteria(
     ds: xr.Dataset, model: Model, norms: list[str], count: int
 ) -> tuple[tuple[Criterion, ...], Array]:
     def criterion(part: xr.Dataset, time: float, norm: str) -> Criterion:
-        region = without_copies(part["region"]) if "region" in part else None
+        region = without_copies(part["region_weight"]) if "region_weight" in part else None
         return Criterion(time, norm_name(model, norm), read_region(model, region))
 
     if "criterion" not in ds.variables:
@@ -237,7 +244,7 @@ def write_vectors(vectors: VectorSet, **attrs: object) -> xr.Dataset:
     optimal = "residual" in vectors.columns
     value_attrs = described("singular value" if optimal else "amplification factor", vectors.units)
     variables = {
-        name: xr.Variable("sv", column, _ATTRS.get(name, value_attrs))
+        name: xr.Variable("sv", column, COLUMN_ATTRS.get(name, value_attrs))
         for name, column in vectors.columns.items()
     }
     coords = {name: variables.pop(name) for name in _COORDINATES if name in variables}
@@ -249,11 +256,8 @@ def write_vectors(vectors: VectorSet, **attrs: object) -> xr.Dataset:
     times = vectors.times if len(vectors) else np.array([criteria[0].time])
     dims, lengths = ((), times[0]) if len(set(times)) == 1 else (("sv",), times)
     coords["optimisation_time"] = time_variable(dims, lengths, "optimisation time")
-    norms = {
-        "initial_norm": vectors.initial_norm.name,
-        "final_norm": " ".join(each.norm for each in criteria),
-    }
-    coords |= {"sv": vectors.sv, PROBLEM: record("the norms of the singular vectors", norms)}
+    coords["sv"] = vectors.sv
+    coords |= problem_record(vectors.initial_norm.name, " ".join(each.norm for each in criteria))
     _write_criteria(vectors, variables, coords)
     title = "Singular vectors" if optimal else "Orthonormal vectors"
     ds = xr.Dataset(variables, coords)
@@ -264,18 +268,31 @@ def write_vectors(vectors: VectorSet, **attrs: object) -> xr.Dataset:
     return vectors.flow.result(ds, title, **attrs)
 
 
+def value_units(initial: str, final: str) -> str:
+    """The units of a singular value, from those of the two norms."""
+    return "1" if initial == final else final if initial == "1" else f"({final})/({initial})"
+
+
+def problem_record(initial_norm: str, final_norm: str) -> dict[str, xr.Variable]:
+    """The coordinate that names the norms. "swept" refers to the coordinate `norm`."""
+    norms = {"initial_norm": initial_norm, "final_norm": final_norm}
+    return {PROBLEM: record("the norms of the singular vectors", norms)}
+
+
+def stacked_regions(model: Model, regions: Sequence[xr.Variable | None], dim: str) -> xr.Variable:
+    """The weights of some regions along a new dimension."""
+    weights = [xr.Variable((), 1.0) if each is None else each for each in regions]
+    axes = model_axes(model)
+    sizes = {d: len(a.values) for d, a in axes.items() if any(d in each.dims for each in weights)}
+    values = [each.set_dims(sizes).values for each in weights]
+    return xr.Variable((dim, *sizes), values, described("weight of the final norm"))
+
+
 def _write_criteria(
     vectors: VectorSet, variables: dict[str, xr.Variable], coords: dict[str, xr.Variable]
 ) -> None:
     criteria = vectors.criteria
-    regions = [xr.Variable((), 1.0) if each.region is None else each.region for each in criteria]
-    axes = model_axes(vectors.model)
-    sizes = {d: len(a.values) for d, a in axes.items() if any(d in r.dims for r in regions)}
-    region = xr.Variable(
-        ("criterion", *sizes),
-        [each.set_dims(sizes).values for each in regions],
-        described("weight of the final norm"),
-    )
+    region = stacked_regions(vectors.model, [each.region for each in criteria], "criterion")
     if len(criteria) == 1 and (vectors.weights == 1).all():
         region = region.isel(criterion=0)
     else:
@@ -286,4 +303,4 @@ def _write_criteria(
             ("sv", "criterion"), vectors.weights, described("weight of the criterion")
         )
     if any(each.region is not None for each in criteria):
-        variables["region"] = region
+        variables["region_weight"] = region

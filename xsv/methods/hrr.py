@@ -192,18 +192,27 @@ def report(
     routine: xr.DataArray, reduction: Array, names: xr.Variable | None, units: str
 ) -> xr.Dataset:
     """The result for a reduction by network, flattened over the dimensions of `routine`."""
-    dims, before = ("network", *routine.dims), routine.values
-    reduction = reduction.reshape(-1, *before.shape)
-    fraction = reduction / np.where(before > 0, before, 1)
-    result = xr.Dataset(
-        {
-            "variance": (dims, before - reduction, described("error variance left", units)),
-            "reduction": (dims, reduction, described("reduction of error variance", units)),
-            "fraction": (dims, fraction, described("fraction of error variance removed")),
-            "routine_variance": routine.assign_attrs(described("routine error variance", units)),
-        }
-    )
+    by_network = xr.Variable(("network", *routine.dims), reduction.reshape(-1, *routine.shape))
+    result = xr.Dataset(variance_products(routine.variable, by_network, units), routine.coords)
     return result.isel(network=0) if names is None else result.assign_coords(network=names)
+
+
+def variance_products(
+    routine: xr.Variable, reduction: xr.Variable, units: str
+) -> dict[str, xr.Variable]:
+    """The variables of a result, from the routine variance and its reduction."""
+    products = {
+        "variance": (-reduction + routine, described("error variance left", units)),
+        "reduction": (reduction, described("reduction of error variance", units)),
+        "fraction": (
+            reduction / routine.where(routine > 0, 1),
+            described("fraction of error variance removed"),
+        ),
+        "routine_variance": (routine, described("routine error variance", units)),
+    }
+    return {
+        name: xr.Variable(each.dims, each.data, attrs) for name, (each, attrs) in products.items()
+    }
 
 
 def _exact_left(

@@ -10,7 +10,7 @@ import xarray as xr
 from xsv._system import progress, require_memory
 from xsv.errors import ConvergenceError, InputError
 from xsv.labelled.arguments import Seed, how_many, one_of, positive, whole_number
-from xsv.labelled.flow import Flow, read_flow
+from xsv.labelled.flow import read_flow
 from xsv.labelled.norms import Criterion, InitialNorm, read_initial_norm
 from xsv.labelled.regions import Region
 from xsv.labelled.times import Time
@@ -144,7 +144,7 @@ def solve_weighted(
     if not ROUNDING <= positive(tol, "tol") < 1:
         raise InputError(f"tol must lie between {ROUNDING:g}, where rounding sets in, and 1")
 
-    problem = pose(flow, start, goals, weights, read_sets(orthogonal_to), wavenumbers)
+    problem = pose(model, start, goals, weights, read_sets(orthogonal_to), wavenumbers)
     count = how_many(n, sum(problem.freedom), "singular vectors in this problem")
     require_memory(
         count * (8 * model.state.size + 4 * model.from_grid.inputs),
@@ -188,7 +188,7 @@ def solve_weighted(
 
 
 def pose(
-    flow: Flow,
+    model: Model,
     start: InitialNorm,
     goals: Sequence[Criterion],
     weights: Sequence[float] = (1.0,),
@@ -196,7 +196,6 @@ def pose(
     wavenumbers: slice | Sequence[int] | None = None,
 ) -> Problem:
     """The problem in control space, split into waves if nothing breaks the zonal symmetry."""
-    model = flow.model
     excluded = np.zeros((0, start.root.inputs))
     for other in others:
         other.require_comparable(model, start)

@@ -63,7 +63,7 @@ def explained_variance(
     whole_number(samples, "samples", 2)
     vectors = read_vectors(svs)
     criteria, weights = chosen_criteria(vectors, time, norm, region)
-    problem = pose(vectors.flow, vectors.initial_norm, criteria, weights)
+    problem = pose(vectors.model, vectors.initial_norm, criteria, weights)
     both = vectors.unfolded()
     if all(each.time == own for each in criteria for own in both.times):
         own = sum(squared_lengths(term.measure(both.evolved)) for term in problem.terms)

@@ -2,7 +2,7 @@
 
 from xsv.plot.curves import profile, singular_values, spectrum, spread
 from xsv.plot.default import default
-from xsv.plot.observations import network, reduction
+from xsv.plot.observations import network, reduction, sweep
 from xsv.plot.targeting import sensitivity
 from xsv.plot.vectors import evolution, structures
 
@@ -17,4 +17,5 @@ __all__ = [
     "spectrum",
     "spread",
     "structures",
+    "sweep",
 ]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from xsv.plot.curves import spread
-from xsv.plot.observations import reduction
+from xsv.plot.observations import reduction, sweep
 from xsv.plot.vectors import structures
 
 if TYPE_CHECKING:
@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
 
 def default(ds: xr.Dataset, /, *args: Any, **kwargs: Any) -> Figure:
-    """Draw `structures` for singular vectors, `reduction` for `hrr` and `spread` for `verify`."""
+    """Draw the usual figure of a result: `structures`, `reduction`, `spread` or `sweep`."""
+    if "optimisation_time" in ds.dims:
+        return sweep(ds, *args, **kwargs)
     if "spread" in ds:
         return spread(ds, *args, **kwargs)
     return (reduction if "rank" in ds.dims else structures)(ds, *args, **kwargs)

@@ -9,11 +9,13 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.arguments import one_of
+from xsv.labelled.cf import listed
 from xsv.labelled.flow import read_flow
 from xsv.labelled.networks import Networks, name_networks
 from xsv.labelled.observations import Observations
+from xsv.labelled.times import hours
 from xsv.labelled.vectors import is_vector_set, read_vectors
-from xsv.plot.panels import Plane, label, legend, subplots, whole_ticks
+from xsv.plot.panels import Plane, label, legend, plain, subplots, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,18 +76,68 @@ def network(ds: xr.Dataset, /, networks: Networks, *, ax: Any = None) -> Figure:
     matplotlib.figure.Figure
     """
     model = read_flow(ds).model
-    listed, names = name_networks(networks)
-    observations, plane = Observations.read(model, listed, names), Plane(model)
+    each, names = name_networks(networks)
+    observations, plane = Observations.read(model, each, names), Plane(model)
     figure, ((panel,),) = subplots(ax, 1, 1, (8, 3.8))
     plane.context(panel)
     if is_vector_set(ds):
         plane.outlines(panel, read_vectors(ds).criteria)
     marks = []
-    for index, rows in enumerate(observations.batches(len(listed))):
+    for index, rows in enumerate(observations.batches(len(each))):
         x, y = np.unique(plane.place(observations.take(rows).columns), axis=1)
         size = np.clip(3000 / max(len(x), 1), 4, 25)
         marks.append(panel.scatter(x, y, size, marker=_MARKERS[index % 6], zorder=3, clip_on=False))
     if names is not None:
         legend(panel, marks, names.values)
     plane.frame(panel)
+    return figure
+
+
+def sweep(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = None) -> Figure:
+    """Draw the variance removed against the optimisation time, for each network.
+
+    Up to ten networks are lines, and more are the rows of an image.
+
+    Parameters
+    ----------
+    result
+        From `sweep`, with one value selected along any other swept dimension. The last rank is
+        shown, unless one is selected.
+    quantity
+        "fraction", "reduction" or "variance".
+    ax
+        The axes to draw in.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if "optimisation_time" not in result.dims or "fraction" not in result:
+        raise InputError("this needs the result of a sweep with networks")
+    values = result[one_of(quantity, "quantity", ("fraction", "reduction", "variance"))]
+    values = values.isel(rank=-1, missing_dims="ignore").sortby("optimisation_time")
+    values = values.squeeze(
+        [
+            d
+            for d, size in values.sizes.items()
+            if size == 1 and d not in ("optimisation_time", "network")
+        ]
+    )
+    if others := set(values.dims) - {"optimisation_time", "network"}:
+        raise InputError(f"select one value along {listed(others)} first")
+    table = values.transpose("optimisation_time", ...).values
+    times, time_label = hours(values["optimisation_time"])
+    figure, ((panel,),) = subplots(ax, 1, 1, (6.4, 3.8))
+    panel.set_xlabel(label(time_label))
+    if values.sizes.get("network", 1) > 10:
+        image = panel.pcolormesh(times, np.arange(table.shape[1]), table.T, rasterized=True)
+        figure.colorbar(image, ax=panel, label=label(values.attrs))
+        ticks = np.unique(np.linspace(0, table.shape[1] - 1, 12).round().astype(int))
+        panel.set_yticks(ticks, [plain(name) for name in values["network"].values[ticks]])
+        panel.set_ylabel("network")
+        return figure
+    lines = panel.plot(times, table, marker=".")
+    if "network" in values.dims:
+        legend(panel, lines, values["network"].values)
+    panel.set_ylabel(label(values.attrs))
     return figure

@@ -1,0 +1,52 @@
+"""`xsv sweep`."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from xsv.cli import options
+from xsv.study import read_study
+from xsv.sweep.run import job_size, run_to_file
+
+
+@click.command()
+@click.argument("study_file", metavar="STUDY.toml", type=options.FILE)
+@click.option("--scheduler", metavar="ADDRESS", help="A running dask scheduler.")
+@click.option("--workers", type=click.IntRange(1), help="Start this many local processes.")
+@click.option("-o", "--output", type=options.FILE, help="The file (default: as the study says).")
+@click.option("--dry-run", is_flag=True, help="Print the size of the job, and stop.")
+@click.option("--overwrite", is_flag=True, help="Replace a file with other contents.")
+def sweep(
+    study_file: Path,
+    scheduler: str | None,
+    workers: int | None,
+    output: Path | None,
+    dry_run: bool,
+    overwrite: bool,
+) -> None:
+    """Run the sweep that a study describes. After an interruption, run it again to resume."""
+    if scheduler and workers:
+        raise click.UsageError("give either --scheduler or --workers")
+    study = read_study(study_file)
+    output = output or study.output
+    options.require_free([output], [str(each) for each in (study_file, *study.inputs)], True)
+    if dry_run:
+        for name, size in {**job_size(study.plan, output), "output": output}.items():
+            click.echo(f"{name}: {size}")
+        return
+    with ExitStack() as stack:
+        if scheduler or workers:
+            from distributed import Client, LocalCluster
+
+            cluster = scheduler or stack.enter_context(
+                LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                )
+            )
+            stack.enter_context(Client(cluster))
+        run_to_file(study.plan, output, overwrite, study=study.text).close()
+    click.echo(f"wrote {output}")

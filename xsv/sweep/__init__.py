@@ -1,0 +1,1 @@
+"""Sweeps over optimisation times, networks, regions, norms and flows, on dask."""

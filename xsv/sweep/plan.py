@@ -1,0 +1,225 @@
+"""A checked sweep: its points, its batches of networks, and the names of their results."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled.arguments import how_many, one_of, whole_number
+from xsv.labelled.covariance import Covariance
+from xsv.labelled.flow import read_flows, write_flows
+from xsv.labelled.networks import Columns, Networks, name_networks
+from xsv.labelled.norms import Criterion, InitialNorm, norm_name, read_initial_norm
+from xsv.labelled.observations import Observations
+from xsv.labelled.regions import read_region
+from xsv.labelled.states import States
+from xsv.labelled.times import Time, in_words, time_axis, time_variable
+from xsv.labelled.vectors import read_sets
+from xsv.methods.hrr import METHODS
+from xsv.methods.solve import pose, solve
+from xsv.models.protocol import Model
+from xsv.sweep.fingerprint import fingerprint
+
+_NETWORKS_AT_ONCE = {"basic": 1000, "improved": 1000, "exact": 50}
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One set of singular vectors to find; `flow` is a row of the plan's flows."""
+
+    index: tuple[int, ...]
+    flow: int
+    criterion: Criterion
+    key: str
+    label: str
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some networks, as the joined columns of their observations."""
+
+    columns: Columns
+    count: int
+    key: str
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Everything about a sweep but its numbers.
+
+    `grid` has the swept dimensions and their coordinates; a region or norm that is not swept has
+    no dimension there. `options` go to `solve`, and `wanted` names the optional outputs.
+    """
+
+    model: Model
+    flows: States
+    grid: xr.DataArray
+    times: list[float]
+    regions: list[xr.Variable | None]
+    norms: list[str]
+    options: dict[str, Any]
+    batches: list[Batch]
+    networks: xr.Variable | None
+    method: str
+    wanted: tuple[str, ...]
+
+    def flow(self, row: int) -> xr.Dataset:
+        """One of the flows."""
+        return write_flows(self.model, States(self.flows.block[[row]], xr.DataArray(0)), "Flow")
+
+    @cached_property
+    def initial_norm(self) -> InitialNorm:
+        """The initial norm at the first point."""
+        first = self.model.starting_from(self.flows.block[0])
+        return read_initial_norm(first, self.options.get("initial_norm", self.norms[0]))
+
+    @cached_property
+    def points(self) -> list[Point]:
+        """Every combination, in the order of `grid`."""
+        shared = fingerprint(self.options, self.wanted)
+        flows = [fingerprint(self.flow(row)) for row in range(len(self.flows.block))]
+        shape = (len(self.times), len(self.regions), len(self.norms), len(flows))
+        points = []
+        for index, (t, r, n, f) in zip(np.ndindex(self.grid.shape), np.ndindex(shape), strict=True):
+            criterion = Criterion(self.times[t], self.norms[n], self.regions[r])
+            key = fingerprint(shared, flows[f], vars(criterion))
+            labels = [f"optimisation_time={in_words(criterion.time)}"] + [
+                f"{dim}={self.grid[dim].values[i]}"
+                for dim, i in zip(self.grid.dims[1:], index[1:], strict=True)
+            ]
+            points.append(Point(index, f, criterion, key, ", ".join(labels)))
+        return points
+
+    @cached_property
+    def key(self) -> str:
+        """The name of the whole sweep."""
+        parts = [each.key for each in self.points] + [each.key for each in self.batches]
+        return fingerprint(parts, self.grid, self.networks)
+
+
+def make_plan(
+    ds: xr.Dataset,
+    optimisation_time: Time | Sequence[Time],
+    network: Networks | None = None,
+    n: int | str = 25,
+    *,
+    region: Any = None,
+    norm: str | Sequence[str] | None = None,
+    method: str = "improved",
+    vectors: bool = False,
+    sensitivity: bool = False,
+    **options: Any,
+) -> Plan:
+    """Check all that can be checked without an integration."""
+    model, flows = read_flows(ds)
+    known = set(inspect.signature(solve).parameters) - {"ds", "time", "n"}
+    for name in options:
+        one_of(name, "each further option", sorted(known))
+    whole_number(options.get("rng", 0), "rng, so that a sweep can be repeated,", 0)
+    options = {name: _loaded(value) for name, value in options.items() if value is not None}
+
+    times = time_axis(optimisation_time, "optimisation_time")[0]
+    coords = {
+        "optimisation_time": time_variable(("optimisation_time",), times, "optimisation time")
+    }
+    regions = [region]
+    if isinstance(region, Mapping) and region and all(map(_is_region, region.values())):
+        regions, coords["region"] = list(region.values()), _names("region", list(region))
+    norms = [norm_name(model, each) for each in ([norm] if np.ndim(norm) == 0 else norm)]  # type: ignore[arg-type, union-attr]
+    if np.ndim(norm):  # type: ignore[arg-type]
+        coords["norm"] = _names("norm", norms)
+    if clash := {*coords, "network", "rank", "sv"} & set(flows.rows.coords):
+        raise InputError(
+            f"the flow has a coordinate {clash.pop()!r}, which the sweep needs; rename it"
+        )
+    sizes: dict[Hashable, int] = {
+        **{name: each.size for name, each in coords.items()},
+        **flows.rows.sizes,
+    }
+    grid = xr.DataArray(
+        np.zeros(tuple(sizes.values())), {**coords, **flows.rows.coords}, list(sizes)
+    )
+
+    batches, names = _batches(model, network, one_of(method, "method", METHODS))
+    wanted = ("vectors",) * bool(vectors) + ("sensitivity",) * bool(sensitivity)
+    regions = [read_region(model, each) for each in regions]
+    plan = Plan(model, flows, grid, times, regions, norms, options, batches, names, method, wanted)
+    if batches and not isinstance(plan.initial_norm, Covariance):
+        raise InputError(
+            "scoring networks needs a covariance as the initial norm; pass "
+            "initial_norm=ds.sv.background_error().sv.assimilate(routine)"
+        )
+    return replace(plan, options=options | {"n": _count(plan, n)})
+
+
+def _count(plan: Plan, n: int | str) -> int:
+    """The number of vectors, which must be the same at every point."""
+    if n != "all":
+        return how_many(n, plan.model.state.size, "degrees of freedom")
+    others, limit = read_sets(plan.options.get("orthogonal_to")), plan.options.get("wavenumbers")
+    counts = {
+        sum(
+            pose(
+                plan.model.starting_from(state),
+                plan.initial_norm,
+                [Criterion(0.0, plan.norms[0], region)],
+                [1.0],
+                others,
+                limit,
+            ).freedom
+        )
+        for state in plan.flows.block
+        for region in plan.regions
+    }
+    if len(counts) > 1:
+        raise InputError(
+            f"n='all' means {sorted(counts)} vectors at different points; give a number"
+        )
+    return counts.pop()
+
+
+def _batches(
+    model: Model, network: Networks | None, method: str
+) -> tuple[list[Batch], xr.Variable | None]:
+    if network is None:
+        return [], None
+    listed, names = name_networks(network)
+    observations, size = Observations.read(model, listed, names), _NETWORKS_AT_ONCE[method]
+    rows, batches = observations.batches(len(listed)), []
+    for start in range(0, len(listed), size):
+        some = rows[start : start + size]
+        columns = observations.take(slice(some[0].start, some[-1].stop)).columns
+        columns["batch"] = columns["batch"] - start
+        batches.append(Batch(columns, len(some), fingerprint(columns, len(some), method)))
+    return batches, names
+
+
+def _is_region(value: object) -> bool:
+    is_mask = isinstance(value, xr.DataArray) and value.dims != () and value.name not in value.dims
+    return (
+        value is None
+        or isinstance(value, Mapping)
+        or is_mask
+        or getattr(value, "dtype", None) == np.bool_
+    )
+
+
+def _names(dim: str, names: list[Any]) -> xr.Variable:
+    texts = [str(name) for name in names]
+    if not texts or len(set(texts)) < len(texts):
+        raise InputError(f"{dim} must list one or more different names")
+    return xr.Variable(dim, np.array(texts), {"long_name": dim})
+
+
+def _loaded(option: Any) -> Any:
+    """An option in memory, so that no worker needs the file that it came from."""
+    if isinstance(option, xr.Dataset):
+        return option.drop_vars([name for name in option if str(name).endswith("_std")]).compute()
+    return [_loaded(each) for each in option] if isinstance(option, list | tuple) else option

@@ -1,0 +1,119 @@
+"""The work that runs on dask workers, and the graph of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsv._threads import single_threaded
+from xsv.labelled.observations import Observations
+from xsv.labelled.times import time_variable
+from xsv.labelled.vectors import read_vectors
+from xsv.linalg.operators import Array
+from xsv.methods.hrr import reductions, routine_variance
+from xsv.methods.sensitivity import sensitivity_map
+from xsv.methods.solve import solve
+from xsv.sweep.plan import Batch, Plan, Point
+
+Arrays = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What a task returns in place of raising, so that the other points go on."""
+
+    cause: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Sealed:
+    """An input that dask passes on as it is, without looking inside."""
+
+    contents: Any
+
+
+def set_key(point: Point) -> str:
+    """The name of a point's singular vectors."""
+    return f"solve-{point.key}"
+
+
+def output_key(point: Point, batch: Batch | None = None) -> str:
+    """The name of a point's own outputs, or of its scores for a batch."""
+    return f"summarise-{point.key}" if batch is None else f"score-{point.key}{batch.key}"
+
+
+def graph(plan: Plan, solved: Mapping[str, xr.Dataset]) -> dict[str, Any]:
+    """Every task of a sweep, given the sets that are already `solved`.
+
+    Each large input is one node, so it travels once and a lost worker can get it again.
+    """
+    from dask.task_spec import DataNode, Task, TaskRef
+
+    nodes: dict[str, Any] = {}
+
+    def given(name: str, make: Callable[[], Any]) -> Any:
+        if name not in nodes:
+            nodes[name] = DataNode(name, _Sealed(make()))
+        return TaskRef(name)
+
+    def task(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        nodes[name] = Task(name, _guarded, function, *arguments)
+        return TaskRef(name)
+
+    options = given(f"options-{plan.key}", lambda: plan.options)
+    for point in plan.points:
+        if (name := set_key(point)) in solved:
+            svs = given(f"saved-{point.key}", lambda name=name: solved[name])  # type: ignore[misc]
+        else:
+            flow = given(f"flow-{plan.key}{point.flow}", lambda row=point.flow: plan.flow(row))  # type: ignore[misc]
+            svs = task(name, _solve, flow, options, _Sealed(point))
+        task(output_key(point), _summarise, svs, _Sealed(plan.wanted))
+        for batch in plan.batches:
+            networks = given(f"networks-{batch.key}", lambda batch=batch: batch)  # type: ignore[misc]
+            task(output_key(point, batch), _score, svs, networks, plan.method)
+    return nodes
+
+
+def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
+    if failed := [each for each in arguments if isinstance(each, Failure)]:
+        return failed[0]
+    try:
+        # One thread for each task leaves the cores to dask, and keeps the rounding the same.
+        with single_threaded():
+            return function(*(a.contents if isinstance(a, _Sealed) else a for a in arguments))
+    except Exception as error:
+        return Failure(f"{type(error).__name__}: {error}")
+
+
+def _solve(flow: xr.Dataset, options: dict[str, Any], point: Point) -> xr.Dataset:
+    criterion = point.criterion
+    time = xr.DataArray(time_variable((), criterion.time, "time"))
+    region = None if criterion.region is None else xr.DataArray(criterion.region)
+    return solve(flow, time, norm=criterion.norm, region=region, **options)
+
+
+def _summarise(svs: xr.Dataset, wanted: tuple[str, ...]) -> Arrays:
+    names = ["singular_value", "residual", "multiplicity"]
+    if "vectors" in wanted:
+        names += [
+            str(n) for n in svs if str(n).endswith(("_initial", "_evolved")) or n == "control"
+        ]
+    arrays = {name: svs[name].values for name in names}
+    waves = svs.coords.get("zonal_wavenumber")
+    arrays["zonal_wavenumber"] = (
+        np.full(svs.sizes["sv"], -1, "int32") if waves is None else waves.values
+    )
+    arrays["routine_variance"] = routine_variance(read_vectors(svs))
+    if "sensitivity" in wanted:
+        arrays["sensitivity"] = sensitivity_map(svs).values
+    return arrays
+
+
+def _score(svs: xr.Dataset, batch: Batch, method: str) -> Arrays:
+    vectors = read_vectors(svs)
+    observations = Observations(vectors.model, batch.columns)
+    return {"reduction": reductions(vectors, observations, batch.count, method)}
