@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 
+import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
@@ -111,3 +112,14 @@ def test_a_killed_client_resumes(cluster, case, tmp_path):
     assert ran
     assert not ran & done
     assert_close(xr.load_dataset(tmp_path / "study.nc")["reduction"][:, 0], case[2], 1e-9)
+
+
+def test_a_users_functions_reach_the_workers(cluster):
+    rates = xr.DataArray([0.5, 1.0, -1.0], dims="i")
+
+    def grow(x, time):
+        return x * np.exp(rates * time)
+
+    flow = xsv.from_functions(xr.zeros_like(rates), grow, grow)
+    with Client(cluster):
+        assert_close(flow.sv.sweep([1, 2], n=2)["singular_value"], np.exp([[1, 0.5], [2, 1]]))

@@ -6,6 +6,7 @@ from xsv._version import VERSION as __version__
 from xsv.errors import ConvergenceError, InputError, ModelError, SweepError, XsvError, XsvWarning
 from xsv.flows import eady, sphere
 from xsv.labelled.cf import save
+from xsv.linalg.operators import Operator
 from xsv.methods.assimilate import assimilate, observe
 from xsv.methods.background import background_error, sample
 from xsv.methods.check import check
@@ -34,22 +35,34 @@ from xsv.methods.simulate import simulate
 from xsv.methods.sites import soundings_in
 from xsv.methods.solve import solve, solve_weighted
 from xsv.methods.structure import by_wavenumber, energy_map, evolution, norm, profile, spectrum
+from xsv.methods.total_energy import total_energy
 from xsv.methods.variance import explained_variance
 from xsv.methods.verify import clusters, linearity, verify
+from xsv.models.base import BaseModel
+from xsv.models.protocol import Axis, Field, Model, Norm, Traits
+from xsv.own_models import attach, from_functions, from_jax, from_matrix, from_model
 from xsv.readers.analysis import sample_analysis
 from xsv.readers.networks import read_network, write_csv
 from xsv.sweep.run import sweep
 
 __all__ = [
+    "Axis",
+    "BaseModel",
     "ConvergenceError",
+    "Field",
     "InputError",
+    "Model",
     "ModelError",
+    "Norm",
+    "Operator",
     "SweepError",
+    "Traits",
     "XsvError",
     "XsvWarning",
     "__version__",
     "adjoint",
     "assimilate",
+    "attach",
     "background_error",
     "by_wavenumber",
     "calibrate",
@@ -70,6 +83,10 @@ __all__ = [
     "flight_track",
     "forecast",
     "forecast_sensitivity",
+    "from_functions",
+    "from_jax",
+    "from_matrix",
+    "from_model",
     "hrr",
     "hrr_vectors",
     "impact_map",
@@ -107,6 +124,7 @@ __all__ = [
     "target_region",
     "tilt",
     "time_unit",
+    "total_energy",
     "unfold",
     "untilting",
     "verify",

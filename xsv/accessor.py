@@ -36,6 +36,7 @@ from xsv.methods import (
     variance,
     verify,
 )
+from xsv.own_models import attach
 from xsv.readers.networks import write_csv
 from xsv.sweep.run import sweep
 
@@ -140,6 +141,7 @@ class SingularVectorAccessor(_Forwarder):
     untilting = _method(mechanisms.untilting)
 
     sweep = _method(sweep)
+    attach = _method(attach)
     save = _method(save)
     write_csv = _method(write_csv)
 

@@ -27,10 +27,13 @@ COVARIANCE = "sv_covariance"
 
 RECORDS = (MODEL, PROBLEM, COVARIANCE)
 
+CODE = "code"
+"""The attribute that carries a model whose dynamics are the user's code."""
+
 BASIC_STATE_SIZE = "basic_state_size"
 """The attribute by which a result notices that its flow has been changed."""
 
-_DESCRIPTIVE = ("long_name", "units", "format_version")
+_DESCRIPTIVE = ("long_name", "units", "format_version", CODE)
 
 
 def described(long_name: str, units: str = "1", **more: Any) -> dict[str, Any]:

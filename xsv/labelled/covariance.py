@@ -23,7 +23,7 @@ from xsv.labelled.grid import without_copies
 from xsv.labelled.networks import column_variable
 from xsv.labelled.observations import Observations
 from xsv.labelled.states import States, read_states
-from xsv.labelled.times import time_variable
+from xsv.labelled.times import Clock
 from xsv.linalg.operators import Array, Operator, diagonal, matrix
 from xsv.linalg.update import posterior_root, spectral_root
 from xsv.models.protocol import Model
@@ -112,6 +112,8 @@ class Covariance:
             white = diagonal(np.full(size, amplitude / np.sqrt(size)))
             return self.model.norm(self.settings["norm"]).inverse @ white
         root = self.model.homogeneous_errors(self.settings["length"], self.settings["depth"])
+        if root is None:
+            raise InputError("this model has no homogeneous errors; give a norm or an ensemble")
         return root @ diagonal(np.full(size, amplitude))
 
     def same_as(self, other: object) -> bool:
@@ -154,7 +156,7 @@ class Covariance:
         for name in (name for name in parts[0].columns if name != "batch"):
             values = np.concatenate([part.columns[name] for part in parts])
             if name == "time":
-                values = time_variable(("obs",), values, "time").values
+                values = Clock(model).variable(("obs",), values, "time").values
             variable = column_variable(name, values, "routine_obs")
             variable.attrs = {
                 k: v for k, v in variable.attrs.items() if k in ("long_name", "units")

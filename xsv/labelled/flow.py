@@ -13,8 +13,9 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.cf import BASIC_STATE_SIZE, MODEL, finish, record
-from xsv.labelled.grid import model_axes, without_copies
+from xsv.labelled.attached import Attached
+from xsv.labelled.cf import BASIC_STATE_SIZE, CODE, MODEL, finish, record
+from xsv.labelled.grid import coordinates, extent, model_axes, without_copies
 from xsv.labelled.models import read_model
 from xsv.labelled.states import States, read_states
 from xsv.models.protocol import Model
@@ -59,7 +60,7 @@ def carried_flows(model: Model, states: States) -> xr.Dataset:
         for name in model.variables
     }
     size = {} if states.rows.ndim else {BASIC_STATE_SIZE: float(np.linalg.norm(states.block))}
-    ds = states.dataset(model, ()).assign(basic | _constants(model))
+    ds = states.dataset(model, ()).assign(basic).assign(_constants(model))
     return ds.assign_coords({MODEL: _record(model, **size)})
 
 
@@ -115,6 +116,8 @@ def same_flow(first: Model, second: Model, tol: float = 1e-6) -> bool:
     """Whether two models have the same equations and basic state."""
     if (first.name, first.settings) != (second.name, second.settings):
         return False
+    if len({first.traits.identity, second.traits.identity} - {""}) > 1:
+        return False
     constants = [(c.values, second.constants[name].values) for name, c in first.constants.items()]
     return all(
         np.linalg.norm(a - b) <= tol * np.linalg.norm(a)
@@ -132,7 +135,11 @@ def require_same_grid(first: Model, second: Model, what: str) -> None:
 
 def same_space(first: Model, second: Model) -> bool:
     """Whether a state has the same fields and size in two models, whatever their dynamics."""
-    if (first.name, first.settings) == (second.name, second.settings):
+    if (
+        first.settings
+        and not first.constants
+        and (first.name, first.settings) == (second.name, second.settings)
+    ):
         return True
     if not _same_grid(first, second) or first.state.size != second.state.size:
         return False
@@ -155,17 +162,23 @@ def _same_grid(first: Model, second: Model) -> bool:
 
 def _in_brief(model: Model) -> str:
     return " x ".join(
-        f"{len(axis.values)} {name} ({axis.values[0]:g} to {axis.values[-1]:g})"
-        for name, axis in model_axes(model).items()
+        f"{len(axis.values)} {name} ({extent(axis)})" for name, axis in model_axes(model).items()
     )
 
 
 def _record(model: Model, **more: float) -> xr.Variable:
-    return record("the model and its settings", {"model": model.name, **model.settings, **more})
+    variable = record("the model and its settings", {"model": model.name, **model.settings, **more})
+    if not model.traits.is_trusted:
+        variable.attrs[CODE] = Attached(model)
+    return variable
 
 
-def _constants(model: Model) -> dict[str, xr.Variable]:
-    return {
-        name: xr.Variable([axis.name for axis in each.axes], each.values, dict(each.attrs))
-        for name, each in model.constants.items()
-    }
+def _constants(model: Model) -> xr.Dataset:
+    constants = model.constants.items()
+    return xr.Dataset(
+        {
+            name: ([a.name for a in each.axes], each.values, dict(each.attrs))
+            for name, each in constants
+        },
+        coordinates(axis for _, each in constants for axis in each.axes),
+    )

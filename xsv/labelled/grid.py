@@ -21,6 +21,13 @@ def coordinates(axes: Iterable[Axis]) -> dict[str, xr.Variable]:
     return {axis.name: xr.Variable(axis.name, axis.values, dict(axis.attrs)) for axis in axes}
 
 
+def extent(axis: Axis) -> str:
+    """The ends of an axis, for a message."""
+    return " to ".join(
+        each if isinstance(each, str) else f"{each:g}" for each in axis.values[[0, -1]]
+    )
+
+
 def slack(axis: Axis) -> float:
     """How far a label may lie from a grid point: enough for single precision."""
     return 1e-6 * float(np.abs(axis.values).max())
@@ -28,8 +35,9 @@ def slack(axis: Axis) -> float:
 
 def locate(axis: Axis, labels: Array) -> Array:
     """The index of each label on the axis, or -1."""
-    if labels.dtype.kind not in "iuf":
-        return np.full(labels.shape, -1)
+    if labels.dtype.kind not in "iuf" or axis.values.dtype.kind == "U":
+        places = {label: index for index, label in enumerate(axis.values.tolist())}
+        return np.array([places.get(label, -1) for label in labels.tolist()], int)
     distance = labels[:, None].astype(float) - axis.values
     if axis.period:
         distance = (distance + axis.period / 2) % axis.period - axis.period / 2
@@ -57,7 +65,7 @@ def on_grid(array: xr.DataArray, axes: Sequence[Axis], what: str) -> xr.DataArra
         if index.min() < 0 or len(set(index)) < size:
             raise InputError(
                 f"{what} is on another grid: its {axis.name!r} values are not the model's "
-                f"({axis.values[0]:g}, ..., {axis.values[-1]:g})"
+                f"({extent(axis)})"
             )
         array = array.isel({axis.name: np.argsort(index)})
     return array.transpose(..., *(axis.name for axis in axes))
@@ -78,4 +86,4 @@ def without_copies(array: xr.DataArray, dim: str = "sv") -> xr.DataArray:
     if dim not in array.dims or not array.sizes[dim]:
         return array
     first = array.isel({dim: 0}, drop=True)
-    return first if (array.variable == first.variable).all() else array
+    return first if array.variable.broadcast_equals(first.variable) else array

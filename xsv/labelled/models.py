@@ -7,13 +7,16 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled import geometry
-from xsv.labelled.cf import BASIC_STATE_SIZE, MODEL, read_record
+from xsv.labelled import geometry, user_models
+from xsv.labelled.attached import Attached
+from xsv.labelled.cf import BASIC_STATE_SIZE, CODE, MODEL, read_record
 from xsv.labelled.grid import finite_values, on_grid, without_copies
 from xsv.linalg.operators import Array, Operator, matrix
 from xsv.models.eady.model import Eady
 from xsv.models.protocol import Attributes, Axis, Loader, Model
 from xsv.models.sphere.model import Sphere
+from xsv.models.user.dynamics import detached
+from xsv.models.user.model import UserModel
 
 _RESTORERS: dict[str, Callable[[Attributes, Loader], Model]] = {
     Eady.name: Eady.restore,
@@ -33,7 +36,7 @@ def read_model(ds: xr.Dataset) -> Model:
         if constant not in ds:
             raise InputError(f"the Dataset has lost the variable {constant!r} of its model")
         array = on_grid(ds[constant], axes, constant)
-        for dim in array.dims[: -len(axes)]:
+        for dim in array.dims[: array.ndim - len(axes)]:
             array = without_copies(array, str(dim))
         if array.ndim > len(axes):
             raise InputError(f"{constant!r} varies along {array.dims[0]!r}; select one value")
@@ -79,6 +82,13 @@ def _domain(model: Model) -> tuple[object, ...]:
 def _restore(ds: xr.Dataset, load: Loader) -> Model:
     settings = read_record(ds, MODEL)
     settings.pop(BASIC_STATE_SIZE, None)
-    if (name := settings.pop("model")) not in _RESTORERS:
+    name, code = settings.pop("model"), ds.variables[MODEL].attrs.get(CODE)
+    if isinstance(code, Attached):
+        return code.model
+    if name == UserModel.name:
+        return user_models.restore(ds, settings, load)
+    if code is not None:
+        raise detached()
+    if name not in _RESTORERS:
         raise InputError(f"the model {name!r} is unknown to this version of xsv")
     return _RESTORERS[name](settings, load)

@@ -13,7 +13,7 @@ from xsv.labelled.covariance import Covariance, read_covariance
 from xsv.labelled.flow import read_flow, require_same_grid, same_flow, same_space
 from xsv.labelled.grid import model_axes
 from xsv.labelled.regions import Region, read_region, weights_on
-from xsv.labelled.times import Time, seconds
+from xsv.labelled.times import Clock, Time
 from xsv.linalg.operators import Operator, diagonal, selection, stack
 from xsv.models.protocol import Model
 
@@ -24,7 +24,8 @@ def norm_name(model: Model, name: str | None) -> str:
         return model.norm_names[0]
     if not isinstance(name, str) or name not in model.norm_names:
         shown = repr(name) if isinstance(name, str) else f"a {type(name).__name__}"
-        raise InputError(f"the norm must be one of {listed(model.norm_names)}, not {shown}")
+        hint = "" if isinstance(name, str) else "; give a model its norms when you make its flow"
+        raise InputError(f"the norm must be one of {listed(model.norm_names)}, not {shown}" + hint)
     return name
 
 
@@ -86,7 +87,7 @@ class Criterion:
     ) -> Criterion:
         """A criterion from a user's arguments."""
         return cls(
-            seconds(time),
+            Clock(model).read(time),
             norm_name(model, norm),
             read_region(model, region),
         )

@@ -23,6 +23,7 @@ from xsv.labelled.networks import (
     read_columns,
     refuse_rows,
 )
+from xsv.labelled.times import Clock
 from xsv.linalg.operators import Array, Operator, diagonal, matrix
 from xsv.models.interpolation import interpolation
 from xsv.models.protocol import Axis, Model
@@ -32,7 +33,7 @@ from xsv.models.protocol import Axis, Model
 class Observations:
     """Checked columns: the model's axes, `variable`, `error` and the optional ones.
 
-    Times are in seconds. The column `batch` numbers the networks that the rows came from, in
+    Times are the model's. The column `batch` numbers the networks that the rows came from, in
     order; errors correlate only within a network.
     """
 
@@ -56,7 +57,7 @@ class Observations:
 
         for part, title in zip(parts, titles, strict=True):
             if "time" in part:
-                part["time"] = _seconds(part["time"], title)
+                part["time"] = _model_times(model, part["time"], title)
         wanted = ["error", *model_axes(model), *OPTIONAL]
         joined = {
             name: np.concatenate(
@@ -180,9 +181,28 @@ class Observations:
         for name, axis in model_axes(model).items():
             placed = [variable for variable, field in model.fields.items() if name in field.dims]
             _check_axis(axis, self.columns[name], np.isin(variables, placed), row_name)
+        refuse_rows(
+            masked(model, self.columns), row_name, lambda _: "it lies on or beside a masked point"
+        )
+
+
+def masked(model: Model, columns: Columns) -> Array:
+    """Which observations would draw on points that the model does not have."""
+    touches = np.zeros(len(columns["variable"]), bool)
+    for name, field in model.fields.items():
+        if field.missing is not None and (rows := columns["variable"] == name).any():
+            positions = {dim: columns[dim][rows] for dim in field.dims}
+            touches[rows] = (
+                abs(interpolation(field, positions, rows.sum())) @ field.missing.ravel() > 1e-9
+            )
+    return touches
 
 
 def _check_axis(axis: Axis, values: Array, needed: Array, row_name: Callable[[int], str]) -> None:
+    if not needed.any():
+        return
+    if axis.values.dtype.kind == "U":
+        raise InputError(f"observations need numbers along {axis.name!r}, which has names")
     refuse_rows(needed & ~np.isfinite(values), row_name, lambda _: f"{axis.name} is missing")
     low, high = axis.bounds or (axis.values.min(), axis.values.max())
     refuse_rows(
@@ -195,10 +215,12 @@ def _check_axis(axis: Axis, values: Array, needed: Array, row_name: Callable[[in
     )
 
 
-def _seconds(times: Array, title: str) -> Array:
+def _model_times(model: Model, times: Array, title: str) -> Array:
     if times.dtype.kind == "m":
-        return times / np.timedelta64(1, "s")
-    if times.dtype.kind not in "iuf" or np.nan_to_num(times).any():
+        return Clock(model).from_seconds(times / np.timedelta64(1, "s"), f"each time of {title}")
+    if times.dtype.kind not in "iuf" or (
+        model.traits.is_dimensional and np.nan_to_num(times).any()
+    ):
         raise InputError(
             f"the times of {title} must be lengths of time after the analysis, such as '6h'; "
             f"they are {times[0]!r} and so on"

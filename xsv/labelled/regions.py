@@ -9,7 +9,15 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.cf import listed
 from xsv.labelled.geometry import nearest
-from xsv.labelled.grid import finite_values, locate, model_axes, on_grid, slack, without_copies
+from xsv.labelled.grid import (
+    extent,
+    finite_values,
+    locate,
+    model_axes,
+    on_grid,
+    slack,
+    without_copies,
+)
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Axis, Field, Model
 
@@ -72,7 +80,7 @@ def weights_on(field: Field, region: xr.Variable) -> Array:
 
 def _selected(axis: Axis, selector: Any) -> Array:
     """Which points of an axis a slice, a label or a list of labels picks."""
-    extent = f"the grid has {len(axis.values)} from {axis.values[0]:g} to {axis.values[-1]:g}"
+    known = f"the grid has {len(axis.values)} from {extent(axis)}"
     if isinstance(selector, slice):
         inside = _within(axis, selector, axis.values)
     else:
@@ -80,16 +88,18 @@ def _selected(axis: Axis, selector: Any) -> Array:
         index = locate(axis, labels)
         if (index < 0).any():
             raise InputError(
-                f"the region's {axis.name}={labels[index < 0][0]} is no grid point ({extent}); "
+                f"the region's {axis.name}={labels[index < 0][0]} is no grid point ({known}); "
                 "use slice(start, stop) for a range"
             )
         inside = np.isin(np.arange(len(axis.values)), index)
     if not inside.any():
-        raise InputError(f"the region is empty: {axis.name}={selector} holds no point; {extent}")
+        raise InputError(f"the region is empty: {axis.name}={selector} holds no point; {known}")
     return inside
 
 
 def _within(axis: Axis, span: slice, labels: Array) -> Array:
+    if axis.values.dtype.kind == "U":
+        raise InputError(f"{axis.name!r} has names, so a region must list them")
     given = [np.asarray(end) for end in (span.start, span.stop) if end is not None]
     if span.step is not None or any(
         e.ndim or e.dtype.kind not in "iuf" or np.isnan(e) for e in given

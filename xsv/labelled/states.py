@@ -43,7 +43,7 @@ class States:
         values = field(self.block) + field.offset if whole else field(self.block)
         attrs = {**field.attrs, "long_name": prefix + field.attrs["long_name"]}
         shape = self.rows.shape + field.shape
-        return xr.Variable(self.rows.dims + field.dims, values.reshape(shape), attrs)
+        return xr.Variable(self.rows.dims + field.dims, field.shown(values).reshape(shape), attrs)
 
     def dataset(self, model: Model, names: Iterable[str], *, whole: bool = False) -> xr.Dataset:
         """Some fields of the vectors, with their coordinates."""
@@ -89,6 +89,8 @@ def read_values(model: Model, source: Labelled, what: str, suffix: str = "") -> 
     columns = []
     for array, field in zip(arrays, fields, strict=True):
         spread = array.variable.set_dims(sizes | dict(zip(field.dims, field.shape, strict=True)))
+        if field.missing is not None:
+            spread = spread.copy(data=np.where(field.missing, 0, spread.values))
         values = finite_values(xr.DataArray(spread), what)
         columns.append(values.reshape(count, field.operator.outputs))
     return States(np.hstack(columns), rows)
@@ -120,7 +122,9 @@ def gridded(model: Model, values: States) -> xr.Dataset:
         field = model.fields[name]
         part = values.block[:, start : (start := start + field.operator.outputs)]
         shape = values.rows.shape + field.shape
-        variables[name] = xr.Variable(values.rows.dims + field.dims, part.reshape(shape))
+        variables[name] = xr.Variable(
+            values.rows.dims + field.dims, field.shown(part.reshape(shape))
+        )
     return values.dataset(model, ()).assign(variables)
 
 

@@ -1,6 +1,7 @@
 """Times as users write them, as models take them (seconds), and as Datasets hold them."""
 
 import re
+from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
@@ -9,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from xsv.errors import InputError
+from xsv.models.protocol import Model
 
-Time = str | timedelta | np.timedelta64 | xr.DataArray
+Time = str | float | timedelta | np.timedelta64 | xr.DataArray
 
 # pandas skips commas and spaces, and would read "1,5 days" as 15 days and "24h 48h" as a sum.
 _LIST = re.compile(r"\d\s+\d|,(?! \d+:)|\d\s*([a-z]+)\b.*\d\s*\1\b")
@@ -64,28 +66,82 @@ def read_seconds(variable: xr.DataArray | xr.Variable, what: str) -> Any:
     return np.reshape([seconds(f"{value}{unit}", what) for value in values.flat], values.shape)
 
 
-def time_variable(dims: tuple[str, ...], lengths: Any, long_name: str, **attrs: str) -> xr.Variable:
+def time_variable(dims: tuple[str, ...], lengths: Any, long_name: str) -> xr.Variable:
     """Seconds as a timedelta variable."""
     values = np.round(np.multiply(lengths, 1e9)).astype("timedelta64[ns]")
-    return xr.Variable(dims, values, {"long_name": long_name, **attrs})
-
-
-def time_axis(times: Any, what: str, *, plain: bool = False) -> tuple[list[float], xr.Variable]:
-    """One time or several as seconds, and as a `lead_time` coordinate; `plain` ones are seconds."""
-    given = list(times) if np.ndim(times) == 1 else [times]
-    lengths = given if plain else [seconds(each, what) for each in given]
-    if not lengths or len(set(lengths)) < len(lengths):
-        raise InputError(f"{what} must be one or more different times")
-    return lengths, time_variable(
-        ("lead_time",), lengths, "lead time", standard_name="forecast_period"
-    )
+    return xr.Variable(dims, values, {"long_name": long_name})
 
 
 def hours(times: xr.DataArray) -> tuple[Any, dict[str, str]]:
     """Times as numbers for a figure, and the attributes that label them."""
-    return read_seconds(times, "time") / 3600, {"long_name": times.attrs["long_name"], "units": "h"}
+    attrs = {"long_name": times.attrs["long_name"], "units": "1"}
+    if times.attrs.get("units") == "1":
+        return times.values, attrs
+    return read_seconds(times, "time") / 3600, attrs | {"units": "h"}
 
 
-def in_words(length: float) -> str:
-    """A time for a title or a message."""
-    return f"{length / 3600:g} h"
+@dataclass(frozen=True)
+class Clock:
+    """One model's times: seconds, which Datasets hold as timedeltas, or numbers in its own unit."""
+
+    model: Model
+
+    def read(self, time: Any, what: str = "time") -> float:
+        """A time that a user gives."""
+        if self.model.traits.is_dimensional:
+            return seconds(time, what)
+        given = np.asarray(time)
+        if given.dtype.kind in "iuf" and not given.ndim:
+            if not 0 <= given < np.inf:
+                raise InputError(
+                    f"{what}={time!r} is negative or not finite; models run only forward"
+                )
+            return float(given)
+        return float(self.from_seconds(seconds(time, what), what))
+
+    def from_seconds(self, lengths: Any, what: str) -> Any:
+        """Seconds as the model's times."""
+        if self.model.traits.is_dimensional:
+            return lengths
+        if self.model.time_unit is None:
+            raise InputError(
+                f"{what} must be a plain number, since the model was given no time_unit"
+            )
+        return lengths / self.model.time_unit
+
+    def read_many(self, times: Any, what: str) -> list[float]:
+        """One time or a list of different ones."""
+        lengths = [self.read(each, what) for each in (times if np.ndim(times) == 1 else [times])]
+        if not lengths or len(set(lengths)) < len(lengths):
+            raise InputError(f"{what} must be one or more different times")
+        return lengths
+
+    def stored(self, times: xr.DataArray) -> Any:
+        """The times in a variable of a result."""
+        return (
+            read_seconds(times, str(times.name))
+            if self.model.traits.is_dimensional
+            else times.values
+        )
+
+    def variable(self, dims: tuple[str, ...], lengths: Any, long_name: str) -> xr.Variable:
+        """Times as a variable of a result."""
+        if self.model.traits.is_dimensional:
+            return time_variable(dims, lengths, long_name)
+        return xr.Variable(dims, np.asarray(lengths, float), {"long_name": long_name, "units": "1"})
+
+    def lead_time(self, lengths: Any) -> xr.Variable:
+        """The coordinate `lead_time`."""
+        variable = self.variable(("lead_time",), lengths, "lead time")
+        if self.model.traits.is_dimensional:
+            variable.attrs["standard_name"] = "forecast_period"
+        return variable
+
+    def argument(self, length: float) -> xr.DataArray:
+        """A time in a form that `read` takes."""
+        return xr.DataArray(self.variable((), length, "time"))
+
+    def words(self, length: float) -> str:
+        """A time for a title or a message."""
+        unit = 1.0 if self.model.traits.is_dimensional else self.model.time_unit
+        return f"{length:g}" if unit is None else f"{length * unit / 3600:g} h"

@@ -16,7 +16,7 @@ from xsv.labelled.grid import model_axes, without_copies
 from xsv.labelled.norms import Criterion, InitialNorm, NamedNorm, norm_name
 from xsv.labelled.regions import read_region
 from xsv.labelled.states import States, read_states
-from xsv.labelled.times import read_seconds, time_variable
+from xsv.labelled.times import Clock
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.models.protocol import Model
 
@@ -207,7 +207,7 @@ def read_vectors(ds: xr.Dataset) -> VectorSet:
         sizes = weight[alone] * squared_lengths(criterion.measure(model)(evolved[alone]))
         squares = columns["singular_value"] ** 2
         whole = max(squares.max(initial=0), np.sum(model.norm(criterion.norm).factor(evolved) ** 2))
-        if not np.allclose(sizes, squares[alone], 1e-4, 1e-12 * whole):
+        if not np.allclose(sizes, squares[alone], 1e-4, 1e-6 * whole):
             raise InputError(
                 "the evolved vectors do not have the sizes in singular_value; one of the two, or "
                 "the region, has been changed"
@@ -226,14 +226,14 @@ def _read_criteria(
         return Criterion(time, norm_name(model, norm), read_region(model, region))
 
     if "criterion" not in ds.variables:
-        times = np.unique(read_seconds(ds["optimisation_time"], "optimisation_time"))
+        times = np.unique(Clock(model).stored(ds["optimisation_time"]))
         if len(times) != 1:
             raise InputError("the vectors have different times; join sets with xsv.combine")
         return (criterion(ds, float(times[0]), norms[0]),), np.ones((count, 1))
     if ds.sizes.get("criterion") != len(norms):
         raise InputError("the set has lost some of its criteria; select along 'sv' only")
     ds = ds.sortby("criterion")
-    times = read_seconds(ds["criterion_time"], "criterion_time")
+    times = Clock(model).stored(ds["criterion_time"])
     criteria = tuple(criterion(ds.isel(criterion=i), times[i], n) for i, n in enumerate(norms))
     return criteria, ds["criterion_weight"].transpose(..., "criterion").values.reshape(count, -1)
 
@@ -255,7 +255,7 @@ def write_vectors(vectors: VectorSet, **attrs: object) -> xr.Dataset:
 
     times = vectors.times if len(vectors) else np.array([criteria[0].time])
     dims, lengths = ((), times[0]) if len(set(times)) == 1 else (("sv",), times)
-    coords["optimisation_time"] = time_variable(dims, lengths, "optimisation time")
+    coords["optimisation_time"] = Clock(vectors.model).variable(dims, lengths, "optimisation time")
     coords["sv"] = vectors.sv
     coords |= problem_record(vectors.initial_norm.name, " ".join(each.norm for each in criteria))
     _write_criteria(vectors, variables, coords)
@@ -298,7 +298,9 @@ def _write_criteria(
     else:
         times = [each.time for each in criteria]
         coords["criterion"] = numbered("criterion", len(criteria), "criterion number")
-        coords["criterion_time"] = time_variable(("criterion",), times, "time of the criterion")
+        coords["criterion_time"] = Clock(vectors.model).variable(
+            ("criterion",), times, "time of the criterion"
+        )
         variables["criterion_weight"] = xr.Variable(
             ("sv", "criterion"), vectors.weights, described("weight of the criterion")
         )

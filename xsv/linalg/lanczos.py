@@ -11,7 +11,7 @@ import numpy as np
 
 from xsv.errors import ConvergenceError
 from xsv.linalg.operators import Array
-from xsv.linalg.problem import ROUNDING, Problem, Solution, Triplet, leading_counts
+from xsv.linalg.problem import Problem, Solution, Triplet, leading_counts
 from xsv.linalg.subspace import project_out
 
 _MISS_CHANCE = 1e-6
@@ -159,9 +159,9 @@ class _Iteration:
         return any(search.found for search in searches)
 
 
-def _allowed(eigenvalues: Array, largest: float, tol: float) -> Array:
+def _allowed(eigenvalues: Array, floor: float, tol: float) -> Array:
     """The misfit at which to stop: `tol` times each eigenvalue, or what rounding permits."""
-    return np.maximum(tol * eigenvalues, max(ROUNDING * largest, 1e-150))
+    return np.maximum(tol * eigenvalues, max(floor, 1e-150))
 
 
 def solve_lanczos(
@@ -187,7 +187,7 @@ def solve_lanczos(
         ritz = [basis.ritz() for basis in bases]
         counts = leading_counts([values for values, _ in ritz], n)
         wanted = {i: (ritz[i][0][:k], ritz[i][1][:k]) for i, k in enumerate(counts) if k}
-        largest = max(values[0] for values, _ in wanted.values())
+        floor = problem.rounding * max(values[0] for values, _ in wanted.values())
 
         # In a Krylov space every residual points along the next Lanczos vector. Stepping along
         # the longest one also works after the safeguard has added vectors of its own.
@@ -195,7 +195,7 @@ def solve_lanczos(
         for index, (values, weights) in wanted.items():
             residuals = bases[index].residuals(values, weights)
             misfits[index] = np.linalg.norm(residuals, axis=1)
-            unmet = misfits[index] > _allowed(values, largest, tol)
+            unmet = misfits[index] > _allowed(values, floor, tol)
             if unmet.any():
                 hints[index] = residuals[np.argmax(misfits[index] * unmet)]
         if hints:
@@ -210,6 +210,6 @@ def solve_lanczos(
             for value, w, misfit in zip(values, weights, misfits[index], strict=True)
         ]
         smallest = min(values[-1] for values, _ in wanted.values())
-        limit = float(smallest + _allowed(smallest, largest, tol))
+        limit = float(smallest + _allowed(smallest, floor, tol))
         if not (safeguard and iteration.misses_some(ritz, counts, limit)):
             return Solution(sorted(triplets, key=lambda each: -each.value), iteration.runs)

@@ -10,7 +10,7 @@ from xsv.linalg.operators import Array, Operator
 from xsv.linalg.sectors import Partition
 from xsv.linalg.subspace import span
 
-ROUNDING = 2e-14
+ROUNDING = 100 * float(np.finfo(float).eps)
 """The smallest misfit that an iteration can reach, as a fraction of the largest eigenvalue."""
 
 
@@ -38,6 +38,7 @@ class Problem:
     domain: Partition
     image: Partition
     excluded: Array
+    rounding: float = ROUNDING
 
     @cached_property
     def barred(self) -> list[Array]:

@@ -30,7 +30,8 @@ def background_error(
 
     By default the errors of ψ are homogeneous and isotropic. Their correlation is
     exp(-r²/2L²) in the horizontal and (1 + s/D) exp(-s/D) in the vertical, and the errors of the
-    other fields are in balance with them.
+    other fields are in balance with them. For a user's model the default is the inverse metric of
+    its first norm.
 
     Parameters
     ----------
@@ -67,7 +68,7 @@ def background_error(
                 f"{dict(states.rows.sizes)}"
             )
         settings, members = {"kind": "ensemble"}, states.block - states.block.mean(axis=0)
-    elif norm is not None:
+    elif norm is not None or (length is depth is None and model.homogeneous_errors(500, 3) is None):
         settings = {"kind": "norm", "norm": norm_name(model, norm)}
     else:
         settings = {
@@ -75,7 +76,13 @@ def background_error(
             "length": positive(500 if length is None else length, "length"),
             "depth": positive(3 if depth is None else depth, "depth"),
         }
-    usual = 2.5 if members is None else 1.0
+    usual = (
+        1.0
+        if members is not None
+        else 2.5
+        if model.traits.is_dimensional
+        else np.sqrt(model.state.size)
+    )
     settings["amplitude"] = positive(usual if amplitude is None else amplitude, "amplitude")
     return write_covariance(flow, Covariance(model, settings, members), "Background error")
 
@@ -114,7 +121,7 @@ def write_covariance(
     for name, variance in _variances(covariance).items():
         field = flow.model.fields[name]
         attrs = {**field.attrs, "long_name": f"standard deviation of {field.attrs['long_name']}"}
-        shown[f"{name}_std"] = xr.Variable(field.dims, np.sqrt(variance), attrs)
+        shown[f"{name}_std"] = xr.Variable(field.dims, field.shown(np.sqrt(variance)), attrs)
     return flow.result(xr.Dataset(shown).merge(covariance.carried()).merge(more or {}), title)
 
 

@@ -7,14 +7,20 @@ from xsv.errors import ModelError
 from xsv.labelled.arguments import Seed, positive
 from xsv.labelled.cf import described, finish
 from xsv.labelled.flow import read_flow
-from xsv.labelled.times import Time, in_words, seconds
+from xsv.labelled.times import Clock, Time
 from xsv.linalg.operators import Array, Operator
+from xsv.models.protocol import Model
 
 _AMPLITUDES = 10.0 ** -np.arange(2, 8)
 
 
 def check(
-    ds: xr.Dataset, time: Time = "12h", *, tol: float = 1e-10, rng: Seed = 0, strict: bool = True
+    ds: xr.Dataset,
+    time: Time | None = None,
+    *,
+    tol: float | None = None,
+    rng: Seed = 0,
+    strict: bool = True,
 ) -> xr.Dataset:
     """Test the linear models of a flow on random perturbations.
 
@@ -23,10 +29,11 @@ def check(
     ds
         A flow, or any result that carries one.
     time
-        How long to run.
+        How long to run. The default is 12 h, or one of a model's own units.
     tol
         The largest relative error that passes. The Taylor test compares with a finite
-        difference, so its best amplitude must come within the square root of this.
+        difference, so its best amplitude must come within the square root of this. The default
+        is 1e-10 in double precision.
     rng
         The seed or generator of the perturbations.
     strict
@@ -40,9 +47,10 @@ def check(
         state: `taylor_ratio`, the size of the nonlinear difference over that of the linear one,
         and `taylor_error`, the relative distance between the two. `passed` is 1 or 0.
     """
-    positive(tol, "tol")
     model = read_flow(ds).model
-    length = seconds(time)
+    length = Clock(model).read(
+        time if time is not None else "12h" if model.traits.is_dimensional else 1
+    )
     norm = model.norm(model.norm_names[0])
     tangent = norm.factor @ model.propagator(length) @ norm.inverse
     x, y = np.random.default_rng(rng).standard_normal((2, 1, model.state.size))
@@ -53,33 +61,44 @@ def check(
         "zero_time": _distance((norm.factor @ model.propagator(0.0) @ norm.inverse)(x), x),
     }
 
-    size = np.linalg.norm(norm.factor(model.state[None])) or 1.0
-    scales = np.append(0.0, _AMPLITUDES)[:, None] * size / np.linalg.norm(x)
-    forecasts = norm.factor(model.forecast(model.state + scales * norm.inverse(x), [length])[0])
-    differences = (forecasts[1:] - forecasts[0]) / scales[1:]
-    taylor = np.array([_distance(each, mx[0]) for each in differences])
-
+    tol = max(1e-10, 1e3 * model.traits.precision) if tol is None else positive(tol, "tol")
     failures = [f"{name} {error:.1e}" for name, error in errors.items() if not error <= tol]
-    if not taylor.min() <= np.sqrt(tol):
-        failures.append(f"Taylor {taylor.min():.1e}")
+    report = xr.Dataset(
+        {name: ((), e, described(f"relative error of {name}")) for name, e in errors.items()}
+    )
+    if model.traits.has_forecast:
+        report = report.merge(_taylor(model, length, x, mx))
+        if not (best := float(report["taylor_error"].min())) <= np.sqrt(tol):
+            failures.append(f"Taylor {best:.1e}")
     if failures and strict:
         raise ModelError(
-            f"the linear models fail over {in_words(length)}, with relative errors of: "
+            f"the linear models fail over {Clock(model).words(length)}, with relative errors of: "
             f"{', '.join(failures)}; check(strict=False) returns all the figures"
         )
+    report["passed"] = (), np.int8(not failures), described("whether every test passed")
+    return finish(report, "Tests of the linear models")
+
+
+def _taylor(model: Model, time: float, x: Array, mx: Array) -> xr.Dataset:
+    """Finite differences of the forecast against `mx`, the image of the control vector `x`."""
+    norm = model.norm(model.norm_names[0])
+    size = np.linalg.norm(norm.factor(model.state[None])) or 1.0
+    scales = np.append(0.0, _AMPLITUDES)[:, None] * size / np.linalg.norm(x)
+    forecasts = norm.factor(model.forecast(model.state + scales * norm.inverse(x), [time])[0])
+    differences = (forecasts[1:] - forecasts[0]) / scales[1:]
     ratio = np.linalg.norm(differences, axis=1) / np.linalg.norm(mx)
-    report = xr.Dataset(
+    errors = [_distance(each, mx[0]) for each in differences]
+    return xr.Dataset(
         {
-            name: ((), error, described(f"relative error of {name}"))
-            for name, error in errors.items()
+            "taylor_ratio": ("amplitude", ratio, described("nonlinear over linear difference")),
+            "taylor_error": (
+                "amplitude",
+                errors,
+                described("relative error of the linear difference"),
+            ),
         },
         {"amplitude": ("amplitude", _AMPLITUDES, described("size relative to the basic state"))},
-    ).assign(
-        taylor_ratio=("amplitude", ratio, described("nonlinear over linear difference")),
-        taylor_error=("amplitude", taylor, described("relative error of the linear difference")),
-        passed=((), np.int8(not failures), described("whether every test passed")),
     )
-    return finish(report, "Tests of the linear models")
 
 
 def adjoint_error(operator: Operator, x: Array, image: Array, y: Array) -> float:

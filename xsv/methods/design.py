@@ -140,10 +140,13 @@ def column_gains(
     observations = Observations.read(model, [every_column(model, sounding)])
     if len(set(observations.columns["time"])) > 1:
         raise InputError("the sounding must have a single time")
-    gains = _start(observations, site_rows(observations), root, aspects).gains()
-    axes = geometry.horizontal(model)
-    shape = [len(axis.values) for axis in axes]
-    return xr.DataArray(gains.reshape(shape), coordinates(axes), dims=[a.name for a in axes])
+    rows, axes = site_rows(observations), geometry.horizontal(model)
+    gains = np.full([len(axis.values) for axis in axes], np.nan)
+    cells = tuple(
+        geometry.nearest(a.values, observations.columns[a.name][rows[:, 0]], a.period) for a in axes
+    )
+    gains[cells] = _start(observations, rows, root, aspects).gains()
+    return xr.DataArray(gains, coordinates(axes), dims=[axis.name for axis in axes])
 
 
 def _space(vectors: VectorSet, method: str) -> tuple[Operator, Array]:

@@ -9,7 +9,7 @@ from xsv.errors import InputError, warn
 from xsv.labelled.cf import described
 from xsv.labelled.flow import bare_flow
 from xsv.labelled.states import Labelled, States, read_states
-from xsv.labelled.times import Time, time_variable
+from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.methods.evolve import forecast, read_perturbations
@@ -133,7 +133,7 @@ def corrected_forecast(
     dims = ["k"][: factors.ndim]
     scale = xr.DataArray(factors, {"k": (dims, factors, described("scale factor"))}, dims)
     if time is None:
-        time = xr.DataArray(time_variable((), vectors.times.max(), "time"))
+        time = Clock(vectors.model).argument(vectors.times.max())
     return forecast(bare_flow(vectors.flow), time, -scale * states)
 
 

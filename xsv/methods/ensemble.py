@@ -11,7 +11,7 @@ from xsv.labelled.cf import MODEL, RECORDS, finish, listed
 from xsv.labelled.flow import bare_flow, read_flow
 from xsv.labelled.grid import coordinates, model_axes, on_grid
 from xsv.labelled.states import Labelled
-from xsv.labelled.times import Time, time_axis
+from xsv.labelled.times import Clock, Time
 from xsv.linalg.operators import Array
 from xsv.methods.evolve import forecast, regrid
 
@@ -42,7 +42,7 @@ def ensemble(
 
     flow = read_flow(ds)
     model, axes = flow.model, model_axes(flow.model)
-    lead_time = time_axis(lead_times, "lead_times")[1]
+    lead_time = Clock(model).lead_time(Clock(model).read_many(lead_times, "lead_times"))
     if isinstance(perturbations, xr.DataArray):
         perturbations = perturbations.to_dataset(name=model.variables[0])
     if not isinstance(perturbations, xr.Dataset) or "realization" not in perturbations.dims:

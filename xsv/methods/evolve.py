@@ -10,6 +10,7 @@ import xarray as xr
 from xsv._system import progress
 from xsv.errors import InputError
 from xsv.labelled.flow import Flow, is_flow, read_flow, read_flows, write_flows
+from xsv.labelled.models import read_model
 from xsv.labelled.norms import norm_name
 from xsv.labelled.states import (
     Labelled,
@@ -21,7 +22,7 @@ from xsv.labelled.states import (
     row_numbers,
     to_grid,
 )
-from xsv.labelled.times import Time, read_seconds, seconds, time_axis
+from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import is_vector_set
 from xsv.models.protocol import Model
 
@@ -32,7 +33,9 @@ Perturbation = TypeVar("Perturbation", xr.Dataset, xr.DataArray)
 
 def time_unit(ds: xr.Dataset) -> pd.Timedelta:
     """The model's unit of time: N/(fS) in the Eady model, and 1/Ω on the sphere."""
-    return pd.Timedelta(round(1e6 * read_flows(ds)[0].time_unit), "us")
+    if (unit := read_model(ds).time_unit) is None:
+        raise InputError("this model was given no time_unit")
+    return pd.Timedelta(round(1e6 * unit), "us")
 
 
 def propagate(ds: xr.Dataset, perturbation: Perturbation, time: Time) -> Perturbation:
@@ -55,7 +58,7 @@ def propagate(ds: xr.Dataset, perturbation: Perturbation, time: Time) -> Perturb
     """
     flow = read_flow(ds)
     states = read_perturbations(flow.model, perturbation)
-    evolved = states.mapped(flow.model.propagator(seconds(time)))
+    evolved = states.mapped(flow.model.propagator(Clock(flow.model).read(time)))
     result = evolved.dataset(flow.model, flow.model.variables)
     return _like(perturbation, flow, result, "Evolved perturbations")
 
@@ -87,7 +90,7 @@ def adjoint(
     """
     flow = read_flow(ds)
     model = flow.model
-    backward = model.propagator(seconds(time)).T
+    backward = model.propagator(Clock(model).read(time)).T
     if norm is None:
         values = read_values(model, perturbation, "the perturbation", _suffix(perturbation))
         result = gridded(model, values.mapped(model.from_grid.T @ backward @ to_grid(model).T))
@@ -121,8 +124,9 @@ def forecast(
     xarray.Dataset
         The forecast `psi`, with its `lead_time`. It is a flow in its turn.
     """
-    lengths, lead_time = time_axis(time, "time")
     model, flows = read_flows(ds)
+    clock = Clock(model)
+    lengths = clock.read_many(time, "time")
     added = States(np.zeros((1, flows.block.shape[1])), xr.DataArray(0))
     if perturbation is not None:
         added = read_perturbations(model, perturbation)
@@ -139,9 +143,8 @@ def forecast(
                 final[some] = started.forecast(initial, lengths).swapaxes(0, 1)
                 tick(len(some))
 
-    if "lead_time" in flows.rows.coords:
-        earlier = float(read_seconds(flows.rows["lead_time"], "lead_time"))
-        lead_time = time_axis([earlier + each for each in lengths], "time", plain=True)[1]
+    earlier = clock.stored(flows.rows["lead_time"]) if "lead_time" in flows.rows.coords else 0.0
+    lead_time = clock.lead_time(np.add(lengths, earlier))
     rows = rows.drop_vars("lead_time", errors="ignore").expand_dims(lead_time=len(lengths), axis=-1)
     states = States(
         final.reshape(rows.size, -1), row_numbers(rows.assign_coords(lead_time=lead_time))

@@ -11,13 +11,13 @@ from xsv.labelled import geometry
 from xsv.labelled.arguments import one_of, positive
 from xsv.labelled.cf import finish, squared
 from xsv.labelled.covariance import Covariance
-from xsv.labelled.flow import Flow, bare_flow, read_flow, same_flow
+from xsv.labelled.flow import Flow, bare_flow, read_flow, require_same_grid
 from xsv.labelled.networks import Networks, name_networks
 from xsv.labelled.norms import NamedNorm, read_initial_norm
 from xsv.labelled.observations import Observations
 from xsv.labelled.regions import Region
 from xsv.labelled.states import to_grid
-from xsv.labelled.times import Time, in_words, seconds
+from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal
 from xsv.linalg.operators import Array
 from xsv.linalg.update import explicit
@@ -89,9 +89,9 @@ def evolved_targeting(
     norm = start.name if isinstance(start, NamedNorm) else vectors.criteria[0].norm
     listed, names = name_networks(networks)
     observations = Observations.read(model, listed, names)
-    length = seconds(lead, "lead")
+    length = Clock(model).read(lead, "lead")
     if n is None:
-        n = "all" if model.explicit or not length else len(vectors)
+        n = "all" if model.traits.explicit or not length else len(vectors)
     elif n != "all" and not length and region is None:
         raise InputError("without a lead no error leads the others, so n must be 'all'")
 
@@ -132,17 +132,28 @@ def evolved_targeting(
 def _earlier_flow(flow: Flow, lead: float, earlier: xr.Dataset | None) -> xr.Dataset:
     """The flow at the start of the trajectory that passes through `flow` after `lead`."""
     model = flow.model
-    before = (
-        model.starting_from(model.hindcast(lead)) if earlier is None else read_flow(earlier).model
-    )
-    arrived = before.starting_from(before.forecast(before.state[None], [lead])[0, 0])
-    if not same_flow(arrived, model, 1e-3):
-        cause = (
-            "running backward fails" if earlier is None else "the earlier flow does not lead here"
-        )
-        raise InputError(
-            f"{cause} over {in_words(lead)}; solve on earlier.sv.forecast(lead), and pass earlier="
-        )
+    if earlier is not None:
+        before = read_flow(earlier).model
+    elif model.traits.is_linear or not lead:
+        return bare_flow(flow)
+    else:
+        before = model.starting_from(model.hindcast(lead))
+    require_same_grid(before, model, "the two flows")
+    # Tangent and adjoint functions alone leave no way to follow the trajectory.
+    if before.traits.has_forecast:
+        arrived = before.forecast(before.state[None], [lead])[0, 0]
+        if before.settings != model.settings or np.linalg.norm(
+            arrived - model.state
+        ) > 1e-3 * np.linalg.norm(model.state):
+            cause = (
+                "running backward fails"
+                if earlier is None
+                else "the earlier flow does not lead here"
+            )
+            raise InputError(
+                f"{cause} over {Clock(model).words(lead)}; solve on earlier.sv.forecast(lead), and "
+                "pass earlier="
+            )
     return bare_flow(Flow(before, {}))
 
 

@@ -12,7 +12,7 @@ from xsv.labelled.cf import described, finish
 from xsv.labelled.flow import read_flow
 from xsv.labelled.models import read_model
 from xsv.labelled.states import Labelled, States
-from xsv.labelled.times import Time, seconds, time_axis
+from xsv.labelled.times import Clock, Time, seconds
 from xsv.methods.evolve import read_perturbations
 from xsv.methods.modes import shear_modes
 from xsv.models.protocol import Model, Shear
@@ -56,7 +56,8 @@ def modal_split(
         parts.append((np.linalg.solve(shapes, part.T).T * is_normal) @ shapes.T)
     modal = model.waves.join(parts)
 
-    lengths, lead_time = time_axis(times, "times")
+    lengths = Clock(model).read_many(times, "times")
+    lead_time = Clock(model).lead_time(lengths)
     rows = states.rows.drop_vars("lead_time", errors="ignore").expand_dims(lead_time=len(lengths))
     rows = rows.copy(data=np.arange(rows.size).reshape(rows.shape)).assign_coords(
         lead_time=lead_time

@@ -76,7 +76,7 @@ def covariance(
 
     others = tuple(f"other_{dim}" for dim in shown.dims)
     for when, block in (("initial", vectors.initial), ("evolved", vectors.evolved)):
-        values = shown(block) + 0 * np.asarray(shown.offset)
+        values = shown.shown(shown(block))
         attrs = described(f"{when} covariance of {title}", units)
         result[f"variance_{when}"] = (
             shown.dims,
@@ -101,6 +101,8 @@ def covariance(
     if full:
         for other, axis in zip(others, shown.axes, strict=True):
             # CF knows axes by their units, and allows a variable only one of each kind.
-            attrs = described(f"second {axis.attrs['long_name']}, in {axis.attrs['units']}")
+            attrs = described(
+                f"second {axis.attrs['long_name']}, in {axis.attrs.get('units', '1')}"
+            )
             result.coords[other] = other, axis.values, attrs
     return finish(result, "Error covariances of singular vectors")

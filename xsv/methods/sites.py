@@ -11,7 +11,7 @@ from xsv.labelled import geometry
 from xsv.labelled.arguments import positive, whole_number
 from xsv.labelled.grid import finite_values
 from xsv.labelled.networks import read_columns, write_network
-from xsv.labelled.observations import Observations
+from xsv.labelled.observations import Observations, masked
 from xsv.linalg.operators import Array
 from xsv.methods.networks import even_sites, soundings
 from xsv.models.protocol import Model
@@ -85,10 +85,10 @@ def _spread(grid: dict[str, Array], inside: Array, n: int) -> dict[str, Any]:
 
 
 def every_column(model: Model, sounding: xr.Dataset | None) -> xr.Dataset:
-    """One sounding repeated at each horizontal grid point, in the grid's order."""
+    """One sounding repeated at each horizontal grid point, less what would be masked."""
     axes, upright = geometry.horizontal(model), geometry.vertical(model)
     if sounding is None:
-        if upright is None or upright.name not in ("z", "level"):
+        if upright is None or not model.traits.is_dimensional:
             raise InputError("this model has no default sounding; give one, made by xsv.network")
         sounding = soundings(levels=upright.values, **{axis.name: 0.0 for axis in axes})  # type: ignore[arg-type]
     profile = read_columns(sounding, "the sounding")
@@ -96,10 +96,10 @@ def every_column(model: Model, sounding: xr.Dataset | None) -> xr.Dataset:
         raise InputError("the sounding must be a network with a single site")
     places = np.meshgrid(*(axis.values for axis in axes), indexing="ij")
     count = len(profile["error"])
-    return write_network(
-        {name: np.tile(values, places[0].size) for name, values in profile.items()}
-        | {axis.name: np.repeat(each, count) for axis, each in zip(axes, places, strict=True)}
-    )
+    columns = {name: np.tile(values, places[0].size) for name, values in profile.items()}
+    columns |= {axis.name: np.repeat(each, count) for axis, each in zip(axes, places, strict=True)}
+    kept = ~masked(model, columns)
+    return write_network({name: values[kept] for name, values in columns.items()})
 
 
 def site_rows(observations: Observations) -> Array:

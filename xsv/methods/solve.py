@@ -1,6 +1,7 @@
 """Singular vectors: for one criterion or a weighted sum, in the whole space or a subspace."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -8,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xsv._system import progress, require_memory
-from xsv.errors import ConvergenceError, InputError
+from xsv.errors import ConvergenceError, InputError, ModelError, warn
 from xsv.labelled.arguments import Seed, how_many, one_of, positive, whole_number
 from xsv.labelled.flow import read_flow
 from xsv.labelled.norms import Criterion, InitialNorm, read_initial_norm
@@ -21,7 +22,10 @@ from xsv.linalg.operators import Array, diagonal
 from xsv.linalg.problem import ROUNDING, Problem, Solution, Term
 from xsv.linalg.sectors import Partition
 from xsv.linalg.subspace import standard_phase
+from xsv.methods.check import adjoint_error
 from xsv.models.protocol import Model
+
+_SINGLE_TOL = 1e-3
 
 
 def solve(
@@ -151,6 +155,10 @@ def solve_weighted(
         task=f"a set of {count} vectors",
         remedy="ask for fewer",
     )
+    runs = 0
+    if not model.traits.is_trusted:
+        runs, tol = len(goals), _test_adjoints(problem, model, tol)
+        problem = replace(problem, rounding=100 * model.traits.precision)
     if max_integrations is None:
         max_integrations = (1000 + 20 * count) * len(goals)
     iterate = partial(
@@ -161,14 +169,14 @@ def solve_weighted(
         max_runs=whole_number(max_integrations, "max_integrations"),
     )
 
-    runs, unchanged = 0, _size_at_time_zero(model, start, goals, weights)
+    unchanged = _size_at_time_zero(model, start, goals, weights)
     for used in _choose(problem, count, model) if solver == "auto" else [solver]:
         with progress("singular vectors", "integrations") as tick:
             solution = (solve_dense if used == "dense" else iterate)(problem, count, tick)
         runs += solution.runs
         # A vector that decays into the rounding error of the first is as good as null.
         residuals = solution.residuals(
-            min(unchanged, 1.01 * ROUNDING / tol * solution.triplets[0].value ** 2)
+            min(unchanged, 1.01 * problem.rounding / tol * solution.triplets[0].value ** 2)
         )
         if residuals.max() <= tol:
             break
@@ -222,11 +230,34 @@ def pose(
     return Problem(terms, domain, image, excluded)
 
 
+def _test_adjoints(problem: Problem, model: Model, tol: float) -> float:
+    """Refuse a wrong adjoint. Returns the tolerance that the model's precision allows."""
+    rng, errors = np.random.default_rng(0), []
+    for term in problem.terms:
+        both = term.measure @ term.evolve
+        x, y = rng.standard_normal((1, both.inputs)), rng.standard_normal((1, both.outputs))
+        errors.append(adjoint_error(both, x, both(x), y))
+    if model.traits.precision > 1e-10 and tol < _SINGLE_TOL:
+        warn(
+            f"the model computes in single precision, so the tolerance is {_SINGLE_TOL:g} and not "
+            f"{tol:g}; the singular values are still good to about five figures"
+        )
+        tol = _SINGLE_TOL
+    if max(errors) > max(tol, 1e-11):
+        raise ModelError(
+            f"the adjoint is not the transpose of the tangent-linear model: ⟨Mx, y⟩ and ⟨x, Mᵀy⟩ "
+            f"differ by {max(errors):.1e} of their size; mend it, or raise tol above that"
+        )
+    return tol
+
+
 def _choose(problem: Problem, count: int, model: Model) -> list[str]:
     """The solvers to try in turn. The dense one resolves a wider range of values."""
-    if max(problem.freedom) <= 100 + 3 * count or (model.explicit and len(problem.freedom) > 1):
+    if max(problem.freedom) <= 100 + 3 * count or (
+        model.traits.explicit and len(problem.freedom) > 1
+    ):
         return ["dense"]
-    return ["lanczos", "dense"] if model.explicit else ["lanczos"]
+    return ["lanczos", "dense"] if model.traits.explicit else ["lanczos"]
 
 
 def _size_at_time_zero(

@@ -12,7 +12,7 @@ from xsv.labelled.models import read_model
 from xsv.labelled.norms import Criterion, norm_name
 from xsv.labelled.regions import Region
 from xsv.labelled.states import Labelled, States
-from xsv.labelled.times import Time, time_axis
+from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import read_vectors
 from xsv.linalg.operators import Array
 from xsv.methods.density import density
@@ -111,11 +111,9 @@ def evolution(svs: xr.Dataset, times: Sequence[Time] | None = None) -> xr.Datase
     """
     vectors = read_vectors(svs)
     model = vectors.model
-    lengths, lead_time = time_axis(
-        np.linspace(0, vectors.times.max(), 5) if times is None else times,
-        "times",
-        plain=times is None,
-    )
+    evenly = np.linspace(0, vectors.times.max(), 5).tolist()
+    lengths = evenly if times is None else Clock(model).read_many(times, "times")
+    lead_time = Clock(model).lead_time(lengths)
     block = np.stack([model.propagator(each)(vectors.initial) for each in lengths], axis=1)
     rows = xr.DataArray(
         np.arange(block[..., 0].size).reshape(block.shape[:2]),

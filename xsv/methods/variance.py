@@ -12,7 +12,7 @@ from xsv.labelled.arguments import Seed, one_of, whole_number
 from xsv.labelled.cf import described
 from xsv.labelled.norms import Criterion, norm_name
 from xsv.labelled.regions import Region, read_region
-from xsv.labelled.times import Time, seconds
+from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import VectorSet, read_vectors
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.linalg.problem import Problem
@@ -70,7 +70,7 @@ def explained_variance(
     else:
         own = _growth(problem, both.control)
 
-    cheap = vectors.model.explicit or max(problem.freedom) <= 6 * samples
+    cheap = vectors.model.traits.explicit or max(problem.freedom) <= 6 * samples
     exact = total == "exact" or (total == "auto" and cheap)
     if exact:
         # Waves are orthogonal in a zonal norm, so one perturbation can carry one of each.
@@ -104,7 +104,7 @@ def chosen_criteria(
     model, weights = vectors.model, vectors.weights
     criteria = [vectors.criteria[index] for index in np.flatnonzero(weights.any(axis=0))]
     if time is not None:
-        criteria = [replace(each, time=seconds(time)) for each in criteria]
+        criteria = [replace(each, time=Clock(model).read(time)) for each in criteria]
     if norm is not None:
         criteria = [replace(each, norm=norm_name(model, norm)) for each in criteria]
     if region is not None:

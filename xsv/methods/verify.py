@@ -121,7 +121,7 @@ def clusters(
     if (n is None) == (variance is None):
         raise InputError("give either n or variance")
     points = chosen.operator(states.block) * np.sqrt(weights.values.ravel())
-    tree = scipy.cluster.hierarchy.ward(np.nan_to_num(points))
+    tree = scipy.cluster.hierarchy.ward(points)
     for number in range(1, count + 1) if n is None else [how_many(n, count, "members")]:
         labels = scipy.cluster.hierarchy.cut_tree(tree, [number]).ravel()
         groups = sorted(
@@ -214,7 +214,7 @@ def linearity(
 def _scored(model: Model, name: str | None, region: Region | None) -> tuple[Field, xr.DataArray]:
     """A field, and weights on its grid that sum to one."""
     field = model.fields[one_of(name or model.variables[0], "field", model.fields)]
-    weights = geometry.shares(field.axes) * np.isfinite(field.offset)
+    weights = geometry.shares(field.axes) * (1.0 if field.missing is None else ~field.missing)
     if (mask := read_region(model, region)) is not None:
         weights = weights * weights_on(field, mask)
     return field, xr.DataArray(weights / weights.sum())

@@ -45,6 +45,7 @@ class Field:
 
     `operator` gives its values, flattened in the order of `axes`. A whole state, as opposed to
     a perturbation, adds `offset`. A field that `is_vector` changes its sign over a pole.
+    At `missing` points, such as land in an ocean, the operator gives zero.
     """
 
     axes: tuple[Axis, ...]
@@ -52,6 +53,7 @@ class Field:
     attrs: Attributes
     offset: Array | float = 0.0
     is_vector: bool = False
+    missing: Array | None = None
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -60,6 +62,10 @@ class Field:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis.values) for axis in self.axes)
+
+    def shown(self, values: Array) -> Array:
+        """Values on the grid, with NaN at the missing points."""
+        return values if self.missing is None else np.where(self.missing, np.nan, values)
 
     def __call__(self, states: Array) -> Array:
         return self.operator(states).reshape(len(states), *self.shape)
@@ -117,6 +123,26 @@ class Shear:
         return (self.calm + frequency / (self.k_advection[wave] * self.rate)) / 1e3
 
 
+@dataclass(frozen=True)
+class Traits:
+    """What methods may assume of a model's dynamics.
+
+    An `explicit` propagator is a stored matrix, cheap to run on a whole basis. The propagator of
+    a model that `is_linear` does not depend on the state. The adjoint of one that `is_trusted`
+    is not tested before a solve. One that `is_dimensional` takes its times in seconds, and any
+    other in its own units. `precision` is the relative rounding error of its arithmetic, and
+    `identity` tells apart models that differ only in their code.
+    """
+
+    explicit: bool = False
+    is_linear: bool = False
+    has_forecast: bool = False
+    is_trusted: bool = False
+    is_dimensional: bool = False
+    precision: float = float(np.finfo(float).eps)
+    identity: str = ""
+
+
 Loader = Callable[[str, tuple[Axis, ...]], Array]
 """Gives the values of a stored `Constant` from its name and axes."""
 
@@ -141,8 +167,8 @@ class Model(Protocol):
         """The basic state at time zero."""
 
     @property
-    def time_unit(self) -> float:
-        """The model's natural unit of time. This and all other times are in seconds."""
+    def time_unit(self) -> float | None:
+        """The model's own unit of time in seconds, if that is known."""
 
     @property
     def fields(self) -> Mapping[str, Field]:
@@ -181,13 +207,13 @@ class Model(Protocol):
         """The basic state, if it is a uniform shear."""
 
     @property
-    def explicit(self) -> bool:
-        """Whether the propagator is a stored matrix, cheap to run on a whole basis."""
+    def traits(self) -> Traits:
+        """What methods may assume of the dynamics."""
 
     def norm(self, name: str) -> Norm:
         """One of `norm_names`."""
 
-    def homogeneous_errors(self, length: float, depth: float) -> Operator:
+    def homogeneous_errors(self, length: float, depth: float) -> Operator | None:
         """The square root of a balanced covariance with wind errors of one, for scales in km."""
 
     def starting_from(self, state: Array) -> Self:

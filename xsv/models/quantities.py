@@ -1,6 +1,8 @@
 """Physical constants, and the CF description of quantities that several models have."""
 
 GRAVITY = 9.80665
+GAS_CONSTANT = 287.05
+HEAT_CAPACITY = 3.5 * GAS_CONSTANT
 EARTH_RADIUS = 6.371e6
 SCALE_HEIGHT = 7.5
 """In km: what turns log pressure into a height."""

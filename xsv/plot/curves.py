@@ -13,7 +13,7 @@ from xsv.labelled.cf import described
 from xsv.labelled.times import hours
 from xsv.labelled.vectors import read_vectors
 from xsv.methods import structure
-from xsv.plot.panels import label, legend, subplots, whole_ticks
+from xsv.plot.style import label, legend, subplots, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

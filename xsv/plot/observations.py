@@ -15,7 +15,8 @@ from xsv.labelled.networks import Networks, name_networks
 from xsv.labelled.observations import Observations
 from xsv.labelled.times import hours
 from xsv.labelled.vectors import is_vector_set, read_vectors
-from xsv.plot.panels import Plane, label, legend, plain, subplots, whole_ticks
+from xsv.plot.plane import Plane
+from xsv.plot.style import label, legend, plain, subplots, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from xsv.labelled.observations import Observations
-from xsv.labelled.times import in_words
+from xsv.labelled.times import Clock
 from xsv.labelled.vectors import read_vectors
 from xsv.methods.sensitivity import per_area, sensitivity_map
-from xsv.plot.panels import Plane, legend, subplots
+from xsv.plot.plane import Plane
+from xsv.plot.style import legend, subplots
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +47,9 @@ def sensitivity(
 
     vectors = read_vectors(svs)
     plane = Plane(vectors.model)
-    shown = per_area(vectors, sensitivity_map(svs, (plane.up.name, plane.across.name)))
+    shown = per_area(
+        vectors, sensitivity_map(svs, list(dict.fromkeys([plane.up.name, plane.across.name])))
+    )
     shown = (shown / shown.max()).assign_attrs(long_name="sensitivity over its maximum", units="1")
     plane.centre_on(shown)
     figure, ((panel,),) = subplots(ax, 1, 1, (9, 4.2))
@@ -68,5 +71,7 @@ def sensitivity(
     plane.zoom(panel, shown > 0.05, vectors.criteria)
     if keys:
         legend(panel, list(keys.values()), keys)
-    panel.set_title(f"Sensitivity of the {in_words(vectors.times.max())} forecast", loc="left")
+    panel.set_title(
+        f"Sensitivity of the {Clock(vectors.model).words(vectors.times.max())} forecast", loc="left"
+    )
     return figure

@@ -12,10 +12,11 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.cf import listed
 from xsv.labelled.states import read_states
-from xsv.labelled.times import Time, in_words, read_seconds
+from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import VectorSet, read_vectors
 from xsv.methods import structure
-from xsv.plot.panels import Plane, subplots
+from xsv.plot.plane import Plane
+from xsv.plot.style import subplots
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,10 +53,8 @@ def structures(
     matplotlib.figure.Figure
     """
     vectors = read_vectors(svs)
-    plane, chosen = Plane(vectors.model, selection), _rows(vectors, sv)
-    pairs = [
-        [plane.cut(b[row], field) for b in (vectors.initial, vectors.evolved)] for row in chosen
-    ]
+    plane, chosen = Plane(vectors.model, selection, field), _rows(vectors, sv)
+    pairs = [[plane.cut(b[row]) for b in (vectors.initial, vectors.evolved)] for row in chosen]
     plane.centre_on(xr.concat([evolved for _, evolved in pairs], "sv"))
     figure, grid = subplots(ax, len(chosen), 2, (5.8, 2.5))
     for row, panels, pair in zip(chosen, grid, pairs, strict=True):
@@ -63,7 +62,10 @@ def structures(
             plane.signed(panel, shown)
             plane.outlines(panel, compress(vectors.criteria, vectors.weights[row]))
         plane.context(panels[0])
-        number, time = f"SV {vectors.sv.values[row]}", in_words(vectors.times[row])
+        number, time = (
+            f"SV {vectors.sv.values[row]}",
+            Clock(vectors.model).words(vectors.times[row]),
+        )
         panels[0].set_title(f"{number}, initial{plane.where}", loc="left")
         panels[1].set_title(
             f"{number} after {time}{plane.where}, σ = {vectors.values[row]:#.4g}", loc="left"
@@ -107,20 +109,19 @@ def evolution(
     matplotlib.figure.Figure
     """
     vectors = read_vectors(svs)
-    plane, row = Plane(vectors.model, selection), _rows(vectors, sv)[0]
+    plane, row = Plane(vectors.model, selection, field), _rows(vectors, sv)[0]
     evolved = structure.evolution(svs.isel(sv=[row]) if "sv" in svs.dims else svs, times).isel(sv=0)
-    shown = [plane.cut(state, field) for state in read_states(vectors.model, evolved, "it").block]
+    shown = [plane.cut(state) for state in read_states(vectors.model, evolved, "it").block]
     plane.centre_on(shown[-1])
     figure, grid = subplots(ax, len(shown), 1, (6.4, 2.0))
-    lengths = read_seconds(evolved["lead_time"], "lead_time")
+    lengths = Clock(vectors.model).stored(evolved["lead_time"])
     for (panel,), values, length, size in zip(
         grid, shown, lengths, evolved["amplitude"].values, strict=True
     ):
         plane.signed(panel, values)
         plane.outlines(panel, compress(vectors.criteria, vectors.weights[row]))
-        title = (
-            f"SV {vectors.sv.values[row]} after {in_words(length)}{plane.where}, norm {size:.3g}"
-        )
+        time = Clock(vectors.model).words(length)
+        title = f"SV {vectors.sv.values[row]} after {time}{plane.where}, norm {size:.3g}"
         panel.set_title(title, loc="left")
         panel.label_outer()
     return figure

@@ -20,7 +20,7 @@ from xsv.labelled.norms import Criterion, InitialNorm, norm_name, read_initial_n
 from xsv.labelled.observations import Observations
 from xsv.labelled.regions import read_region
 from xsv.labelled.states import States
-from xsv.labelled.times import Time, in_words, time_axis, time_variable
+from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import read_sets
 from xsv.methods.hrr import METHODS
 from xsv.methods.solve import pose, solve
@@ -56,6 +56,7 @@ class Plan:
 
     `grid` has the swept dimensions and their coordinates; a region or norm that is not swept has
     no dimension there. `options` go to `solve`, and `wanted` names the optional outputs.
+    `code` stands for the part of the model that its Dataset does not hold.
     """
 
     model: Model
@@ -69,6 +70,16 @@ class Plan:
     networks: xr.Variable | None
     method: str
     wanted: tuple[str, ...]
+    code: str
+
+    def for_checkpoints(self) -> Plan:
+        """The plan with a model's code known by what it does, which another process can repeat."""
+        if self.model.traits.is_trusted:
+            return self
+        model = self.model.starting_from(self.flows.block[0])
+        probe = np.random.default_rng(0).standard_normal((2, model.state.size))
+        time = min((time for time in self.times if time), default=0.0)
+        return replace(self, code=f"{np.vdot(model.propagator(time)(probe[:1]), probe[1]):.7e}")
 
     def flow(self, row: int) -> xr.Dataset:
         """One of the flows."""
@@ -83,14 +94,14 @@ class Plan:
     @cached_property
     def points(self) -> list[Point]:
         """Every combination, in the order of `grid`."""
-        shared = fingerprint(self.options, self.wanted)
+        shared = fingerprint(self.options, self.wanted, self.code)
         flows = [fingerprint(self.flow(row)) for row in range(len(self.flows.block))]
         shape = (len(self.times), len(self.regions), len(self.norms), len(flows))
         points = []
         for index, (t, r, n, f) in zip(np.ndindex(self.grid.shape), np.ndindex(shape), strict=True):
             criterion = Criterion(self.times[t], self.norms[n], self.regions[r])
             key = fingerprint(shared, flows[f], vars(criterion))
-            labels = [f"optimisation_time={in_words(criterion.time)}"] + [
+            labels = [f"optimisation_time={Clock(self.model).words(criterion.time)}"] + [
                 f"{dim}={self.grid[dim].values[i]}"
                 for dim, i in zip(self.grid.dims[1:], index[1:], strict=True)
             ]
@@ -125,9 +136,11 @@ def make_plan(
     whole_number(options.get("rng", 0), "rng, so that a sweep can be repeated,", 0)
     options = {name: _loaded(value) for name, value in options.items() if value is not None}
 
-    times = time_axis(optimisation_time, "optimisation_time")[0]
+    times = Clock(model).read_many(optimisation_time, "optimisation_time")
     coords = {
-        "optimisation_time": time_variable(("optimisation_time",), times, "optimisation time")
+        "optimisation_time": Clock(model).variable(
+            ("optimisation_time",), times, "optimisation time"
+        )
     }
     regions = [region]
     if isinstance(region, Mapping) and region and all(map(_is_region, region.values())):
@@ -150,7 +163,20 @@ def make_plan(
     batches, names = _batches(model, network, one_of(method, "method", METHODS))
     wanted = ("vectors",) * bool(vectors) + ("sensitivity",) * bool(sensitivity)
     regions = [read_region(model, each) for each in regions]
-    plan = Plan(model, flows, grid, times, regions, norms, options, batches, names, method, wanted)
+    plan = Plan(
+        model,
+        flows,
+        grid,
+        times,
+        regions,
+        norms,
+        options,
+        batches,
+        names,
+        method,
+        wanted,
+        model.traits.identity,
+    )
     if batches and not isinstance(plan.initial_norm, Covariance):
         raise InputError(
             "scoring networks needs a covariance as the initial norm; pass "

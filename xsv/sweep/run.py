@@ -102,7 +102,7 @@ def run_to_file(plan: Plan, path: PathLike, overwrite: bool, **attrs: str) -> xr
     import dask
     from dask.task_spec import Task
 
-    output = writable_file(path)
+    output, plan = writable_file(path), plan.for_checkpoints()
     checkpoints = Checkpoints(output)
     own = {set_key(point) for point in plan.points} | set(_output_keys(plan))
     if not holds(output, plan):

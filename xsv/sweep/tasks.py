@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 
 from xsv._threads import single_threaded
+from xsv.labelled.models import read_model
 from xsv.labelled.observations import Observations
-from xsv.labelled.times import time_variable
+from xsv.labelled.times import Clock
 from xsv.labelled.vectors import read_vectors
 from xsv.linalg.operators import Array
 from xsv.methods.hrr import reductions, routine_variance
@@ -91,7 +92,7 @@ def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def _solve(flow: xr.Dataset, options: dict[str, Any], point: Point) -> xr.Dataset:
     criterion = point.criterion
-    time = xr.DataArray(time_variable((), criterion.time, "time"))
+    time = Clock(read_model(flow)).argument(criterion.time)
     region = None if criterion.region is None else xr.DataArray(criterion.region)
     return solve(flow, time, norm=criterion.norm, region=region, **options)
 

@@ -21,7 +21,7 @@ from xsv.linalg.sectors import Partition, Sector
 from xsv.models.eady.equations import Equations
 from xsv.models.eady.parameters import Parameters
 from xsv.models.layers import correlation_root, onto_levels
-from xsv.models.protocol import Attributes, Axis, Constant, Field, Loader, Norm, Shear
+from xsv.models.protocol import Attributes, Axis, Constant, Field, Loader, Norm, Shear, Traits
 from xsv.models.quantities import FIELD_ATTRS, GRAVITY, NORM_UNITS
 
 _REFERENCE_TEMPERATURE = 300.0
@@ -37,7 +37,9 @@ class Eady:
     name = "eady"
     variables = ("psi",)
     norm_names = tuple(NORM_UNITS)
-    explicit = True
+    traits = Traits(
+        explicit=True, is_linear=True, has_forecast=True, is_trusted=True, is_dimensional=True
+    )
     is_zonal = True
 
     def __init__(self, parameters: Parameters) -> None:

@@ -13,11 +13,9 @@ from xsv.linalg.sectors import Partition, Sector
 from xsv.models.layers import correlation_root, onto_levels
 from xsv.models.protocol import Axis, Field, Norm
 from xsv.models.quantities import EARTH_RADIUS as RADIUS
-from xsv.models.quantities import FIELD_ATTRS, GRAVITY, NORM_UNITS, SCALE_HEIGHT
+from xsv.models.quantities import FIELD_ATTRS, GAS_CONSTANT, GRAVITY, NORM_UNITS, SCALE_HEIGHT
 from xsv.models.sphere.equations import Equations
 from xsv.models.sphere.transform import Transform
-
-_GAS_CONSTANT = 287.05
 
 
 def horizontal_axes(transform: Transform) -> tuple[Axis, Axis]:
@@ -98,7 +96,7 @@ class Space:
     @cached_property
     def fields(self) -> dict[str, Field]:
         """Winds, potential vorticity, and the mass fields in linear balance with ψ."""
-        lapse = -self._column.log_derivative / _GAS_CONSTANT
+        lapse = -self._column.log_derivative / GAS_CONSTANT
         operators = {
             "psi": self._values,
             "u": self._on_grid(-1.0) @ self._derivative(1),

@@ -11,7 +11,7 @@ import numpy as np
 
 from xsv.linalg.operators import Array, Operator
 from xsv.linalg.sectors import Partition
-from xsv.models.protocol import Attributes, Constant, Field, Loader, Norm
+from xsv.models.protocol import Attributes, Constant, Field, Loader, Norm, Traits
 from xsv.models.quantities import NORM_UNITS
 from xsv.models.sphere.column import Column
 from xsv.models.sphere.equations import ROTATION, Damping, Equations
@@ -44,7 +44,7 @@ class Sphere:
     name = "sphere"
     variables = ("psi",)
     norm_names = tuple(NORM_UNITS)
-    explicit = False
+    traits = Traits(has_forecast=True, is_trusted=True, is_dimensional=True)
     shear = None
     time_unit = 1 / ROTATION
 

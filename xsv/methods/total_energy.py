@@ -1,0 +1,75 @@
+"""The dry total energy norm of a primitive-equation state."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xsv.errors import InputError
+from xsv.labelled.arguments import positive
+from xsv.labelled.cf import listed
+from xsv.labelled.user_models import area_shares, read_layout
+from xsv.models.quantities import GAS_CONSTANT, HEAT_CAPACITY
+
+
+def total_energy(
+    state: xr.Dataset,
+    *,
+    u: str = "u",
+    v: str = "v",
+    temperature: str = "temperature",
+    log_surface_pressure: str | None = "log_surface_pressure",
+    reference_temperature: float = 300.0,
+    thickness: ArrayLike | None = None,
+) -> xr.Dataset:
+    """The weights of the dry total energy, for the `norms` of a user's model.
+
+    The energy is the mean over area and mass of ½(u² + v² + cₚT²/Tᵣ), plus the mean over area of
+    ½RTᵣ(ln pₛ)², in J kg-1 (Buizza and Palmer 1995).
+
+    Parameters
+    ----------
+    state
+        The model's state in SI units, on latitudes, longitudes and pressure or sigma levels.
+    u, v, temperature, log_surface_pressure
+        The names of the variables. The last may be None.
+    reference_temperature
+        Tᵣ in K.
+    thickness
+        Each layer's mass, in any unit. By default a layer reaches halfway to its neighbours.
+
+    Returns
+    -------
+    xarray.Dataset
+        The weight of each variable's square in each cell.
+    """
+    reference = positive(reference_temperature, "reference_temperature")
+    factors = {u: 1.0, v: 1.0, temperature: HEAT_CAPACITY / reference}
+    if log_surface_pressure is not None:
+        factors[log_surface_pressure] = GAS_CONSTANT * reference
+    if set(factors) != set(state):
+        raise InputError(f"the energy is of {listed(factors)}, and the state has {listed(state)}")
+    weights = xr.Dataset(attrs={"units": "m s-1"})
+    for name, variable in read_layout(state, {}).variables.items():
+        roles = sorted(str(axis.attrs.get("axis")) for axis in variable.axes)
+        if roles != (["X", "Y"] if name == log_surface_pressure else ["X", "Y", "Z"]):
+            raise InputError(
+                f"{name!r} must be on lat, lon and, unless it is at the surface, level"
+            )
+        weight = xr.DataArray(factors[name] / 2)
+        for axis in variable.axes:
+            shares = np.ones(len(axis.values))
+            if axis.attrs["axis"] == "Y":
+                shares = area_shares(axis.values)
+            elif axis.attrs["axis"] == "Z" and len(shares) > 1:
+                shares = (
+                    np.abs(np.gradient(axis.values))
+                    if thickness is None
+                    else np.asarray(thickness, float)
+                )
+                if shares.shape != axis.values.shape:
+                    raise InputError(
+                        f"thickness needs one value for each of {len(axis.values)} levels"
+                    )
+            weight = weight * xr.DataArray(shares / shares.sum(), {axis.name: axis.values})
+        weights[name] = weight.assign_attrs(kind="kinetic" if name in (u, v) else "potential")
+    return weights

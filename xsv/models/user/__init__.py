@@ -1,0 +1,1 @@
+"""Users' own models: matrices, tangent and adjoint functions, and JAX forecasts."""

@@ -1,0 +1,68 @@
+"""A user's dynamics, layout and norms behind the `Model` protocol."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+from xsv.linalg.operators import Array, Operator, selection
+from xsv.models.base import BaseModel
+from xsv.models.protocol import Attributes, Constant, Field, Norm, Traits
+from xsv.models.user.dynamics import Dynamics
+from xsv.models.user.layout import Layout, Weighting
+
+
+class UserModel(BaseModel):
+    """A model whose state is its own gridded variables, and whose times are in its own units."""
+
+    name = "user"
+
+    def __init__(
+        self,
+        layout: Layout,
+        dynamics: Dynamics,
+        weightings: Mapping[str, Weighting],
+        state: Array,
+        time_unit: float | None,
+        stored: tuple[Attributes, Mapping[str, Constant]],
+    ) -> None:
+        self.layout, self.dynamics, self.weightings = layout, dynamics, weightings
+        self.state, self.time_unit = state, time_unit
+        self.settings, self.constants = stored
+        self.variables, self.norm_names = tuple(layout.variables), tuple(weightings)
+        self._norms: dict[str, Norm] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("fields", "from_grid")} | {
+            "_norms": {}
+        }
+
+    def __copy__(self) -> "UserModel":
+        twin = object.__new__(UserModel)
+        twin.__dict__.update(vars(self))
+        return twin
+
+    @property
+    def traits(self) -> Traits:
+        return self.dynamics.traits
+
+    @cached_property
+    def fields(self) -> dict[str, Field]:
+        return self.layout.fields()
+
+    @cached_property
+    def from_grid(self) -> Operator:
+        return selection(self.layout.kept)
+
+    def norm(self, name: str) -> Norm:
+        if name not in self._norms:
+            self._norms[name] = self.layout.norm(self.weightings[name])
+        return self._norms[name]
+
+    def forecast(self, states: Array, times: Sequence[float]) -> Array:
+        return self.dynamics.forecast(self.layout, states, times)
+
+    def propagator(self, time: float) -> Operator:
+        return self.dynamics.propagator(self.layout, self.state, time)
+
+    def generator(self) -> Operator:
+        return self.dynamics.generator() or super().generator()
