@@ -112,3 +112,22 @@ def test_formulas_are_exported_as_text_and_come_back(tmp_path):
 def test_refusals_name_the_row_the_column_and_the_cause(read, content, message):
     with pytest.raises(xsv.InputError, match=message):
         read(content)
+
+
+def test_the_igra_station_list(read):
+    def line(name, lat, lon, first, last):
+        return f"XXM0000{first} {lat:8.4f} {lon:9.4f}   10.0    {name:30} {first} {last}    123\r\n"
+
+    text = line("NORTH, CAPE", 71.1, -25.75, 1950, 2020) + line("SHUT", 1, 2, 1960, 1999)
+    text += line("SHIP", -98.8888, -998.8888, 2010, 2020)
+    assert read(text, year=1999).sizes["obs"] == 2 * 9
+    with pytest.warns(xsv.XsvWarning, match="1 mobile"):
+        found = read(text, year=2015, levels=500, variables="u").isel(obs=0)
+    assert (found["name"], found["lat"], found["lon"]) == ("NORTH, CAPE", 71.1, -25.75)
+    for content, year, message in [
+        (text, None, "year="),
+        (text, 1900, "no station"),
+        (text + "x", 1999, "row 4"),
+    ]:
+        with pytest.raises(xsv.InputError, match=message):
+            read(content, year=year)

@@ -201,3 +201,15 @@ def test_values_lost_in_rounding_are_never_returned(eady):
     assert eady.sv.solve("15 days", 10, **options).attrs["solver"] == "dense"
     with pytest.raises(xsv.ConvergenceError, match="shorter time"):
         eady.sv.solve("40 days", 10)
+
+
+def test_what_cannot_fit_is_refused_at_once(small_sphere):
+    svs = small_sphere.sv.solve("3h", 1)
+    for call in (
+        lambda: svs.sv.perturbations(10**10),
+        lambda: small_sphere.sv.background_error().sv.sample(10**10),
+        lambda: xsv.sounding_grid(0.01),
+        lambda: xsv.eady(n_waves=1000, nz=101).sv.solve("1h", "all"),
+    ):
+        with pytest.raises(xsv.InputError, match="GB of memory"):
+            call()

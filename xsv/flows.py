@@ -22,7 +22,7 @@ from xsv.models.sphere.fitting import Fit
 from xsv.models.sphere.model import Sphere
 from xsv.models.sphere.stepping import STABILITY_LIMIT, safe_step
 from xsv.models.sphere.transform import Transform
-from xsv.readers.analysis import Analysis, read_orography, read_winds
+from xsv.readers.analysis import Analysis, read_analysis, read_orography
 
 
 def eady(
@@ -103,15 +103,18 @@ def sphere(
     frozen: bool = False,
     damping: bool | Mapping[str, Time | None] = True,
     orography: xr.DataArray | None = None,
+    select: Mapping[str, Any] | None = None,
+    names: Mapping[str, str] | None = None,
+    fill_below_ground: bool = False,
 ) -> xr.Dataset:
     """A quasi-geostrophic model on the sphere (Marshall and Molteni 1993), from analysed winds.
 
     Parameters
     ----------
     analysis
-        Global u and v on pressure levels, on a regular or Gaussian grid: a Dataset, a path or
-        several. The model takes their rotational part, at the scales that their grid resolves.
-        Other dimensions, such as dates, are kept.
+        Global u and v, or streamfunction, or vorticity, on pressure levels and a regular or
+        Gaussian grid: a Dataset, a NetCDF or GRIB file, or several. The model takes the rotational
+        flow, at the scales that the grid resolves. Other dimensions, such as dates, are kept.
     truncation
         The largest total wavenumber.
     levels
@@ -125,7 +128,13 @@ def sphere(
         False for none, or a mapping that changes some decay times: "thermal" (25 days), "ekman"
         (3 days) and "diffusion" (2 days at the truncation). None switches one off.
     orography
-        The height of the ground, on any global grid.
+        The height or geopotential of the ground, on any global grid.
+    select
+        Labels to read, as for `.sel`, such as `{"time": "2005-01-23"}`.
+    names
+        The analysis's own names for any of "u", "v", "psi", "vorticity", "level", "lat" and "lon".
+    fill_below_ground
+        Whether a missing value at the foot of a column takes the value above it.
 
     Returns
     -------
@@ -139,7 +148,7 @@ def sphere(
         remedy="lower the truncation",
     )
     rates = _damping(damping)
-    winds = read_winds(analysis, pressures)
+    given = read_analysis(analysis, pressures, names or {}, select or {}, bool(fill_below_ground))
     model = Sphere.at_rest(
         truncation,
         pressures,
@@ -148,15 +157,23 @@ def sphere(
         time_step=0.0,
         frozen=bool(frozen),
     )
-    fit = Fit(winds["lat"].values, winds["lon"].values, truncation)
-    spectra = fit.streamfunction(winds["u"].values, winds["v"].values)
+    fit = Fit(given["lat"].values, given["lon"].values, truncation)
+    if "u" in given:
+        spectra = fit.streamfunction(given["u"].values, given["v"].values)
+    elif "psi" in given:
+        spectra = fit.scalar(given["psi"].values)
+    else:
+        spectra = fit.scalar(given["vorticity"].values) / np.append(
+            1, model.equations.laplacian[1:]
+        )
     states = model.space.states(spectra.reshape(-1, *spectra.shape[-4:]))
+    if (wind := max(np.abs(model.fields[name](states)).max() for name in "uv")) > 300:
+        raise InputError(f"the analysis implies winds of {wind:.3g} m s-1; correct its units")
 
     model = replace(model, time_step=_time_step(time_step, model.frequency(states)))
-    rows = row_numbers(winds["u"].isel(level=0, lat=0, lon=0, drop=True))
-    return write_flows(
-        model, States(states, rows), "Quasi-geostrophic flow", resolved_wavenumber=fit.kept
-    )
+    rows = row_numbers(next(iter(given.values())).isel(level=0, lat=0, lon=0, drop=True))
+    attrs = {"resolved_wavenumber": fit.kept, **given.attrs}
+    return write_flows(model, States(states, rows), "Quasi-geostrophic flow", **attrs)
 
 
 def _pressures(levels: Sequence[float]) -> tuple[float, ...]:

@@ -25,6 +25,10 @@ class _Commands(click.Group):
                 raise
             except click.UsageError as error:
                 raise click.UsageError(error.format_message()) from error
+            except MemoryError as error:
+                raise click.ClickException(
+                    "out of memory; lower the truncation or the number of vectors"
+                ) from error
             except (XsvError, OSError) as error:
                 raise click.ClickException(" ".join(str(error).split())) from error
 

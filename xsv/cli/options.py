@@ -26,6 +26,14 @@ def numbers(text: str) -> list[float]:
     return [float(number) for number in text.split(",")]
 
 
+def pair(text: str) -> tuple[str, str]:
+    """KEY=VALUE."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise ValueError(f"write {text!r} as KEY=VALUE")
+    return key.strip(), value.strip()
+
+
 def selector(text: str) -> tuple[str, slice | list[float]]:
     """One dimension of a region: NAME=START:STOP, or NAME=VALUE,VALUE."""
     name, _, labels = text.partition("=")
@@ -69,6 +77,23 @@ _SPHERE_OPTIONS = {
     "truncation": {"type": int, "help": "Sphere: the largest total wavenumber (default 21)."},
     "levels": {"type": numbers, "metavar": "P,P", "help": "Sphere: hPa (default 200,500,800)."},
     "time_step": {"help": "Sphere: such as 30min (default: from the winds)."},
+    "select": {
+        "type": pair,
+        "multiple": True,
+        "metavar": "DIM=LABEL",
+        "help": "Sphere: which time or member to read.",
+    },
+    "names": {
+        "type": pair,
+        "multiple": True,
+        "metavar": "u=NAME",
+        "help": "Sphere: a name in the files.",
+    },
+    "fill_below_ground": {
+        "is_flag": True,
+        "default": None,
+        "help": "Sphere: fill gaps from above.",
+    },
     "frozen": {"is_flag": True, "default": None, "help": "Sphere: hold the flow steady."},
 }
 
@@ -83,7 +108,11 @@ def flow_options(command: _Command) -> _Command:
 
 def flow_from(sources: Sequence[str], options: dict[str, Any]) -> xr.Dataset:
     """The Eady model, the sample analysis or the user's files."""
-    given = {name: value for name, value in options.items() if value is not None}
+    given: dict[str, Any] = {
+        name: dict(value) if isinstance(value, tuple) else value
+        for name, value in options.items()
+        if value not in (None, ())
+    }
     is_eady = list(sources) == ["eady"]
     for name in given.keys() - (_EADY_OPTIONS if is_eady else _SPHERE_OPTIONS).keys():
         model = "the Eady model" if is_eady else "an analysis"

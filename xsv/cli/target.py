@@ -24,6 +24,7 @@ from xsv.readers.networks import read_network, write_csv
     type=options.FILE,
     help="The routine network (default: soundings 1500 km apart everywhere).",
 )
+@click.option("--year", type=int, help="The year, if --routine is the IGRA station list.")
 @click.option(
     "--candidates", type=options.FILE, help="The possible sites (default: every grid column)."
 )
@@ -43,6 +44,7 @@ def target(
     candidates: Path | None,
     area: dict[str, Any],
     spacing: float | None,
+    year: int | None,
     output: Path,
     overwrite: bool,
     **rest: Any,
@@ -61,7 +63,7 @@ def target(
         region,
         soundings,
         n=n,
-        routine=read_network(routine) if routine else None,
+        routine=read_network(routine, year=year) if routine else None,
         candidates=read_network(candidates) if candidates else None,
         area=area or None,
         spacing=spacing,

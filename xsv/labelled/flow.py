@@ -106,7 +106,7 @@ def read_flow(ds: xr.Dataset) -> Flow:
         dim, size = max(states.rows.sizes.items(), key=lambda item: item[1])
         raise InputError(
             f"this needs one flow and the Dataset has {size} along {dim!r}; select one with "
-            f".isel({dim}=0)"
+            f".isel({dim}=0), or on the command line with --select {dim}=LABEL"
         )
     labels = states.rows.squeeze().drop_vars(_NOT_OF_THE_FLOW, errors="ignore").coords.variables
     return Flow(model.starting_from(states.block[0]), dict(labels))

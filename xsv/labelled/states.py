@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from xsv._system import require_memory
 from xsv.errors import InputError, warn
 from xsv.labelled.cf import RECORDS, listed
 from xsv.labelled.grid import coordinates, finite_values, model_axes, on_grid
@@ -56,6 +57,12 @@ def row_numbers(template: xr.DataArray) -> xr.DataArray:
     """The `rows` of vectors that run over the dimensions of `template`."""
     numbers = np.arange(template.size).reshape(template.shape)
     return xr.DataArray(numbers, template.coords, dims=template.dims)
+
+
+def require_states(model: Model, count: int, instead: str) -> None:
+    """Refuse more gridded states than fit in memory."""
+    numbers = 3 * count * (model.state.size + model.from_grid.inputs)
+    require_memory(numbers, task=f"a result of {count:,} states", remedy=f"ask for {instead}")
 
 
 def to_grid(model: Model) -> Operator:

@@ -13,7 +13,7 @@ from xsv.labelled.cf import realizations
 from xsv.labelled.covariance import Covariance, read_covariance
 from xsv.labelled.flow import Flow, read_flow
 from xsv.labelled.norms import norm_name
-from xsv.labelled.states import Labelled, States, read_states
+from xsv.labelled.states import Labelled, States, read_states, require_states
 from xsv.linalg.operators import Array, unit_batches
 
 
@@ -106,9 +106,8 @@ def sample(covariance: xr.Dataset, members: int = 50, *, rng: Seed = 0) -> xr.Da
     """
     flow = read_flow(covariance)
     root = read_covariance(covariance, flow.model).root
-    noise = np.random.default_rng(rng).standard_normal(
-        (whole_number(members, "members"), root.inputs)
-    )
+    require_states(flow.model, whole_number(members, "members"), "fewer members")
+    noise = np.random.default_rng(rng).standard_normal((members, root.inputs))
     errors = States.along(root(noise), realizations(members))
     return flow.result(errors.dataset(flow.model, flow.model.variables), "Samples of error")
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from xsv._system import progress
+from xsv._system import progress, require_memory
 from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.arguments import one_of, positive, whole_number
@@ -110,6 +110,11 @@ def design(
             free &= gaps.min(axis=1) >= least * (1 - 1e-9)
         return free
 
+    require_memory(
+        rows.size * (count * rows.shape[1] + 8 * len(vectors) + 200),
+        task="this design",
+        remedy="use fewer candidates or sites",
+    )
     start = _start(observations, rows, *_space(vectors, method))
     with progress("design", "steps") as tick:
         best = _search(start, count, allowed, exchanges, tick)

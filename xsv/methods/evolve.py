@@ -19,6 +19,7 @@ from xsv.labelled.states import (
     pair_up,
     read_states,
     read_values,
+    require_states,
     row_numbers,
     to_grid,
 )
@@ -134,6 +135,7 @@ def forecast(
     if "lead_time" in rows.dims:
         raise InputError("select one lead_time to forecast from")
 
+    require_states(model, rows.size * len(lengths), "fewer times or members, or a lazy ensemble")
     final = np.empty((rows.size, len(lengths), flows.block.shape[1]))
     with progress("forecast", "members", rows.size) as tick:
         for index, state in enumerate(flows.block):

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from xsv._system import require_memory
 from xsv.errors import InputError
 from xsv.labelled.arguments import positive, whole_number
 from xsv.labelled.cf import listed
@@ -165,6 +166,12 @@ def even_sites(
     spacing: float, lat: Span = (-90, 90), lon: Span = (0, 360), x: Span | None = None
 ) -> dict[str, Any]:
     """The sites of a `sounding_grid`."""
+    cells = (
+        (abs(np.subtract(*_ends(x, "x"))) / spacing)
+        if x is not None
+        else abs(np.subtract(*_ends(lat, "lat"))) * 4.5e6 / spacing**2
+    )
+    require_memory(200 * cells, task=f"a grid {spacing:g} km apart", remedy="widen the spacing")
 
     def centres(start: float, width: float, km: float) -> Array:
         count = max(1, round(abs(width) * km / spacing))

@@ -14,7 +14,7 @@ from xsv.labelled.cf import described, listed, numbered, realizations
 from xsv.labelled.flow import same_flow
 from xsv.labelled.norms import NamedNorm
 from xsv.labelled.regions import Region
-from xsv.labelled.states import Labelled, States
+from xsv.labelled.states import Labelled, States, require_states
 from xsv.labelled.times import Time
 from xsv.labelled.vectors import Sets, VectorSet, read_sets
 from xsv.linalg.operators import Array, squared_lengths
@@ -64,6 +64,7 @@ def perturbations(
     if whole_number(members, "members", 2) % 2:
         raise InputError(f"members come in plus-minus pairs, so {members} must be even")
     first, directions, widths = _directions(svs, amplitude, evolved, evolved_amplitude)
+    require_states(first.model, members, "fewer members")
     tail = scipy.special.ndtr(-_CUT)
     chances = np.random.default_rng(rng).uniform(tail, 1 - tail, (members // 2, len(widths)))
     signs = np.tile([[1.0], [-1.0]], (members // 2, 1))

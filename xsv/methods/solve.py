@@ -151,7 +151,7 @@ def solve_weighted(
     problem = pose(model, start, goals, weights, read_sets(orthogonal_to), wavenumbers)
     count = how_many(n, sum(problem.freedom), "singular vectors in this problem")
     require_memory(
-        count * (8 * model.state.size + 4 * model.from_grid.inputs),
+        (count + 10) * (16 * model.state.size + 4 * model.from_grid.inputs),
         task=f"a set of {count} vectors",
         remedy="ask for fewer",
     )

@@ -1,15 +1,87 @@
-"""Opening gridded files."""
+"""Opening NetCDF and GRIB files lazily, and noticing when they are cut short."""
 
+import warnings
+from pathlib import Path
+
+import scipy
 import xarray as xr
 
 from xsv._system import PathLike, existing_file
 from xsv.errors import InputError
 
+NETCDF_MARKS = (b"CDF", b"\x89HDF")
+_GRIB_NAMES = ("u", "v", "strf", "vo")
+_AGAIN = "it is truncated or damaged; download or write it again"
 
-def open_netcdf(path: PathLike) -> xr.Dataset:
-    """A NetCDF file, opened lazily."""
+
+def open_gridded(path: PathLike) -> list[xr.Dataset]:
+    """The Datasets in a file. Times are left undecoded, and GRIB gives one for each variable."""
+    with existing_file(path).open("rb") as file:
+        start = file.read(1024)
+    if start.startswith(NETCDF_MARKS):
+        return [open_netcdf(path, decode_times=False)]
+    if b"GRIB" in start:
+        return _open_grib(existing_file(path))
+    raise InputError(f"cannot read {path}: it is {'neither NetCDF nor GRIB' if start else 'empty'}")
+
+
+def open_netcdf(path: PathLike, *, decode_times: bool = True) -> xr.Dataset:
+    """A NetCDF file of any version."""
     file = existing_file(path)
     try:
-        return xr.open_dataset(file, engine="netcdf4")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", xr.SerializationWarning)
+            ds = xr.open_dataset(file, engine="netcdf4", decode_times=decode_times)
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path} as NetCDF: {error}") from error
+        raise InputError(f"cannot read {path} ({error}): {_AGAIN}") from error
+    if _is_cut_short(file, ds):
+        ds.close()
+        raise InputError(f"cannot read {path}: {_AGAIN}")
+    return ds
+
+
+def _is_cut_short(file: Path, ds: xr.Dataset) -> bool:
+    """The NetCDF library reads zeros past the end of a classic file, without a word."""
+    with file.open("rb") as stream:
+        mark = stream.read(4)
+        if mark == b"CDF\x05":
+            stored = sum(
+                v.size * v.encoding["dtype"].itemsize
+                for v in ds.variables.values()
+                if "dtype" in v.encoding
+            )
+            return bool(file.stat().st_size < stored)
+        if not mark.startswith(b"CDF"):
+            return False
+        stream.seek(0)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            try:
+                scipy.io.netcdf_file(stream, mmap=True).close()
+            except (ValueError, TypeError, IndexError):
+                return True
+    return False
+
+
+def _open_grib(file: Path) -> list[xr.Dataset]:
+    try:
+        import cfgrib  # noqa: F401
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"{file} is GRIB, which needs xsv's extra 'grib': pip install cfgrib"
+        ) from error
+
+    def one(name: str) -> xr.Dataset:
+        # An empty indexpath keeps cfgrib from writing beside the user's file.
+        keys = {"typeOfLevel": "isobaricInhPa", "shortName": name}
+        options = {"filter_by_keys": keys, "indexpath": "", "errors": "raise"}
+        return xr.open_dataset(file, engine="cfgrib", decode_times=False, backend_kwargs=options)
+
+    try:
+        found = [one(name) for name in _GRIB_NAMES[:2]]
+        found += [] if all(len(each) for each in found) else [one(name) for name in _GRIB_NAMES[2:]]
+    except Exception as error:  # ecCodes raises many kinds
+        raise InputError(
+            f"cannot read {file} ({' '.join(str(error).split())[:200]}): {_AGAIN}"
+        ) from error
+    return [each for each in found if len(each)]

@@ -1,5 +1,6 @@
-"""Recognising variables and coordinates, and converting their units."""
+"""Recognising variables and coordinates, by rules that are kept as data."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
 import xarray as xr
@@ -10,69 +11,118 @@ from xsv.labelled.cf import listed
 
 @dataclass(frozen=True)
 class Rule:
-    """How a quantity is recognised: by a standard name first, and then by its own name."""
+    """How a quantity is recognised, in lower case: by standard name, else name, else units."""
 
     meaning: str
     standard_names: tuple[str, ...]
     names: tuple[str, ...]
+    units: tuple[str, ...] = ()
+
+
+def _wind(letter: str, direction: str) -> Rule:
+    spellings = (
+        "{}",
+        "{}a",
+        "{}wnd",
+        "{}grd",
+        "{}grdprs",
+        "{}wind",
+        "{}_wind",
+        "{}_component_of_wind",
+    )
+    gfs = ("{}grd_p0_l100_gll0", "{}-component_of_wind_isobaric")
+    names = tuple(each.format(letter) for each in spellings + gfs)
+    return Rule(f"{direction} wind", (f"{direction}_wind",), (*names, f"{direction}_wind"))
 
 
 RULES = {
-    "u": Rule("eastward wind", ("eastward_wind",), ("u", "ua", "uwnd", "u_component_of_wind")),
-    "v": Rule("northward wind", ("northward_wind",), ("v", "va", "vwnd", "v_component_of_wind")),
-    "level": Rule("pressure", ("air_pressure",), ("level", "lev", "plev", "pressure_level")),
-    "lat": Rule("latitude", ("latitude",), ("lat", "latitude")),
-    "lon": Rule("longitude", ("longitude",), ("lon", "longitude")),
+    "u": _wind("u", "eastward"),
+    "v": _wind("v", "northward"),
+    "psi": Rule(
+        "streamfunction",
+        ("atmosphere_horizontal_streamfunction",),
+        ("psi", "strf", "sf", "streamfunction", "stream_function"),
+    ),
+    "vorticity": Rule(
+        "relative vorticity",
+        ("atmosphere_relative_vorticity", "atmosphere_upward_relative_vorticity"),
+        ("vo", "vor", "vort", "rv", "zeta", "vorticity", "relative_vorticity"),
+    ),
+    "level": Rule(
+        "pressure",
+        ("air_pressure",),
+        (
+            "level",
+            "lev",
+            "levels",
+            "plev",
+            "pres",
+            "pressure",
+            "pressure_level",
+            "isobaricinhpa",
+            "isobaric",
+        ),
+        ("pa", "hpa", "mb", "mbar", "millibar", "millibars"),
+    ),
+    "lat": Rule(
+        "latitude",
+        ("latitude",),
+        ("lat", "lats", "latitude"),
+        ("degrees_north", "degree_north", "degrees_n"),
+    ),
+    "lon": Rule(
+        "longitude",
+        ("longitude",),
+        ("lon", "lons", "longitude"),
+        ("degrees_east", "degree_east", "degrees_e"),
+    ),
 }
 
-# Spellings, in lower case, that pint reads otherwise or not at all: to it, "mb" is a millibarn.
-_SPELLINGS = {
-    **dict.fromkeys(("hpa", "mb", "mbar", "millibar", "millibars"), "hPa"),
-    **dict.fromkeys(("m/s", "m s**-1", "m s^-1", "m.s-1", "ms-1"), "m s-1"),
-    **dict.fromkeys(("kt", "kts", "knots"), "knot"),
-    **dict.fromkeys(("k", "°c", "degc"), "K"),  # only differences are converted
-    **dict.fromkeys(("h", "hr", "hrs", "hours"), "hour"),
-    **{unit.lower(): unit for unit in ("Pa", "km", "m", "s", "min")},
-    "gpm": "m",
-}
+Overrides = Mapping[str, str]
 
 
-def find(source: xr.Dataset | xr.DataArray, quantity: str) -> str:
-    """The name of the one variable or coordinate that holds a quantity."""
+def candidates(
+    variables: Mapping[Hashable, xr.Variable], quantity: str, overrides: Overrides
+) -> list[str]:
+    """The names that the strongest test which finds any takes for a quantity."""
+    if quantity in overrides:
+        return [overrides[quantity]] if overrides[quantity] in variables else []
     rule = RULES[quantity]
-    variables = source.variables if isinstance(source, xr.Dataset) else source.coords.variables
-    by_standard_name = [
-        str(name)
-        for name, variable in variables.items()
-        if str(variable.attrs.get("standard_name")).lower() in rule.standard_names
-    ]
-    found = by_standard_name or [str(name) for name in variables if str(name).lower() in rule.names]
+    for accepted, attribute in (
+        (rule.standard_names, "standard_name"),
+        (rule.names, None),
+        (rule.units, "units"),
+    ):
+        found = [
+            str(name)
+            for name, variable in variables.items()
+            if str(variable.attrs.get(attribute) if attribute else name).strip().lower() in accepted
+        ]
+        if found:
+            return found
+    return []
+
+
+def only(found: list[str], quantity: str, among: object) -> str:
+    """The one candidate; none or several are refused with the remedy."""
+    meaning = RULES[quantity].meaning
     if not found:
         raise InputError(
-            f"found no {rule.meaning} among {listed(variables)}; name it {quantity!r} or give it "
-            f"the standard_name {rule.standard_names[0]!r}"
+            f"found no {meaning} among {among}; say which it is with names={{{quantity!r}: ...}}"
         )
     if len(found) > 1:
-        raise InputError(f"{listed(found)} could each be the {rule.meaning}; drop all but one")
+        raise InputError(
+            f"{listed(found)} could each be the {meaning}; choose with "
+            f"names={{{quantity!r}: {found[0]!r}}}"
+        )
     return found[0]
 
 
-def conversion(variable: xr.DataArray, units: str) -> float | None:
-    """The factor that takes a variable to `units`, or None if it states none of its own."""
-    stated = str(variable.attrs.get("units", "")).strip()
-    return unit_factor(stated, units, repr(variable.name)) if stated else None
-
-
-def unit_factor(stated: str, units: str, what: str) -> float:
-    """The factor from the stated units of something to `units`."""
-    spelt = _SPELLINGS.get(stated.lower(), stated)
-    if spelt == units:
-        return 1.0
-    from cf_xarray.units import units as registry
-
-    try:
-        return float(registry.Quantity(1.0, spelt).to(units).magnitude)
-    except Exception as error:  # pint's parser raises many kinds
-        raise InputError(
-            f"{what} has the units {stated!r}, which do not convert to {units}"
-        ) from error
+def find_coordinate(field: xr.DataArray, quantity: str, overrides: Overrides) -> str:
+    """The name of a field's latitude, longitude or level."""
+    coords = field.coords.variables
+    found = candidates(
+        {name: each for name, each in coords.items() if each.ndim}, quantity, overrides
+    )
+    among = f"the coordinates of {field.name!r} ({listed(coords)})"
+    return only(found or candidates(coords, quantity, overrides), quantity, among)

@@ -17,9 +17,10 @@ from xsv.labelled.times import seconds, time_variable
 from xsv.linalg.operators import Array
 from xsv.methods.networks import soundings
 from xsv.models.quantities import FIELD_ATTRS
-from xsv.readers.files import open_netcdf
-from xsv.readers.names import unit_factor
+from xsv.readers.files import NETCDF_MARKS, open_netcdf
+from xsv.readers.stations import is_station_list, read_stations
 from xsv.readers.text import Table, find_table, parse_number, read_text
+from xsv.readers.units import unit_factor
 
 _HEADERS = {
     "lat": ("lat", "latitude"),
@@ -38,18 +39,22 @@ _VARIABLES = {"t": "temperature", "temp": "temperature", "streamfunction": "psi"
 _UNITS = {"level": "hPa", "x": "km", "z": "km", "time": "s", "correlation_length": "km"}
 _HEMISPHERES = {"lat": "NS", "lon": "EW"}
 _SUFFIXES = ("deg", "degrees", "hpa", "pa", "mb", "mbar", "km", "m", "s", "min", "h", "hours")
-_NETCDF = (b"CDF", b"\x89HDF")
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 
 
 def read_network(
-    path: PathLike, *, encoding: str | None = None, decimal: str | None = None, **options: Any
+    path: PathLike,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    year: int | None = None,
+    **options: Any,
 ) -> xr.Dataset:
     """Read a network from a CSV or NetCDF file.
 
     A CSV file has a header with the position, `variable` and `error`, and perhaps `time`. Common
     other names are understood, and so are units in brackets. Other columns are kept as text. A
-    file with only sites is read as soundings.
+    file with only sites, such as the IGRA station list, is read as soundings.
 
     Parameters
     ----------
@@ -59,6 +64,8 @@ def read_network(
         The encoding of a text file that is neither UTF-8 nor marked as UTF-16.
     decimal
         "." or ",", where the file leaves it in doubt.
+    year
+        For the IGRA list: the year whose stations are wanted.
     **options
         For a list of sites: `levels`, `variables`, `errors` and the rest that `soundings` takes.
 
@@ -68,14 +75,19 @@ def read_network(
         A network.
     """
     with existing_file(path).open("rb") as file:
-        is_netcdf = file.read(4).startswith(_NETCDF)
+        is_netcdf = file.read(4).startswith(NETCDF_MARKS)
     if is_netcdf:
         with open_netcdf(path) as ds:
             columns = read_columns(ds, str(path))
             check_columns(columns, lambda row: f"{path}, row {row}")
             return _without_options(ds.load(), options)
 
-    table = find_table(read_text(path, encoding), path, _is_header)
+    text = read_text(path, encoding)
+    if is_station_list(text):
+        return soundings(**{**read_stations(text, path, year), **options})
+    if year is not None:
+        raise InputError(f"year= applies only to the IGRA station list, which {path} is not")
+    table = find_table(text, path, _is_header)
     if table is None:
         raise InputError(
             f"{path} has no header that names lat and lon, or x, or variable and error"

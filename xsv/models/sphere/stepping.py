@@ -6,6 +6,7 @@ from math import ceil
 
 import numpy as np
 
+from xsv._system import require_memory
 from xsv.errors import ModelError
 from xsv.linalg.operators import Array
 from xsv.models.sphere.equations import Equations
@@ -80,6 +81,11 @@ class Trajectory:
             gradients = advance(equations, q, max(lengths, default=0.0))[1][0]
             self._stored = [[equations.linearise(gradients)] * 4] * len(lengths)
             return
+        require_memory(
+            len(lengths) * q.size,
+            task=f"a trajectory of {len(lengths):,} steps",
+            remedy="shorten the time",
+        )
         for index, step in enumerate(lengths):
             start = q
             q, stages = advance(equations, start, step)
