@@ -1,3 +1,8 @@
+import os
+
+# The tests run in several processes, which leaves no cores for threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import matplotlib
 import pytest
 from hypothesis import settings

@@ -1,5 +1,8 @@
 """Plain dense calculations on gridded values, to test the package against."""
 
+import functools
+import warnings
+
 import dask
 import numpy as np
 import scipy.linalg
@@ -111,11 +114,18 @@ def assert_close(found, expected, tol=1e-10):
     assert np.abs(found - expected).max() <= tol * np.abs(expected).max()
 
 
-def assert_cf(path):
+@functools.cache
+def _checker():
     from compliance_checker.suite import CheckSuite
 
-    CheckSuite.load_all_available_checkers()
-    suite = CheckSuite()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        CheckSuite.load_all_available_checkers()
+    return CheckSuite()
+
+
+def assert_cf(path):
+    suite = _checker()
     with suite.load_dataset(str(path)) as file:
         results, errors = suite.run_all(file, ["cf:1.11"])["cf:1.11"]
         for variable in file.variables.values():

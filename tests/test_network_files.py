@@ -119,7 +119,7 @@ def test_the_igra_station_list(read):
         return f"XXM0000{first} {lat:8.4f} {lon:9.4f}   10.0    {name:30} {first} {last}    123\r\n"
 
     text = line("NORTH, CAPE", 71.1, -25.75, 1950, 2020) + line("SHUT", 1, 2, 1960, 1999)
-    text += line("SHIP", -98.8888, -998.8888, 2010, 2020)
+    text += " " * 72 + "1946 2024  69714\r\n" + line("SHIP", -98.8888, -998.8888, 2010, 2020)
     assert read(text, year=1999).sizes["obs"] == 2 * 9
     with pytest.warns(xsv.XsvWarning, match="1 mobile"):
         found = read(text, year=2015, levels=500, variables="u").isel(obs=0)
@@ -127,7 +127,7 @@ def test_the_igra_station_list(read):
     for content, year, message in [
         (text, None, "year="),
         (text, 1900, "no station"),
-        (text + "x", 1999, "row 4"),
+        (text + "x", 1999, "row 5"),
     ]:
         with pytest.raises(xsv.InputError, match=message):
             read(content, year=year)

@@ -135,15 +135,15 @@ def test_ways_to_write_a_region(small_sphere):
     def value(region):
         return float(small_sphere.sv.solve("3h", 1, region=region)["singular_value"][0])
 
-    box = {"lat": slice(20, 70), "lon": slice(-36, 36)}
+    box = {"lat": slice(20, 70), "lon": slice(-30, 30)}
     mask = mask_of(box, small_sphere).isel(level=0, drop=True)
-    assert (mask.sum("lon").max(), mask.sum("lat").max()) == (5, 3)
+    assert (mask.sum("lon").max(), mask.sum("lat").max()) == (5, 4)
     shuffled = mask.assign_coords(
         lon=((mask["lon"] + 180) % 360 - 180), lat=mask["lat"].astype("f4")
     )
     expected = pytest.approx(value(box), rel=1e-10)
-    assert value({"lon": slice(324, 36), "lat": slice(70, 20)}) == expected
-    assert value({"lon": [-36, -18, 0, 18, 36], "lat": slice(20, 70)}) == expected
+    assert value({"lon": slice(330, 30), "lat": slice(70, 20)}) == expected
+    assert value({"lon": [-30, -15, 0, 15, 30], "lat": slice(20, 70)}) == expected
     assert value(shuffled.sortby("lon").isel(lat=slice(None, None, -1)).T > 0) == expected
     assert value(box | {"lat": slice(xr.DataArray(20), np.float32(70))}) == expected
     assert value(4 * mask) / 2 == expected
@@ -209,7 +209,7 @@ def test_what_cannot_fit_is_refused_at_once(small_sphere):
         lambda: svs.sv.perturbations(10**10),
         lambda: small_sphere.sv.background_error().sv.sample(10**10),
         lambda: xsv.sounding_grid(0.01),
-        lambda: xsv.eady(n_waves=1000, nz=101).sv.solve("1h", "all"),
+        lambda: xsv.eady(n_waves=30, nz=101, nx=200_000).sv.solve("1h", "all"),
     ):
         with pytest.raises(xsv.InputError, match="GB of memory"):
             call()

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xsv
+from xsv.linalg import lanczos as iteration
 from xsv.linalg.dense import solve_dense
 from xsv.linalg.lanczos import solve_lanczos
 from xsv.linalg.operators import Operator, block_diagonal, diagonal, matrix, selection, stack
@@ -93,6 +94,22 @@ def test_lanczos_stops_at_the_first_run_that_suffices_and_counts_truly():
         assert each.misfit == pytest.approx(np.linalg.norm(residual), abs=1e-14)
     with pytest.raises(xsv.ConvergenceError, match="max_integrations"):
         lanczos(problem_of(counted), 5, safeguard=False, max_runs=solution.runs - 1)
+
+
+def test_restarting_bounds_the_basis(monkeypatch):
+    values = np.r_[3, 3, np.linspace(2.99, 0, 400)]
+    entries, sizes = with_values(values), []
+    add = iteration._Basis.add
+    monkeypatch.setattr(
+        iteration._Basis,
+        "add",
+        lambda self, *new: sizes.append(len(self.vectors)) or add(self, *new),
+    )
+    monkeypatch.setattr(iteration, "_BASIS_BYTES", 0)
+    assert_solves(lanczos(problem_of(matrix(entries)), 5), entries, values[:5])
+    sizes.clear()
+    assert lanczos(problem_of(matrix(entries)), 5, safeguard=False).runs > 100
+    assert max(sizes) < 35
 
 
 def test_a_wrong_adjoint_does_not_converge():

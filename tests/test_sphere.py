@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import threadpoolctl
 import xarray as xr
 from helpers import RADIUS, ROTATION, assert_close, both_phases, energy_factor, random_fields, winds
 
@@ -221,6 +222,17 @@ def test_recomputing_the_trajectory_changes_nothing(small_sphere, monkeypatch):
     monkeypatch.setattr(stepping, "_STORED_BYTES", 200_000)
     xr.testing.assert_identical(small_sphere.sv.propagate(x, "20h"), stored[0])
     xr.testing.assert_identical(small_sphere.sv.adjoint(x, "20h"), stored[1])
+
+
+def test_threads_change_nothing(small_sphere):
+    x, results = 1e5 * random_fields(small_sphere, 5), []
+    for threads in (1, 3):
+        with threadpoolctl.threadpool_limits(threads):
+            results.append(
+                [small_sphere.sv.adjoint(x, "9h"), small_sphere.sv.forecast("9h", x)["psi"]]
+            )
+    for one, several in zip(*results, strict=True):
+        assert_close(several, one, 1e-14)
 
 
 def test_forecasts_chain(small_sphere):

@@ -1,10 +1,14 @@
 """Keeping threads within the cores."""
 
+import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
+
+import numpy as np
 
 _lock = threading.Lock()
 _holders: list[Any] = []
@@ -20,7 +24,10 @@ def _controller() -> Any:
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
-    """Hold BLAS to one thread. The limit is the process's, so it ends with its last holder."""
+    """Hold BLAS and `side_by_side` to one thread.
+
+    The limit is the whole process's, so it ends with its last holder.
+    """
     with _lock:
         _holders.append(_holders[0] if _holders else _controller().limit(limits=1))
     try:
@@ -30,3 +37,14 @@ def single_threaded() -> Iterator[None]:
             limit = _holders.pop()
             if not _holders:
                 limit.restore_original_limits()
+
+
+def side_by_side(work: Callable[[Any], None], block: Any) -> None:
+    """Share the rows of a block among as many threads as BLAS may use."""
+    if len(block) < 2 or _holders:
+        return work(block)
+    allowed = [pool.num_threads for pool in _controller().select(user_api="blas").lib_controllers]
+    threads = min(len(block), *allowed or [os.cpu_count() or 1])
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(work, np.array_split(block, threads)))
+    return None

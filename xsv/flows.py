@@ -19,9 +19,9 @@ from xsv.models.eady.model import Eady
 from xsv.models.eady.parameters import PRESETS
 from xsv.models.sphere.equations import Damping
 from xsv.models.sphere.fitting import Fit
+from xsv.models.sphere.grid import Grid
 from xsv.models.sphere.model import Sphere
 from xsv.models.sphere.stepping import STABILITY_LIMIT, safe_step
-from xsv.models.sphere.transform import Transform
 from xsv.readers.analysis import Analysis, read_analysis, read_orography
 
 
@@ -163,10 +163,10 @@ def sphere(
     elif "psi" in given:
         spectra = fit.scalar(given["psi"].values)
     else:
-        spectra = fit.scalar(given["vorticity"].values) / np.append(
-            1, model.equations.laplacian[1:]
+        spectra = fit.scalar(given["vorticity"].values) / np.where(
+            model.equations.grid.used, model.equations.grid.laplacian, 1
         )
-    states = model.space.states(spectra.reshape(-1, *spectra.shape[-4:]))
+    states = model.space.states(spectra.reshape(-1, *spectra.shape[-2:]))
     if (wind := max(np.abs(model.fields[name](states)).max() for name in "uv")) > 300:
         raise InputError(f"the analysis implies winds of {wind:.3g} m s-1; correct its units")
 
@@ -199,7 +199,7 @@ def _smoothed(orography: xr.DataArray, truncation: int) -> Array:
     """Surface height at the model's truncation, on its grid."""
     ground = read_orography(orography)
     fit = Fit(ground["lat"].values, ground["lon"].values, truncation)
-    heights: Array = Transform(truncation).synthesis(fit.scalar(ground.values))
+    heights: Array = Grid(truncation).synthesis(fit.scalar(ground.values))
     return heights + fit.mean(ground.values)
 
 

@@ -8,6 +8,12 @@ import sys
 from pathlib import Path
 
 BENCHMARKS = [
+    "sphere.against_jax",
+    "sphere.integrations",
+    "sphere.growth",
+    "small.eady",
+    "small.networks",
+    "small.imports",
     "observations.hessian",
     "observations.worth",
     "sweeps.workers",

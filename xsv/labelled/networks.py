@@ -35,7 +35,7 @@ _ATTRS = POSITIONS | {
 
 def is_network(ds: object) -> bool:
     """Whether something is a network."""
-    return isinstance(ds, xr.Dataset) and {"variable", "error"} <= ds.variables.keys()
+    return isinstance(ds, xr.Dataset) and "variable" in ds and "error" in ds
 
 
 def column_variable(name: str, values: Array, dim: str = "obs") -> xr.Variable:
@@ -60,7 +60,6 @@ def read_columns(network: xr.Dataset, what: str = "the network") -> Columns:
             f"{what} must be a Dataset with 'variable' and 'error' along 'obs'; make one with "
             "xsv.network, xsv.soundings or xsv.read_network"
         )
-    count = network.sizes.get("obs", 1)
     columns = {}
     for name, variable in network.variables.items():
         if variable.dims in (("obs",), ()):
@@ -72,7 +71,9 @@ def read_columns(network: xr.Dataset, what: str = "the network") -> Columns:
             ):
                 undecoded = read_seconds(variable.fillna(0), "time")
                 values = time_variable(variable.dims, undecoded, "time").values
-            columns[str(name)] = values if values.ndim else np.full(count, values)
+            columns[str(name)] = (
+                values if values.ndim else np.full(network.sizes.get("obs", 1), values)
+            )
         elif name in _ATTRS:
             raise InputError(f"{name!r} of {what} must run along 'obs' alone, not {variable.dims}")
     return columns

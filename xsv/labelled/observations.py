@@ -59,19 +59,19 @@ class Observations:
             if "time" in part:
                 part["time"] = _model_times(model, part["time"], title)
         wanted = ["error", *model_axes(model), *OPTIONAL]
+        missing = np.full(max(sizes), np.nan)
         joined = {
             name: np.concatenate(
-                [
-                    p[name] if name in p else np.full(n, np.nan)
-                    for p, n in zip(parts, sizes, strict=True)
-                ]
+                [part.get(name, missing[:size]) for part, size in zip(parts, sizes, strict=True)]
             )
+            if any(name in part for part in parts)
+            else np.full(len(batch), np.nan)
             for name in wanted
         }
         check_columns(joined, row_name)
         columns = {name: numbers(joined, name, row_name) for name in wanted}
         columns |= {name: np.nan_to_num(columns[name]) for name in OPTIONAL}
-        columns["variable"] = np.concatenate([part["variable"].astype(str) for part in parts])
+        columns["variable"] = np.concatenate([part["variable"] for part in parts]).astype(str)
         observations = cls(model, columns | {"batch": batch})
         observations._check_domain(row_name)
         return observations
@@ -85,7 +85,7 @@ class Observations:
 
     def batches(self, count: int) -> list[slice]:
         """The rows of each of `count` networks."""
-        ends = np.searchsorted(self.columns["batch"], np.arange(count + 1))
+        ends = np.searchsorted(self.columns["batch"], np.arange(count + 1)).tolist()
         return list(map(slice, ends[:-1], ends[1:]))
 
     @cached_property
@@ -95,11 +95,12 @@ class Observations:
         plan = []
         for time in np.unique(times):
             parts = []
-            for name in np.unique(variables[times == time]):
-                rows = np.flatnonzero((times == time) & (variables == name))
-                field = self.model.fields[name]
-                weights = interpolation(field, self.take(rows).columns, len(rows))
-                parts.append((rows, matrix(weights) @ field.operator))
+            for name, field in self.model.fields.items():
+                if len(rows := np.flatnonzero((times == time) & (variables == name))):
+                    weights = interpolation(
+                        field, {d: self.columns[d][rows] for d in field.dims}, len(rows)
+                    )
+                    parts.append((rows, matrix(weights) @ field.operator))
             plan.append((self.model.propagator(time) if time else None, parts))
 
         def forward(states: Array) -> Array:

@@ -14,6 +14,10 @@ from xsv.linalg.operators import Array
 from xsv.linalg.problem import Problem, Solution, Triplet, leading_counts
 from xsv.linalg.subspace import project_out
 
+_BASIS_BYTES = 2**29
+_LEAST_SPARE = 30
+"""A basis larger than `_BASIS_BYTES` restarts, if it has this many vectors besides the wanted."""
+
 _MISS_CHANCE = 1e-6
 """How likely the safeguard is to overlook a copy of a repeated value."""
 
@@ -55,6 +59,20 @@ class _Basis:
         self.images = np.vstack([self.images, image])
         self.projection = np.pad(self.projection, (0, 1))
         self.projection[-1] = self.vectors @ product.conj()  # eigh reads the lower triangle
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.vectors.nbytes + self.products.nbytes + self.images.nbytes)
+
+    def restart(self, values: Array, weights: Array, wanted: int) -> None:
+        """Keep the wanted Ritz vectors and the better half of the rest (Wu and Simon 2000)."""
+        if len(values) < wanted + _LEAST_SPARE:
+            return
+        kept = weights[: (len(values) + wanted) // 2]
+        self.vectors, self.products, self.images = (
+            kept @ each for each in (self.vectors, self.products, self.images)
+        )
+        self.projection = np.diag(values[: len(kept)]).astype(kept.dtype)
 
     def ritz(self) -> tuple[Array, Array]:
         """Ritz values, largest first, and each Ritz vector's weights on the basis."""
@@ -199,6 +217,9 @@ def solve_lanczos(
             if unmet.any():
                 hints[index] = residuals[np.argmax(misfits[index] * unmet)]
         if hints:
+            if sum(basis.nbytes for basis in bases) > _BASIS_BYTES:
+                for basis, (values, weights), count in zip(bases, ritz, counts, strict=True):
+                    basis.restart(values, weights, count)
             iteration.extend(hints)
             continue
 

@@ -26,8 +26,6 @@ from xsv.methods.assimilate import updated
 Method = Literal["basic", "improved", "exact"]
 METHODS = ("basic", "improved", "exact")
 
-_NUMBERS_AT_ONCE = 2**22
-
 
 def hrr(
     svs: xr.Dataset, networks: Networks, method: Method = "improved", *, deny: bool = False
@@ -176,15 +174,24 @@ def reductions(
         left = _exact_left(both.initial_norm, both.control, observations, count, sign)
         removed = squares * (squared_lengths(both.control) - left)
     else:
-        seen = observations.whitened(both.initial).T
-        batches, step = observations.batches(count), max(1, _NUMBERS_AT_ONCE // len(both) ** 2)
-        removed = np.empty((count, len(both)))
-        for start in range(0, count, step):
-            gram = np.array([seen[rows].T @ seen[rows] for rows in batches[start : start + step]])
+        seen = np.ascontiguousarray(observations.whitened(both.initial).T)
+        removed, identity = np.empty((count, len(both))), np.eye(len(both), order="F")
+        # LAPACK is called directly, because for such small matrices the wrappers cost the most.
+        blas, lapack = scipy.linalg.blas, scipy.linalg.lapack
+        for index, rows in enumerate(observations.batches(count)):
+            hessian = (
+                blas.dsyrk(sign, seen[rows].T, 1.0, identity, lower=1)
+                if rows.start < rows.stop
+                else identity
+            )
             # With C = GGᵀ, row k of G⁻¹ is all that the kth vector adds to any leading block.
-            shares = np.linalg.inv(np.linalg.cholesky(np.eye(len(both)) + sign * gram)) ** 2
-            left = shares @ squares if method == "basic" else squares * shares.sum(axis=1)
-            removed[start : start + step] = squares - left
+            factor, failed = lapack.dpotrf(hessian, lower=1)
+            if failed:
+                raise InputError("rounding has swamped the estimate; the errors are too small")
+            shares = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0] ** 2
+            removed[index] = squares - (
+                shares @ squares if method == "basic" else squares * shares.sum(axis=0)
+            )
     return np.cumsum(removed, axis=1)[:, np.cumsum(vectors.multiplicity) - 1]
 
 

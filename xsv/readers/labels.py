@@ -60,7 +60,7 @@ def selected(field: xr.DataArray, selection: Mapping[str, Any]) -> xr.DataArray:
 
 
 def _decoded(name: str, label: xr.Variable) -> xr.Variable:
-    """A label with just the attributes that make it CF. Times that xarray cannot read stay numbers."""
+    """A label with just the attributes that make it CF. Unreadable times stay numbers."""
     units = str(label.attrs.get("units", "1"))
     if " since " in units:
         try:

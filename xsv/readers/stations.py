@@ -27,7 +27,7 @@ def read_stations(text: str, path: PathLike, year: int | None) -> Columns:
     whole_number(year, "year")
     rows = []
     for number, line in enumerate(text.splitlines(), 1):
-        if not line.strip():
+        if not line[:71].strip():  # the archive's own list has lines with years and no station
             continue
         try:
             cells = _LINE.fullmatch(line).groupdict()  # type: ignore[union-attr]

@@ -1,20 +1,27 @@
-"""The tendency ∂q/∂t = -J(ψ, q) - damping, with its tangent and adjoint.
+"""The coefficients of ∂q/∂t = -J(ψ, q) - damping, and the calls that integrate it.
 
-Arrays are spectra of shape (vector, level, 2, m, n). Here q leaves out the planetary and
-orographic vorticity, which do not change.
+Arrays are (vector, level, spectrum). Here q leaves out the planetary and orographic vorticity,
+which do not change. `compiled/dynamics.py` has the tendencies.
 """
 
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from xsv._threads import side_by_side
 from xsv.linalg.operators import Array
-from xsv.models.quantities import EARTH_RADIUS as RADIUS
 from xsv.models.sphere.column import Column
-from xsv.models.sphere.transform import Transform
+from xsv.models.sphere.grid import WEIGHTED, Grid, aligned
 
 ROTATION = 7.292e-5
 _OROGRAPHIC_SCALE = 9e3
+
+NONLINEAR, TANGENT, ADJOINT = range(3)
 
 
 @dataclass(frozen=True)
@@ -26,85 +33,95 @@ class Damping:
     diffusion: float = 1 / (2 * 86400)
 
 
+class Physics(NamedTuple):
+    """Spectra by level. `inversion` has two levels, and gives ψ from q."""
+
+    inversion: Array
+    damping_q: Array
+    damping_psi: Array
+    ambient: Array
+    forcing: Array
+
+
 class Equations:
     """The right-hand side for one grid, column, damping and orography (m, on the grid)."""
 
     def __init__(
-        self, transform: Transform, column: Column, damping: Damping, orography: Array | None
+        self, grid: Grid, column: Column, damping: Damping, orography: Array | None
     ) -> None:
-        self.transform, self.column = transform, column
-        self.laplacian = transform.laplacian / RADIUS**2
-        self.coriolis = 2 * ROTATION * np.sin(transform.lat)[:, None]
-
-        ambient = np.ones((len(column.levels), *transform.shape))
+        self.grid, self.column = grid, column
+        self.coriolis = 2 * ROTATION * np.sin(grid.lat)[:, None]
+        levels = len(column.levels)
+        ambient = np.ones((levels, *grid.shape))
         if orography is not None:
             ambient[-1] += column.surface_gain * orography / _OROGRAPHIC_SCALE
-        self.ambient = transform.analysis(self.coriolis * ambient)
 
-        eigenvalues, self._into_modes, self._out_of_modes = column.modes
-        self._inverse = np.zeros(self.ambient.shape)
-        self._inverse[..., 1:] = 1 / (eigenvalues[:, None, None, None] + self.laplacian[1:])
-
+        eigenvalues, into_modes, out_of_modes = column.modes
+        inverse = grid.used / np.where(grid.used, eigenvalues[:, None] + grid.laplacian, 1)
         # The stretching terms are q - ∇²ψ, so all damping is a multiple of q plus one of ψ.
-        selectivity = (transform.laplacian / transform.laplacian[-1]) ** 4
-        drag = np.zeros((len(column.levels), 1, 1, 1))
+        selectivity = (grid.laplacian / grid.laplacian.min()) ** 4
+        drag = np.zeros((levels, 1))
         drag[-1] = damping.ekman * column.surface_gain
-        whole = np.ones(self.ambient.shape)
-        self._decay_q = whole * (damping.thermal + damping.diffusion * selectivity)
-        self._decay_psi = whole * (drag - damping.thermal) * self.laplacian
         self._fastest_decay = damping.thermal + damping.diffusion + float(drag.max())
-        self._quadrature = transform.weights / RADIUS**2
+        self.physics = Physics(
+            inversion=np.einsum("ia,ak,aj->ijk", out_of_modes, inverse, into_modes, order="C"),
+            damping_q=-np.tile(damping.thermal + damping.diffusion * selectivity, (levels, 1)),
+            damping_psi=(damping.thermal - drag) * grid.laplacian,
+            ambient=grid.synthesis_adjoint(self.coriolis * ambient, WEIGHTED),
+            forcing=np.zeros((levels, len(grid.used))),
+        )
+
+    def holding(self, q: Array) -> Equations:
+        """The same equations with the forcing that keeps one state still."""
+        held = copy.copy(self)
+        held.physics = self.physics._replace(
+            forcing=-self.tendency(NONLINEAR, self.room(1, 1), q)[0]
+        )
+        return held
 
     def potential_vorticity(self, psi: Array, *, adjoint: bool = False) -> Array:
         """∇²ψ plus stretching."""
         stretching = self.column.stretching
-        return self.laplacian * psi + _mix(stretching.T if adjoint else stretching, psi)
+        return self.grid.laplacian * psi + (stretching.T if adjoint else stretching) @ psi
 
     def invert(self, q: Array, *, adjoint: bool = False) -> Array:
         """ψ from q."""
-        first, second = self._into_modes, self._out_of_modes
-        if adjoint:
-            first, second = second.T, first.T
-        return _mix(second, self._inverse * _mix(first, q))
+        return np.einsum("jik,bjk->bik" if adjoint else "ijk,bjk->bik", self.physics.inversion, q)
 
-    def tendency(self, q: Array) -> tuple[Array, Array]:
-        """∂q/∂t, and the gradients (direction, ψ or q, vector, level, lat, lon) behind it."""
-        psi = self.invert(q)
-        gradients = self.transform.gradient(np.stack([psi, q + self.ambient]))
-        (psi_east, q_east), (psi_north, q_north) = gradients
-        advection = self._quadrature * (psi_north * q_east - psi_east * q_north)
-        return self._damped(advection, q, psi), gradients
+    def room(self, steps: int, stages: int) -> Array:
+        """An array for the gradients of a basic state."""
+        return aligned(steps, stages, len(self.column.levels), 4, self.grid.folded_size)
 
-    def linearise(self, gradients: Array) -> Array:
-        """What multiplies each gradient of a perturbation, from the gradients of one state."""
-        (psi_east, q_east), (psi_north, q_north) = gradients
-        return self._quadrature * np.array([[-q_north, psi_north], [q_east, -psi_east]])
+    def tendency(self, mode: int, gradients: Array, block: Array) -> Array:
+        """∂q/∂t. The nonlinear model writes the `gradients`, and the linear ones read them."""
+        from xsv.models.sphere.compiled.dynamics import tendency
 
-    def tangent(self, factors: Array, q: Array) -> Array:
-        """The tendency of perturbations, given the `linearise` factors of the basic state."""
-        psi = self.invert(q)
-        gradients = self.transform.gradient(np.stack([psi, q]))
-        return self._damped(np.einsum("dw...,dw...->...", factors, gradients), q, psi)
+        changes = np.empty(block.shape)
+        for q, change in zip(np.ascontiguousarray(block), changes, strict=True):
+            tendency(
+                self.grid.plan, self.physics, mode, gradients[0, 0], q, change, *self._scratch()
+            )
+        return changes
 
-    def adjoint(self, factors: Array, q: Array) -> Array:
-        """The transpose of `tangent`."""
-        by_psi, by_q = self.transform.gradient_adjoint(factors * self.transform.synthesis(q))
-        total: Array = by_q - self._decay_q * q
-        total += self.invert(by_psi - self._decay_psi * q, adjoint=True)
-        return total
+    def integrate(
+        self, mode: int, lengths: Sequence[float], gradients: Array, block: Array
+    ) -> None:
+        """Take some steps in place. The linear models share a block among the cores."""
+        from xsv.models.sphere.compiled.dynamics import integrate
 
-    def frequency(self, psi_gradient: Array) -> float:
-        """A bound on how fast anything changes: the shortest wave in the strongest wind."""
-        east, north = psi_gradient
-        wind = np.sqrt((east**2 + north**2).max()) / RADIUS
-        return float(wind * np.sqrt(-self.laplacian[-1])) + ROTATION + self._fastest_decay
+        def run(rows: Array) -> None:
+            steps = np.array(lengths, float)
+            integrate(self.grid.plan, self.physics, mode, steps, gradients, rows, *self._scratch())
 
-    def _damped(self, advection: Array, q: Array, psi: Array) -> Array:
-        total = self.transform.synthesis_adjoint(advection)
-        total -= self._decay_q * q + self._decay_psi * psi
-        return total
+        if mode == NONLINEAR:
+            run(block)
+        else:
+            side_by_side(run, block)
 
+    def frequency(self, east: Array, north: Array) -> float:
+        """A bound on any frequency, given ∇ψ: that of the shortest wave in the strongest wind."""
+        wind = np.sqrt((east**2 + north**2).max())
+        return float(wind * np.sqrt(-self.grid.laplacian.min())) + ROTATION + self._fastest_decay
 
-def _mix(matrix: Array, spectra: Array) -> Array:
-    """Apply a matrix over levels."""
-    return (matrix @ spectra.reshape(*spectra.shape[:2], -1)).reshape(spectra.shape)
+    def _scratch(self) -> tuple[Array, Array]:
+        return aligned(5, *self.physics.ambient.shape), aligned(2, self.grid.folded_size)

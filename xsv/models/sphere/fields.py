@@ -3,35 +3,33 @@
 A state holds the spectrum of ψ in m2 s-1, by harmonic and then by level, without padding.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal
+from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal, stack
 from xsv.linalg.sectors import Partition, Sector
 from xsv.models.layers import correlation_root, onto_levels
 from xsv.models.protocol import Axis, Field, Norm
-from xsv.models.quantities import EARTH_RADIUS as RADIUS
 from xsv.models.quantities import FIELD_ATTRS, GAS_CONSTANT, GRAVITY, NORM_UNITS, SCALE_HEIGHT
 from xsv.models.sphere.equations import Equations
-from xsv.models.sphere.transform import Transform
+from xsv.models.sphere.grid import EAST, NORTH, VALUES, WEIGHTED, Grid
 
 
-def horizontal_axes(transform: Transform) -> tuple[Axis, Axis]:
+def horizontal_axes(grid: Grid) -> tuple[Axis, Axis]:
     """Latitude and longitude of the Gaussian grid."""
-    lon = np.arange(transform.shape[1]) * 360 / transform.shape[1]
+    lon = np.arange(grid.shape[1]) * 360 / grid.shape[1]
     lat_attrs = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
     lon_attrs = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
     return (
         Axis(
             "lat",
-            np.degrees(transform.lat),
+            np.degrees(grid.lat),
             lat_attrs | {"axis": "Y"},
             bounds=(-90, 90),
             stencil=4,
             has_poles=True,
-            shares=transform.weights[:, 0] * transform.shape[1],
+            shares=grid.weights[:, 0] * grid.shape[1],
         ),
         Axis(
             "lon", lon, lon_attrs | {"axis": "X"}, 360.0, "zonal_wavenumber", (-360, 720), stencil=4
@@ -43,10 +41,10 @@ class Space:
     """The states of one set of equations."""
 
     def __init__(self, equations: Equations) -> None:
-        self._equations, self._transform = equations, equations.transform
+        self._equations, self._grid = equations, equations.grid
         self._column = equations.column
         self._levels = len(self._column.levels)
-        self._part, self._m, self._n = np.nonzero(self._transform.used)
+        self._m, self._n, self._part = self._grid.entries[:, self._grid.used]
         self.size = self._levels * len(self._n)
         self.wavenumbers = np.repeat(self._n, self._levels)
         self.is_zonal = np.repeat(self._m == 0, self._levels)
@@ -58,19 +56,19 @@ class Space:
             bounds=self._column.bounds,
             shares=self._column.mass,
         )
-        self.axes = (level, *horizontal_axes(self._transform))
-        self._grid = (self._levels, *self._transform.shape)
+        self.axes = (level, *horizontal_axes(self._grid))
+        self._shape = (self._levels, *self._grid.shape)
         self._norms: dict[str, Norm] = {}
 
     def spectra(self, states: Array) -> Array:
-        """States as padded spectra (vector, level, 2, m, n)."""
-        padded = np.zeros((len(states), self._levels, *self._transform.used.shape))
-        padded[..., self._transform.used] = states.reshape(len(states), -1, self._levels).mT
+        """States as padded spectra (vector, level, entry)."""
+        padded = np.zeros((len(states), self._levels, *self._grid.used.shape))
+        padded[..., self._grid.used] = states.reshape(len(states), -1, self._levels).mT
         return padded
 
     def states(self, spectra: Array) -> Array:
         """The inverse, and the transpose, of `spectra`."""
-        return spectra[..., self._transform.used].mT.reshape(len(spectra), self.size)
+        return spectra[..., self._grid.used].mT.reshape(len(spectra), self.size)
 
     @cached_property
     def harmonics(self) -> Array:
@@ -83,7 +81,7 @@ class Space:
         """The elements of each zonal wavenumber."""
         index = np.arange(self.size).reshape(-1, self._levels)
         sectors = []
-        for m in range(self._transform.truncation + 1):
+        for m in range(self._grid.truncation + 1):
             real, imag = (index[(self._m == m) & (self._part == part)].ravel() for part in (0, 1))
             sectors.append(Sector(m, real, imag if m else None))
         return Partition(self.size, tuple(sectors))
@@ -91,7 +89,7 @@ class Space:
     @cached_property
     def from_grid(self) -> Operator:
         """The state of a gridded streamfunction."""
-        return self._values.T @ self._on_grid(self._transform.weights)
+        return self._gridded(WEIGHTED).T
 
     @cached_property
     def fields(self) -> dict[str, Field]:
@@ -99,13 +97,13 @@ class Space:
         lapse = -self._column.log_derivative / GAS_CONSTANT
         operators = {
             "psi": self._values,
-            "u": self._on_grid(-1.0) @ self._derivative(1),
-            "v": self._derivative(0),
+            "u": self._on_grid(-1.0) @ self._gridded(NORTH),
+            "v": self._gridded(EAST),
             "temperature": self._values @ self._vertical(lapse) @ self._geopotential,
             "height": self._on_grid(1 / GRAVITY) @ self._values @ self._geopotential,
             "potential_vorticity": self._values @ self._vertical(self._inversion),
         }
-        offsets = {"potential_vorticity": self._transform.synthesis(self._equations.ambient)}
+        offsets = {"potential_vorticity": self._grid.synthesis(self._equations.physics.ambient)}
         return {
             name: Field(
                 self.axes, operator, FIELD_ATTRS[name], offsets.get(name, 0.0), name in ("u", "v")
@@ -138,14 +136,16 @@ class Space:
         terms = [(kind, self._values @ self._vertical(matrices)) for kind, matrices in scalars]
         if name in ("energy", "kinetic"):
             rows.append(np.sqrt(-self._laplacian) * half_mass)
-            terms += [("kinetic", self._derivative(i) @ self._vertical(half_mass)) for i in (0, 1)]
-        area = self._on_grid(np.sqrt(self._transform.weights))
+            terms += [
+                ("kinetic", self._gridded(i) @ self._vertical(half_mass)) for i in (EAST, NORTH)
+            ]
+        area = self._on_grid(np.sqrt(self._grid.weights))
         density = [Field(self.axes, area @ operator, {"kind": kind}) for kind, operator in terms]
         return Norm.by_blocks(np.concatenate(rows, axis=1), density, NORM_UNITS[name])
 
     @cached_property
     def _laplacian(self) -> Array:
-        return self._equations.laplacian[self._n, None, None]
+        return self._grid.laplacian[self._grid.used, None, None]
 
     @cached_property
     def _inversion(self) -> Array:
@@ -154,41 +154,27 @@ class Space:
     @cached_property
     def _geopotential(self) -> Operator:
         """Φ from ∇²Φ = ∇·(f∇ψ); the divergence is minus the transpose of the gradient."""
-        transform = self._transform
-        weights = self._equations.coriolis * transform.weights / RADIUS**2
-
-        def divergence(states: Array) -> Array:
-            flux = weights * transform.gradient(self.spectra(states))
-            return -self.states(transform.gradient_adjoint(flux))
-
-        solve = self._vertical(np.eye(self._levels) / self._laplacian)
-        return solve @ Operator(self.size, self.size, divergence, divergence)
+        flux = self._on_grid(self._equations.coriolis * self._grid.weights)
+        gradient = [self._gridded(kind) for kind in (EAST, NORTH)]
+        divergence = stack(gradient).T @ stack([flux @ each for each in gradient])
+        return self._vertical(-np.eye(self._levels) / self._laplacian) @ divergence
 
     @cached_property
     def _values(self) -> Operator:
-        return self._gridded(self._transform.synthesis, self._transform.synthesis_adjoint)
+        return self._gridded(VALUES)
 
-    def _derivative(self, direction: int) -> Operator:
-        """The eastward (0) or northward (1) derivative in m-1."""
-        transform = self._transform
-        only = np.eye(2)[direction] / RADIUS
-        return self._gridded(
-            lambda spectra: transform.gradient(spectra)[direction] / RADIUS,
-            lambda grids: transform.gradient_adjoint(np.multiply.outer(only, grids)),
-        )
-
-    def _gridded(
-        self, forward: Callable[[Array], Array], back: Callable[[Array], Array]
-    ) -> Operator:
+    def _gridded(self, kind: int) -> Operator:
         return Operator(
             self.size,
-            int(np.prod(self._grid)),
-            lambda states: forward(self.spectra(states)),
-            lambda grids: self.states(back(grids.reshape(-1, *self._grid))),
+            int(np.prod(self._shape)),
+            lambda states: self._grid.synthesis(self.spectra(states), kind),
+            lambda grids: self.states(
+                self._grid.synthesis_adjoint(grids.reshape(-1, *self._shape), kind)
+            ),
         )
 
     def _on_grid(self, factor: Array | float) -> Operator:
-        return diagonal(np.broadcast_to(factor, self._grid))
+        return diagonal(np.broadcast_to(factor, self._shape))
 
     def _for_each_harmonic(self, matrices: Array) -> Array:
         return np.broadcast_to(matrices, (len(self._n), self._levels, self._levels))

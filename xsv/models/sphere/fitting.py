@@ -9,7 +9,7 @@ import numpy as np
 
 from xsv.linalg.operators import Array
 from xsv.models.quantities import EARTH_RADIUS as RADIUS
-from xsv.models.sphere.transform import legendre
+from xsv.models.sphere.grid import Grid, legendre
 
 
 class Fit:
@@ -65,4 +65,6 @@ class Fit:
         for m, amplitudes in enumerate(fitted):
             lowest = max(m, 1)
             spectra[:, m, lowest : self.kept + 1] = amplitudes[: self.kept + 1 - lowest].T
-        return np.stack([spectra.real, spectra.imag], axis=1).reshape(*leading, 2, size, size)
+        order, degree, part = Grid(self._truncation).entries
+        entries = spectra[:, order, degree]
+        return np.where(part, entries.imag, entries.real).reshape(*leading, -1)

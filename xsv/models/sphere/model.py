@@ -9,20 +9,18 @@ from typing import Self
 
 import numpy as np
 
+from xsv._threads import side_by_side
 from xsv.linalg.operators import Array, Operator
 from xsv.linalg.sectors import Partition
 from xsv.models.protocol import Attributes, Constant, Field, Loader, Norm, Traits
 from xsv.models.quantities import NORM_UNITS
 from xsv.models.sphere.column import Column
-from xsv.models.sphere.equations import ROTATION, Damping, Equations
+from xsv.models.sphere.equations import ADJOINT, NONLINEAR, ROTATION, TANGENT, Damping, Equations
 from xsv.models.sphere.fields import Space, horizontal_axes
+from xsv.models.sphere.grid import EAST, NORTH, Grid
 from xsv.models.sphere.stepping import Trajectory, advance, steps
-from xsv.models.sphere.transform import Transform
 
-_BATCH_POINTS = 50_000
-"""Grid points integrated at once: larger batches fall out of the processor's cache."""
-
-_transform = lru_cache(maxsize=4)(Transform)
+_grid = lru_cache(maxsize=4)(Grid)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,14 +58,14 @@ class Sphere:
         frozen: bool,
     ) -> Self:
         """The model with no flow; `orography` is in m on the Gaussian grid."""
-        equations = Equations(_transform(truncation), Column(levels), damping, orography)
+        equations = Equations(_grid(truncation), Column(levels), damping, orography)
         space = Space(equations)
         return cls(equations, space, damping, orography, time_step, frozen, np.zeros(space.size))
 
     @classmethod
     def restore(cls, settings: Attributes, load: Loader) -> Self:
         """Rebuild the model from its `settings` and `constants`."""
-        axes = horizontal_axes(_transform(settings["truncation"]))
+        axes = horizontal_axes(_grid(settings["truncation"]))
         return cls.at_rest(
             settings["truncation"],
             settings["levels"],
@@ -80,7 +78,7 @@ class Sphere:
     @property
     def settings(self) -> Attributes:
         return {
-            "truncation": self.equations.transform.truncation,
+            "truncation": self.equations.grid.truncation,
             "levels": self.equations.column.levels,
             "time_step": self.time_step,
             "frozen": int(self.frozen),
@@ -117,7 +115,7 @@ class Sphere:
 
     @cached_property
     def is_zonal(self) -> bool:
-        ambient = self.space.states(self.equations.ambient[None])[0]
+        ambient = self.space.states(self.equations.physics.ambient[None])[0]
         return all(
             np.linalg.norm(each[~self.space.is_zonal]) <= 1e-13 * np.linalg.norm(each)
             for each in (self.state, ambient)
@@ -134,64 +132,58 @@ class Sphere:
 
     def frequency(self, states: Array) -> float:
         """A bound on the frequencies in any of `states`, which limits the time step."""
-        gradient, spectra = self.equations.transform.gradient, self.space.spectra(states)
-        return max(self.equations.frequency(gradient(each)) for each in spectra)
+        synthesis = self.equations.grid.synthesis
+        return max(
+            self.equations.frequency(synthesis(each, EAST), synthesis(each, NORTH))
+            for each in self.space.spectra(states)
+        )
 
     def forecast(self, states: Array, times: Sequence[float]) -> Array:
-        forcing = -self.equations.tendency(self._q)[0] if self.frozen else 0.0
+        equations = self.equations.holding(self._q) if self.frozen else self.equations
 
-        def integrate(lengths: list[float], q: Array) -> Array:
-            for step in lengths:
-                q = advance(self.equations, q, step, forcing)[0]
-            return q
+        def advanced(lengths: list[float], start: Array) -> Array:
+            return self._run(partial(side_by_side, partial(advance, equations, lengths)), start)
 
         # Each forecast branches off after its last whole step, so none depends on the others.
         results, done = np.empty((len(times), *states.shape)), 0
         for index in np.argsort(times):
             lengths = steps(times[index], self.time_step)
             whole = lengths.count(self.time_step)
-            states = self._run(partial(integrate, lengths[done:whole]), states)
-            results[index], done = self._run(partial(integrate, lengths[whole:]), states), whole
+            states = advanced(lengths[done:whole], states)
+            results[index], done = advanced(lengths[whole:], states), whole
         return results
 
     def hindcast(self, time: float) -> Array:
-        def integrate(q: Array) -> Array:
-            for step in reversed(steps(time, self.time_step)):
-                q = advance(self.equations, q, -step)[0]
-            return q
-
-        return self.state if self.frozen else self._run(integrate, self.state[None])[0]
+        backward = [] if self.frozen else [-step for step in reversed(steps(time, self.time_step))]
+        return self._run(partial(advance, self.equations, backward), self.state[None])[0]
 
     def propagator(self, time: float) -> Operator:
         trajectory = Trajectory(self.equations, self._q, steps(time, self.time_step), self.frozen)
-        return self._linear(trajectory.tangent, trajectory.adjoint)
+        return self._linear(trajectory.run)
 
     def generator(self) -> Operator:
-        equations = self.equations
-        factors = equations.linearise(equations.tendency(self._q)[1])
-        return self._linear(
-            partial(equations.tangent, factors), partial(equations.adjoint, factors)
-        )
+        gradients = self.equations.room(1, 1)
+        self.equations.tendency(NONLINEAR, gradients, self._q)
+
+        def replace_by_tendency(q: Array, *, adjoint: bool) -> None:
+            q[...] = self.equations.tendency(ADJOINT if adjoint else TANGENT, gradients, q)
+
+        return self._linear(replace_by_tendency)
 
     @property
     def _q(self) -> Array:
         return self.equations.potential_vorticity(self.space.spectra(self.state[None]))
 
-    def _linear(
-        self, tangent: Callable[[Array], Array], adjoint: Callable[[Array], Array]
-    ) -> Operator:
-        size = self.space.size
-        return Operator(
-            size, size, partial(self._run, tangent), partial(self._run, adjoint, adjoint=True)
+    def _linear(self, change: Callable[..., None]) -> Operator:
+        forward, backward = (
+            partial(self._run, partial(change, adjoint=a), adjoint=a) for a in (False, True)
         )
+        return Operator(self.space.size, self.space.size, forward, backward)
 
-    def _run(self, on_q: Callable[[Array], Array], states: Array, adjoint: bool = False) -> Array:
-        """Apply a function of potential vorticity to states, a few at a time."""
+    def _run(self, change: Callable[[Array], None], states: Array, adjoint: bool = False) -> Array:
+        """States after something has changed their potential vorticity in place."""
         before, after = self.equations.potential_vorticity, self.equations.invert
         first, last = (after, before) if adjoint else (before, after)
-        batch = max(1, _BATCH_POINTS // self.from_grid.inputs)
-        results = np.empty(states.shape)
-        for start in range(0, len(states), batch):
-            q = first(self.space.spectra(states[start : start + batch]), adjoint=adjoint)
-            results[start : start + batch] = self.space.states(last(on_q(q), adjoint=adjoint))
-        return results
+        q = np.ascontiguousarray(first(self.space.spectra(states), adjoint=adjoint))
+        change(q)
+        return self.space.states(last(q, adjoint=adjoint))

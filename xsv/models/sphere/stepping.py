@@ -1,7 +1,6 @@
-"""Fourth-order Runge-Kutta integration of the nonlinear, tangent-linear and adjoint models."""
+"""Time steps, forecasts, and the trajectory along which the linear models run."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Iterator
 from math import ceil
 
 import numpy as np
@@ -9,13 +8,16 @@ import numpy as np
 from xsv._system import require_memory
 from xsv.errors import ModelError
 from xsv.linalg.operators import Array
-from xsv.models.sphere.equations import Equations
+from xsv.models.sphere.equations import ADJOINT, NONLINEAR, TANGENT, Equations
 
 STABILITY_LIMIT = 2.8
 """The largest frequency times step at which the scheme amplifies no oscillation."""
 
 _STORED_BYTES = 2**30
 """How much of a trajectory is kept on the grid. The rest is recomputed whenever it is needed."""
+
+_LEG = 8
+"""The steps between two checkpoints, and between two checks of stability."""
 
 
 def safe_step(frequency: float) -> float:
@@ -30,92 +32,65 @@ def steps(time: float, step: float) -> list[float]:
     return [step] * whole + ([rest] if rest > 1e-9 * step else [])
 
 
-def runge_kutta(stages: Sequence[Callable[[Array], Array]], q: Array, step: float) -> Array:
-    """One step, with a tendency function for each of the four stages.
-
-    The transpose of a linear step is the same step with the stages transposed and in reverse.
-    """
-    k1 = stages[0](q)
-    k2 = stages[1](q + step / 2 * k1)
-    k3 = stages[2](q + step / 2 * k2)
-    k4 = stages[3](q + step * k3)
-    return q + step / 6 * (k1 + 2 * (k2 + k3) + k4)
+def advance(equations: Equations, lengths: list[float], block: Array) -> None:
+    """Run the nonlinear model in place."""
+    gradients = equations.room(1, 1)
+    for q in block:
+        for leg in _legs(lengths):
+            _checked_leg(equations, leg, gradients, q[None])
 
 
-def advance(
-    equations: Equations, q: Array, step: float, forcing: Array | float = 0.0
-) -> tuple[Array, list[Array]]:
-    """One nonlinear step, and the gradients at each of its stages."""
-    seen: list[Array] = []
-
-    def tendency(stage: Array) -> Array:
-        change, gradients = equations.tendency(stage)
-        if not seen:
-            require_stable(equations.frequency(gradients[:, 0]), abs(step))
-        seen.append(gradients)
-        return change + forcing
-
-    return runge_kutta([tendency] * 4, q, step), seen
+def _legs(lengths: list[float]) -> Iterator[list[float]]:
+    return (lengths[start : start + _LEG] for start in range(0, len(lengths), _LEG))
 
 
-def require_stable(frequency: float, step: float) -> None:
-    """Stop an integration whose winds are too strong for its step."""
-    if not frequency * step <= STABILITY_LIMIT:
+def _checked_leg(equations: Equations, leg: list[float], gradients: Array, q: Array) -> Array:
+    equations.integrate(NONLINEAR, leg, gradients, q)
+    step, last = max(map(abs, leg)), gradients[-1, -1]
+    with np.errstate(all="ignore"):
+        is_stable = equations.frequency(last[:, 0], last[:, 1]) * step <= STABILITY_LIMIT
+    if not is_stable:
         raise ModelError(
             f"the integration is unstable: the winds are too strong for a time step of {step:g} s; "
             "give sphere() a shorter time_step, or use a smaller perturbation"
         )
+    return gradients
 
 
 class Trajectory:
     """The forecast from one state, and the linear models along it.
 
-    A frozen trajectory stays at its first state.
+    For each leg it keeps the gradients of every stage while they fit, and after that only q at the
+    start. A frozen trajectory stays at its first state.
     """
 
     def __init__(self, equations: Equations, q: Array, lengths: list[float], frozen: bool) -> None:
-        self.equations, self.lengths = equations, lengths
-        self._starts: dict[int, Array] = {}
-        self._stored: list[list[Array]] = []
-        if frozen:
-            gradients = advance(equations, q, max(lengths, default=0.0))[1][0]
-            self._stored = [[equations.linearise(gradients)] * 4] * len(lengths)
+        self._equations = equations
+        self._legs: list[tuple[list[float], Array, bool]] = []
+        if frozen and lengths:
+            still = _checked_leg(equations.holding(q), lengths[:1], equations.room(1, 1), q.copy())
+            self._legs = [(lengths, still, True)]
             return
         require_memory(
-            len(lengths) * q.size,
+            len(lengths) / _LEG * q.size,
             task=f"a trajectory of {len(lengths):,} steps",
             remedy="shorten the time",
         )
-        for index, step in enumerate(lengths):
-            start = q
-            q, stages = advance(equations, start, step)
-            if 4 * stages[0].nbytes * (index + 1) <= _STORED_BYTES:
-                self._stored.append([equations.linearise(stage) for stage in stages])
-            else:
-                self._starts[index] = start
+        q, stored = q.copy(), 0
+        for leg in _legs(lengths):
+            start = q.copy()
+            gradients = _checked_leg(equations, leg, equations.room(len(leg), 4), q)
+            fits = (stored := stored + gradients.nbytes) <= _STORED_BYTES
+            self._legs.append((leg, gradients if fits else start, fits))
 
-    def tangent(self, q: Array) -> Array:
-        """Carry perturbations from the start to the end."""
-        for index, step in enumerate(self.lengths):
-            stages = [partial(self.equations.tangent, each) for each in self._factors(index)]
-            q = runge_kutta(stages, q, step)
-        return _finite(q)
-
-    def adjoint(self, q: Array) -> Array:
-        """The transpose of `tangent`."""
-        for index, step in reversed(list(enumerate(self.lengths))):
-            stages = [partial(self.equations.adjoint, each) for each in self._factors(index)]
-            q = runge_kutta(stages[::-1], q, step)
-        return _finite(q)
-
-    def _factors(self, index: int) -> list[Array]:
-        if index < len(self._stored):
-            return self._stored[index]
-        stages = advance(self.equations, self._starts[index], self.lengths[index])[1]
-        return [self.equations.linearise(stage) for stage in stages]
-
-
-def _finite(q: Array) -> Array:
-    if not np.isfinite(q).all():
-        raise ModelError("the linear integration overflowed; use a shorter time")
-    return q
+    def run(self, block: Array, *, adjoint: bool) -> None:
+        """Carry perturbations from the start to the end, or back by the transpose, in place."""
+        spare = None
+        for leg, kept, is_stored in self._legs[:: -1 if adjoint else 1]:
+            gradients = kept
+            if not is_stored:
+                spare = self._equations.room(_LEG, 4) if spare is None else spare
+                gradients = _checked_leg(self._equations, leg, spare[: len(leg)], kept.copy())
+            self._equations.integrate(ADJOINT if adjoint else TANGENT, leg, gradients, block)
+        if not np.isfinite(block).all():
+            raise ModelError("the linear integration overflowed; use a shorter time")

@@ -1,0 +1,101 @@
+"""Singular vectors on the sphere: time beside JAX, integrations beside peers, and growth."""
+
+import subprocess
+import sys
+from contextlib import suppress
+
+import numpy as np
+import scipy
+from timing import peak_gb, report, timed
+
+import xsv
+from xsv.labelled.flow import read_flow
+
+
+def flow_at(truncation):
+    flow = xsv.sphere(xsv.sample_analysis(), truncation)
+    flow.sv.solve("1h", 1, tol=0.5)  # loads the compiled code
+    return flow
+
+
+def against_jax(truncations=(21, 42)):
+    from baseline import normal_operator
+
+    for truncation in truncations:
+        flow, repeats = flow_at(truncation), 3 if truncation == 21 else 1
+        ours, svs = timed(lambda flow=flow: flow.sv.solve("48h", 10), repeats)
+        operator, calls = normal_operator(flow, 48)
+        start = np.random.default_rng(0).standard_normal(operator.shape[0])
+        theirs, squares = timed(
+            lambda a=operator, v=start: scipy.sparse.linalg.eigsh(a, 10, tol=1e-6, v0=v)[0], repeats
+        )
+        report(f"T{truncation} baseline, s", theirs)
+        report("  its pairs", len(calls) // repeats)
+        report(f"T{truncation} xsv, s", ours)
+        report("  its pairs", svs.attrs["integrations"])
+        report("  speed-up", theirs / ours)
+        report(
+            "  largest relative difference",
+            float(np.abs(np.sqrt(squares[::-1]) / svs["singular_value"] - 1).max()),
+        )
+
+
+def integrations():
+    flow = flow_at(21)
+    model = read_flow(flow).model
+    scaled = (
+        model.norm("energy").factor @ model.propagator(48 * 3600) @ model.norm("energy").inverse
+    )
+    calls = []
+
+    def forward(x):
+        calls.append(1)
+        return scaled(np.reshape(x, (1, -1)))[0]
+
+    shape = (scaled.inputs,) * 2
+    plain = scipy.sparse.linalg.LinearOperator(
+        shape, forward, lambda y: scaled.T(np.reshape(y, (1, -1)))[0], dtype=float
+    )
+    start = np.random.default_rng(0).standard_normal(shape[0])
+    peers = {
+        "ARPACK": lambda n: scipy.sparse.linalg.eigsh(plain.T @ plain, n, tol=1e-6, v0=start),
+        # svds squares the tolerance that it gives PROPACK.
+        "PROPACK": lambda n: scipy.sparse.linalg.svds(
+            plain, n, tol=1e-3, solver="propack", v0=start, maxiter=600
+        ),
+    }
+    with suppress(ImportError):
+        import primme
+
+        peers["PRIMME"] = lambda n: primme.eigsh(plain.T @ plain, n, tol=1e-6)
+    for n in (5, 25, 50):
+        counts = {}
+        for name, solve in peers.items():
+            calls.clear()
+            solve(n)
+            counts[name] = len(calls)
+        for name, safeguard in (("xsv without the safeguard", False), ("xsv", True)):
+            counts[name] = flow.sv.solve("48h", n, safeguard=safeguard).attrs["integrations"]
+        report(f"{n} vectors", counts)
+
+
+def growth():
+    for case in [
+        (42, 2, 50),
+        (21, 2, 5),
+        (21, 20, 5),
+        (42, 2, 5),
+        (42, 20, 5),
+        (63, 2, 5),
+        (63, 20, 5),
+    ]:
+        subprocess.run([sys.executable, "-c", f"import sphere; sphere.one_case{case}"], check=True)
+
+
+def one_case(truncation, days, n):
+    flow = flow_at(truncation)
+    seconds, svs = timed(lambda: flow.sv.solve(f"{days} days", n))
+    report(
+        f"T{truncation}, {days} days, {n} vectors",
+        f"{seconds:.3g} s, {svs.attrs['integrations']} pairs, {peak_gb():.2f} GB",
+    )

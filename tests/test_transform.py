@@ -1,0 +1,37 @@
+"""The compiled spectral transform against sums of SciPy's spherical harmonics."""
+
+import numpy as np
+import pytest
+import scipy
+from helpers import RADIUS, assert_close
+
+from xsv.models.sphere.grid import EAST, NORTH, VALUES, WEIGHTED, Grid
+
+
+@pytest.mark.parametrize("truncation", [2, 3, 5, 8, 11, 16, 21, 23])
+def test_every_kind_of_field_and_its_transpose(truncation):
+    grid = Grid(truncation)
+    m, n, part = grid.entries[:, grid.used, None, None]
+    lat, lon = grid.lat[:, None], 2 * np.pi * np.arange(grid.shape[1]) / grid.shape[1]
+    values, slopes = scipy.special.sph_harm_y(n, m, np.pi / 2 - lat, lon, diff_n=1)
+    kinds = {
+        VALUES: values,
+        EAST: slopes[..., 1] / (RADIUS * np.cos(lat)),
+        NORTH: -slopes[..., 0] / RADIUS,
+        WEIGHTED: values * grid.weights,
+    }
+    units = np.eye(len(grid.used))[grid.used]
+    noise = np.random.default_rng(0).standard_normal((2, *grid.shape))
+    for kind, harmonics in kinds.items():
+        plain = (1j**part * harmonics).real * np.sqrt(4 * np.pi * np.where(m, 2, 1))
+        assert_close(grid.synthesis(units, kind), plain, 1e-13)
+        assert_close(
+            grid.synthesis_adjoint(noise, kind),
+            np.einsum("kyx,byx->bk", plain, noise) @ units,
+            1e-13,
+        )
+    assert_close(grid.synthesis_adjoint(grid.synthesis(units), WEIGHTED), units, 1e-13)
+
+
+def test_the_grids_are_the_usual_ones():
+    assert [Grid(t).shape[1] for t in (21, 31, 42, 63, 85)] == [64, 96, 128, 192, 256]

@@ -1,0 +1,160 @@
+"""A triangular truncation, its Gaussian grid, and the tables that take one to the other.
+
+A spectrum holds the real and imaginary parts of c in Σ Re(c exp(imλ)) P(m, n, φ), by m and then
+by n, with some padding. The harmonics are scaled to a mean square of one, so the mean square of a
+field is the sum of squares of its spectrum. There is no n = 0: no field has a global mean.
+`compiled/harmonics.py` does the transform.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from xsv.linalg.operators import Array
+from xsv.models.quantities import EARTH_RADIUS
+
+LANES = 8
+"""How many latitudes are transformed side by side."""
+
+VALUES, EAST, NORTH, WEIGHTED = range(4)
+"""The kinds of field: values, derivatives in m-1, and values times their share of the area."""
+
+
+class Plan(NamedTuple):
+    """What the compiled transform needs. Harmonics `starts[m]` to `starts[m + 1]` have order m."""
+
+    tables: Array
+    starts: Array
+    twiddles: Array
+    radices: Array
+
+
+def legendre(orders: int, degrees: int, lat: Array) -> tuple[Array, Array]:
+    """P(m, n, φ) and dP/dφ for m up to `orders` and n up to `degrees`; `lat` is in radians."""
+    table = scipy.special.sph_legendre_p_all(degrees, orders, np.pi / 2 - lat, diff_n=1)
+    values, by_colatitude = table[:, :, : orders + 1].swapaxes(1, 2) * np.sqrt(4 * np.pi)
+    for each in (values, by_colatitude):
+        each[1:] *= np.sqrt(2)
+        each[:, 0] = 0
+    return values, -by_colatitude
+
+
+def aligned(*shape: int) -> Array:
+    """Zeros that start on a cache line, so that no load of lanes straddles two."""
+    room = np.zeros(int(np.prod(shape)) + LANES)
+    start = -room.ctypes.data // 8 % LANES
+    return room[start : start + len(room) - LANES].reshape(shape)
+
+
+def _radices(size: int) -> list[int] | None:
+    factors = []
+    for radix in (3, 4, 2):
+        while size % radix == 0:
+            factors.append(radix)
+            size //= radix
+    return factors if size == 1 else None
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The spectra of one truncation, and their fields from south to north."""
+
+    truncation: int
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        """The fewest points that hold a product without aliasing, and suit the transform."""
+        least = 4 * -(-(3 * self.truncation + 1) // 4)
+        longitudes = next(size for size in count(least, 4) if _radices(size))
+        return longitudes // 2, longitudes
+
+    @cached_property
+    def lat(self) -> Array:
+        """Latitudes in radians."""
+        return np.arcsin(np.polynomial.legendre.leggauss(self.shape[0])[0])
+
+    @cached_property
+    def weights(self) -> Array:
+        """Each point's share of the area, as a column over latitude."""
+        return np.polynomial.legendre.leggauss(self.shape[0])[1][:, None] / (2 * self.shape[1])
+
+    @cached_property
+    def entries(self) -> Array:
+        """The m, n and part (0 real, 1 imaginary) of a spectrum's entries; padding has n = 0."""
+        top, pairs = self.truncation, []
+        for m in range(top + 1):
+            pairs += [(m, n) for n in range(m, top + 1)] + [(m, 0)] * ((top + 1 - m) % 2)
+        pairs += [(top, 0)] * (-len(pairs) % LANES)
+        return np.array([(m, n, part) for m, n in pairs for part in (0, 1)]).T
+
+    @cached_property
+    def used(self) -> Array:
+        """Which entries of a spectrum are not padding."""
+        m, n, part = self.entries
+        return (n > 0) & ((part == 0) | (m > 0))
+
+    @cached_property
+    def laplacian(self) -> Array:
+        """The eigenvalue -n(n + 1)/a² of each entry."""
+        return -self.entries[1] * (self.entries[1] + 1) / EARTH_RADIUS**2
+
+    @property
+    def folded_size(self) -> int:
+        """The length of a grid as the compiled code holds it."""
+        return 2 * LANES * self._chunks * self.shape[1]
+
+    @cached_property
+    def plan(self) -> Plan:
+        half, (m, n) = self.shape[0] // 2, self.entries[:2, ::2]
+        lat = self.lat[half:]
+        values, slopes = (each[m, n] for each in legendre(self.truncation, self.truncation, lat))
+        kinds = np.zeros((4, len(m), self._chunks * LANES))
+        kinds[VALUES, :, :half] = values
+        kinds[EAST, :, :half] = m[:, None] * values / (EARTH_RADIUS * np.cos(lat))
+        kinds[NORTH, :, :half] = slopes / EARTH_RADIUS
+        kinds[WEIGHTED, :, :half] = values * self.weights[half:, 0]
+        tables = aligned(4, self._chunks, len(m), LANES)
+        # Half, because the complex transform takes each wave in at both +m and -m.
+        tables[...] = kinds.reshape(4, len(m), -1, LANES).swapaxes(1, 2) / 2
+        angles = 2 * np.pi * np.arange(self.shape[1]) / self.shape[1]
+        starts = np.searchsorted(m, np.arange(self.truncation + 2))
+        twiddles = np.column_stack([np.cos(angles), np.sin(angles)])
+        return Plan(tables, starts, twiddles, np.array(_radices(self.shape[1])))
+
+    def synthesis(self, spectra: Array, kind: int = VALUES) -> Array:
+        """One kind of field on the grid."""
+        from xsv.models.sphere.compiled.harmonics import synthesise
+
+        rows = np.ascontiguousarray(spectra, float).reshape(-1, len(self.used))
+        grids = np.empty((len(rows), self._places.size))
+        synthesise(self.plan, kind, rows, self._places, aligned(self.folded_size), grids)
+        return grids.reshape(*spectra.shape[:-1], *self.shape)
+
+    def synthesis_adjoint(self, grids: Array, kind: int = VALUES) -> Array:
+        """The transpose of `synthesis`. For `WEIGHTED` it is the spectrum of the grids."""
+        from xsv.models.sphere.compiled.harmonics import synthesise_adjoint
+
+        rows = np.require(grids, float, ["C", "W"]).reshape(-1, self._places.size)
+        spectra = np.zeros((len(rows), len(self.used)))
+        synthesise_adjoint(self.plan, kind, rows, self._places, aligned(self.folded_size), spectra)
+        return spectra.reshape(*grids.shape[:-2], -1)
+
+    @property
+    def _chunks(self) -> int:
+        return -(-self.shape[0] // (2 * LANES))
+
+    @cached_property
+    def _places(self) -> Array:
+        """Where each point of a plain grid lies in a folded one."""
+        radices, half = self.plan.radices.tolist(), self.shape[0] // 2
+        shuffled = np.arange(self.shape[1]).reshape(radices).T.ravel()
+        from_equator = np.r_[np.arange(half)[::-1], np.arange(half)][:, None]
+        is_south = np.arange(2 * half)[:, None] < half
+        chunk, lane = np.divmod(from_equator, LANES)
+        return (((chunk * self.shape[1] + shuffled) * 2 + is_south) * LANES + lane).ravel()
