@@ -1,9 +1,13 @@
+import sys
+
 import numpy as np
 import pytest
 from helpers import scattered
 from matplotlib import pyplot
+from matplotlib.collections import LineCollection, PathCollection
 
 import xsv
+from xsv.plot.coastlines import coastlines
 
 
 def test_structures_show_the_vectors(flow, box):
@@ -22,7 +26,7 @@ def test_structures_show_the_vectors(flow, box):
 def test_choosing_what_to_draw_and_where(small_sphere):
     svs = small_sphere.sv.solve("6h", 3)
     figure, axes = pyplot.subplots(1, 2)
-    assert svs.sv.plot.structures(2, field="temperature", level=800, ax=axes) is figure
+    assert svs.sv.plot.structures(2, field="temperature", level=800, ax=axes).figure is figure
     expected = svs.sv.fields()["temperature_initial"].sel(sv=2, level=800)
     assert axes[0].collections[0].zmin == pytest.approx(float(expected.min()))
     for arguments, message in [
@@ -38,15 +42,18 @@ def test_reduction_and_networks(flow, hessian_svs):
     networks = {"_first": scattered(flow, 5), r"$\broken{": scattered(flow, 9, 1)}
     result = hessian_svs.sv.hrr(networks)
     figure = result.sv.plot()
-    figure.canvas.draw()
+    figure.figure.canvas.draw()
     (ax,) = figure.axes
     np.testing.assert_allclose(ax.lines[1].get_ydata(), result["fraction"][1])
     assert ax.get_legend().get_texts()[0].get_text() == "_first"
     figure = hessian_svs.sv.plot.network(networks)
-    figure.canvas.draw()
+    figure.figure.canvas.draw()
     up = networks["_first"]["z" if "z" in flow.dims else "lat"]
     np.testing.assert_allclose(
-        np.sort(figure.axes[0].collections[-2].get_offsets()[:, 1]), np.sort(up)
+        np.sort(
+            next(a for a in figure.artists if isinstance(a, PathCollection)).get_offsets()[:, 1]
+        ),
+        np.sort(up),
     )
 
 
@@ -68,3 +75,29 @@ def test_curves_and_panels(flow):
     np.testing.assert_allclose(
         scores.sv.plot().axes[0].lines[0].get_xydata(), np.c_[[0, 6], scores["spread"]]
     )
+
+
+def test_coastlines_come_from_disk_or_not_at_all(small_sphere, tmp_path, monkeypatch):
+    import cartopy
+    import shapefile
+
+    def drawn():
+        coastlines.cache_clear()
+        artists = svs.sv.plot(1).artists
+        coastlines.cache_clear()
+        return [each.get_segments() for each in artists if type(each) is LineCollection]
+
+    svs = small_sphere.sv.solve("3h", 1)
+    for key in ("pre_existing_data_dir", "data_dir", "repo_data_dir"):
+        monkeypatch.setitem(cartopy.config, key, tmp_path)
+    assert drawn() == []
+    assert not list(tmp_path.iterdir())
+    with shapefile.Writer(
+        str(tmp_path / "shapefiles/natural_earth/physical/ne_110m_coastline")
+    ) as file:
+        file.field("name", "C")
+        file.line([[[-10, 50], [0, 55]]])
+        file.record("coast")
+    assert drawn()[0][0].tolist() == [[-10, 50], [0, 55]]
+    monkeypatch.setitem(sys.modules, "cartopy", None)
+    assert drawn() == []

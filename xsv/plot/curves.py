@@ -1,9 +1,7 @@
 """Spectra, profiles and spread."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,13 +11,10 @@ from xsv.labelled.cf import described
 from xsv.labelled.times import hours
 from xsv.labelled.vectors import read_vectors
 from xsv.methods import structure
-from xsv.plot.style import label, legend, subplots, whole_ticks
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from xsv.plot.style import Drawing, label, legend, whole_ticks
 
 
-def singular_values(svs: xr.Dataset | Mapping[str, xr.Dataset], /, *, ax: Any = None) -> Figure:
+def singular_values(svs: xr.Dataset | Mapping[str, xr.Dataset], /, *, ax: Any = None) -> Drawing:
     """Draw singular values against their number.
 
     Parameters
@@ -31,11 +26,12 @@ def singular_values(svs: xr.Dataset | Mapping[str, xr.Dataset], /, *, ax: Any = 
 
     Returns
     -------
-    matplotlib.figure.Figure
+    Drawing
     """
     named = {"": svs} if isinstance(svs, xr.Dataset) else svs
     sets = [read_vectors(each) for each in named.values()]
-    figure, ((panel,),) = subplots(ax, 1, 1, (6, 3.6))
+    drawing = Drawing(ax, 1, 1, (6, 3.6))
+    (panel,) = drawing.axes
     lines = [panel.plot(each.sv.values, each.values, marker=".")[0] for each in sets]
     if not isinstance(svs, xr.Dataset):
         legend(panel, lines, named)
@@ -45,10 +41,10 @@ def singular_values(svs: xr.Dataset | Mapping[str, xr.Dataset], /, *, ax: Any = 
         ylim=(0, None),
     )
     whole_ticks(panel.xaxis)
-    return figure
+    return drawing
 
 
-def spectrum(svs: xr.Dataset, /, *, ax: Any = None) -> Figure:
+def spectrum(svs: xr.Dataset, /, *, ax: Any = None) -> Drawing:
     """Draw the mean energy spectrum of a set, initial and evolved.
 
     Parameters
@@ -60,17 +56,17 @@ def spectrum(svs: xr.Dataset, /, *, ax: Any = None) -> Figure:
 
     Returns
     -------
-    matplotlib.figure.Figure
+    Drawing
     """
     return _energies(structure.spectrum(svs), ax)
 
 
-def profile(svs: xr.Dataset, /, *, ax: Any = None) -> Figure:
+def profile(svs: xr.Dataset, /, *, ax: Any = None) -> Drawing:
     """Draw the mean energy in each layer. The arguments are as for `spectrum`."""
     return _energies(structure.profile(svs), ax)
 
 
-def spread(scores: xr.Dataset, /, *, ax: Any = None) -> Figure:
+def spread(scores: xr.Dataset, /, *, ax: Any = None) -> Drawing:
     """Draw an ensemble's spread against lead time, with its errors if they are known.
 
     Parameters
@@ -82,11 +78,12 @@ def spread(scores: xr.Dataset, /, *, ax: Any = None) -> Figure:
 
     Returns
     -------
-    matplotlib.figure.Figure
+    Drawing
     """
     if "spread" not in scores or scores["spread"].dims != ("lead_time",):
         raise InputError("this needs the result of verify, along 'lead_time'")
-    figure, ((panel,),) = subplots(ax, 1, 1, (6, 3.6))
+    drawing = Drawing(ax, 1, 1, (6, 3.6))
+    (panel,) = drawing.axes
     times, time_label = hours(scores["lead_time"])
     keys = {"spread": panel.plot(times, scores["spread"], marker=".", zorder=3)[0]}
     if "rmse" in scores:
@@ -95,15 +92,16 @@ def spread(scores: xr.Dataset, /, *, ax: Any = None) -> Figure:
         keys["error of each member"] = panel.plot(times, members, color="0.8", linewidth=0.6)[0]
     legend(panel, list(keys.values()), keys)
     panel.set(xlabel=label(time_label), ylabel=label(scores["spread"].attrs), ylim=(0, None))
-    return figure
+    return drawing
 
 
-def _energies(energies: xr.Dataset, ax: Any) -> Figure:
+def _energies(energies: xr.Dataset, ax: Any) -> Drawing:
     mean = energies.mean("sv")
     axis = mean[mean["total_initial"].dims[0]]
     upright = axis.name != "wavenumber"
     factor = float(f"{float(mean['total_evolved'].max() / mean['total_initial'].max()) / 2:.1g}")
-    figure, ((panel,),) = subplots(ax, 1, 1, (4.6, 4.2) if upright else (6, 3.6))
+    drawing = Drawing(ax, 1, 1, (4.6, 4.2) if upright else (6, 3.6))
+    (panel,) = drawing.axes
     keys = {}
     for when, scale, colour in (("initial", max(factor, 1), "tab:blue"), ("evolved", 1, "tab:red")):
         for kind, style in (("total", "-"), ("kinetic", "--"), ("potential", ":")):
@@ -118,4 +116,4 @@ def _energies(energies: xr.Dataset, ax: Any) -> Figure:
     across.set_label_text(label(described("energy", energies["total_initial"].attrs["units"])))
     if not upright:
         whole_ticks(along)
-    return figure
+    return drawing

@@ -1,20 +1,16 @@
 """The figure that `ds.sv.plot()` draws."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import xarray as xr
 
 from xsv.plot.curves import spread
 from xsv.plot.observations import reduction, sweep
+from xsv.plot.style import Drawing
 from xsv.plot.vectors import structures
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-def default(ds: xr.Dataset, /, *args: Any, **kwargs: Any) -> Figure:
+def default(ds: xr.Dataset, /, *args: Any, **kwargs: Any) -> Drawing:
     """Draw the usual figure of a result: `structures`, `reduction`, `spread` or `sweep`."""
     if "optimisation_time" in ds.dims:
         return sweep(ds, *args, **kwargs)

@@ -1,8 +1,6 @@
 """Networks, and the variance that they remove."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,15 +14,12 @@ from xsv.labelled.observations import Observations
 from xsv.labelled.times import hours
 from xsv.labelled.vectors import is_vector_set, read_vectors
 from xsv.plot.plane import Plane
-from xsv.plot.style import label, legend, plain, subplots, whole_ticks
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from xsv.plot.style import Drawing, label, legend, plain, whole_ticks
 
 _MARKERS = "o^sDvP"
 
 
-def reduction(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = None) -> Figure:
+def reduction(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = None) -> Drawing:
     """Draw the variance that each network removes, against the rank.
 
     Parameters
@@ -38,12 +33,13 @@ def reduction(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = No
 
     Returns
     -------
-    matplotlib.figure.Figure
+    Drawing
     """
     if "fraction" not in result or set(result["fraction"].dims) - {"network"} != {"rank"}:
         raise InputError("this needs a result of hrr or simulate, along 'rank' and 'network' only")
     values = result[one_of(quantity, "quantity", [str(name) for name in result])]
-    figure, ((panel,),) = subplots(ax, 1, 1, (6.4, 3.8))
+    drawing = Drawing(ax, 1, 1, (6.4, 3.8))
+    (panel,) = drawing.axes
     lines = panel.plot(result["rank"], values.transpose("rank", ...), marker=".")
     if (error := result.get(f"{quantity}_standard_error")) is not None:
         band = values - 2 * error, values + 2 * error
@@ -55,10 +51,10 @@ def reduction(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = No
     panel.axhline(0, color="0.5", linewidth=0.6)
     whole_ticks(panel.xaxis)
     panel.set(xlabel=label(result["rank"].attrs), ylabel=label(values.attrs))
-    return figure
+    return drawing
 
 
-def network(ds: xr.Dataset, /, networks: Networks, *, ax: Any = None) -> Figure:
+def network(ds: xr.Dataset, /, networks: Networks, *, ax: Any = None) -> Drawing:
     """Draw where networks observe, on a map or a section.
 
     Grey lines are the basic state, and a green line is the edge of the region of singular vectors.
@@ -74,12 +70,13 @@ def network(ds: xr.Dataset, /, networks: Networks, *, ax: Any = None) -> Figure:
 
     Returns
     -------
-    matplotlib.figure.Figure
+    Drawing
     """
     model = read_flow(ds).model
     each, names = name_networks(networks)
     observations, plane = Observations.read(model, each, names), Plane(model)
-    figure, ((panel,),) = subplots(ax, 1, 1, (8, 3.8))
+    drawing = Drawing(ax, 1, 1, (8, 3.8))
+    (panel,) = drawing.axes
     plane.context(panel)
     if is_vector_set(ds):
         plane.outlines(panel, read_vectors(ds).criteria)
@@ -91,10 +88,10 @@ def network(ds: xr.Dataset, /, networks: Networks, *, ax: Any = None) -> Figure:
     if names is not None:
         legend(panel, marks, names.values)
     plane.frame(panel)
-    return figure
+    return drawing
 
 
-def sweep(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = None) -> Figure:
+def sweep(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = None) -> Drawing:
     """Draw the variance removed against the optimisation time, for each network.
 
     Up to ten networks are lines, and more are the rows of an image.
@@ -111,7 +108,7 @@ def sweep(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = None) 
 
     Returns
     -------
-    matplotlib.figure.Figure
+    Drawing
     """
     if "optimisation_time" not in result.dims or "fraction" not in result:
         raise InputError("this needs the result of a sweep with networks")
@@ -128,17 +125,18 @@ def sweep(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = None) 
         raise InputError(f"select one value along {listed(others)} first")
     table = values.transpose("optimisation_time", ...).values
     times, time_label = hours(values["optimisation_time"])
-    figure, ((panel,),) = subplots(ax, 1, 1, (6.4, 3.8))
+    drawing = Drawing(ax, 1, 1, (6.4, 3.8))
+    (panel,) = drawing.axes
     panel.set_xlabel(label(time_label))
     if values.sizes.get("network", 1) > 10:
         image = panel.pcolormesh(times, np.arange(table.shape[1]), table.T, rasterized=True)
-        figure.colorbar(image, ax=panel, label=label(values.attrs))
+        drawing.figure.colorbar(image, ax=panel, label=label(values.attrs))
         ticks = np.unique(np.linspace(0, table.shape[1] - 1, 12).round().astype(int))
         panel.set_yticks(ticks, [plain(name) for name in values["network"].values[ticks]])
         panel.set_ylabel("network")
-        return figure
+        return drawing
     lines = panel.plot(times, table, marker=".")
     if "network" in values.dims:
         legend(panel, lines, values["network"].values)
     panel.set_ylabel(label(values.attrs))
-    return figure
+    return drawing

@@ -16,6 +16,7 @@ from xsv.labelled.norms import Criterion
 from xsv.labelled.states import States
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Field, Model
+from xsv.plot.coastlines import coastlines
 from xsv.plot.style import label, plain
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ class Plane:
 
     def cut(self, state: Array, field: Field | None = None) -> xr.DataArray:
         """The field of a state in the plane."""
-        array = xr.DataArray(States(state[None], xr.DataArray(0)).variable(field or self.field))
+        array = xr.DataArray(States.single(state).variable(field or self.field))
         return array.isel(self.at, missing_dims="ignore")
 
     def place(self, positions: Mapping[str, Array]) -> Array:
@@ -139,7 +140,7 @@ class Plane:
         field = first if first.dims == self.field.dims else self.field
         x, y, values = self._closed(self.cut(self.model.state, field))
         if np.nanmax(values) > np.nanmin(values):
-            ax.contour(x, y, values, 12, colors="0.6", linewidths=0.4, linestyles="solid")
+            ax.contour(x, y, values, 12, colors="0.7", linewidths=0.4, linestyles="solid")
 
     def outlines(self, ax: Axes, criteria: Iterable[Criterion]) -> None:
         """The edges of the regions of some criteria, seen through all levels."""
@@ -175,6 +176,12 @@ class Plane:
         ax.set_ylabel(label(self.up.attrs))
         x, y, _ = self._closed(xr.DataArray(0.0))
         ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+        if self.up.attrs.get("standard_name") == "latitude" and (coasts := coastlines()):
+            from matplotlib.collections import LineCollection
+
+            # Twice round, so that they show wherever the map is cut.
+            lines = [line + np.array([turn, 0]) for line in coasts for turn in (0, 360)]
+            ax.add_collection(LineCollection(lines, colors="0.25", linewidths=0.4), autolim=False)
         ax.yaxis.set_inverted(self.up.attrs.get("positive") == "down")
 
     @property

@@ -47,14 +47,33 @@ def whole_ticks(axis: Any) -> None:
     axis.set_major_locator(MaxNLocator(integer=True))
 
 
-def subplots(ax: Any, rows: int, columns: int, size: tuple[float, float]) -> tuple[Figure, Any]:
-    """The caller's axes, or new ones of `size` inches each, as an array of rows and columns."""
-    if ax is None:
-        from matplotlib import pyplot
+class Drawing:
+    """What a plot made: its `figure`, its `axes` in a flat list, and the `artists` in them."""
 
-        inches = (size[0] * columns, size[1] * rows + 0.4)
-        return pyplot.subplots(rows, columns, figsize=inches, layout="constrained", squeeze=False)
-    if np.size(ax) != rows * columns:
-        raise InputError(f"this figure needs {rows} x {columns} axes, and ax has {np.size(ax)}")
-    grid = np.reshape(np.asarray(ax, object), (rows, columns))
-    return grid[0, 0].get_figure(root=True), grid
+    def __init__(self, ax: Any, rows: int, columns: int, size: tuple[float, float]) -> None:
+        """Take the caller's axes, or make new ones of `size` inches each."""
+        if ax is None:
+            from matplotlib import pyplot
+
+            inches = (size[0] * columns, size[1] * rows + 0.4)
+            ax = pyplot.subplots(rows, columns, figsize=inches, layout="constrained")[1]
+        if np.size(ax) != rows * columns:
+            raise InputError(f"this figure needs {rows} x {columns} axes, and ax has {np.size(ax)}")
+        self.axes: list[Any] = list(np.ravel(np.asarray(ax, object)))
+        self.figure: Figure = self.axes[0].get_figure(root=True)
+        self._earlier = self._drawn()
+
+    @property
+    def artists(self) -> list[Any]:
+        """The contour sets, marks and lines, in order of their axes."""
+        return [artist for artist in self._drawn() if artist not in self._earlier]
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        """Save the figure, as matplotlib's `Figure.savefig` does."""
+        self.figure.savefig(*args, **kwargs)
+
+    def __repr__(self) -> str:
+        return f"<Drawing: {len(self.artists)} artists in {len(self.axes)} axes>"
+
+    def _drawn(self) -> list[Any]:
+        return [artist for ax in self.axes for artist in (*ax.collections, *ax.lines)]

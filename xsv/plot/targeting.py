@@ -1,8 +1,6 @@
 """The sensitive area, with the sites chosen in it."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,10 +10,7 @@ from xsv.labelled.times import Clock
 from xsv.labelled.vectors import read_vectors
 from xsv.methods.sensitivity import per_area, sensitivity_map
 from xsv.plot.plane import Plane
-from xsv.plot.style import legend, subplots
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from xsv.plot.style import Drawing, legend
 
 
 def sensitivity(
@@ -25,7 +20,7 @@ def sensitivity(
     *,
     target: xr.DataArray | None = None,
     ax: Any = None,
-) -> Figure:
+) -> Drawing:
     """Draw the sensitivity per unit area, as a map or a section.
 
     Parameters
@@ -41,7 +36,7 @@ def sensitivity(
 
     Returns
     -------
-    matplotlib.figure.Figure
+    Drawing
     """
     from matplotlib.lines import Line2D
 
@@ -52,7 +47,8 @@ def sensitivity(
     )
     shown = (shown / shown.max()).assign_attrs(long_name="sensitivity over its maximum", units="1")
     plane.centre_on(shown)
-    figure, ((panel,),) = subplots(ax, 1, 1, (9, 4.2))
+    drawing = Drawing(ax, 1, 1, (9, 4.2))
+    (panel,) = drawing.axes
     plane.positive(panel, shown)
     plane.context(panel)
     plane.outlines(panel, vectors.criteria)
@@ -74,4 +70,4 @@ def sensitivity(
     panel.set_title(
         f"Sensitivity of the {Clock(vectors.model).words(vectors.times.max())} forecast", loc="left"
     )
-    return figure
+    return drawing

@@ -1,10 +1,8 @@
 """The initial and evolved structures of singular vectors."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import compress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,10 +14,7 @@ from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import VectorSet, read_vectors
 from xsv.methods import structure
 from xsv.plot.plane import Plane
-from xsv.plot.style import subplots
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from xsv.plot.style import Drawing
 
 
 def structures(
@@ -30,7 +25,7 @@ def structures(
     field: str | None = None,
     ax: Any = None,
     **selection: float,
-) -> Figure:
+) -> Drawing:
     """Draw initial and evolved vectors side by side, as maps or as sections.
 
     Grey lines are the basic state at time zero, and a green line is the region's edge.
@@ -50,14 +45,16 @@ def structures(
 
     Returns
     -------
-    matplotlib.figure.Figure
+    Drawing
     """
     vectors = read_vectors(svs)
     plane, chosen = Plane(vectors.model, selection, field), _rows(vectors, sv)
     pairs = [[plane.cut(b[row]) for b in (vectors.initial, vectors.evolved)] for row in chosen]
     plane.centre_on(xr.concat([evolved for _, evolved in pairs], "sv"))
-    figure, grid = subplots(ax, len(chosen), 2, (5.8, 2.5))
-    for row, panels, pair in zip(chosen, grid, pairs, strict=True):
+    drawing = Drawing(ax, len(chosen), 2, (5.8, 2.5))
+    for row, panels, pair in zip(
+        chosen, zip(drawing.axes[::2], drawing.axes[1::2], strict=True), pairs, strict=True
+    ):
         for panel, shown in zip(panels, pair, strict=True):
             plane.signed(panel, shown)
             plane.outlines(panel, compress(vectors.criteria, vectors.weights[row]))
@@ -70,7 +67,7 @@ def structures(
         panels[1].set_title(
             f"{number} after {time}{plane.where}, σ = {vectors.values[row]:#.4g}", loc="left"
         )
-    return figure
+    return drawing
 
 
 def _rows(vectors: VectorSet, sv: int | Sequence[int] | None) -> list[int]:
@@ -90,7 +87,7 @@ def evolution(
     field: str | None = None,
     ax: Any = None,
     **selection: float,
-) -> Figure:
+) -> Drawing:
     """Draw one vector at several times, one below another.
 
     Parameters
@@ -106,17 +103,17 @@ def evolution(
 
     Returns
     -------
-    matplotlib.figure.Figure
+    Drawing
     """
     vectors = read_vectors(svs)
     plane, row = Plane(vectors.model, selection, field), _rows(vectors, sv)[0]
     evolved = structure.evolution(svs.isel(sv=[row]) if "sv" in svs.dims else svs, times).isel(sv=0)
     shown = [plane.cut(state) for state in read_states(vectors.model, evolved, "it").block]
     plane.centre_on(shown[-1])
-    figure, grid = subplots(ax, len(shown), 1, (6.4, 2.0))
+    drawing = Drawing(ax, len(shown), 1, (6.4, 2.0))
     lengths = Clock(vectors.model).stored(evolved["lead_time"])
-    for (panel,), values, length, size in zip(
-        grid, shown, lengths, evolved["amplitude"].values, strict=True
+    for panel, values, length, size in zip(
+        drawing.axes, shown, lengths, evolved["amplitude"].values, strict=True
     ):
         plane.signed(panel, values)
         plane.outlines(panel, compress(vectors.criteria, vectors.weights[row]))
@@ -124,4 +121,4 @@ def evolution(
         title = f"SV {vectors.sv.values[row]} after {time}{plane.where}, norm {size:.3g}"
         panel.set_title(title, loc="left")
         panel.label_outer()
-    return figure
+    return drawing

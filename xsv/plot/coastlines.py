@@ -1,0 +1,33 @@
+"""Coastlines, if cartopy is installed and has them on disk. Nothing is ever downloaded."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from xsv.linalg.operators import Array
+
+_FILES = (
+    "shapefiles/natural_earth/physical/ne_110m_coastline.shp",
+    "shapefiles/gshhs/c/GSHHS_c_L1.shp",
+)
+
+
+@cache
+def coastlines() -> list[Array]:
+    """Each stretch of coast as rows of longitude and latitude; none if they are not to be had."""
+    try:
+        import cartopy
+        from cartopy.io.shapereader import Reader
+    except ImportError:
+        return []
+    folders = [
+        cartopy.config[key] for key in ("pre_existing_data_dir", "data_dir", "repo_data_dir")
+    ]
+    paths = (Path(folder) / name for name in _FILES for folder in folders)
+    if (path := next((path for path in paths if path.is_file()), None)) is None:
+        return []
+    shapes = [
+        part for shape in Reader(path).geometries() for part in getattr(shape, "geoms", [shape])
+    ]
+    return [np.array(getattr(shape, "exterior", shape).coords) for shape in shapes]
