@@ -81,7 +81,8 @@ class PlotAccessor(_Forwarder):
 class SingularVectorAccessor(_Forwarder):
     """Singular-vector analysis of a flow, or of any result that carries one.
 
-    On a result, `svs.sv` is this accessor and `svs["sv"]` is the coordinate.
+    Each method is the function of the same name in `xsv`. On a result, `svs.sv` is this accessor
+    and `svs["sv"]` is the coordinate.
     """
 
     check = _method(check.check)

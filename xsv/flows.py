@@ -89,7 +89,7 @@ def eady(
     }
     chosen = {name: value for name, value in given.items() if value is not None}
     model = Eady(replace(base, **chosen))
-    ds = write_flows(model, States(model.state[None], xr.DataArray(0)), "Eady model")
+    ds = write_flows(model, States.single(model.state), "Eady model")
     wind = model.shear.rate * (model.shear.z - model.shear.calm)
     return ds.assign(u=("z", wind, described("basic eastward wind", "m s-1")))
 

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
 import xarray as xr
 
 from xsv._system import whole_file
 from xsv.flows import eady, sphere
+from xsv.plot import Drawing
 from xsv.readers.analysis import sample_analysis
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -148,12 +146,12 @@ def require_image(path: Path) -> None:
         raise click.UsageError(f"the figure {path} must end in one of .{', .'.join(kinds)}")
 
 
-def write_figure(draw: Callable[[], Figure], path: Path) -> None:
+def write_figure(draw: Callable[[], Drawing], path: Path) -> None:
     """Draw without a screen, and save."""
     from matplotlib import pyplot
 
     pyplot.switch_backend("agg")
-    figure = draw()
+    figure = draw().figure
     with whole_file(path) as scratch:
         figure.savefig(scratch, dpi=120)
     pyplot.close(figure)

@@ -44,7 +44,7 @@ class Flow:
     def result(self, ds: xr.Dataset, title: str, **attrs: object) -> xr.Dataset:
         """Complete a result, so that it carries this flow."""
         model = self.model
-        carried = carried_flows(model, States(model.state[None], xr.DataArray(0)))
+        carried = carried_flows(model, States.single(model.state))
         labels = {name: each for name, each in self.labels.items() if name not in ds.variables}
         whole = xr.Dataset(
             {**ds.data_vars.variables, **carried.data_vars.variables},

@@ -35,6 +35,11 @@ class States:
         (dim,) = coordinate.dims
         return cls(block, xr.DataArray(np.arange(len(block)), {dim: coordinate}, dims=[dim]))
 
+    @classmethod
+    def single(cls, state: Array) -> States:
+        """One vector, with no dimension."""
+        return cls(state[None], xr.DataArray(0))
+
     def mapped(self, operator: Operator) -> States:
         """The same labels on the images of the vectors."""
         return States(operator(self.block), self.rows)

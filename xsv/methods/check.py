@@ -3,14 +3,16 @@
 import numpy as np
 import xarray as xr
 
-from xsv.errors import ModelError
+from xsv.errors import ModelError, warn
 from xsv.labelled.arguments import Seed, positive
 from xsv.labelled.cf import described, finish
 from xsv.labelled.flow import read_flow
 from xsv.labelled.times import Clock, Time
 from xsv.linalg.operators import Array, Operator
+from xsv.linalg.problem import Problem
 from xsv.models.protocol import Model
 
+_SINGLE_TOL = 1e-3
 _AMPLITUDES = 10.0 ** -np.arange(2, 8)
 
 
@@ -56,7 +58,7 @@ def check(
     x, y = np.random.default_rng(rng).standard_normal((2, 1, model.state.size))
     mx, my, mixed = np.split(tangent(np.vstack([x, y, 2 * x - 3 * y])), 3)
     errors = {
-        "adjoint": adjoint_error(tangent, x, mx, y),
+        "adjoint": _adjoint_error(tangent, x, mx, y),
         "linearity": _distance(mixed, 2 * mx - 3 * my),
         "zero_time": _distance((norm.factor @ model.propagator(0.0) @ norm.inverse)(x), x),
     }
@@ -101,7 +103,28 @@ def _taylor(model: Model, time: float, x: Array, mx: Array) -> xr.Dataset:
     )
 
 
-def adjoint_error(operator: Operator, x: Array, image: Array, y: Array) -> float:
+def vet(problem: Problem, model: Model, tol: float) -> float:
+    """Refuse a wrong adjoint. Returns the tolerance that the model's precision allows."""
+    rng, errors = np.random.default_rng(0), []
+    for term in problem.terms:
+        both = term.measure @ term.evolve
+        x, y = rng.standard_normal((1, both.inputs)), rng.standard_normal((1, both.outputs))
+        errors.append(_adjoint_error(both, x, both(x), y))
+    if model.traits.precision > 1e-10 and tol < _SINGLE_TOL:
+        warn(
+            f"the model computes in single precision, so the tolerance is {_SINGLE_TOL:g} and not "
+            f"{tol:g}; the singular values are still good to about five figures"
+        )
+        tol = _SINGLE_TOL
+    if max(errors) > max(tol, 1e-11):
+        raise ModelError(
+            f"the adjoint is not the transpose of the tangent-linear model: ⟨Mx, y⟩ and ⟨x, Mᵀy⟩ "
+            f"differ by {max(errors):.1e} of their size; mend it, or raise tol above that"
+        )
+    return tol
+
+
+def _adjoint_error(operator: Operator, x: Array, image: Array, y: Array) -> float:
     """The error of ⟨Mx, y⟩ = ⟨x, Mᵀy⟩, given the `image` Mx, relative to either side."""
     # Leaning y towards Mx keeps the inner products from vanishing by chance.
     y = y + image * np.linalg.norm(y) / (np.linalg.norm(image) or 1.0)

@@ -128,7 +128,7 @@ def forecast(
     model, flows = read_flows(ds)
     clock = Clock(model)
     lengths = clock.read_many(time, "time")
-    added = States(np.zeros((1, flows.block.shape[1])), xr.DataArray(0))
+    added = States.single(np.zeros(flows.block.shape[1]))
     if perturbation is not None:
         added = read_perturbations(model, perturbation)
     which_flow, which_added, rows = pair_up(flows, added)

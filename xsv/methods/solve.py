@@ -9,23 +9,21 @@ import numpy as np
 import xarray as xr
 
 from xsv._system import progress, require_memory
-from xsv.errors import ConvergenceError, InputError, ModelError, warn
+from xsv.errors import ConvergenceError, InputError
 from xsv.labelled.arguments import Seed, how_many, one_of, positive, whole_number
 from xsv.labelled.flow import read_flow
-from xsv.labelled.norms import Criterion, InitialNorm, read_initial_norm
+from xsv.labelled.norms import InitialNorm, read_initial_norm
 from xsv.labelled.regions import Region
 from xsv.labelled.times import Time
 from xsv.labelled.vectors import Sets, VectorSet, read_sets, write_vectors
 from xsv.linalg.dense import solve_dense
 from xsv.linalg.lanczos import solve_lanczos
-from xsv.linalg.operators import Array, diagonal
-from xsv.linalg.problem import ROUNDING, Problem, Solution, Term
-from xsv.linalg.sectors import Partition
+from xsv.linalg.operators import Array
+from xsv.linalg.problem import ROUNDING, Problem, Solution
 from xsv.linalg.subspace import standard_phase
-from xsv.methods.check import adjoint_error
+from xsv.methods.check import vet
+from xsv.methods.posing import pose, read_criteria, size_at_time_zero
 from xsv.models.protocol import Model
-
-_SINGLE_TOL = 1e-3
 
 
 def solve(
@@ -140,7 +138,7 @@ def solve_weighted(
     """
     flow = read_flow(ds)
     model = flow.model
-    goals, weights = _read_criteria(model, criteria)
+    goals, weights = read_criteria(model, criteria)
     if initial_norm is None and len({goal.norm for goal in goals}) > 1:
         raise InputError("the criteria have different norms, so give initial_norm")
     start = read_initial_norm(model, goals[0].norm if initial_norm is None else initial_norm)
@@ -157,7 +155,7 @@ def solve_weighted(
     )
     runs = 0
     if not model.traits.is_trusted:
-        runs, tol = len(goals), _test_adjoints(problem, model, tol)
+        runs, tol = len(goals), vet(problem, model, tol)
         problem = replace(problem, rounding=100 * model.traits.precision)
     if max_integrations is None:
         max_integrations = (1000 + 20 * count) * len(goals)
@@ -169,7 +167,7 @@ def solve_weighted(
         max_runs=whole_number(max_integrations, "max_integrations"),
     )
 
-    unchanged = _size_at_time_zero(model, start, goals, weights)
+    unchanged = size_at_time_zero(model, start, goals, weights)
     for used in _choose(problem, count, model) if solver == "auto" else [solver]:
         with progress("singular vectors", "integrations") as tick:
             solution = (solve_dense if used == "dense" else iterate)(problem, count, tick)
@@ -195,62 +193,6 @@ def solve_weighted(
     return write_vectors(vectors, integrations=runs, solver=used, tol=tol)
 
 
-def pose(
-    model: Model,
-    start: InitialNorm,
-    goals: Sequence[Criterion],
-    weights: Sequence[float] = (1.0,),
-    others: Sequence[VectorSet] = (),
-    wavenumbers: slice | Sequence[int] | None = None,
-) -> Problem:
-    """The problem in control space, split into waves if nothing breaks the zonal symmetry."""
-    excluded = np.zeros((0, start.root.inputs))
-    for other in others:
-        other.require_comparable(model, start)
-        excluded = np.vstack([excluded, other.unfolded().control])
-
-    zonal = all(goal.is_zonal(model) for goal in goals) and all(each.is_zonal for each in others)
-    if zonal and start.is_homogeneous and model.is_zonal and model.waves is not None:
-        domain = image = model.waves
-    else:
-        domain, image = Partition.whole(start.root.inputs), Partition.whole(model.state.size)
-    if wavenumbers is not None:
-        if not start.is_homogeneous:
-            raise InputError(
-                "wavenumbers can be limited with a named norm or a homogeneous background error, "
-                "but not with an ensemble or an analysis error covariance"
-            )
-        domain = domain.restricted(_allowed(model, wavenumbers))
-
-    terms = []
-    for goal, weight in sorted(zip(goals, weights, strict=True), key=lambda pair: pair[0].time):
-        measure = goal.measure(model)
-        weighted = diagonal(np.full(measure.outputs, np.sqrt(weight))) @ measure
-        terms.append(Term(model.propagator(goal.time) @ start.root, weighted, goal.region is None))
-    return Problem(terms, domain, image, excluded)
-
-
-def _test_adjoints(problem: Problem, model: Model, tol: float) -> float:
-    """Refuse a wrong adjoint. Returns the tolerance that the model's precision allows."""
-    rng, errors = np.random.default_rng(0), []
-    for term in problem.terms:
-        both = term.measure @ term.evolve
-        x, y = rng.standard_normal((1, both.inputs)), rng.standard_normal((1, both.outputs))
-        errors.append(adjoint_error(both, x, both(x), y))
-    if model.traits.precision > 1e-10 and tol < _SINGLE_TOL:
-        warn(
-            f"the model computes in single precision, so the tolerance is {_SINGLE_TOL:g} and not "
-            f"{tol:g}; the singular values are still good to about five figures"
-        )
-        tol = _SINGLE_TOL
-    if max(errors) > max(tol, 1e-11):
-        raise ModelError(
-            f"the adjoint is not the transpose of the tangent-linear model: ⟨Mx, y⟩ and ⟨x, Mᵀy⟩ "
-            f"differ by {max(errors):.1e} of their size; mend it, or raise tol above that"
-        )
-    return tol
-
-
 def _choose(problem: Problem, count: int, model: Model) -> list[str]:
     """The solvers to try in turn. The dense one resolves a wider range of values."""
     if max(problem.freedom) <= 100 + 3 * count or (
@@ -258,50 +200,6 @@ def _choose(problem: Problem, count: int, model: Model) -> list[str]:
     ):
         return ["dense"]
     return ["lanczos", "dense"] if model.traits.explicit else ["lanczos"]
-
-
-def _size_at_time_zero(
-    model: Model, start: InitialNorm, goals: Sequence[Criterion], weights: Sequence[float]
-) -> float:
-    """The eigenvalue of a typical perturbation that neither grows nor leaves the region."""
-    noise = np.random.default_rng(0).standard_normal((1, start.root.inputs))
-    state = start.root(noise / np.linalg.norm(noise))
-    sizes = [np.sum(model.norm(goal.norm).factor(state) ** 2) for goal in goals]
-    return float(np.dot(weights, sizes))
-
-
-def _read_criteria(
-    model: Model, criteria: Sequence[Mapping[str, Any]]
-) -> tuple[tuple[Criterion, ...], list[float]]:
-    is_list = isinstance(criteria, Sequence) and len(criteria) > 0
-    if not is_list or not all(isinstance(each, Mapping) and "time" in each for each in criteria):
-        raise InputError("criteria must be a list of mappings such as {'time': '24h', 'weight': 2}")
-    for each in criteria:
-        for key in each:
-            one_of(key, "each key of a criterion", ("time", "norm", "region", "weight"))
-    goals = [Criterion.read(model, c["time"], c.get("norm"), c.get("region")) for c in criteria]
-    return tuple(goals), [positive(each.get("weight", 1.0), "weight") for each in criteria]
-
-
-def _allowed(model: Model, wanted: slice | Sequence[int]) -> Array:
-    """Which elements of a control vector have the wanted wavenumbers."""
-    numbers = model.wavenumbers
-    if numbers is None:
-        raise InputError("this model has no wavenumbers to limit")
-    known = f"the model has {numbers.min()} to {numbers.max()}"
-    if isinstance(wanted, slice):
-        first = 0 if wanted.start is None else whole_number(wanted.start, "a wavenumber", 0)
-        last = numbers.max() if wanted.stop is None else whole_number(wanted.stop, "a wavenumber")
-        allowed = np.isin(numbers, range(first, last + 1, wanted.step or 1))
-    elif np.ndim(wanted) != 1:
-        raise InputError("wavenumbers must be a list, or a slice such as slice(1, 10)")
-    elif unknown := set(np.asarray(wanted).tolist()) - set(numbers.tolist()):
-        raise InputError(f"there is no wavenumber {unknown.pop()!r}: {known}")
-    else:
-        allowed = np.isin(numbers, wanted)
-    if not allowed.any():
-        raise InputError(f"wavenumbers={wanted} selects none: {known}")
-    return allowed
 
 
 def _unpack(

@@ -17,7 +17,7 @@ from xsv.labelled.vectors import VectorSet, read_vectors
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.linalg.problem import Problem
 from xsv.linalg.subspace import project_out
-from xsv.methods.solve import pose
+from xsv.methods.posing import pose
 
 _BATCH = 32
 

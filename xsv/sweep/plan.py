@@ -23,7 +23,8 @@ from xsv.labelled.states import States
 from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import read_sets
 from xsv.methods.hrr import METHODS
-from xsv.methods.solve import pose, solve
+from xsv.methods.posing import pose
+from xsv.methods.solve import solve
 from xsv.models.protocol import Model
 from xsv.sweep.fingerprint import fingerprint
 
@@ -83,7 +84,7 @@ class Plan:
 
     def flow(self, row: int) -> xr.Dataset:
         """One of the flows."""
-        return write_flows(self.model, States(self.flows.block[[row]], xr.DataArray(0)), "Flow")
+        return write_flows(self.model, States.single(self.flows.block[row]), "Flow")
 
     @cached_property
     def initial_norm(self) -> InitialNorm:
@@ -228,6 +229,7 @@ def _batches(
 
 
 def _is_region(value: object) -> bool:
+    """Whether a value is a region itself, rather than labels along a dimension."""
     is_mask = isinstance(value, xr.DataArray) and value.dims != () and value.name not in value.dims
     return (
         value is None

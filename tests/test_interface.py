@@ -1,0 +1,94 @@
+"""What a user sees of the package: its names, its help, and the files of earlier versions."""
+
+import inspect
+import json
+import pydoc
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import xarray as xr
+from helpers import assert_close
+
+import xsv
+
+ROOT = Path(__file__).parents[1]
+METHODS = [name for name in dir(xr.Dataset.sv) if not name.startswith("_")]
+
+
+def test_every_method_is_a_function_with_the_same_help(eady):
+    table = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in METHODS:
+        assert name in xsv.__all__
+        assert f"`{name}`" in table
+        if name not in ("plot", "time_unit"):
+            method, function = getattr(eady.sv, name), getattr(xsv, name)
+            assert (
+                list(inspect.signature(method).parameters)
+                == list(inspect.signature(function).parameters)[1:]
+            )
+            assert method.__doc__ == function.__doc__
+    shown = pydoc.render_doc(eady.sv.solve)
+    assert "orthogonal_to" in shown.partition("Find the perturbations")[0]
+    assert "The optimisation time" in shown
+
+
+@pytest.mark.parametrize("name", sorted(set(METHODS) - {"save", "plot", "time_unit", "attach"}))
+def test_the_wrong_kind_of_dataset_is_told_the_right_one(analysis, name):
+    method = getattr(analysis.sv, name)
+    required = [
+        p
+        for p in inspect.signature(method).parameters.values()
+        if p.default is p.empty and p.kind is not p.VAR_KEYWORD
+    ]
+    with pytest.raises(
+        xsv.InputError, match=r"needs a (flow|Dataset of singular vectors|covariance)|xsv\.network"
+    ):
+        method(*["1h"] * len(required))
+
+
+def test_heavy_libraries_load_on_first_use():
+    heavy = {"matplotlib", "distributed", "jax", "numba", "scipy.linalg", "pint"}
+    program = f"import sys, xsv; print(*{heavy} & set(sys.modules))"
+    assert not subprocess.check_output([sys.executable, "-c", program]).strip()
+
+
+def test_notebooks_are_stored_without_output():
+    notebooks = [
+        json.loads(path.read_text(encoding="utf-8")) for path in ROOT.glob("docs/notebooks/*.ipynb")
+    ]
+    assert len(notebooks) == 5
+    assert not any(cell.get("outputs") for each in notebooks for cell in each["cells"])
+
+
+def stored(name):
+    return xr.load_dataset(ROOT / "tests" / "files" / f"v1_{name}.nc")
+
+
+@pytest.mark.parametrize("name", ["eady_vectors", "hessian_vectors", "matrix_vectors"])
+def test_stored_vectors_are_found_again_from_what_they_carry(name):
+    svs = stored(name)
+    region = svs.get("region_weight")
+    initial_norm = svs if "control" in svs else None
+    again = svs.sv.solve(svs["optimisation_time"], 2, region=region, initial_norm=initial_norm)
+    assert_close(again["singular_value"], svs["singular_value"], 1e-9)
+    assert_close(again.sv.overlap(svs), [[1, 0], [0, 1]], 1e-7)
+
+
+def test_the_other_stored_kinds():
+    flow, covariance, network, svs = map(
+        stored, ("flow", "covariance", "network", "hessian_vectors")
+    )
+    members, sweep = stored("ensemble"), stored("sweep")
+    assert_close(covariance.sv.assimilate(network.isel(obs=[]))["u_std"], covariance["u_std"])
+    assert_close(svs.sv.hrr({"ship": network}, "exact")["reduction"], stored("hrr")["reduction"])
+    assert_close(flow.sv.forecast("6h", stored("perturbations"))["psi"], members["psi"][:, 0])
+    assert_close(
+        sweep.isel(optimisation_time=0).sv.hrr(network)["reduction"], sweep["reduction"][0, 0]
+    )
+    combined = stored("combined")
+    assert_close(combined.sv.propagate(combined, "12h")["psi"][-1], combined["psi_evolved"][-1])
+    with pytest.raises(xsv.InputError, match="attach"):
+        stored("function_vectors").sv.solve(1, 1)
+    assert stored("function_vectors").sv.sensitivity_map().sum() == pytest.approx(9)

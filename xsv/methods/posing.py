@@ -1,0 +1,95 @@
+"""From criteria and constraints to the problem that the solvers see."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from xsv.errors import InputError
+from xsv.labelled.arguments import one_of, positive, whole_number
+from xsv.labelled.norms import Criterion, InitialNorm
+from xsv.labelled.vectors import VectorSet
+from xsv.linalg.operators import Array, diagonal
+from xsv.linalg.problem import Problem, Term
+from xsv.linalg.sectors import Partition
+from xsv.models.protocol import Model
+
+
+def pose(
+    model: Model,
+    start: InitialNorm,
+    goals: Sequence[Criterion],
+    weights: Sequence[float] = (1.0,),
+    others: Sequence[VectorSet] = (),
+    wavenumbers: slice | Sequence[int] | None = None,
+) -> Problem:
+    """The problem in control space, split into waves if nothing breaks the zonal symmetry."""
+    excluded = np.zeros((0, start.root.inputs))
+    for other in others:
+        other.require_comparable(model, start)
+        excluded = np.vstack([excluded, other.unfolded().control])
+
+    zonal = all(goal.is_zonal(model) for goal in goals) and all(each.is_zonal for each in others)
+    if zonal and start.is_homogeneous and model.is_zonal and model.waves is not None:
+        domain = image = model.waves
+    else:
+        domain, image = Partition.whole(start.root.inputs), Partition.whole(model.state.size)
+    if wavenumbers is not None:
+        if not start.is_homogeneous:
+            raise InputError(
+                "wavenumbers can be limited with a named norm or a homogeneous background error, "
+                "but not with an ensemble or an analysis error covariance"
+            )
+        domain = domain.restricted(_allowed(model, wavenumbers))
+
+    terms = []
+    for goal, weight in sorted(zip(goals, weights, strict=True), key=lambda pair: pair[0].time):
+        measure = goal.measure(model)
+        weighted = diagonal(np.full(measure.outputs, np.sqrt(weight))) @ measure
+        terms.append(Term(model.propagator(goal.time) @ start.root, weighted, goal.region is None))
+    return Problem(terms, domain, image, excluded)
+
+
+def read_criteria(
+    model: Model, criteria: Sequence[Mapping[str, Any]]
+) -> tuple[tuple[Criterion, ...], list[float]]:
+    """The criteria of a weighted solve, and their weights."""
+    is_list = isinstance(criteria, Sequence) and len(criteria) > 0
+    if not is_list or not all(isinstance(each, Mapping) and "time" in each for each in criteria):
+        raise InputError("criteria must be a list of mappings such as {'time': '24h', 'weight': 2}")
+    for each in criteria:
+        for key in each:
+            one_of(key, "each key of a criterion", ("time", "norm", "region", "weight"))
+    goals = [Criterion.read(model, c["time"], c.get("norm"), c.get("region")) for c in criteria]
+    return tuple(goals), [positive(each.get("weight", 1.0), "weight") for each in criteria]
+
+
+def _allowed(model: Model, wanted: slice | Sequence[int]) -> Array:
+    """Which elements of a control vector have the wanted wavenumbers."""
+    numbers = model.wavenumbers
+    if numbers is None:
+        raise InputError("this model has no wavenumbers to limit")
+    known = f"the model has {numbers.min()} to {numbers.max()}"
+    if isinstance(wanted, slice):
+        first = 0 if wanted.start is None else whole_number(wanted.start, "a wavenumber", 0)
+        last = numbers.max() if wanted.stop is None else whole_number(wanted.stop, "a wavenumber")
+        allowed = np.isin(numbers, range(first, last + 1, wanted.step or 1))
+    elif np.ndim(wanted) != 1:
+        raise InputError("wavenumbers must be a list, or a slice such as slice(1, 10)")
+    elif unknown := set(np.asarray(wanted).tolist()) - set(numbers.tolist()):
+        raise InputError(f"there is no wavenumber {unknown.pop()!r}: {known}")
+    else:
+        allowed = np.isin(numbers, wanted)
+    if not allowed.any():
+        raise InputError(f"wavenumbers={wanted} selects none: {known}")
+    return allowed
+
+
+def size_at_time_zero(
+    model: Model, start: InitialNorm, goals: Sequence[Criterion], weights: Sequence[float]
+) -> float:
+    """The eigenvalue of a typical perturbation that neither grows nor leaves the region."""
+    noise = np.random.default_rng(0).standard_normal((1, start.root.inputs))
+    state = start.root(noise / np.linalg.norm(noise))
+    sizes = [np.sum(model.norm(goal.norm).factor(state) ** 2) for goal in goals]
+    return float(np.dot(weights, sizes))
