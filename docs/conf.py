@@ -1,0 +1,14 @@
+"""Sphinx settings. Build with `sphinx-build -W docs build/html`, which runs the notebooks."""
+
+import xsv
+
+project, release = "xsv", xsv.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme = "furo"
+myst_heading_anchors = 2
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+nb_execution_mode = "force"
+nb_execution_raise_on_error = True
+nb_execution_timeout = 600
+nb_output_stderr = "remove"
