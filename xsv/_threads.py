@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+
+_Result = TypeVar("_Result")
 
 _lock = threading.Lock()
 _holders: list[Any] = []
@@ -39,12 +41,11 @@ def single_threaded() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
-def side_by_side(work: Callable[[Any], None], block: Any) -> None:
-    """Share the rows of a block among as many threads as BLAS may use."""
+def side_by_side(work: Callable[[Any], _Result], block: Any) -> list[_Result]:
+    """Share the rows of a block among as many threads as BLAS may use; a result for each share."""
     if len(block) < 2 or _holders:
-        return work(block)
+        return [work(block)]
     allowed = [pool.num_threads for pool in _controller().select(user_api="blas").lib_controllers]
     threads = min(len(block), *allowed or [os.cpu_count() or 1])
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(work, np.array_split(block, threads)))
-    return None
+    with single_threaded(), ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, np.array_split(block, threads)))

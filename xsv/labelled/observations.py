@@ -104,12 +104,12 @@ class Observations:
             plan.append((self.model.propagator(time) if time else None, parts))
 
         def forward(states: Array) -> Array:
-            seen = np.empty((len(states), len(self)))
+            seen = np.empty((len(self), len(states)))  # the layout of a sparse product
             for propagator, parts in plan:
                 evolved = propagator(states) if propagator else states
                 for rows, sample in parts:
-                    seen[:, rows] = sample(evolved)
-            return seen
+                    seen[rows] = sample(evolved).T
+            return seen.T
 
         def backward(values: Array) -> Array:
             total = np.zeros((len(values), self.model.state.size))

@@ -99,10 +99,11 @@ def stack(operators: Sequence[Operator]) -> Operator:
     )
 
 
-def unit_batches(size: int) -> Iterator[Array]:
-    """The rows of the identity, a few at a time."""
-    for start in range(0, size, 64):
-        yield np.eye(min(64, size - start), size, start)
+def unit_batches(size: int, rows: Array | None = None) -> Iterator[Array]:
+    """The rows of the identity, or some consecutive ones, a few at a time."""
+    first, end = (0, size) if rows is None else (rows[0], rows[-1] + 1)
+    for start in range(first, end, 24):
+        yield np.eye(min(24, end - start), size, start)
 
 
 def squared_lengths(block: Array) -> Array:

@@ -8,22 +8,24 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from xsv.linalg.operators import Array, Operator, unit_batches
+from xsv._threads import side_by_side
+from xsv.linalg.operators import Array, Operator, matrix, unit_batches
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
     """The statistics of all groups, given the `chosen` ones.
 
-    `rows` is (group, member), padded with -1. `spread` is each group's I + YYᵀ, and `signal` its
-    covariance with the aspects. `columns` holds the prior covariance of each chosen group with
-    all groups, and `prior_signal` the signal before any was chosen.
+    `prior` is YYᵀ, and `rows` is (group, member), padded with -1. `spread` is each group's
+    I + YYᵀ, and `signal` its covariance with the aspects. `columns` holds the prior covariance of
+    each chosen group with all groups, and `prior_signal` the signal before any was chosen.
     """
 
-    observed: Operator
+    prior: Operator
     rows: Array
     spread: Array
     signal: Array
@@ -36,13 +38,18 @@ class Selection:
         cls, observed: Operator, rows: Array, aspects: Array, tick: Callable[[int], object]
     ) -> Selection:
         """Nothing chosen yet. `tick` is told of each batch of the columns of Y."""
-        spread = np.tile(np.eye(rows.shape[1]), (len(rows), 1, 1))
-        for units in unit_batches(observed.inputs):
-            seen = _by_group(observed(units), rows)
-            spread += seen @ seen.mT
-            tick(len(units))
+
+        def summed(columns: Array) -> Array:
+            total = np.zeros((*rows.shape, rows.shape[1]))
+            for units in unit_batches(observed.inputs, columns):
+                seen = _by_group(observed(units), rows)
+                total += seen @ seen.mT
+                tick(len(units))
+            return total
+
+        spread = np.eye(rows.shape[1]) + sum(side_by_side(summed, np.arange(observed.inputs)))
         signal = _by_group(observed(aspects), rows)
-        return cls(observed, rows, spread, signal, signal)
+        return cls(observed @ observed.T, rows, spread, signal, signal)
 
     def gains(self) -> Array:
         """The variance that each group would remove if it came next."""
@@ -50,20 +57,34 @@ class Selection:
         return np.sum(np.linalg.inv(self.spread) * (self.signal @ self.signal.mT), axis=(1, 2))
 
     def among(self, groups: Array) -> Selection:
-        """The same choice among some of the groups; nothing may be chosen yet."""
-        signal = self.signal[groups]
-        return Selection(self.observed, self.rows[groups], self.spread[groups], signal, signal)
+        """The same choice among some of the groups, which include the chosen ones."""
+        return Selection(
+            self.prior,
+            self.rows[groups],
+            self.spread[groups],
+            self.signal[groups],
+            self.prior_signal[groups],
+            tuple(groups.tolist().index(group) for group in self.chosen),
+            tuple(column[groups] for column in self.columns),
+        )
+
+    def afresh(self) -> Selection:
+        """The chosen groups as the only ones, and none of them chosen yet."""
+        joint, signal = self._joint(), self.prior_signal[list(self.chosen)]
+        rows = np.arange(len(joint)).reshape(len(self.chosen), -1)
+        spread = joint[rows[:, :, None], rows[:, None]]
+        return Selection(matrix(joint - np.eye(len(joint))), rows, spread, signal, signal)
 
     def with_group(self, group: int) -> Selection:
         """After one more group."""
         members = self.rows[group]
-        units = np.zeros((len(members), self.observed.outputs))
+        units = np.zeros((len(members), self.prior.inputs))
         units[np.arange(len(members)), members] = members >= 0
-        prior = _by_group(self.observed(self.observed.T(units)), self.rows)
+        prior = _by_group(self.prior(units), self.rows)
         covariance = prior
         if self.chosen:
             own = np.hstack([column[group] for column in self.columns])
-            covariance = prior - self._combined(self._precision() @ own.T)
+            covariance = prior - self._combined(self._precision @ own.T)
         weights = covariance @ np.linalg.inv(self.spread[group])
         return replace(
             self,
@@ -77,7 +98,7 @@ class Selection:
         """As if a chosen group had never been."""
         place, size = self.chosen.index(group), self.rows.shape[1]
         own = slice(place * size, (place + 1) * size)
-        precision = self._precision()
+        precision = self._precision
         influence = self._combined(precision[:, own])
         weights = influence @ np.linalg.inv(precision[own, own])
         explained = precision[own] @ np.vstack(list(self.prior_signal[list(self.chosen)]))
@@ -100,6 +121,7 @@ class Selection:
         blocks = [column[list(self.chosen)].reshape(-1, column.shape[2]) for column in self.columns]
         return np.hstack(blocks) + np.eye(len(blocks[0]))
 
+    @cached_property
     def _precision(self) -> Array:
         return np.linalg.inv(self._joint())
 
@@ -113,4 +135,6 @@ class Selection:
 
 def _by_group(values: Array, rows: Array) -> Array:
     """A block of observations as (group, member, vector), with zeros as padding."""
-    return np.vstack([values.T, np.zeros(len(values))])[rows]
+    grouped = values.T.take(rows, axis=0)
+    grouped[rows < 0] = 0
+    return grouped

@@ -8,6 +8,8 @@ import scipy
 from xsv._system import require_memory
 from xsv.linalg.operators import Array, Operator, matrix, unit_batches
 
+_PANEL = 512
+
 
 def explicit(operator: Operator, tick: Callable[[int], object] = lambda _: None) -> Array:
     """The matrix of an operator, by rows or by columns, whichever are fewer."""
@@ -39,8 +41,8 @@ def posterior_root(
         return _inverse(lower).T
     rows = explicit(observed, tick)
     lower = _cholesky(rows @ rows.T, sign)
-    change = matrix(rows).T @ _inverse(lower).T @ _inverse(lower + np.eye(count)) @ matrix(rows)
-    return _identity_less(change, sign)
+    shifted = _inverse(lower + np.eye(count))
+    return _identity_less(matrix(rows).T @ _inverse(lower).T @ shifted @ matrix(rows), sign)
 
 
 def spectral_root(eigenvalues: Array, eigenvectors: Array) -> Operator:
@@ -57,12 +59,27 @@ def _cholesky(gram: Array, sign: int) -> Array:
 
 
 def _inverse(lower: Array) -> Operator:
-    def solve(block: Array, transposed: bool) -> Array:
-        return scipy.linalg.solve_triangular(
-            lower, block.T, trans=1 if transposed else 0, lower=True, check_finite=False
-        ).T
+    """The inverse of a lower triangle, which overwrites it."""
+    inverse = scipy.linalg.lapack.dtrtri(lower, lower=1, overwrite_c=1)[0]
 
-    return Operator(len(lower), len(lower), lambda x: solve(x, False), lambda y: solve(y, True))
+    def multiply(block: Array, transposed: bool) -> Array:
+        # Unit vectors only pick out rows or columns, and a covariance is often asked for them all.
+        used = np.flatnonzero(block.any(axis=0))
+        if len(used) <= len(block):
+            return block[:, used] @ (inverse if transposed else inverse.T)[used]
+        # Panels skip most of the zeros. SciPy's trmm would too, but its threads fight NumPy's.
+        product = np.zeros(block.shape)
+        for start in range(0, len(inverse), _PANEL):
+            own = slice(start, start + _PANEL)
+            if transposed:
+                product[:, own] = block[:, start:] @ inverse[start:, own]
+            else:
+                product[:, start:] += block[:, own] @ inverse[start:, own].T
+        return product
+
+    return Operator(
+        len(lower), len(lower), lambda x: multiply(x, False), lambda y: multiply(y, True)
+    )
 
 
 def _identity_less(change: Operator, sign: int) -> Operator:

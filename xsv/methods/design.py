@@ -1,11 +1,14 @@
 """The impact of a sounding at every position, and the best set of sites."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from xsv._system import progress, require_memory
+from xsv._threads import single_threaded
 from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.arguments import one_of, positive, whole_number
@@ -63,7 +66,8 @@ def design(
     """Choose the sites whose soundings together remove the most forecast error variance.
 
     Sites are chosen one after another, each given what the earlier ones tell. Then each in turn
-    is exchanged for the best other, until no exchange helps.
+    is exchanged for the best other, until no exchange helps. Exchanges pass over the sites that
+    are worth less than half the weakest of the first choice.
 
     Parameters
     ----------
@@ -120,11 +124,9 @@ def design(
         best = _search(start, count, allowed, exchanges, tick)
     if best is None:
         raise InputError(f"found no {n} sites that are {least:g} km apart; lower n or spacing")
-    ordered = _fill(start.among(np.array(best.chosen)), count, lambda c: ~np.isin(range(count), c))
-    assert ordered is not None
-    chosen = rows[np.array(best.chosen)[list(ordered.chosen)]]
+    chosen, reduction = rows[best[0]], best[1]
 
-    site, reduction = np.nonzero(chosen >= 0)[0], ordered.removed()
+    site = np.nonzero(chosen >= 0)[0]
     units = squared(vectors.units)
     result = network.isel(obs=kept[chosen[chosen >= 0]]).assign(
         site=("obs", site.astype("int32") + 1, described("place of the site in the design")),
@@ -163,7 +165,9 @@ def _space(vectors: VectorSet, method: str) -> tuple[Operator, Array]:
 
 
 def _start(observations: Observations, rows: Array, root: Operator, aspects: Array) -> Selection:
-    with progress("candidates", "vectors", root.inputs) as tick:
+    # Observations after the analysis time run the model, whose code may not stand threads.
+    threads = single_threaded() if observations.columns["time"].any() else nullcontext()
+    with threads, progress("candidates", "vectors", root.inputs) as tick:
         return Selection.start(observations.whitened @ root, rows, aspects, tick)
 
 
@@ -172,18 +176,36 @@ Allowed = Callable[[tuple[int, ...]], Array]
 
 def _search(
     start: Selection, count: int, allowed: Allowed, rounds: int, tick: Callable[[int], object]
-) -> Selection | None:
-    """The best choice found, from one first site or, among few candidates, from several."""
+) -> tuple[Array, Array] | None:
+    """The best sites found, in order, and the variance removed up to each.
+
+    The search starts from the best site or, among few candidates, from each of several.
+    """
     groups = len(start.rows)
     tries = max(1, min(groups, _EFFORT // (groups * count * start.rows.shape[1]))) if rounds else 1
-    best = None
-    for first in np.argsort(-start.gains(), kind="stable")[: min(tries, 8)]:
-        found = _fill(start.with_group(int(first)), count, allowed)
-        if found is not None:
-            found = _exchange(found, allowed, rounds, tick)
-            if best is None or found.removed()[-1] > best.removed()[-1] * (1 + 1e-9):
-                best = found
+    alone, best, most = start.gains(), None, -1.0
+    for first in np.argsort(-alone, kind="stable")[: min(tries, 8)]:
+        if (found := _fill(start.with_group(int(first)), count, allowed)) is None:
+            continue
+        pool = _contenders(found, alone)
+        found = _exchange(found.among(pool), partial(_within, pool, allowed), rounds, tick)
+        if (removed := found.removed()[-1]) > most * (1 + 1e-9):
+            ordered = _fill(found.afresh(), count, lambda taken: ~np.isin(range(count), taken))
+            assert ordered is not None
+            sites = pool[list(found.chosen)]
+            best, most = (sites[list(ordered.chosen)], ordered.removed()), removed
     return best
+
+
+def _contenders(selection: Selection, alone: Array) -> Array:
+    """The chosen sites, and those worth half the weakest of them, either alone or beside them."""
+    weakest = np.diff(selection.removed(), prepend=0).min()
+    promising = np.maximum(alone, selection.gains()) >= weakest / 2
+    return np.union1d(np.flatnonzero(promising), selection.chosen)
+
+
+def _within(pool: Array, allowed: Allowed, chosen: tuple[int, ...]) -> Array:
+    return allowed(tuple(pool[list(chosen)]))[pool]
 
 
 def _fill(selection: Selection, count: int, allowed: Allowed) -> Selection | None:

@@ -6,13 +6,14 @@ A state holds the spectrum of ψ in m2 s-1, by harmonic and then by level, witho
 from functools import cached_property
 
 import numpy as np
+import scipy
 
-from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal, stack
+from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal, matrix
 from xsv.linalg.sectors import Partition, Sector
 from xsv.models.layers import correlation_root, onto_levels
 from xsv.models.protocol import Axis, Field, Norm
 from xsv.models.quantities import FIELD_ATTRS, GAS_CONSTANT, GRAVITY, NORM_UNITS, SCALE_HEIGHT
-from xsv.models.sphere.equations import Equations
+from xsv.models.sphere.equations import ROTATION, Equations
 from xsv.models.sphere.grid import EAST, NORTH, VALUES, WEIGHTED, Grid
 
 
@@ -59,16 +60,21 @@ class Space:
         self.axes = (level, *horizontal_axes(self._grid))
         self._shape = (self._levels, *self._grid.shape)
         self._norms: dict[str, Norm] = {}
+        # Where each element of a state lies in the spectra, and the reverse.
+        used = self._grid.used
+        self._places = np.arange(self._levels * used.size).reshape(-1, used.size).T[used].ravel()
+        self._sources = np.zeros((self._levels, used.size), int)
+        self._sources.flat[self._places] = np.arange(self.size)
 
     def spectra(self, states: Array) -> Array:
         """States as padded spectra (vector, level, entry)."""
-        padded = np.zeros((len(states), self._levels, *self._grid.used.shape))
-        padded[..., self._grid.used] = states.reshape(len(states), -1, self._levels).mT
+        padded = states.take(self._sources, axis=1)
+        padded *= self._grid.used
         return padded
 
     def states(self, spectra: Array) -> Array:
         """The inverse, and the transpose, of `spectra`."""
-        return spectra[..., self._grid.used].mT.reshape(len(spectra), self.size)
+        return spectra.reshape(len(spectra), -1).take(self._places, axis=1)
 
     @cached_property
     def harmonics(self) -> Array:
@@ -97,10 +103,10 @@ class Space:
         lapse = -self._column.log_derivative / GAS_CONSTANT
         operators = {
             "psi": self._values,
-            "u": self._on_grid(-1.0) @ self._gridded(NORTH),
+            "u": self._gridded(NORTH) @ self._scaled(-1.0),
             "v": self._gridded(EAST),
             "temperature": self._values @ self._vertical(lapse) @ self._geopotential,
-            "height": self._on_grid(1 / GRAVITY) @ self._values @ self._geopotential,
+            "height": self._values @ self._scaled(1 / GRAVITY) @ self._geopotential,
             "potential_vorticity": self._values @ self._vertical(self._inversion),
         }
         offsets = {"potential_vorticity": self._grid.synthesis(self._equations.physics.ambient)}
@@ -139,7 +145,7 @@ class Space:
             terms += [
                 ("kinetic", self._gridded(i) @ self._vertical(half_mass)) for i in (EAST, NORTH)
             ]
-        area = self._on_grid(np.sqrt(self._grid.weights))
+        area = diagonal(np.broadcast_to(np.sqrt(self._grid.weights), self._shape))
         density = [Field(self.axes, area @ operator, {"kind": kind}) for kind, operator in terms]
         return Norm.by_blocks(np.concatenate(rows, axis=1), density, NORM_UNITS[name])
 
@@ -153,11 +159,14 @@ class Space:
 
     @cached_property
     def _geopotential(self) -> Operator:
-        """Φ from ∇²Φ = ∇·(f∇ψ); the divergence is minus the transpose of the gradient."""
-        flux = self._on_grid(self._equations.coriolis * self._grid.weights)
-        gradient = [self._gridded(kind) for kind in (EAST, NORTH)]
-        divergence = stack(gradient).T @ stack([flux @ each for each in gradient])
-        return self._vertical(-np.eye(self._levels) / self._laplacian) @ divergence
+        """Φ from ∇²Φ = ∇·(f∇ψ), which couples each degree n only to n - 1 and n + 1."""
+        upper = np.flatnonzero(self._n > np.maximum(self._m, 1))
+        m, n = self._m[upper], self._n[upper]
+        lower = upper - np.where(m > 0, 2, 1)
+        weight = 2 * ROTATION * (n**2 - 1) * np.sqrt((n**2 - m**2) / (4 * n**2 - 1))
+        half = scipy.sparse.coo_array((weight, (upper, lower)), shape=(len(self._n),) * 2)
+        balance = (half + half.T) / (self._n * (self._n + 1))[:, None]
+        return matrix(scipy.sparse.kron(balance, np.eye(self._levels), "csr"))
 
     @cached_property
     def _values(self) -> Operator:
@@ -173,8 +182,8 @@ class Space:
             ),
         )
 
-    def _on_grid(self, factor: Array | float) -> Operator:
-        return diagonal(np.broadcast_to(factor, self._shape))
+    def _scaled(self, factor: float) -> Operator:
+        return diagonal(np.full(self.size, factor))
 
     def _for_each_harmonic(self, matrices: Array) -> Array:
         return np.broadcast_to(matrices, (len(self._n), self._levels, self._levels))

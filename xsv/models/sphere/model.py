@@ -180,7 +180,9 @@ class Sphere:
         )
         return Operator(self.space.size, self.space.size, forward, backward)
 
-    def _run(self, change: Callable[[Array], None], states: Array, adjoint: bool = False) -> Array:
+    def _run(
+        self, change: Callable[[Array], object], states: Array, adjoint: bool = False
+    ) -> Array:
         """States after something has changed their potential vorticity in place."""
         before, after = self.equations.potential_vorticity, self.equations.invert
         first, last = (after, before) if adjoint else (before, after)
