@@ -1,5 +1,6 @@
 """The same atmosphere gives the same flow however it is saved."""
 
+import datetime
 import sys
 
 import numpy as np
@@ -287,3 +288,48 @@ def test_refusals(plain, tmp_path):
     ]:
         with pytest.raises(xsv.InputError, match=message):
             xsv.sphere(source)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"number": [1]}, {"number": [2]}),
+        ({"Time": [np.datetime64("2000")]}, {"date": [np.datetime64("2010")]}),
+        tuple({"time": ("time", [0], {"units": f"months since {y}-1-1"})} for y in (2000, 2010)),
+    ],
+)
+def test_winds_of_different_atmospheres_are_not_paired(plain, first, second):
+    u, v = (plain[n].expand_dims(*c).assign_coords(c) for n, c in (("u", first), ("v", second)))
+    with pytest.raises(xsv.InputError, match="differ"):
+        psi([u, v])
+
+
+def test_one_file_for_each_member_or_date(plain, expected):
+    members = [(k * plain).assign_coords(number=k) for k in (0.5, 1)]
+    assert_close(psi(members).sel(number=0.5), expected / 2)
+    assert_close(psi(members[1], select={"number": 1}), expected)
+    days = [
+        each.assign_coords(valid_time=np.datetime64(f"2000-01-0{day}"))
+        for day, each in enumerate(members, 1)
+    ]
+    assert_close(psi(days, select={"valid_time": datetime.date(2000, 1, 2)}), expected)
+
+
+def test_faults_that_libraries_pass_over(plain, sphere, tmp_path):
+    cut, twice = tmp_path / "cut.nc", tmp_path / "twice.grib2"
+    xr.Dataset(coords=plain.coords).assign(plain).to_netcdf(cut, format="NETCDF3_64BIT")
+    cut.write_bytes(cut.read_bytes()[:-50_000])
+    write_grib(plain, twice)
+    twice.write_bytes(2 * twice.read_bytes())
+    filled = with_attrs(plain.where(plain["lat"] < 80, -99), u={"valid_range": [-95, 150]})
+    with xr.open_dataset(cut) as opened:
+        for source, message in [
+            (opened, "truncated"),
+            (twice, "twice"),
+            (filled, "missing values"),
+            (sphere[["psi"]].drop_attrs() / 1e6, "correct its units"),
+        ]:
+            with pytest.raises(xsv.InputError, match=message):
+                psi(source)
+    with pytest.raises(xsv.InputError, match="true or false"):
+        psi(plain, frozen="false")

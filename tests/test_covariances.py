@@ -163,3 +163,19 @@ def test_refusals(small_eady, small_sphere, analysis):
     ]:
         with pytest.raises(xsv.InputError, match=message):
             call()
+
+
+def test_a_rank_k_analysis_leaves_the_error_that_it_states(flow, routine):
+    background = flow.sv.background_error(length=800)
+    truth = background.sv.sample(4000)
+    noise = np.random.default_rng(1).standard_normal((4000, routine.sizes["obs"]))
+    departures = flow.sv.observe(truth, routine) + noise * routine["error"].values
+    analysis = background.sv.assimilate(routine, rank=3, departures=departures)
+    left = (analysis["psi_increment"] - truth["psi"]) ** 2
+    assert left.mean() == pytest.approx(float((analysis["psi_std"] ** 2).mean()), rel=0.03)
+
+
+@pytest.mark.parametrize("norm", ["streamfunction", "enstrophy"])
+def test_default_errors_have_the_same_energy_in_any_norm(flow, norm):
+    errors = flow.sv.background_error(norm=norm).sv.sample(4000)
+    assert (flow.sv.norm(errors) ** 2).mean() == pytest.approx(2.5**2, rel=0.05)

@@ -70,3 +70,9 @@ def test_spacing_and_area(small_eady, small_sphere):
 
     svs = small_sphere.sv.solve("12h", 4, initial_norm=small_sphere.sv.background_error())
     assert (svs.sv.design(None, 2, area=small_sphere["lat"] < -40)["lat"] < -40).all()
+
+
+def test_a_design_keeps_the_names_of_sites(small_eady):
+    svs = small_eady.sv.solve("24h", 2, initial_norm=small_eady.sv.background_error())
+    best = svs.sv.design(xsv.soundings(x=3000, site="buoy").isel(obs=0), 1)
+    assert (best["site"].item(), best["site_name"].item()) == (1, "buoy")

@@ -115,3 +115,10 @@ def test_the_same_atmosphere_at_two_truncations(analysis, small_sphere):
     )
     with pytest.raises(xsv.InputError, match="along 'level'"):
         small_sphere.sv.regrid(xsv.sphere(analysis, 10, (300, 700)))
+
+
+def test_an_error_from_another_time_draws_a_warning(flow):
+    svs = flow.sv.solve("6h", 2)
+    error = flow.sv.forecast("12h", svs.isel(sv=0)) - flow.sv.forecast("12h")
+    with pytest.warns(xsv.XsvWarning, match="lead time of 12 h"):
+        svs.sv.pseudo_inverse(error)

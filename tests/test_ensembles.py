@@ -184,3 +184,21 @@ def test_refusals(flow, svs, members):
     ]:
         with pytest.raises(xsv.InputError, match=message):
             call()
+
+
+def test_an_ensemble_from_a_forecast_counts_on_from_it(flow, svs):
+    later = flow.sv.forecast("24h")
+    added = later.sv.solve("6h", 2).sv.perturbations(2, 0.1, evolved=svs, evolved_amplitude=0.1)
+    members, expected = later.sv.ensemble(added, ["6h"]), later.sv.forecast(["6h"], added)
+    assert members["lead_time"].values == expected["lead_time"].values == np.timedelta64(30, "h")
+    assert_close(members["psi"], expected["psi"])
+
+
+def test_members_that_are_no_twins_have_no_linearity(members):
+    with pytest.raises(xsv.InputError, match="plus-minus pairs"):
+        members.isel(realization=[1, 2]).sv.linearity()
+
+
+def test_an_ensemble_warns_of_scales_that_it_drops(small_sphere, sample_svs):
+    with pytest.warns(xsv.XsvWarning, match="left out"):
+        small_sphere.sv.ensemble(sample_svs.sv.perturbations(2), "0h")

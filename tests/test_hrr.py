@@ -204,3 +204,10 @@ def test_refusals(flow, hessian_svs, covariance, routine):
     ]:
         with pytest.raises(xsv.InputError, match=message):
             call()
+
+
+def test_a_simulation_warns_of_vectors_from_a_subspace(flow, covariance, routine, box):
+    others = flow.sv.solve("12h", 2, initial_norm=covariance)
+    svs = flow.sv.solve("24h", 3, initial_norm=covariance, region=box, orthogonal_to=others)
+    with pytest.warns(xsv.XsvWarning, match="subspace"):
+        svs.sv.simulate(routine, 2)

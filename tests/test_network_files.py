@@ -131,3 +131,26 @@ def test_the_igra_station_list(read):
     ]:
         with pytest.raises(xsv.InputError, match=message):
             read(content, year=year)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "name", "expected"),
+    [
+        ("error (deg C)", "T,1", "error", 1),
+        ("error (Celsius)", "T,1", "error", 1),
+        ("error (°F)", "T,9", "error", 5),
+        ("error,departure (km/h)", "u,1,36", "departure", 10),
+        ("error,correlation_depth (Pa)", "u,1,5000", "correlation_depth", 50),
+        ("error,time_days", "u,1,2", "time", np.timedelta64(48, "h")),
+    ],
+)
+def test_units_of_other_columns(read, header, cells, name, expected):
+    found = read(f"lat,lon,level,variable,{header}\n45,20,500,{cells}\n")[name].values[0]
+    assert found / expected == pytest.approx(1)
+
+
+def test_a_hemisphere_counts_once_and_minutes_are_not_digits(read):
+    sites = read("lat (°S),lon (°W)\n45S,20W\n45,20E\n", levels=[500], variables="u")
+    assert (sites["lat"].values.tolist(), sites["lon"].values.tolist()) == ([-45, -45], [-20, 20])
+    with pytest.raises(xsv.InputError, match="not a number"):
+        read("lat,lon\n4°5 N,1°30 W\n")

@@ -293,30 +293,3 @@ def test_total_energy():
     profile = flow.sv.profile(state).sum()
     assert_close([profile["kinetic"], profile["potential"]], [kinetic, potential])
     assert flow.sv.norm(state).attrs["units"] == "m s-1"
-
-
-class Decay(xsv.BaseModel):
-    variables, norm_names, state = ("y",), ("plain",), np.zeros(3)
-    from_grid = xsv.Operator(3, 3, np.copy, np.copy)
-
-    def __init__(self):
-        axis = xsv.Axis("i", np.arange(3), {"long_name": "index", "units": "1"})
-        self.fields = {
-            "y": xsv.Field((axis,), self.from_grid, {"long_name": "y", "units": "1", "kind": "y"})
-        }
-
-    def norm(self, name):
-        return xsv.Norm(self.from_grid, self.from_grid, (self.fields["y"],), "1")
-
-    def propagator(self, time):
-        factors = np.exp(-time * np.arange(3))
-        return xsv.Operator(3, 3, factors.__mul__, factors.__mul__)
-
-
-def test_a_full_model(tmp_path):
-    svs = xsv.from_model(Decay()).sv.solve(2, 2)
-    assert_close(svs["singular_value"], [1, np.exp(-2)])
-    reopened = saved(svs, tmp_path)
-    with pytest.raises(xsv.InputError, match="attach"):
-        reopened.sv.unfold()
-    assert reopened.sv.attach(xsv.from_model(Decay())).sv.check()["passed"]

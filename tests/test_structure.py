@@ -147,3 +147,11 @@ def test_vectors_by_wavenumber_and_rank(small_eady, small_sphere, tmp_path):
     ]:
         with pytest.raises(xsv.InputError, match=message):
             call()
+
+
+def test_the_covariance_of_a_set_with_several_criteria(flow, box):
+    first = flow.sv.solve("6h", 2)
+    both = xsv.combine([first, flow.sv.solve("12h", 2, region=box, orthogonal_to=first)])
+    evolved = flow.sv.propagate(both.sv.unfold(), "12h")["psi"]
+    found = both.sv.covariance(time="12h", region={})
+    assert_close(found["variance_evolved"], (evolved**2).sum("sv"))

@@ -281,3 +281,13 @@ def test_mistakes_in_a_study(tmp_path, old, new, message):
     assert result.exit_code != 0
     assert message in result.output
     assert len(result.output.splitlines()) == 1
+
+
+def test_a_saved_part_of_a_sweep_is_not_the_sweep(small_eady, tmp_path):
+    path, svs = tmp_path / "sweep.nc", small_eady.sv.solve("1h", 1)
+    svs.sv.sweep(TIMES, n=1, path=path).close()
+    xr.load_dataset(path).isel(optimisation_time=[0]).to_netcdf(path)
+    with pytest.raises(xsv.InputError, match="other than this sweep"):
+        svs.sv.sweep(TIMES, n=1, path=path)
+    with pytest.raises(xsv.InputError, match="solver must be"):
+        svs.sv.sweep(TIMES, n=1, solver="lanczso")

@@ -209,3 +209,20 @@ def test_refusals(small_eady):
     ]:
         with pytest.raises(xsv.InputError, match=message):
             call()
+
+
+@pytest.mark.parametrize("how", [{"spacing": 600}, {"n": 5}])
+def test_soundings_keep_to_a_mask_that_is_cut_out(sphere, eady, how):
+    box = (abs(sphere["lat"] - 45) < 15) & (abs(sphere["lon"] - 125) < 25)
+    whole, cut = (xsv.soundings_in(each, **how) for each in (box, box.where(box, drop=True)))
+    assert cut.sizes == whole.sizes
+    assert box.sel(lat=cut["lat"], lon=cut["lon"], method="nearest").all()
+    stretch = (abs(eady["x"] - 6000) < 1000).sel(x=slice(4000, 8000))
+    assert abs(xsv.soundings_in(stretch, **how)["x"] - 6000).max() < 1200
+
+
+def test_the_diagonal_response_ignores_correlated_errors(small_eady):
+    svs = small_eady.sv.solve("24h", 4)
+    networks = [xsv.soundings(x=3000, correlation_depth=depth) for depth in (0.0, 2.0)]
+    plain, correlated = svs.sv.evolved_targeting(networks, "6h", response="diagonal")["reduction"]
+    assert_close(correlated, plain)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xsv._system import require_memory
 from xsv.errors import InputError
-from xsv.labelled.arguments import one_of, positive, whole_number
+from xsv.labelled.arguments import flag, mapping, one_of, positive, whole_number
 from xsv.labelled.cf import described
 from xsv.labelled.flow import write_flows
 from xsv.labelled.states import States, row_numbers
@@ -148,14 +148,20 @@ def sphere(
         remedy="lower the truncation",
     )
     rates = _damping(damping)
-    given = read_analysis(analysis, pressures, names or {}, select or {}, bool(fill_below_ground))
+    given = read_analysis(
+        analysis,
+        pressures,
+        mapping(names, "names", "{'u': 'U'}"),
+        mapping(select, "select", "{'time': '2005-01-23'}"),
+        flag(fill_below_ground, "fill_below_ground"),
+    )
     model = Sphere.at_rest(
         truncation,
         pressures,
         damping=rates,
         orography=None if orography is None else _smoothed(orography, truncation),
         time_step=0.0,
-        frozen=bool(frozen),
+        frozen=flag(frozen, "frozen"),
     )
     fit = Fit(given["lat"].values, given["lon"].values, truncation)
     if "u" in given:
@@ -167,7 +173,8 @@ def sphere(
             model.equations.grid.used, model.equations.grid.laplacian, 1
         )
     states = model.space.states(spectra.reshape(-1, *spectra.shape[-2:]))
-    if (wind := max(np.abs(model.fields[name](states)).max() for name in "uv")) > 300:
+    wind = max(np.abs(model.fields[name](states)).max() for name in "uv")
+    if wind > 300 or ("u" not in given and 0 < wind < 0.01):
         raise InputError(f"the analysis implies winds of {wind:.3g} m s-1; correct its units")
 
     model = replace(model, time_step=_time_step(time_step, model.frequency(states)))

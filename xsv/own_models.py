@@ -1,8 +1,8 @@
 """Flows of users' own models."""
 
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError, ModelError
-from xsv.labelled.arguments import positive
+from xsv.labelled.arguments import is_number, positive
 from xsv.labelled.attached import Attached
 from xsv.labelled.cf import CODE, MODEL
 from xsv.labelled.flow import Flow, bare_flow, read_flows, same_flow
@@ -25,6 +25,9 @@ from xsv.models.user.dynamics import Dynamics, Functions, Matrix
 from xsv.models.user.layout import Layout
 
 State = xr.Dataset | xr.DataArray
+
+_one_at_a_time = threading.RLock()
+"""Wrapped Fortran and C often reuse their buffers, so threads take turns and results are copied."""
 
 
 def from_matrix(
@@ -61,8 +64,13 @@ def from_matrix(
         raise InputError(
             f"the operator must be real and square; it is {matrix.dtype}, {matrix.shape}"
         )
+    if is_operator:
+        try:
+            matrix.rmatvec(np.zeros(matrix.shape[0]))
+        except NotImplementedError:
+            raise InputError("the operator needs an rmatvec, which is the adjoint") from None
     entries = matrix if is_operator else read_matrix(matrix, "the matrix")
-    if step is not None and not isinstance(step, Real):
+    if step is not None and not is_number(step):
         time_unit = step if time_unit is None else time_unit
         step = seconds(step, "step") / positive(seconds(time_unit, "time_unit"), "time_unit")
     dynamics = Matrix(entries, None if step is None else positive(step, "step"))
@@ -153,6 +161,8 @@ def from_jax(
     xarray.Dataset
         A flow.
     """
+    if not callable(forecast):
+        raise InputError("forecast must be a function of a dict of arrays and a time")
     start = _Start.read(state, periodic)
     dtypes = {str(name): np.result_type(each.dtype, np.float32) for name, each in start.ds.items()}
     return start.flow(Differentiated(forecast, start.vector, dtypes), norms, time_unit)
@@ -204,9 +214,11 @@ def attach(ds: xr.Dataset, flow: xr.Dataset) -> xr.Dataset:
     ours, theirs = (model.starting_from(read_flows(each)[1].block[0]) for each in (joined, flow))
     if not same_flow(ours, theirs):
         raise InputError("the flow has another basic state than this result")
-    if is_vector_set(ds) and "optimisation_time" not in ds.dims:
-        vectors = read_vectors(joined)
-        again, saved = ours.propagator(vectors.times[0])(vectors.initial[:1]), vectors.evolved[:1]
+    if is_vector_set(ds):
+        swept = set(ds["singular_value"].dims) - {"sv"}
+        vectors = read_vectors(joined.isel(dict.fromkeys(swept, -1)))
+        again = vectors.model.propagator(vectors.times[0])(vectors.initial[:1])
+        saved = vectors.evolved[:1]
         if (gap := np.linalg.norm(again - saved) / np.linalg.norm(saved)) > 1e-4:
             raise InputError(
                 f"this is another model: it evolves the first vector {gap:.1e} differently"
@@ -272,16 +284,19 @@ class _Labelled:
                 },
                 coords,
             )
-            final = self.function(next(iter(given.values())) if self.is_array else given, time)
-            if isinstance(final, xr.DataArray) and len(variables) == 1:
-                final = dict.fromkeys(variables, final)
-            for name, variable in variables.items():
-                if not isinstance(final, Mapping) or not isinstance(final.get(name), xr.DataArray):
-                    title = getattr(self.function, "__name__", "the function")
-                    raise ModelError(
-                        f"{title} must return labelled arrays like the state's, {name!r} among them"
-                    )
-                results[name].append(
-                    on_grid(final[name], variable.axes, f"the returned {name!r}").values
-                )
+            with _one_at_a_time:
+                final = self.function(next(iter(given.values())) if self.is_array else given, time)
+                for name, each in results.items():
+                    each.append(self._copy_of(final, name))
         return {name: np.array(each) for name, each in results.items()}
+
+    def _copy_of(self, final: Any, name: str) -> Array:
+        variables = self.layout.variables
+        if isinstance(final, xr.DataArray) and len(variables) == 1:
+            final = {name: final}
+        if not isinstance(final, Mapping) or not isinstance(final.get(name), xr.DataArray):
+            title = getattr(self.function, "__name__", "the function")
+            raise ModelError(
+                f"{title} must return labelled arrays like the state's, {name!r} among them"
+            )
+        return on_grid(final[name], variables[name].axes, f"the returned {name!r}").values.copy()

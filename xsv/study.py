@@ -79,6 +79,8 @@ def read_study(path: PathLike) -> Study:
         return Study(text, make_plan(flow, **options), folder / output, inputs)
     except (tomllib.TOMLDecodeError, InputError) as error:
         raise InputError(f"{path}: {error}") from error
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{path}: a value has the wrong form ({error})") from error
 
 
 def _checked(table: Any, known: Collection[str] | None, where: str, *needed: str) -> dict[str, Any]:

@@ -47,6 +47,9 @@ def sweep(
                     dashboard_address=None,
                 )
             )
-            stack.enter_context(Client(cluster))
+            try:
+                stack.enter_context(Client(cluster))
+            except ValueError as error:
+                raise click.UsageError(f"--scheduler {scheduler} is no address: {error}") from error
         run_to_file(study.plan, output, overwrite, study=study.text).close()
     click.echo(f"wrote {output}")

@@ -108,8 +108,15 @@ def read_flow(ds: xr.Dataset) -> Flow:
             f"this needs one flow and the Dataset has {size} along {dim!r}; select one with "
             f".isel({dim}=0), or on the command line with --select {dim}=LABEL"
         )
-    labels = states.rows.squeeze().drop_vars(_NOT_OF_THE_FLOW, errors="ignore").coords.variables
+    labels = without_result_labels(states.rows.squeeze()).coords.variables
     return Flow(model.starting_from(states.block[0]), dict(labels))
+
+
+def without_result_labels(rows: xr.DataArray) -> xr.DataArray:
+    """The labels of flows, less those that they picked up from a result that carried them."""
+    return rows.drop_vars(
+        [name for name in _NOT_OF_THE_FLOW if name not in rows.dims], errors="ignore"
+    )
 
 
 def same_flow(first: Model, second: Model, tol: float = 1e-6) -> bool:

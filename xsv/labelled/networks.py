@@ -10,6 +10,7 @@ from xsv.errors import InputError
 from xsv.labelled.cf import described, finish
 from xsv.labelled.times import read_seconds, time_variable
 from xsv.linalg.operators import Array
+from xsv.models.quantities import FIELD_ATTRS
 
 Columns = dict[str, Array]
 Networks = xr.Dataset | Mapping[Any, xr.Dataset] | Sequence[xr.Dataset]
@@ -24,6 +25,7 @@ POSITIONS = {
 OPTIONAL = ("time", "correlation_length", "correlation_depth")
 """Columns that are zero where they are absent or missing."""
 
+_VARIABLES = {"t": "temperature", "temp": "temperature", "streamfunction": "psi"}
 _ATTRS = POSITIONS | {
     "variable": {"long_name": "observed variable"},
     "error": described("standard deviation of the error, in the units of the variable"),
@@ -31,6 +33,12 @@ _ATTRS = POSITIONS | {
     "correlation_length": described("horizontal distance over which errors correlate", "km"),
     "correlation_depth": described("vertical distance over which errors correlate, in axis units"),
 }
+
+
+def usual_name(variable: str) -> str:
+    """The name of a field, from any of the ways in which tables spell it."""
+    lower = variable.lower()
+    return _VARIABLES.get(lower, lower if lower in FIELD_ATTRS else variable)
 
 
 def is_network(ds: object) -> bool:

@@ -22,6 +22,7 @@ from xsv.labelled.networks import (
     numbers,
     read_columns,
     refuse_rows,
+    usual_name,
 )
 from xsv.labelled.times import Clock
 from xsv.linalg.operators import Array, Operator, diagonal, matrix
@@ -45,6 +46,8 @@ class Observations:
         cls, model: Model, networks: Sequence[xr.Dataset], names: xr.Variable | None = None
     ) -> Observations:
         """Networks one after another. A bad row is refused by its place and its network's name."""
+        if clash := model_axes(model).keys() & {"variable", "error", "batch", *OPTIONAL}:
+            raise InputError(f"networks use the name {clash.pop()!r}; rename that dimension")
         titles = (
             ["the network"] if names is None else [f"network {n!r}" for n in names.values.tolist()]
         )
@@ -72,6 +75,11 @@ class Observations:
         columns = {name: numbers(joined, name, row_name) for name in wanted}
         columns |= {name: np.nan_to_num(columns[name]) for name in OPTIONAL}
         columns["variable"] = np.concatenate([part["variable"] for part in parts]).astype(str)
+        # A table may have turned the name of a user's variable, such as T, into the usual one.
+        for name in model.fields:
+            if usual_name(name) not in model.fields:
+                is_meant = columns["variable"] == usual_name(name)
+                columns["variable"] = np.where(is_meant, name, columns["variable"])
         observations = cls(model, columns | {"batch": batch})
         observations._check_domain(row_name)
         return observations

@@ -124,6 +124,10 @@ class Clock:
             else times.values
         )
 
+    def elapsed(self, states: xr.Dataset | xr.DataArray) -> Any:
+        """The `lead_time` of forecasts, and zero for other states."""
+        return self.stored(states["lead_time"]) if "lead_time" in states.coords else 0.0
+
     def variable(self, dims: tuple[str, ...], lengths: Any, long_name: str) -> xr.Variable:
         """Times as a variable of a result."""
         if self.model.traits.is_dimensional:

@@ -27,6 +27,10 @@ _ROLES = {
     "Y": ("latitude", ("lat", "latitude"), "degrees_north"),
     "X": ("longitude", ("lon", "longitude"), "degrees_east"),
 }
+_VERTICAL = {
+    *("level", "lev", "z", "depth", "sigma", "height"),
+    *("plev", "pressure", "pressure_level", "isobaricinhpa", "air_pressure"),
+}
 _KEPT_ATTRS = ("long_name", "units", "standard_name", "positive", "axis")
 
 
@@ -39,6 +43,12 @@ def read_layout(state: xr.Dataset, periodic: Mapping[str, float]) -> Layout:
     if unknown := set(periodic) - set(state.dims):
         raise InputError(f"periodic names {listed(unknown)}; the state has {listed(state.dims)}")
     axes = {dim: _axis(state[dim], periodic.get(str(dim))) for dim in state.dims}
+    for dim, axis in axes.items():
+        in_radians = str(state[dim].attrs.get("units")).startswith("rad")
+        if axis.attrs.get("standard_name") == "latitude" and (
+            in_radians or dim not in state.coords
+        ):
+            raise InputError(f"{dim!r} is a latitude, so it needs labels in degrees")
     variables = {}
     for name, array in state.items():
         if array.dtype.kind not in "iuf" or np.isinf(array.values).any():
@@ -64,7 +74,7 @@ def _axis(coordinate: xr.DataArray, period: float | None) -> Axis:
     for role, (standard_name, names, units) in _ROLES.items():
         if name.lower() in names or attrs.get("standard_name") == standard_name:
             attrs = described(standard_name, units, standard_name=standard_name, axis=role)
-    if "positive" in attrs or name.lower() in ("level", "lev", "z", "depth", "sigma", "height"):
+    if "positive" in attrs or {name.lower(), attrs.get("standard_name")} & _VERTICAL:
         attrs = {
             "axis": "Z",
             "positive": "up" if name.lower() in ("z", "height") else "down",
@@ -157,6 +167,10 @@ def _weights(variable: Variable, given: Any, what: str) -> Array:
 
 def read_matrix(entries: Any, what: str, size: int | None = None) -> Any:
     """A real, square matrix, dense or in CSR form."""
+    if isinstance(entries, xr.DataArray) and entries.ndim == 2:
+        outputs, inputs = (entries[dim].values.tolist() for dim in entries.dims)
+        if outputs != inputs and set(outputs) == set(inputs):
+            raise InputError(f"the rows and columns of {what} are labelled in different orders")
     is_sparse = scipy.sparse.issparse(entries)
     entries = scipy.sparse.csr_array(entries) if is_sparse else np.array(entries)
     values = entries.data if is_sparse else entries

@@ -16,7 +16,7 @@ from xsv.labelled.grid import finite_values
 from xsv.labelled.observations import Observations
 from xsv.labelled.states import Labelled, States, row_numbers
 from xsv.linalg.lanczos import solve_lanczos
-from xsv.linalg.operators import Array, Operator, diagonal
+from xsv.linalg.operators import Array, Operator, diagonal, matrix
 from xsv.linalg.problem import Problem, Term
 from xsv.linalg.sectors import Partition
 from xsv.methods.background import write_covariance
@@ -83,7 +83,8 @@ def assimilate(
     -------
     xarray.Dataset
         A covariance with `<field>_std`. With `departures` it also holds the analysis increment
-        AHᵀR⁻¹d as `psi_increment`.
+        AHᵀR⁻¹d as `psi_increment`; with `rank`, the part of it along the eigenvectors, which
+        leaves the error that the covariance states.
     """
     flow = read_flow(covariance)
     model = flow.model
@@ -94,8 +95,13 @@ def assimilate(
 
     increments = xr.Dataset()
     if given is not None:
-        gain = posterior.root @ posterior.root.T @ observations.whitened.T @ observations.whitening
-        states = given.mapped(gain)
+        spread = posterior.root @ posterior.root.T
+        if posterior is not prior and (eigenpairs := posterior.updates[-1].eigenpairs):
+            # Beyond its eigenvectors this A is still B, which would take the departures undamped.
+            values, vectors = eigenpairs
+            leading = prior.root @ matrix(vectors.T / np.sqrt(values))
+            spread = leading @ leading.T
+        states = given.mapped(spread @ observations.whitened.T @ observations.whitening)
         increments = states.dataset(model, ())
         for name in model.variables:
             increments[f"{name}_increment"] = states.variable(

@@ -8,13 +8,14 @@ import xarray as xr
 
 from xsv._system import progress
 from xsv.errors import InputError
-from xsv.labelled.arguments import Seed, positive, whole_number
+from xsv.labelled.arguments import Seed, generator, positive, whole_number
 from xsv.labelled.cf import realizations
 from xsv.labelled.covariance import Covariance, read_covariance
 from xsv.labelled.flow import Flow, read_flow
 from xsv.labelled.norms import norm_name
 from xsv.labelled.states import Labelled, States, read_states, require_states
 from xsv.linalg.operators import Array, unit_batches
+from xsv.models.protocol import Model
 
 
 def background_error(
@@ -39,8 +40,8 @@ def background_error(
         A flow, or any result that carries one.
     amplitude
         The standard deviation of a wind component, by default 2.5 m s-1. With `norm`, the
-        root-mean-square size of an error in that norm, by default 2.5. With `ensemble`, a factor
-        on the spread, by default 1.
+        root-mean-square size of an error in that norm, by default such that it is 2.5 m s-1 in the
+        energy norm. With `ensemble`, a factor on the spread, by default 1.
     length, depth
         L and D in km, by default 500 and 3.
     norm
@@ -76,15 +77,20 @@ def background_error(
             "length": positive(500 if length is None else length, "length"),
             "depth": positive(3 if depth is None else depth, "depth"),
         }
-    usual = (
-        1.0
-        if members is not None
-        else 2.5
-        if model.traits.is_dimensional
-        else np.sqrt(model.state.size)
-    )
-    settings["amplitude"] = positive(usual if amplitude is None else amplitude, "amplitude")
+    usual = _usual_amplitude(model, settings) if amplitude is None else amplitude
+    settings["amplitude"] = positive(usual, "amplitude")
     return write_covariance(flow, Covariance(model, settings, members), "Background error")
+
+
+def _usual_amplitude(model: Model, settings: dict[str, Any]) -> float:
+    if settings["kind"] == "ensemble":
+        return 1.0
+    if not model.traits.is_dimensional:
+        return float(np.sqrt(model.state.size))
+    if settings.get("norm") in (None, model.norm_names[0]):
+        return 2.5
+    unit = Covariance(model, settings | {"amplitude": 1.0})
+    return 2.5 / mean_square(unit, model.norm_names[0]) ** 0.5
 
 
 def sample(covariance: xr.Dataset, members: int = 50, *, rng: Seed = 0) -> xr.Dataset:
@@ -107,7 +113,7 @@ def sample(covariance: xr.Dataset, members: int = 50, *, rng: Seed = 0) -> xr.Da
     flow = read_flow(covariance)
     root = read_covariance(covariance, flow.model).root
     require_states(flow.model, whole_number(members, "members"), "fewer members")
-    noise = np.random.default_rng(rng).standard_normal((members, root.inputs))
+    noise = generator(rng).standard_normal((members, root.inputs))
     errors = States.along(root(noise), realizations(members))
     return flow.result(errors.dataset(flow.model, flow.model.variables), "Samples of error")
 

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import ModelError, warn
-from xsv.labelled.arguments import Seed, positive
+from xsv.labelled.arguments import Seed, generator, positive
 from xsv.labelled.cf import described, finish
 from xsv.labelled.flow import read_flow
 from xsv.labelled.times import Clock, Time
@@ -55,7 +55,7 @@ def check(
     )
     norm = model.norm(model.norm_names[0])
     tangent = norm.factor @ model.propagator(length) @ norm.inverse
-    x, y = np.random.default_rng(rng).standard_normal((2, 1, model.state.size))
+    x, y = generator(rng).standard_normal((2, 1, model.state.size))
     mx, my, mixed = np.split(tangent(np.vstack([x, y, 2 * x - 3 * y])), 3)
     errors = {
         "adjoint": _adjoint_error(tangent, x, mx, y),

@@ -37,7 +37,9 @@ def density(
     sizes = {dim: len(axes[dim].values) for dim in dims if dim in axes}
     coords = coordinates(axes[dim] for dim in sizes)
     bands: Sequence[Array | float] = [1.0]
-    if "wavenumber" in dims and model.wavenumbers is not None:
+    # A user's model may have a dimension of that name itself.
+    band_dim = "wavenumber" if "wavenumber" in dims and "wavenumber" not in axes else "_band"
+    if band_dim in dims and model.wavenumbers is not None:
         numbers = np.unique(model.wavenumbers).astype("int32")
         coords["wavenumber"] = xr.Variable("wavenumber", numbers, described("wavenumber"))
         bands = [model.wavenumbers == number for number in numbers]
@@ -57,7 +59,7 @@ def density(
                 part = part.sum([dim for dim in field.dims if dim not in sizes], skipna=False)
                 rows = slice(None) if summed else slice(start, start + step)
                 total[index, rows] += part.set_dims({"row": len(squares), **sizes}).values
-    result = xr.DataArray(total, dims=("wavenumber", "row", *sizes))
-    result = result if "wavenumber" in dims else result.isel(wavenumber=0)
+    result = xr.DataArray(total, dims=(band_dim, "row", *sizes))
+    result = result if band_dim in dims else result.isel({band_dim: 0})
     result = result.assign_coords(coords).transpose("row", *dims)
     return result.isel(row=0) if summed else result

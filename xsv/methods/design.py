@@ -13,7 +13,7 @@ from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.arguments import one_of, positive, whole_number
 from xsv.labelled.cf import described, finish, squared
-from xsv.labelled.grid import coordinates
+from xsv.labelled.grid import coordinates, model_axes
 from xsv.labelled.observations import Observations
 from xsv.labelled.regions import Region, contains
 from xsv.labelled.vectors import VectorSet
@@ -91,8 +91,9 @@ def design(
     Returns
     -------
     xarray.Dataset
-        A network, best site first. `site` numbers the sites, and `reduction` and `fraction` are
-        cumulative up to each. `.sv.write_csv(path)` exports it.
+        A network, best site first. `site` numbers the sites (or `choice` does, if the model has a
+        dimension `site`), and `reduction` and `fraction` are cumulative up to each.
+        `.sv.write_csv(path)` exports it.
     """
     vectors = read_hessian_vectors(svs)[0]
     model, count = vectors.model, whole_number(n, "n")
@@ -100,6 +101,7 @@ def design(
     least = 0.0 if spacing is None else positive(spacing, "spacing")
     network = every_column(model, None) if candidates is None else candidates
     observations = Observations.read(model, [network])
+    network = network if "obs" in network.dims else network.expand_dims("obs")
     kept = np.flatnonzero(contains(model, area, observations.columns))
     observations = observations.take(kept)
     rows = site_rows(observations)
@@ -128,15 +130,17 @@ def design(
 
     site = np.nonzero(chosen >= 0)[0]
     units = squared(vectors.units)
-    result = network.isel(obs=kept[chosen[chosen >= 0]]).assign(
-        site=("obs", site.astype("int32") + 1, described("place of the site in the design")),
-        reduction=("obs", reduction[site], described("variance removed up to this site", units)),
-        fraction=(
-            "obs",
-            reduction[site] / routine_variance(vectors)[-1],
-            described("fraction of the variance removed up to this site"),
-        ),
-    )
+    place = "choice" if "site" in model_axes(model) else "site"
+    if place in network and network[place].dtype.kind in "OU":
+        network = network.rename({place: f"{place}_name"})
+    fraction = reduction / routine_variance(vectors)[-1]
+    added = {
+        place: (site.astype("int32") + 1, described("place of the site in the design")),
+        "reduction": (reduction[site], described("variance removed up to this site", units)),
+        "fraction": (fraction[site], described("fraction of the variance removed up to this site")),
+    }
+    result = network.isel(obs=kept[chosen[chosen >= 0]])
+    result = result.assign({name: ("obs", *each) for name, each in added.items()})
     return finish(result, "Designed observation network", method=method)
 
 

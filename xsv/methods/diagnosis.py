@@ -129,9 +129,11 @@ def corrected_forecast(
     states = read_perturbations(vectors.model, correction).dataset(
         vectors.model, vectors.model.variables
     )
-    factors = np.asarray(k, float)
+    factors = np.asarray(k)
+    if factors.dtype.kind not in "iuf" or factors.ndim > 1:
+        raise InputError(f"k must be a number or a list of numbers, not {k!r}")
     dims = ["k"][: factors.ndim]
-    scale = xr.DataArray(factors, {"k": (dims, factors, described("scale factor"))}, dims)
+    scale = xr.DataArray(factors, {"k": (dims, 1.0 * factors, described("scale factor"))}, dims)
     if time is None:
         time = Clock(vectors.model).argument(vectors.times.max())
     return forecast(bare_flow(vectors.flow), time, -scale * states)
@@ -142,6 +144,14 @@ def _read(svs: xr.Dataset, error: Labelled) -> tuple[VectorSet, States]:
     if len(vectors.criteria) > 1:
         raise InputError("a forecast error belongs to one time, so the set must have one criterion")
     errors = read_states(vectors.model, error, "the forecast error")
+    clock, time = Clock(vectors.model), vectors.criteria[0].time
+    if "lead_time" in errors.rows.coords and not errors.rows["lead_time"].ndim:
+        lead = float(clock.elapsed(errors.rows))
+        if not np.isclose(lead, [time, time + clock.elapsed(svs)]).any():
+            warn(
+                f"the error has a lead time of {clock.words(lead)}, and the vectors are optimised "
+                f"for {clock.words(time)}"
+            )
     rows = errors.rows.drop_vars(["lead_time", "optimisation_time"], errors="ignore")
     if "sv" in rows.dims:
         rows = rows.rename(sv="other_sv")

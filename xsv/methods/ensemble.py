@@ -13,7 +13,7 @@ from xsv.labelled.grid import coordinates, model_axes, on_grid
 from xsv.labelled.states import Labelled
 from xsv.labelled.times import Clock, Time
 from xsv.linalg.operators import Array
-from xsv.methods.evolve import forecast, regrid
+from xsv.methods.evolve import forecast, read_perturbations
 
 
 def ensemble(
@@ -28,7 +28,8 @@ def ensemble(
     perturbations
         `psi` along `realization`, as from `perturbations`. Another truncation is converted.
     lead_times
-        When to keep the forecasts.
+        When to keep the forecasts. On a flow that is itself a forecast, the labels count on from
+        its own `lead_time`, as those of `forecast` do.
     chunk
         How many members one dask task runs, unless the perturbations are already chunked.
 
@@ -42,19 +43,22 @@ def ensemble(
 
     flow = read_flow(ds)
     model, axes = flow.model, model_axes(flow.model)
-    lead_time = Clock(model).lead_time(Clock(model).read_many(lead_times, "lead_times"))
+    clock = Clock(model)
+    lengths = clock.read_many(lead_times, "lead_times")
     if isinstance(perturbations, xr.DataArray):
         perturbations = perturbations.to_dataset(name=model.variables[0])
     if not isinstance(perturbations, xr.Dataset) or "realization" not in perturbations.dims:
         raise InputError("the perturbations need a dimension 'realization'")
+    if "lead_time" in perturbations.dims:
+        raise InputError("select one lead_time of the perturbations")
     if any(perturbations.sizes.get(name) != len(axis.values) for name, axis in axes.items()):
-        perturbations = regrid(ds, perturbations)
+        perturbations = read_perturbations(model, perturbations).dataset(model, model.variables)
     if missing := set(model.variables) - set(perturbations):
         raise InputError(f"the perturbations lack {listed(missing)}")
     fields = [model.fields[name] for name in model.variables]
     arrays = [
         on_grid(perturbations[name], field.axes, "the perturbations").drop_vars(
-            [*axes, *RECORDS], errors="ignore"
+            [*axes, *RECORDS, "lead_time"], errors="ignore"
         )
         for name, field in zip(model.variables, fields, strict=True)
     ]
@@ -64,12 +68,12 @@ def ensemble(
         results = xr.apply_ufunc(
             _forecast_block,
             *added,
-            kwargs={"flow": bare_flow(flow), "lead_time": lead_time},
+            kwargs={"flow": bare_flow(flow), "lead_time": clock.lead_time(lengths)},
             input_core_dims=[field.dims for field in fields],
             output_core_dims=[("lead_time", *field.dims) for field in fields],
             output_dtypes=[float] * len(fields),
             dask="parallelized",
-            dask_gufunc_kwargs={"output_sizes": {"lead_time": lead_time.size}},
+            dask_gufunc_kwargs={"output_sizes": {"lead_time": len(lengths)}},
         )
         return [results] if len(fields) == 1 else list(results)
 
@@ -89,6 +93,7 @@ def ensemble(
         )
         title = f"unperturbed {field.attrs['long_name']}"
         result[f"{name}_control"] = unperturbed.assign_attrs({**field.attrs, "long_name": title})
+    lead_time = clock.lead_time(np.add(lengths, clock.elapsed(start)))
     coords = {"lead_time": lead_time, MODEL: start[MODEL].variable, **coordinates(axes.values())}
     return finish(result.assign_coords(coords), "Ensemble forecast")
 

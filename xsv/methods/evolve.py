@@ -145,8 +145,7 @@ def forecast(
                 final[some] = started.forecast(initial, lengths).swapaxes(0, 1)
                 tick(len(some))
 
-    earlier = clock.stored(flows.rows["lead_time"]) if "lead_time" in flows.rows.coords else 0.0
-    lead_time = clock.lead_time(np.add(lengths, earlier))
+    lead_time = clock.lead_time(np.add(lengths, clock.elapsed(flows.rows)))
     rows = rows.drop_vars("lead_time", errors="ignore").expand_dims(lead_time=len(lengths), axis=-1)
     states = States(
         final.reshape(rows.size, -1), row_numbers(rows.assign_coords(lead_time=lead_time))

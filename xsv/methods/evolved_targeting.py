@@ -63,7 +63,7 @@ def evolved_targeting(
         with only the diagonal of the bracket (5.30); or "projection", which corrects the state at
         the grid points nearest to the observations and nowhere else (5.31).
     covariance
-        The B that the assimilation assumes. The default is `background_error()`.
+        The B that "3dvar" and "diagonal" assume. The default is `background_error()`.
     weight
         The share c of the error that a projection corrects.
     observation_error
@@ -84,7 +84,9 @@ def evolved_targeting(
         As from `hrr`, without `rank`.
     """
     one_of(response, "response", ("projection", "diagonal", "3dvar"))
-    vectors = require_optimal(read_vectors(svs))
+    vectors, share = require_optimal(read_vectors(svs)), positive(weight, "weight")
+    if not isinstance(covariance, xr.Dataset | None):
+        raise InputError("covariance must come from background_error or assimilate")
     model, start = vectors.model, vectors.initial_norm
     norm = start.name if isinstance(start, NamedNorm) else vectors.criteria[0].norm
     listed, names = name_networks(networks)
@@ -101,18 +103,13 @@ def evolved_targeting(
     if response == "projection":
         usual = float(model.state.size)
         responses = _projections(
-            observations,
-            len(listed),
-            positive(weight, "weight") * aspects,
-            errors,
-            observation_error,
+            observations, len(listed), share * aspects, errors, observation_error
         )
     else:
         assumed = read_initial_norm(
             model, background_error(svs) if covariance is None else covariance
         )
-        if not isinstance(assumed, Covariance):
-            raise InputError("covariance must come from background_error or assimilate")
+        assert isinstance(assumed, Covariance)
         usual = mean_square(assumed, norm)
         responses = _variational(observations, len(listed), aspects, errors, assumed, response)
     wanted = usual if variance is None else positive(variance, "variance")
@@ -181,11 +178,16 @@ def _variational(
 ) -> Responses:
     in_control, seen = assumed.root.T(aspects), observations.whitened(errors).T
     for rows in observations.batches(count):
-        observed = explicit(observations.take(rows).whitened @ assumed.root)
-        bracket = np.eye(len(observed)) + observed @ observed.T
+        own = observations.take(rows)
+        observed = explicit(own.whitened @ assumed.root)
+        bracket, signal = np.eye(len(own)) + observed @ observed.T, observed @ in_control.T
         if response == "diagonal":
-            bracket = np.diag(np.diag(bracket))
-        yield np.linalg.solve(bracket, observed @ in_control.T), seen[rows], np.ones(len(observed))
+            # The diagonal is that of the observations themselves, which whitening has mixed.
+            mix = np.linalg.inv(explicit(own.whitening))
+            gain = mix.T @ (mix @ signal / np.vecdot(mix @ bracket, mix)[:, None])
+        else:
+            gain = np.linalg.solve(bracket, signal)
+        yield gain, seen[rows], np.ones(len(own))
 
 
 def _projections(

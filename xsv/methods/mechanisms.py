@@ -44,6 +44,8 @@ def modal_split(
     model = flow.model
     _shear(model)
     states = read_perturbations(model, ds if perturbation is None else perturbation)
+    if "lead_time" in states.rows.dims:
+        raise InputError("select one lead_time to start from, and give the others as times=")
     assert model.waves is not None
     parts = []
     for part, (_, shapes, is_normal) in zip(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from xsv._system import require_memory
 from xsv.errors import InputError
-from xsv.labelled.arguments import positive, whole_number
+from xsv.labelled.arguments import mapping, positive, whole_number
 from xsv.labelled.cf import listed
 from xsv.labelled.geometry import RADIUS, on_sphere
 from xsv.labelled.networks import POSITIONS, Columns, check_columns, numbers, write_network
@@ -102,14 +102,15 @@ def soundings(
         levels = [200.0, 500.0, 800.0] if upright == "level" else np.arange(11.0)
     heights = np.ravel(levels).astype(float)
     names = np.ravel(_default_variables(upright) if variables is None else variables).tolist()
-    if unused := set(errors or ()) - set(names):
+    errors = mapping(errors, "errors", "{'v': 2.0}")
+    if unused := set(errors) - set(names):
         raise InputError(
             f"errors names {listed(unused)}, but the soundings observe {listed(names)}"
         )
     try:
         spread = [
             np.broadcast_to(
-                errors[name] if errors and name in errors else _sonde_error(name, upright, heights),
+                errors[name] if name in errors else _sonde_error(name, upright, heights),
                 heights.shape,
             )
             for name in names
@@ -179,6 +180,8 @@ def even_sites(
 
     if x is not None:
         start, stop = _ends(x, "x")
+        if stop < start:
+            raise InputError("x must ascend; to cross the channel's seam, go on beyond its length")
         return {"x": centres(start, stop - start, 1.0)}
     (south, north), (west, east) = sorted(_ends(lat, "lat")), _ends(lon, "lon")
     width = east - west if east >= west else (east - west) % 360
@@ -219,6 +222,8 @@ def flight_track(
     given = {"lat": lat, "lon": lon, "x": x}
     points = _broadcast({name: values for name, values in given.items() if values is not None})
     if spherical := _is_spherical(points):
+        if not (np.abs(points["lat"]) <= 90).all():
+            raise InputError(f"the waypoints' lat={lat!r} must lie from -90 to 90")
         corners = on_sphere(points["lat"], points["lon"])
         turns = np.linalg.norm(np.cross(corners[:-1], corners[1:]), axis=1)
         legs = RADIUS * np.arctan2(turns, np.vecdot(corners[:-1], corners[1:]))
@@ -232,7 +237,9 @@ def flight_track(
     if spacing is None:
         drops = np.linspace(0, flown[-1], whole_number(n, "n"))
     else:
-        drops = np.arange(0, flown[-1] + 1e-6, positive(spacing, "spacing"))
+        sondes = flown[-1] / positive(spacing, "spacing")
+        require_memory(200 * sondes, task=f"{sondes:,.0f} sondes", remedy="widen the spacing")
+        drops = np.arange(0, flown[-1] + 1e-6, spacing)
 
     if spherical:
         leg = np.clip(np.searchsorted(flown, drops) - 1, 0, len(legs) - 1)

@@ -9,7 +9,7 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled.arguments import Seed, positive, whole_number
+from xsv.labelled.arguments import Seed, generator, positive, whole_number
 from xsv.labelled.cf import described, listed, numbered, realizations
 from xsv.labelled.flow import same_flow
 from xsv.labelled.norms import NamedNorm
@@ -66,7 +66,7 @@ def perturbations(
     first, directions, widths = _directions(svs, amplitude, evolved, evolved_amplitude)
     require_states(first.model, members, "fewer members")
     tail = scipy.special.ndtr(-_CUT)
-    chances = np.random.default_rng(rng).uniform(tail, 1 - tail, (members // 2, len(widths)))
+    chances = generator(rng).uniform(tail, 1 - tail, (members // 2, len(widths)))
     signs = np.tile([[1.0], [-1.0]], (members // 2, 1))
     drawn = widths * scipy.special.ndtri(chances)
     states = States.along(signs * np.repeat(drawn @ directions, 2, axis=0), realizations(members))
@@ -112,11 +112,13 @@ def calibrate(
     if isinstance(error, xr.Dataset) or np.ndim(error):
         errors = read_perturbations(model, error).block  # type: ignore[arg-type]
         error = np.sqrt(squared_lengths(measure(errors)).mean())
+    elif isinstance(error, xr.DataArray | np.ndarray):
+        error = error.item()
     sizes = squared_lengths(measure(model.propagator(criteria[0].time)(directions)))
     kept = 1 - 2 * _CUT * np.exp(-(_CUT**2) / 2) / np.sqrt(2 * np.pi) / scipy.special.erf(
         _CUT / 2**0.5
     )
-    return positive(float(error), "error") / float(np.sqrt(kept * widths**2 @ sizes))
+    return positive(error, "error") / float(np.sqrt(kept * widths**2 @ sizes))
 
 
 def _directions(

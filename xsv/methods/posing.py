@@ -10,7 +10,7 @@ from xsv.labelled.arguments import one_of, positive, whole_number
 from xsv.labelled.norms import Criterion, InitialNorm
 from xsv.labelled.vectors import VectorSet
 from xsv.linalg.operators import Array, diagonal
-from xsv.linalg.problem import Problem, Term
+from xsv.linalg.problem import ROUNDING, Problem, Term
 from xsv.linalg.sectors import Partition
 from xsv.models.protocol import Model
 
@@ -62,6 +62,13 @@ def read_criteria(
             one_of(key, "each key of a criterion", ("time", "norm", "region", "weight"))
     goals = [Criterion.read(model, c["time"], c.get("norm"), c.get("region")) for c in criteria]
     return tuple(goals), [positive(each.get("weight", 1.0), "weight") for each in criteria]
+
+
+def check_solver(solver: str, tol: float) -> None:
+    """Refuse an unknown solver, or a tolerance that none can meet."""
+    one_of(solver, "solver", ("auto", "dense", "lanczos"))
+    if not ROUNDING <= positive(tol, "tol") < 1:
+        raise InputError(f"tol must lie between {ROUNDING:g}, where rounding sets in, and 1")
 
 
 def _allowed(model: Model, wanted: slice | Sequence[int]) -> Array:

@@ -1,16 +1,19 @@
 """The initial and forecast error covariances that a set of vectors represents."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from xsv._system import require_memory
 from xsv.errors import InputError
-from xsv.labelled.arguments import one_of
+from xsv.labelled.arguments import mapping, one_of
 from xsv.labelled.cf import described, finish, numbered, squared
 from xsv.labelled.observations import Observations
+from xsv.labelled.regions import Region
 from xsv.labelled.states import States
+from xsv.labelled.times import Time
 from xsv.labelled.vectors import read_vectors
 from xsv.methods.networks import network
 from xsv.methods.variance import chosen_criteria
@@ -22,19 +25,25 @@ def covariance(
     *,
     point: Mapping[str, float] | None = None,
     full: bool = False,
+    time: Time | None = None,
+    norm: str | None = None,
+    region: Region | None = None,
 ) -> xr.Dataset:
     """Products of VVᵀ and MVVᵀMᵀ, the error covariances projected on a set.
 
     Parameters
     ----------
     svs
-        An orthonormal set with one optimisation time, final norm and region.
+        An orthonormal set.
     field
         The field to show. The default is the streamfunction.
     point
         A position, such as `{"lat": 50, "lon": -30, "level": 500}`, for one-point covariances.
     full
         Whether to form the two whole matrices. Their second dimensions begin with `other_`.
+    time, norm, region
+        The forecast time, and the measure of the EOFs. Each is by default the set's own, and is
+        needed only if its vectors differ in it.
 
     Returns
     -------
@@ -44,11 +53,13 @@ def covariance(
         `matrix_*`.
     """
     vectors = read_vectors(svs).unfolded()
-    model, criteria = vectors.model, chosen_criteria(vectors, None, None, None)[0]
+    model, criteria = vectors.model, chosen_criteria(vectors, time, norm, region)[0]
     if len(criteria) > 1:
         raise InputError(
             "a forecast covariance belongs to one time, so the set needs one criterion"
         )
+    if (vectors.times != criteria[0].time).any():
+        vectors = replace(vectors, evolved=model.propagator(criteria[0].time)(vectors.initial))
     name = one_of(field or model.variables[0], "field", model.fields)
     shown = model.fields[name]
     title, units = shown.attrs["long_name"], squared(shown.attrs["units"])
@@ -84,7 +95,8 @@ def covariance(
             described(f"{when} variance of {title}", units),
         )
         if point is not None:
-            at = Observations.read(model, [network(variable=name, error=1, **point)])
+            place = mapping(point, "point", "{'lat': 50, 'lon': -30, 'level': 500}")
+            at = Observations.read(model, [network(variable=name, error=1, **place)])
             if len(at) != 1:
                 raise InputError("point must be a single position")
             result[f"one_point_{when}"] = (

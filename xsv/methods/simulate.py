@@ -4,11 +4,12 @@ import numpy as np
 import xarray as xr
 
 from xsv._system import progress
-from xsv.errors import InputError
-from xsv.labelled.arguments import Seed, whole_number
+from xsv.errors import InputError, warn
+from xsv.labelled.arguments import Seed, generator, whole_number
 from xsv.labelled.cf import described, finish, squared
 from xsv.labelled.observations import Observations
-from xsv.linalg.operators import Array, squared_lengths
+from xsv.labelled.vectors import VectorSet
+from xsv.linalg.operators import Array, Operator, squared_lengths
 from xsv.linalg.update import posterior_root
 from xsv.methods.hrr import rank_coordinate, read_hessian_vectors
 
@@ -61,10 +62,10 @@ def simulate(
     lengths = np.linalg.norm(axes, axis=1, keepdims=True)
     axes /= np.where(lengths > 1e-10 * lengths.max(), lengths, np.inf)
 
+    tangent = model.propagator(criterion.time)
+    _warn_if_confined(vectors, measure @ tangent @ covariance.root)
     if nonlinear:
         truth = model.forecast(model.state[None], [criterion.time])[0]
-    else:
-        tangent = model.propagator(criterion.time)
 
     def sizes(control: Array) -> Array:
         """Squared forecast errors by sample: projected at each rank, and then whole."""
@@ -77,12 +78,12 @@ def simulate(
         projected = np.cumsum(vectors.folded_sum((axes @ final.T) ** 2), axis=0).T
         return np.column_stack([projected, squared_lengths(final)])
 
-    generator = np.random.default_rng(rng)
+    draws = generator(rng)
     without, with_network = [], []
     with progress("simulation", "samples", samples) as tick:
         for start in range(0, samples, _BATCH):
             shape = (min(_BATCH, samples - start), observed.inputs + observed.outputs)
-            control, noise = np.split(generator.standard_normal(shape), [observed.inputs], axis=1)
+            control, noise = np.split(draws.standard_normal(shape), [observed.inputs], axis=1)
             increment = shrinking(shrinking.T(observed.T(noise - observed(control))))
             without.append(sizes(control))
             with_network.append(sizes(control + increment))
@@ -106,3 +107,14 @@ def simulate(
             whole = described(f"{prefix}{meaning}, for the whole error", units)
             result[f"total_{name}{suffix}"] = ((), values[-1], whole)
     return finish(result, "Simulated reduction of forecast error", samples=samples)
+
+
+def _warn_if_confined(vectors: VectorSet, growth: Operator) -> None:
+    """Say so if errors from outside the set's span also end up along its evolved vectors."""
+    control, squares = vectors.control, vectors.values**2
+    product = growth.T(growth(control.sum(axis=0, keepdims=True)))
+    if np.linalg.norm(product - squares @ control) > 0.01 * np.linalg.norm(squares):
+        warn(
+            "these vectors were sought in a subspace, so hrr counts only the errors that start in "
+            "it, while the simulation counts all that end along them; the two will differ"
+        )

@@ -35,40 +35,50 @@ def soundings_in(
         raise InputError("the mask must be a DataArray over lat and lon, or over x")
     if (n is None) == (spacing is None):
         raise InputError("give either n or spacing")
+    if not set(mask.dims) <= set(mask.coords) or mask.size < 2:
+        raise InputError("the mask needs its coordinates, and two or more cells")
     mask = mask.sortby(list(mask.dims)).transpose(*sorted(map(str, mask.dims)))
     inside = finite_values(mask, "the mask") > 0
     if not inside.any():
         raise InputError("the mask is empty")
     grid = {str(dim): mask[dim].values.astype(float) for dim in mask.dims}
+    # The mask may be cut from a larger grid, so only its cells are known, and not the domain.
+    steps = {dim: np.diff(values).min() for dim, values in grid.items() if len(values) > 1}
+    widths = {dim: steps.get(dim, min(steps.values())) for dim in grid}
     if spacing is None:
-        return soundings(**_spread(grid, inside, whole_number(n, "n")), **options)
+        return soundings(**_spread(grid, widths, inside, whole_number(n, "n")), **options)
 
     # The same lattice everywhere, so that a larger target only adds soundings.
-    periods = {dim: len(values) * (values[1] - values[0]) for dim, values in grid.items()}
-    lattice = even_sites(positive(spacing, "spacing"), x=(0, periods["x"]) if "x" in grid else None)
-    cells = [
-        geometry.nearest(grid[d], lattice[d], None if d == "lat" else periods[d]) for d in grid
-    ]
+    channel = (min(0, grid["x"][0]), grid["x"][-1] + widths["x"]) if "x" in grid else None
+    lattice = even_sites(positive(spacing, "spacing"), x=channel)
+    cells = [geometry.nearest(grid[d], lattice[d], 360 if d == "lon" else None) for d in grid]
     kept = inside[tuple(cells)]
+    for dim, cell in zip(grid, cells, strict=True):
+        gap = np.abs(lattice[dim] - grid[dim][cell])
+        gap = np.abs((gap + 180) % 360 - 180) if dim == "lon" else gap
+        is_polar = (dim == "lat") & (np.abs(lattice[dim]) + widths[dim] > 90)
+        # A little over half a cell, since Gaussian latitudes are not quite even.
+        kept &= gap <= np.where(is_polar, 1, 0.51) * widths[dim]
     if not kept.any():
         raise InputError(f"no sounding falls in the mask at {spacing:g} km; use less, or give n")
     return soundings(**{dim: values[kept] for dim, values in lattice.items()}, **options)
 
 
-def _spread(grid: dict[str, Array], inside: Array, n: int) -> dict[str, Any]:
+def _spread(
+    grid: dict[str, Array], widths: dict[str, float], inside: Array, n: int
+) -> dict[str, Any]:
     """The centres of `n` compact clusters of points that fill the cells."""
     cells = np.argwhere(inside)
     split = int(np.ceil((40 * n / len(cells)) ** (1 / len(grid))))
     offsets = (np.indices([split] * len(grid)).reshape(len(grid), -1).T + 0.5) / split - 0.5
     index = np.repeat(cells, len(offsets), axis=0)
     fine = {
-        dim: values[index[:, i]]
-        + np.tile(offsets[:, i], len(cells)) * np.gradient(values)[index[:, i]]
+        dim: values[index[:, i]] + np.tile(offsets[:, i], len(cells)) * widths[dim]
         for i, (dim, values) in enumerate(grid.items())
     }
     if "x" in grid:
-        period = len(grid["x"]) * (grid["x"][1] - grid["x"][0])
-        fine["x"] %= period
+        period = np.ptp(grid["x"]) + widths["x"]
+        fine["x"] = fine["x"].clip(min(0, grid["x"][0]))
         points = geometry.on_sphere(0 * fine["x"], 360 * fine["x"] / period)
     else:
         fine["lat"] = fine["lat"].clip(-90, 90)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xsv._system import progress, require_memory
 from xsv.errors import ConvergenceError, InputError
-from xsv.labelled.arguments import Seed, how_many, one_of, positive, whole_number
+from xsv.labelled.arguments import Seed, flag, generator, how_many, whole_number
 from xsv.labelled.flow import read_flow
 from xsv.labelled.norms import InitialNorm, read_initial_norm
 from xsv.labelled.regions import Region
@@ -19,10 +19,10 @@ from xsv.labelled.vectors import Sets, VectorSet, read_sets, write_vectors
 from xsv.linalg.dense import solve_dense
 from xsv.linalg.lanczos import solve_lanczos
 from xsv.linalg.operators import Array
-from xsv.linalg.problem import ROUNDING, Problem, Solution
+from xsv.linalg.problem import Problem, Solution
 from xsv.linalg.subspace import standard_phase
 from xsv.methods.check import vet
-from xsv.methods.posing import pose, read_criteria, size_at_time_zero
+from xsv.methods.posing import check_solver, pose, read_criteria, size_at_time_zero
 from xsv.models.protocol import Model
 
 
@@ -142,9 +142,7 @@ def solve_weighted(
     if initial_norm is None and len({goal.norm for goal in goals}) > 1:
         raise InputError("the criteria have different norms, so give initial_norm")
     start = read_initial_norm(model, goals[0].norm if initial_norm is None else initial_norm)
-    one_of(solver, "solver", ("auto", "dense", "lanczos"))
-    if not ROUNDING <= positive(tol, "tol") < 1:
-        raise InputError(f"tol must lie between {ROUNDING:g}, where rounding sets in, and 1")
+    check_solver(solver, tol)
 
     problem = pose(model, start, goals, weights, read_sets(orthogonal_to), wavenumbers)
     count = how_many(n, sum(problem.freedom), "singular vectors in this problem")
@@ -162,8 +160,8 @@ def solve_weighted(
     iterate = partial(
         solve_lanczos,
         tol=tol,
-        rng=np.random.default_rng(rng),
-        safeguard=safeguard,
+        rng=generator(rng),
+        safeguard=flag(safeguard, "safeguard"),
         max_runs=whole_number(max_integrations, "max_integrations"),
     )
 

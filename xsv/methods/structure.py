@@ -13,7 +13,7 @@ from xsv.labelled.norms import Criterion, norm_name
 from xsv.labelled.regions import Region
 from xsv.labelled.states import Labelled, States
 from xsv.labelled.times import Clock, Time
-from xsv.labelled.vectors import read_vectors
+from xsv.labelled.vectors import read_vectors, write_vectors
 from xsv.linalg.operators import Array
 from xsv.methods.density import density
 from xsv.methods.evolve import read_perturbations
@@ -111,8 +111,12 @@ def evolution(svs: xr.Dataset, times: Sequence[Time] | None = None) -> xr.Datase
     """
     vectors = read_vectors(svs)
     model = vectors.model
-    evenly = np.linspace(0, vectors.times.max(), 5).tolist()
-    lengths = evenly if times is None else Clock(model).read_many(times, "times")
+    evenly = np.linspace(0, vectors.times.max(), 5)
+    if step := model.traits.step:
+        evenly = np.round(evenly / step) * step
+    lengths = (
+        np.unique(evenly).tolist() if times is None else Clock(model).read_many(times, "times")
+    )
     lead_time = Clock(model).lead_time(lengths)
     block = np.stack([model.propagator(each)(vectors.initial) for each in lengths], axis=1)
     rows = xr.DataArray(
@@ -141,6 +145,7 @@ def by_wavenumber(svs: xr.Dataset) -> xr.Dataset:
     vectors = read_vectors(svs)
     if not vectors.is_zonal:
         raise InputError("the vectors are not single waves: something breaks the zonal symmetry")
+    svs = write_vectors(vectors)
     ordered = svs[[name for name, each in svs.items() if "sv" in each.dims]].sortby(
         "singular_value", ascending=False
     )

@@ -7,7 +7,10 @@ from numpy.typing import ArrayLike
 from xsv.errors import InputError
 from xsv.labelled.arguments import positive
 from xsv.labelled.cf import listed
+from xsv.labelled.grid import on_grid
 from xsv.labelled.user_models import area_shares, read_layout
+from xsv.linalg.operators import Array
+from xsv.models.protocol import Axis
 from xsv.models.quantities import GAS_CONSTANT, HEAT_CAPACITY
 
 
@@ -61,15 +64,17 @@ def total_energy(
             if axis.attrs["axis"] == "Y":
                 shares = area_shares(axis.values)
             elif axis.attrs["axis"] == "Z" and len(shares) > 1:
-                shares = (
-                    np.abs(np.gradient(axis.values))
-                    if thickness is None
-                    else np.asarray(thickness, float)
-                )
-                if shares.shape != axis.values.shape:
-                    raise InputError(
-                        f"thickness needs one value for each of {len(axis.values)} levels"
-                    )
+                shares = _layers(axis, thickness)
             weight = weight * xr.DataArray(shares / shares.sum(), {axis.name: axis.values})
         weights[name] = weight.assign_attrs(kind="kinetic" if name in (u, v) else "potential")
     return weights
+
+
+def _layers(axis: Axis, thickness: ArrayLike | None) -> Array:
+    if thickness is None:
+        return np.gradient(np.sort(axis.values))[np.argsort(np.argsort(axis.values))]
+    if isinstance(thickness, xr.DataArray):
+        thickness = on_grid(thickness, [axis], "thickness")
+    if np.shape(thickness) != axis.values.shape:
+        raise InputError(f"thickness needs one value for each of {len(axis.values)} levels")
+    return np.asarray(thickness, float)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xsv._system import progress
 from xsv.errors import InputError
-from xsv.labelled.arguments import Seed, one_of, whole_number
+from xsv.labelled.arguments import Seed, generator, one_of, whole_number
 from xsv.labelled.cf import described
 from xsv.labelled.norms import Criterion, norm_name
 from xsv.labelled.regions import Region, read_region
@@ -76,7 +76,7 @@ def explained_variance(
         # Waves are orthogonal in a zonal norm, so one perturbation can carry one of each.
         variance, error = _growth(problem, problem.domain.units(weighted=True)).sum(), 0.0
     else:
-        signs = np.random.default_rng(rng).choice([-1.0, 1.0], (samples, problem.domain.size))
+        signs = generator(rng).choice([-1.0, 1.0], (samples, problem.domain.size))
         rest = _growth(problem, project_out(both.control, signs))
         variance, error = np.sum(own) + rest.mean(), rest.std(ddof=1) / np.sqrt(samples)
 

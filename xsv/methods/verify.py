@@ -189,12 +189,17 @@ def linearity(
     rows = rows.transpose("realization", ...)
     plus, minus = departures[rows.values[::2]], departures[rows.values[1::2]]
     a, b = np.linalg.norm(plus, axis=-1), np.linalg.norm(minus, axis=-1)
+    nonlinearity = 2 * np.linalg.norm(plus + minus, axis=-1) / (a + b)
+    if "lead_time" in rows.coords:
+        at_start = (rows["lead_time"].astype(float) == 0).broadcast_like(rows).values[::2]
+        if (nonlinearity[at_start] > 1e-3).any():
+            raise InputError("the members must come in plus-minus pairs, and these start otherwise")
     dims = ("pair", *rows.dims[1:])
     result = xr.Dataset(
         {
             "nonlinearity": (
                 dims,
-                2 * np.linalg.norm(plus + minus, axis=-1) / (a + b),
+                nonlinearity,
                 described("relative nonlinearity"),
             ),
             "correlation": (

@@ -131,7 +131,8 @@ class Traits:
     a model that `is_linear` does not depend on the state. The adjoint of one that `is_trusted`
     is not tested before a solve. One that `is_dimensional` takes its times in seconds, and any
     other in its own units. `precision` is the relative rounding error of its arithmetic, and
-    `identity` tells apart models that differ only in their code.
+    `identity` tells apart models that differ only in their code. If there is a `step`, the model
+    runs only for multiples of it.
     """
 
     explicit: bool = False
@@ -141,6 +142,7 @@ class Traits:
     is_dimensional: bool = False
     precision: float = float(np.finfo(float).eps)
     identity: str = ""
+    step: float | None = None
 
 
 Loader = Callable[[str, tuple[Axis, ...]], Array]

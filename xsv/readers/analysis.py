@@ -13,9 +13,9 @@ from xsv.labelled.arguments import one_of
 from xsv.labelled.cf import listed
 from xsv.labelled.grid import finite_values
 from xsv.models.quantities import GRAVITY
-from xsv.readers.files import open_gridded
+from xsv.readers.files import open_gridded, require_whole_sources
 from xsv.readers.globe import in_order, on_globe
-from xsv.readers.labels import GRID, selected, with_labels
+from xsv.readers.labels import GRID, dates, differing_labels, selected, with_labels
 from xsv.readers.levels import filled_downward, interpolation, on_pressure
 from xsv.readers.names import RULES, Overrides, candidates, only
 from xsv.readers.units import conversion
@@ -65,22 +65,24 @@ def read_analysis(
         }
     first, *others = fields.values()
     for other in others:
-        same = set(first.dims) == set(other.dims) and all(
-            first[name].variable.equals(other[name].variable)
-            for name in set(first.coords) & set(other.coords)
-        )
-        if not same:
+        differing = differing_labels([first, other]) or [*map(str, {*first.dims} ^ {*other.dims})]
+        if dates(first) and dates(other) and dates(first).isdisjoint(dates(other)):
+            differing = differing or ["time"]
+        if differing:
             raise InputError(
-                "u and v do not share one grid and time; they must, so select or regrid them"
+                f"u and v do not share one grid and time, but differ in {listed(differing)}; "
+                "select or regrid them"
             )
     attrs: dict[str, Any] = {}
     if between := sorted({level for each in fields.values() for level in each.attrs["between"]}):
         attrs["interpolated_levels"] = np.array(between)
     if filled := sum(each.attrs["filled"] for each in fields.values()):
         attrs["values_filled_below_ground"] = filled
-    return xr.Dataset(
+    ds = xr.Dataset(
         {name: each.transpose(*first.dims) for name, each in fields.items()}, attrs=attrs
     )
+    # What is left without a dimension, but for the date, says nothing that the model needs.
+    return ds.drop_vars(set(ds.coords) - {*ds.dims, "time", *selection})
 
 
 def read_orography(orography: xr.DataArray) -> xr.DataArray:
@@ -113,6 +115,7 @@ def _opened(analysis: Analysis) -> Iterator[list[xr.Dataset]]:
             if isinstance(each, xr.DataArray):
                 each = each.to_dataset(name=each.name or "")
             if isinstance(each, xr.Dataset):
+                require_whole_sources(each)
                 # One that was opened with mask_and_scale=False still holds packed integers.
                 sources.append(
                     xr.decode_cf(each.drop_encoding(), decode_times=False, decode_timedelta=False)
@@ -156,12 +159,8 @@ def _read(
 ) -> xr.DataArray:
     name, (units, limit) = parts[0].name, _LIMITS[quantity]
     parts = [with_labels(on_pressure(on_globe(part, overrides), overrides)) for part in parts]
-    factors = [conversion(part, units) or 1.0 for part in parts]
     if len(parts) > 1:
-        parts, factors = (
-            [_joined([p.chunk() * f for p, f in zip(parts, factors, strict=True)], name)],
-            [1.0],
-        )
+        parts = [_joined([_in_units(part.chunk(), units) for part in parts], name)]
     field = selected(parts[0], selection)
     pressure = field["level"].values
     weights = interpolation(pressure, levels)
@@ -171,7 +170,7 @@ def _read(
         4 * field.size * needed.mean(), task=f"reading {name!r}", remedy="select fewer times"
     )
     try:
-        field = field.isel(level=np.flatnonzero(needed)).astype(float).load() * factors[0]
+        field = _in_units(field.isel(level=np.flatnonzero(needed)).load(), units)
     except (OSError, RuntimeError) as error:
         raise InputError(f"cannot read {name!r} ({error}): its file is damaged") from error
     if "expver" in field.dims:
@@ -202,11 +201,27 @@ def _read(
     return xr.DataArray(values, coords, field.dims, attrs={"between": between, "filled": gaps})
 
 
+def _in_units(field: xr.DataArray, units: str) -> xr.DataArray:
+    """A field in other units, less the values that its attributes call invalid."""
+    attrs, values = field.attrs, field.astype(float)
+    stated = attrs.get(
+        "valid_range", (attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf))
+    )
+    # A range that lies to one side of zero can only be that of packed integers.
+    if np.asarray(stated).dtype.kind in "iuf" and np.min(stated) < 0 < np.max(stated):
+        values = values.where((values >= np.min(stated)) & (values <= np.max(stated)))
+    return (values * (conversion(field, units) or 1.0)).drop_attrs(deep=False)
+
+
 def _joined(parts: list[xr.DataArray], name: object) -> xr.DataArray:
-    """One variable that is spread over files by time or by level."""
+    """One variable that is spread over files by level, or by labels such as dates or members."""
     parts = [in_order(part).sortby("level") for part in parts]
-    if len({str(part["time"].values) for part in parts if "time" in part.coords}) > 1:
-        parts = [part if "time" in part.dims else part.expand_dims("time") for part in parts]
+    differing = [label for label in differing_labels(parts) if label not in GRID]
+    for label in differing:
+        if label != "time" and "time" in differing and _follows_time(parts, label):
+            parts = [part.drop_vars(label) for part in parts]
+        else:
+            parts = [part if label in part.dims else part.expand_dims(label) for part in parts]
     try:
         whole = xr.combine_by_coords(
             [p.to_dataset(name="field") for p in parts], join="exact", combine_attrs="override"
@@ -218,5 +233,13 @@ def _joined(parts: list[xr.DataArray], name: object) -> xr.DataArray:
         or whole.size != sum(part.size for part in parts)
         or not all(i.is_unique for i in whole.indexes.values())
     ):
-        raise InputError(f"several files hold {name!r}, and they overlap or do not share one grid")
+        raise InputError(
+            f"several files hold {name!r}, and they overlap, leave gaps or do not share one grid"
+        )
     return whole
+
+
+def _follows_time(parts: list[xr.DataArray], label: str) -> bool:
+    """Whether a label, such as the forecast's start, has one value for each time."""
+    pairs = {(str(part["time"].values), str(part[label].values)) for part in parts}
+    return not any(part[label].ndim for part in parts) and len(pairs) == len(dict(pairs))

@@ -1,6 +1,7 @@
 """Opening NetCDF and GRIB files lazily, and noticing when they are cut short."""
 
 import warnings
+from collections import Counter
 from pathlib import Path
 
 import scipy
@@ -38,6 +39,17 @@ def open_netcdf(path: PathLike, *, decode_times: bool = True) -> xr.Dataset:
         ds.close()
         raise InputError(f"cannot read {path}: {_AGAIN}")
     return ds
+
+
+def require_whole_sources(ds: xr.Dataset) -> None:
+    """Refuse a Dataset that was opened from a file which is cut short."""
+    holders = [ds.encoding, *(each.encoding for each in ds.variables.values())]
+    for source in {Path(each["source"]) for each in holders if isinstance(each.get("source"), str)}:
+        if source.is_file():
+            with source.open("rb") as file:
+                is_classic = file.read(3) == b"CDF"
+            if is_classic:
+                open_netcdf(source, decode_times=False).close()
 
 
 def _is_cut_short(file: Path, ds: xr.Dataset) -> bool:
@@ -84,4 +96,23 @@ def _open_grib(file: Path) -> list[xr.Dataset]:
         raise InputError(
             f"cannot read {file} ({' '.join(str(error).split())[:200]}): {_AGAIN}"
         ) from error
-    return [each for each in found if len(each)]
+    found = [each for each in found if len(each)]
+    counts = _count_messages(file)
+    for name, field in (item for each in found for item in each.items()):
+        # Of two messages with the same keys, cfgrib takes the first without a word.
+        if counts[field.attrs["GRIB_shortName"]] * field.attrs["GRIB_numberOfPoints"] > field.size:
+            raise InputError(f"{file} holds {name!r} twice for one level and time; keep one")
+    return found
+
+
+def _count_messages(file: Path) -> Counter[str]:
+    """How many messages on pressure levels a GRIB file has of each variable."""
+    import eccodes
+
+    counts = Counter[str]()
+    with file.open("rb") as stream:
+        while (message := eccodes.codes_grib_new_from_file(stream)) is not None:
+            if eccodes.codes_get(message, "typeOfLevel") == "isobaricInhPa":
+                counts[eccodes.codes_get(message, "shortName")] += 1
+            eccodes.codes_release(message)
+    return counts

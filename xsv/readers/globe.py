@@ -40,7 +40,9 @@ def on_globe(field: xr.DataArray, overrides: Overrides) -> xr.DataArray:
     field = field.rename(dims)
 
     # A file may repeat its first meridian at the end.
-    if len(lon) > 4 and abs(np.ptp(lon) - 360) < 0.05 * 360 / len(lon):
+    if len(lon) > 4 and lon[0] == lon[-1]:
+        field, lon = field.isel(lon=slice(-1)), lon[:-1]
+    elif len(lon) > 4 and abs(np.ptp(lon) - 360) < 0.05 * 360 / len(lon):
         field, lon = field.isel(lon=np.flatnonzero(lon < lon.max())), lon[lon < lon.max()]
     return field.assign_coords(lon=_longitudes(lon), lat=_latitudes(lat))
 

@@ -1,7 +1,8 @@
 """The dates, members and other labels of an analysis."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ GRID = ("level", "lat", "lon")
 
 def with_labels(field: xr.DataArray) -> xr.DataArray:
     """A field whose labels are decoded where they can be, with the valid time as `time`."""
+    if not field.size:
+        raise InputError(f"{field.name!r} is empty: its sizes are {dict(field.sizes)}")
     for name in [name for name in field.coords if name not in GRID]:
         field = field.assign_coords({name: _decoded(str(name), field[name].variable)})
     field = field.squeeze(
@@ -26,18 +29,42 @@ def with_labels(field: xr.DataArray) -> xr.DataArray:
             field.swap_dims(dict.fromkeys(dims, "valid_time")) if dims != ("valid_time",) else field
         )
         field = field.drop_vars(["time", "step"], errors="ignore").rename(valid_time="time")
-    # What is left without a dimension, but for the date, says nothing that the model needs.
-    spare = [
-        name
-        for name, each in field.coords.items()
-        if name not in field.dims and (name != "time" or each.ndim)
-    ]
-    return field.drop_vars(spare)
+    spare = [name for name, each in field.coords.items() if each.ndim and name not in field.dims]
+    return field.drop_vars(spare if "expver" in field.dims else [*spare, "expver"], errors="ignore")
+
+
+def differing_labels(fields: Sequence[xr.DataArray]) -> list[str]:
+    """The coordinates that some fields share by name, but not in value."""
+    shared = set.intersection(*(set(each.coords) for each in fields))
+    first, *others = (each.coords.variables for each in fields)
+    for name in shared - set(GRID):
+        if (
+            len(
+                {
+                    each[name].attrs["long_name"]
+                    for each in fields
+                    if " since " in each[name].attrs["long_name"]
+                }
+            )
+            > 1
+        ):
+            raise InputError(
+                f"the fields count {name!r} from different dates; give them one origin"
+            )
+    return sorted(str(n) for n in shared if not all(first[n].equals(other[n]) for other in others))
+
+
+def dates(field: xr.DataArray) -> set[str]:
+    """Every date among a field's labels, whatever their names."""
+    labels = [each for each in field.coords.values() if each.attrs.get("standard_name") == "time"]
+    return {str(day)[:19].replace(" ", "T") for each in labels for day in each.values.flat}
 
 
 def selected(field: xr.DataArray, selection: Mapping[str, Any]) -> xr.DataArray:
     """A field at some of its labels."""
-    for name, label in selection.items():
+    for given, label in selection.items():
+        name = "time" if given == "valid_time" else given
+        label = label.isoformat() if type(label) is date else label
         if name not in field.coords or name in GRID:
             raise InputError(
                 f"cannot select along {name!r}: the analysis has "

@@ -24,6 +24,8 @@ def on_pressure(field: xr.DataArray, overrides: Overrides) -> xr.DataArray:
         raise InputError(
             f"{field.name!r} is on model levels; interpolate it to pressure levels first"
         )
+    if level.dtype.kind not in "iuf":
+        raise InputError(f"the levels of {field.name!r} must be numbers, not {level.dtype}")
     pressure = np.ravel(level.values).astype(float)
     # No level in hPa is above 1100, and a set in Pa that reaches the troposphere always is.
     pressure = pressure * (conversion(level, "hPa") or (0.01 if pressure.max() > 1100 else 1.0))

@@ -12,7 +12,14 @@ import xarray as xr
 from xsv._system import PathLike, existing_file, whole_file
 from xsv.errors import InputError
 from xsv.labelled.arguments import one_of
-from xsv.labelled.networks import POSITIONS, Columns, check_columns, read_columns, write_network
+from xsv.labelled.networks import (
+    POSITIONS,
+    Columns,
+    check_columns,
+    read_columns,
+    usual_name,
+    write_network,
+)
 from xsv.labelled.times import seconds, time_variable
 from xsv.linalg.operators import Array
 from xsv.methods.networks import soundings
@@ -35,10 +42,26 @@ _HEADERS = {
     "correlation_depth": ("correlation_depth",),
     **{name: (name,) for name in ("departure", "site", "reduction", "fraction")},
 }
-_VARIABLES = {"t": "temperature", "temp": "temperature", "streamfunction": "psi"}
 _UNITS = {"level": "hPa", "x": "km", "z": "km", "time": "s", "correlation_length": "km"}
 _HEMISPHERES = {"lat": "NS", "lon": "EW"}
-_SUFFIXES = ("deg", "degrees", "hpa", "pa", "mb", "mbar", "km", "m", "s", "min", "h", "hours")
+_SUFFIXES = (
+    *("deg", "degrees", "hpa", "pa", "mb", "mbar", "km", "m", "k", "kt"),
+    *(
+        "s",
+        "sec",
+        "seconds",
+        "min",
+        "minutes",
+        "h",
+        "hr",
+        "hrs",
+        "hour",
+        "hours",
+        "d",
+        "day",
+        "days",
+    ),
+)
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 
 
@@ -219,45 +242,56 @@ def _columns(table: Table, decimal: str | None) -> tuple[Columns, dict[str, str]
             ):
                 name += "_"
             columns[name], titles[name] = np.array(cells, str), _from_text(title) or name
-    if "error" in known and "variable" in known and (units := headings[known["error"]].units):
-        for variable in set(columns["variable"].tolist()) & FIELD_ATTRS.keys():
-            what = f"{table.path}: the error of {variable}"
-            factor = unit_factor(units, FIELD_ATTRS[variable]["units"], what)
-            columns["error"][columns["variable"] == variable] *= factor
+    _convert(columns, {name: headings[index].units for name, index in known.items()}, table)
     return columns, titles
+
+
+def _convert(columns: Columns, stated: dict[str, str], table: Table) -> None:
+    """Convert the columns whose proper units depend on other columns."""
+    if units := stated.get("correlation_depth"):
+        proper, what = "hPa" if "lat" in columns else "km", f"{table.path}: the correlation_depth"
+        columns["correlation_depth"] *= unit_factor(units, proper, what)
+    for name in (name for name in ("error", "departure") if stated.get(name)):
+        for variable in set(columns.get("variable", ())) & FIELD_ATTRS.keys():
+            what = f"{table.path}: the {name} of {variable}"
+            factor = unit_factor(stated[name], FIELD_ATTRS[variable]["units"], what)
+            columns[name][columns["variable"] == variable] *= factor
 
 
 def _variable(table: Table, row: int, column: int) -> str:
     cell = table.rows[row][column]
     if not cell:
         raise table.refusal(row, column, "is empty")
-    return _VARIABLES.get(cell.lower(), cell.lower() if cell.lower() in FIELD_ATTRS else cell)
+    return usual_name(cell)
 
 
 def _numbers(table: Table, column: int, name: str, units: str, mark: str) -> Array:
     """A numeric column in xsv's units. Only the position and the error must be given."""
     letters = _HEMISPHERES.get(name, "")
-    values = np.full(len(table.rows), np.nan)
+    what, values = (
+        f"{table.path}: the column {table.header[column]!r}",
+        np.full(len(table.rows), np.nan),
+    )
+    direction = re.sub(r"(?i)^(°|decimal degrees|deg(rees?)?)?[\s_]*", "", units).upper()
+    if letters and (
+        direction[:1] not in letters or direction.startswith("EAST") != (direction[:2] == "EA")
+    ):
+        raise InputError(f"{what} must be in degrees")
     for row, cells in enumerate(table.rows):
         text, sign = cells[column], 1
         if letters:
-            text = re.sub(r"\s*[°º]\s*", "", text)
+            text, hemisphere = re.sub(r"\s*[°º]\s*(?=\D|$)", "", text), direction[:1]
             if found := re.fullmatch(rf"(?i)([{letters}]?)\s*([\d.,]+)\s*([{letters}]?)", text):
                 if found[1] and found[3]:
                     raise table.refusal(row, column, "names two hemispheres")
-                text, sign = found[2], -1 if (found[1] or found[3]).upper() == letters[1] else 1
+                text, hemisphere = found[2], (found[1] or found[3] or hemisphere).upper()
+            sign = -1 if hemisphere == letters[1] else 1
         if not text and name not in (*POSITIONS, "error"):
             continue
         if (number := parse_number(text, mark)) is None:
             raise table.refusal(row, column, "is not a number" if text else "is missing")
         values[row] = sign * number
 
-    what = f"{table.path}: the column {table.header[column]!r}"
-    if letters:
-        direction = re.sub(r"(?i)^(°|decimal degrees|deg(rees?)?)?[\s_]*", "", units).upper()
-        if direction[:1] not in letters or direction.startswith("EAST") != (direction[:2] == "EA"):
-            raise InputError(f"{what} must be in degrees")
-        return -values if direction[:1] == letters[1] else values
     if units and name in _UNITS:
         values *= unit_factor(units, _UNITS[name], what)
     if name == "time":

@@ -1,5 +1,7 @@
 """Converting the units that files state."""
 
+import re
+
 import xarray as xr
 
 from xsv.errors import InputError
@@ -7,15 +9,16 @@ from xsv.errors import InputError
 # Spellings, in lower case, that pint reads otherwise or not at all: to it, "mb" is a millibarn.
 _SPELLINGS = {
     **dict.fromkeys(("hpa", "mb", "mbar", "millibar", "millibars"), "hPa"),
-    **dict.fromkeys(
-        ("m/s", "m s**-1", "m s^-1", "m.s-1", "ms-1", "m/sec", "meter/second"), "m s-1"
-    ),
-    **dict.fromkeys(("kt", "kts", "knots"), "knot"),
-    **dict.fromkeys(("k", "°c", "degc"), "K"),  # only differences are converted
+    **dict.fromkeys(("m/s", "m s**-1", "m s^-1", "m.s-1", "ms-1", "ms**-1", "ms^-1"), "m s-1"),
+    **dict.fromkeys(("m/sec", "meter/second", "meters/second", "metres/second"), "m s-1"),
+    **dict.fromkeys(("kt", "kts", "knot", "knots"), "knot"),
     **dict.fromkeys(("h", "hr", "hrs", "hours"), "hour"),
+    **dict.fromkeys(("d", "days"), "day"),
+    "/s": "s-1",
     **{unit.lower(): unit for unit in ("Pa", "km", "m", "s", "min")},
     "gpm": "m",
 }
+_DEGREES = re.compile(r"(?:°|deg(?:rees?)?)?[\s_]*(?:(k|kelvins?|c|celsius)|f|fahrenheit)")
 
 
 def conversion(variable: xr.DataArray, units: str) -> float | None:
@@ -26,6 +29,9 @@ def conversion(variable: xr.DataArray, units: str) -> float | None:
 
 def unit_factor(stated: str, units: str, what: str) -> float:
     """The factor from the stated units of something to `units`."""
+    # Temperatures are only ever differences here, so their zeros do not matter.
+    if units == "K" and (degrees := _DEGREES.fullmatch(stated.lower())):
+        return 1.0 if degrees[1] else 5 / 9
     spelt = _SPELLINGS.get(stated.lower(), stated)
     if spelt == units:
         return 1.0

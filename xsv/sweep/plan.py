@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import inspect
+import uuid
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.arguments import how_many, one_of, whole_number
+from xsv.labelled.arguments import flag, how_many, one_of, whole_number
 from xsv.labelled.covariance import Covariance
-from xsv.labelled.flow import read_flows, write_flows
+from xsv.labelled.flow import is_flow, read_flows, without_result_labels, write_flows
 from xsv.labelled.networks import Columns, Networks, name_networks
 from xsv.labelled.norms import Criterion, InitialNorm, norm_name, read_initial_norm
 from xsv.labelled.observations import Observations
@@ -23,7 +24,7 @@ from xsv.labelled.states import States
 from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import read_sets
 from xsv.methods.hrr import METHODS
-from xsv.methods.posing import pose
+from xsv.methods.posing import check_solver, pose
 from xsv.methods.solve import solve
 from xsv.models.protocol import Model
 from xsv.sweep.fingerprint import fingerprint
@@ -57,7 +58,8 @@ class Plan:
 
     `grid` has the swept dimensions and their coordinates; a region or norm that is not swept has
     no dimension there. `options` go to `solve`, and `wanted` names the optional outputs.
-    `code` stands for the part of the model that its Dataset does not hold.
+    `code` stands for the part of the model that its Dataset does not hold: a name that lasts only
+    as long as this process, or None to know the code by what it does.
     """
 
     model: Model
@@ -71,16 +73,11 @@ class Plan:
     networks: xr.Variable | None
     method: str
     wanted: tuple[str, ...]
-    code: str
+    code: str | None
 
     def for_checkpoints(self) -> Plan:
         """The plan with a model's code known by what it does, which another process can repeat."""
-        if self.model.traits.is_trusted:
-            return self
-        model = self.model.starting_from(self.flows.block[0])
-        probe = np.random.default_rng(0).standard_normal((2, model.state.size))
-        time = min((time for time in self.times if time), default=0.0)
-        return replace(self, code=f"{np.vdot(model.propagator(time)(probe[:1]), probe[1]):.7e}")
+        return self if self.model.traits.is_trusted else replace(self, code=None)
 
     def flow(self, row: int) -> xr.Dataset:
         """One of the flows."""
@@ -95,13 +92,14 @@ class Plan:
     @cached_property
     def points(self) -> list[Point]:
         """Every combination, in the order of `grid`."""
-        shared = fingerprint(self.options, self.wanted, self.code)
+        shared, effect = fingerprint(self.options, self.wanted), cache(self._effect)
         flows = [fingerprint(self.flow(row)) for row in range(len(self.flows.block))]
         shape = (len(self.times), len(self.regions), len(self.norms), len(flows))
         points = []
         for index, (t, r, n, f) in zip(np.ndindex(self.grid.shape), np.ndindex(shape), strict=True):
             criterion = Criterion(self.times[t], self.norms[n], self.regions[r])
-            key = fingerprint(shared, flows[f], vars(criterion))
+            code = effect(f, criterion.time) if self.code is None else self.code
+            key = fingerprint(shared, code, flows[f], vars(criterion))
             labels = [f"optimisation_time={Clock(self.model).words(criterion.time)}"] + [
                 f"{dim}={self.grid[dim].values[i]}"
                 for dim, i in zip(self.grid.dims[1:], index[1:], strict=True)
@@ -114,6 +112,18 @@ class Plan:
         """The name of the whole sweep."""
         parts = [each.key for each in self.points] + [each.key for each in self.batches]
         return fingerprint(parts, self.grid, self.networks)
+
+    def _effect(self, row: int, time: float) -> list[str]:
+        """What the propagator, the norms and the fields make of one test perturbation."""
+        model, rng = self.model.starting_from(self.flows.block[row]), np.random.default_rng(0)
+        probe = rng.standard_normal((1, model.state.size))
+        try:
+            images = [model.propagator(time)(probe)]
+        except Exception:  # the point's own task will fail too, and report it
+            return []
+        images += [model.norm(name).factor(probe) for name in model.norm_names]
+        images += [field.operator(probe) for field in model.fields.values()]
+        return [f"{np.vdot(each, rng.standard_normal(each.shape)):.7e}" for each in images]
 
 
 def make_plan(
@@ -131,9 +141,12 @@ def make_plan(
 ) -> Plan:
     """Check all that can be checked without an integration."""
     model, flows = read_flows(ds)
+    if not is_flow(ds, model):
+        flows = States(flows.block, without_result_labels(flows.rows))
     known = set(inspect.signature(solve).parameters) - {"ds", "time", "n"}
     for name in options:
         one_of(name, "each further option", sorted(known))
+    check_solver(options.get("solver", "auto"), options.get("tol", 0.5))
     whole_number(options.get("rng", 0), "rng, so that a sweep can be repeated,", 0)
     options = {name: _loaded(value) for name, value in options.items() if value is not None}
 
@@ -162,7 +175,9 @@ def make_plan(
     )
 
     batches, names = _batches(model, network, one_of(method, "method", METHODS))
-    wanted = ("vectors",) * bool(vectors) + ("sensitivity",) * bool(sensitivity)
+    wanted = ("vectors",) * flag(vectors, "vectors") + ("sensitivity",) * flag(
+        sensitivity, "sensitivity"
+    )
     regions = [read_region(model, each) for each in regions]
     plan = Plan(
         model,
@@ -176,7 +191,7 @@ def make_plan(
         names,
         method,
         wanted,
-        model.traits.identity,
+        "" if model.traits.is_trusted else model.traits.identity or uuid.uuid4().hex,
     )
     if batches and not isinstance(plan.initial_norm, Covariance):
         raise InputError(

@@ -128,8 +128,11 @@ def run_to_file(plan: Plan, path: PathLike, overwrite: bool, **attrs: str) -> xr
 def holds(output: Path, plan: Plan) -> bool:
     """Whether a file is the finished result of a plan."""
     try:
-        with xr.open_dataset(output, engine="netcdf4", decode_cf=False) as ds:
-            return bool(ds.attrs.get("sweep_id") == plan.key)
+        with xr.open_dataset(output, engine="netcdf4", decode_times=False) as ds:
+            # A part of a sweep, saved in its place, still has its name.
+            return ds.attrs.get("sweep_id") == plan.key and all(
+                name in ds and ds[name].sizes == each.sizes for name, each in lazy(plan).items()
+            )
     except (OSError, ValueError):
         return False
 

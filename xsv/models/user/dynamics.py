@@ -55,12 +55,13 @@ class Matrix(Dynamics):
             has_forecast=True,
             is_trusted=self.is_stored,
             identity="" if self.is_stored else uuid.uuid4().hex,
+            step=step,
         )
 
     def propagator(self, layout: Layout, state: Array, time: float) -> Operator:
         entries, size = self.entries, layout.size
         steps = 0 if self.step is None else round(time / self.step)
-        if self.step is not None and abs(steps * self.step - time) > 1e-9 * max(time, self.step):
+        if self.step is not None and abs(steps * self.step - time) > 1e-9 * time:
             raise InputError(
                 f"the time {time:g} is no multiple of the matrix's step, {self.step:g}"
             )
