@@ -1,6 +1,6 @@
 """Singular vectors of the two-layer channel model in qgs, by its own tangent and adjoint models.
 
-The set-up is that of Reinhold and Pierrehumbert (1982). Needs `pip install qgs`.
+The set-up is that of Reinhold and Pierrehumbert (1982). Needs `pip install qgs "sparse<0.16"`.
 """
 
 import numpy as np

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tempfile
 
 import numpy as np
 import scipy
@@ -116,10 +117,9 @@ def dense_kalman(model, some):
 
 
 def imports():
-    program = (
-        "import time, xarray; t = time.perf_counter(); import xsv; print(time.perf_counter() - t)"
-    )
-    report(
-        "import after xarray, s",
-        min(float(subprocess.check_output([sys.executable, "-c", program])) for _ in range(7)),
-    )
+    program = "import time, xarray as _; t = time.time(); import xsv; print(time.time() - t)"
+    # Bytecode is cached, as in an installed package, whatever the environment says.
+    with tempfile.TemporaryDirectory() as cache:
+        command = [sys.executable, "-E", "-X", f"pycache_prefix={cache}", "-c", program]
+        seconds = min(float(subprocess.check_output(command)) for _ in range(7))
+    report("import after xarray, s", seconds)

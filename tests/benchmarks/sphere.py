@@ -56,27 +56,39 @@ def integrations():
     plain = scipy.sparse.linalg.LinearOperator(
         shape, forward, lambda y: scaled.T(np.reshape(y, (1, -1)))[0], dtype=float
     )
-    start = np.random.default_rng(0).standard_normal(shape[0])
-    peers = {
-        "ARPACK": lambda n: scipy.sparse.linalg.eigsh(plain.T @ plain, n, tol=1e-6, v0=start),
+
+    def propack(n, start, tol):
         # svds squares the tolerance that it gives PROPACK.
-        "PROPACK": lambda n: scipy.sparse.linalg.svds(
-            plain, n, tol=1e-3, solver="propack", v0=start, maxiter=600
-        ),
-    }
+        options = {"tol": tol**0.5, "solver": "propack", "v0": start, "maxiter": 600}
+        return scipy.sparse.linalg.svds(plain, n, **options)[2].T
+
+    def symmetric(eigsh):
+        return lambda n, start, tol: eigsh(plain.T @ plain, n, tol=tol, v0=start[:, None])[1]
+
+    peers = {"ARPACK": symmetric(scipy.sparse.linalg.eigsh), "PROPACK": propack}
     with suppress(ImportError):
         import primme
 
-        peers["PRIMME"] = lambda n: primme.eigsh(plain.T @ plain, n, tol=1e-6)
-    for n in (5, 25, 50):
-        counts = {}
-        for name, solve in peers.items():
+        peers["PRIMME"] = symmetric(primme.eigsh)
+
+    def pairs(solve, n, seed):
+        """Each peer means something else by tol, so it is halved until the residuals are 1e-6."""
+        start, tol = np.random.default_rng(seed).standard_normal(shape[0]), 1e-6
+        while True:
             calls.clear()
-            solve(n)
-            counts[name] = len(calls)
+            vectors = solve(n, start, tol).T
+            products = scaled.T(scaled(vectors))
+            values = np.vecdot(products, vectors)[:, None]
+            if np.linalg.norm(products / values - vectors, axis=1).max() <= 1e-6:
+                return len(calls)
+            tol /= 2
+
+    for n in (5, 25, 50):
+        for name, solve in peers.items():
+            report(f"{n} vectors, {name}", [pairs(solve, n, seed) for seed in range(3)])
         for name, safeguard in (("xsv without the safeguard", False), ("xsv", True)):
-            counts[name] = flow.sv.solve("48h", n, safeguard=safeguard).attrs["integrations"]
-        report(f"{n} vectors", counts)
+            sets = [flow.sv.solve("48h", n, safeguard=safeguard, rng=seed) for seed in range(3)]
+            report(f"{n} vectors, {name}", [each.attrs["integrations"] for each in sets])
 
 
 def growth():

@@ -17,30 +17,30 @@ if TYPE_CHECKING:
 
 def interpolation(field: Field, positions: Mapping[str, Array], count: int) -> csr_array:
     """The matrix from a field's flattened values to its values at `count` points."""
-    index: Array = np.zeros((count, 1), int)
-    weights: Array = np.ones((count, 1))
-    over_pole: Array = np.zeros((count, 1), bool)
+    # The points run along the last axis, which is several times faster than a stencil's few nodes.
+    index: Array = np.zeros((1, count), int)
+    weights: Array = np.ones((1, count))
+    over_pole: Array = np.zeros((1, count), bool)
     for axis in field.axes:
         nodes, share, beyond = _stencil(axis, positions[axis.name])
-        size = len(axis.values)
+        size, width = len(axis.values), len(index) * len(nodes)
         # Past a pole lie the same latitudes on the opposite meridian, where east is west.
-        opposite = over_pole[:, :, None] * (size // 2 if axis.period else 0)
-        index = index[:, :, None] * size + (nodes[:, None] + opposite) % size
+        if axis.period and over_pole.any():
+            nodes = np.where(over_pole[:, None], (nodes + size // 2) % size, nodes)
         if field.is_vector:
             share = np.where(beyond, -share, share)
-        weights = weights[:, :, None] * share[:, None]
-        over_pole = over_pole[:, :, None] | beyond[:, None]
-        width = index.shape[1] * index.shape[2]
-        index, weights, over_pole = (a.reshape(count, width) for a in (index, weights, over_pole))
-    starts = np.arange(count + 1) * index.shape[1]
+        index = (index[:, None] * size + nodes).reshape(width, count)
+        weights = (weights[:, None] * share).reshape(width, count)
+        over_pole = (over_pole[:, None] | beyond).reshape(width, count)
+    starts = np.arange(count + 1) * len(index)
     shape = (count, field.operator.outputs)
-    rows = scipy.sparse.csr_array((weights.ravel(), index.ravel(), starts), shape=shape)
+    rows = scipy.sparse.csr_array((weights.T.ravel(), index.T.ravel(), starts), shape=shape)
     rows.eliminate_zeros()
     return rows
 
 
 def _stencil(axis: Axis, points: Array) -> tuple[Array, Array, Array]:
-    """For each point: the grid indices round it, their Lagrange weights, and which are mirrored."""
+    """By node and point: the grid indices, their Lagrange weights, and which are mirrored."""
     nodes = np.argsort(axis.values)
     grid, mirrored = axis.values[nodes].astype(float), np.zeros(3 * len(nodes), bool)
     if axis.period:
@@ -57,8 +57,8 @@ def _stencil(axis: Axis, points: Array) -> tuple[Array, Array, Array]:
 
     width = min(axis.stencil, len(grid))
     first = np.clip(np.searchsorted(grid, points) - width // 2, 0, len(grid) - width)
-    around = first[:, None] + np.arange(width)
+    around = first + np.arange(width)[:, None]
     near, weights = grid[around], np.ones(around.shape)
     for i, j in zip(*np.nonzero(1 - np.eye(width)), strict=True):
-        weights[:, i] *= (points - near[:, j]) / (near[:, i] - near[:, j])
+        weights[i] *= (points - near[j]) / (near[i] - near[j])
     return nodes[around], weights, mirrored[around]
