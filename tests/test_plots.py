@@ -99,5 +99,7 @@ def test_coastlines_come_from_disk_or_not_at_all(small_sphere, tmp_path, monkeyp
         file.line([[[-10, 50], [0, 55]]])
         file.record("coast")
     assert drawn()[0][0].tolist() == [[-10, 50], [0, 55]]
+    next(tmp_path.rglob("*.shp")).write_bytes(b"cut")
+    assert drawn() == []
     monkeypatch.setitem(sys.modules, "cartopy", None)
     assert drawn() == []

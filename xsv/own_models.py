@@ -112,7 +112,7 @@ def from_functions(
     norms
         Norms by name; the first is the default, and "euclidean" is always there. Each is a mapping
         from variables to the weights of their squares, as from `total_energy`, or an invertible
-        matrix W for the norm |Wx|.
+        matrix W for the norm ‖Wx‖.
     time_unit
         How long one unit of the model's time is. With it, "48h" is understood as well as a number.
     periodic

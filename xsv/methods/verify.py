@@ -162,7 +162,7 @@ def linearity(
     """How far each plus-minus pair has departed from linear growth (Gilmour et al. 2001).
 
     With δ⁺ and δ⁻ the two departures from the control, the relative nonlinearity is
-    |δ⁺ + δ⁻| / ½(|δ⁺| + |δ⁻|). It is 0 while growth is linear, and tends to √3 at saturation.
+    ‖δ⁺ + δ⁻‖ / ½(‖δ⁺‖ + ‖δ⁻‖). It is 0 while growth is linear, and tends to √3 at saturation.
 
     Parameters
     ----------

@@ -18,7 +18,7 @@ def coastlines() -> list[Array]:
     """Each stretch of coast as rows of longitude and latitude; none if they are not to be had."""
     try:
         import cartopy
-        from cartopy.io.shapereader import Reader
+        import shapefile  # cartopy's own reader of these files
     except ImportError:
         return []
     folders = [
@@ -27,7 +27,9 @@ def coastlines() -> list[Array]:
     paths = (Path(folder) / name for name in _FILES for folder in folders)
     if (path := next((path for path in paths if path.is_file()), None)) is None:
         return []
-    shapes = [
-        part for shape in Reader(path).geometries() for part in getattr(shape, "geoms", [shape])
-    ]
-    return [np.array(getattr(shape, "exterior", shape).coords) for shape in shapes]
+    try:
+        with shapefile.Reader(str(path)) as file:
+            shapes = file.shapes()
+    except Exception:  # a download that broke off, which must not cost the figure
+        return []
+    return [part for each in shapes for part in np.split(np.array(each.points), each.parts[1:])]
