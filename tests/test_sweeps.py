@@ -273,6 +273,9 @@ def test_a_study_from_the_command_line(tmp_path):
         ("x = 6500", "x = 65000", "network 'in the region'"),
         ('source = "eady"\nscheme = "finite_volume"', "", "needs 'source'"),
         ("n = 15", "n = ", "line 10"),
+        ('"eady"', '"Eady"', "is not 'eady', 'sample' or files"),
+        ("n = 15", 'n = 15\nvectors = "false"', "true or false"),
+        ("x = 6500", "x = 6500\nlevels = [[1], [2, 3]]", "wrong form"),
         ("[flow]", 'output = "study.toml"\n[flow]', "already an input"),
     ],
 )

@@ -101,16 +101,16 @@ def _keywords(function: Callable[..., Any], *but: str) -> list[str]:
 
 
 def _flow(table: dict[str, Any], folder: Path) -> xr.Dataset:
-    is_eady = table.get("source") == "eady"
-    known = _keywords(eady) if is_eady else _keywords(sphere, "analysis", "orography")
-    _checked(table, ["source", *known], "[flow]", "source")
+    of_eady, of_sphere = _keywords(eady), _keywords(sphere, "analysis", "orography")
+    _checked(table, ["source", *of_eady, *of_sphere], "[flow]", "source")
     source = table.pop("source")
-    if is_eady:
-        return eady(**table)
-    if source == "sample":
-        return sphere(sample_analysis(), **table)
-    files = source if isinstance(source, list) else [source]
-    return sphere([folder / str(name) for name in files], **table)
+    if source == "eady":
+        return eady(**_checked(table, of_eady, "[flow] for the Eady model"))
+    files = [folder / str(name) for name in (source if isinstance(source, list) else [source])]
+    if source != "sample" and not all(file.is_file() for file in files):
+        raise InputError(f"source={source!r} is not 'eady', 'sample' or files that exist")
+    analysis = sample_analysis() if source == "sample" else files
+    return sphere(analysis, **_checked(table, of_sphere, "[flow] for the sphere"))
 
 
 def _region(table: Any, name: str) -> dict[str, Any]:
