@@ -307,6 +307,9 @@ def test_winds_of_different_atmospheres_are_not_paired(plain, first, second):
 def test_one_file_for_each_member_or_date(plain, expected):
     members = [(k * plain).assign_coords(number=k) for k in (0.5, 1)]
     assert_close(psi(members).sel(number=0.5), expected / 2)
+    twice_named = [each.assign_coords(run=name) for each, name in zip(members, "ab", strict=True)]
+    assert_close(psi(twice_named), psi(members))
+    assert_close(psi([plain.to_dataarray().sel(variable=k).rename(k) for k in "uv"]), expected)
     assert_close(psi(members[1], select={"number": 1}), expected)
     days = [
         each.assign_coords(valid_time=np.datetime64(f"2000-01-0{day}"))
@@ -331,5 +334,7 @@ def test_faults_that_libraries_pass_over(plain, sphere, tmp_path):
         ]:
             with pytest.raises(xsv.InputError, match=message):
                 psi(source)
+    packed = with_attrs(sphere[["psi"]], psi={"valid_range": np.array([-32767, 32767], "i2")})
+    assert_close(psi(packed), psi(sphere[["psi"]]))
     with pytest.raises(xsv.InputError, match="true or false"):
         psi(plain, frozen="false")

@@ -187,7 +187,7 @@ def test_refusals(flow, svs, members):
 
 
 def test_an_ensemble_from_a_forecast_counts_on_from_it(flow, svs):
-    later = flow.sv.forecast("24h")
+    later = flow.sv.forecast("24h", svs.sv.perturbations(2, 0.01).isel(realization=0))
     added = later.sv.solve("6h", 2).sv.perturbations(2, 0.1, evolved=svs, evolved_amplitude=0.1)
     members, expected = later.sv.ensemble(added, ["6h"]), later.sv.forecast(["6h"], added)
     assert members["lead_time"].values == expected["lead_time"].values == np.timedelta64(30, "h")

@@ -99,6 +99,15 @@ def test_a_design_keeps_the_names_of_the_model(tmp_path):
     assert_close(best["reduction"], np.cumsum(np.exp([1, 0.8])) / 2)
 
 
+def test_a_network_of_a_users_dimensions_survives_csv(tmp_path):
+    state = xr.DataArray(np.eye(2), {"height": [1, 2], "latitude": [10, 20]}, name="T")
+    network = xsv.network(height=[1, 2], latitude=20, variable="T", error=1)
+    network.sv.write_csv(tmp_path / "network.csv")
+    flow = xsv.from_matrix(np.eye(4), 0.3, state=state)
+    assert flow.sv.check()["passed"]
+    assert_close(flow.sv.observe(state, xsv.read_network(tmp_path / "network.csv")), [0, 1])
+
+
 def test_a_dimension_called_wavenumber():
     flow = xsv.from_matrix(np.diag([3.0, 2]), 1, state=xr.DataArray([0.0, 0], dims="wavenumber"))
     assert_close(flow.sv.solve(1, 2).sv.sensitivity_map("wavenumber"), [9, 4])

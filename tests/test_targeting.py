@@ -221,6 +221,19 @@ def test_soundings_keep_to_a_mask_that_is_cut_out(sphere, eady, how):
     assert abs(xsv.soundings_in(stretch, **how)["x"] - 6000).max() < 1200
 
 
+def test_soundings_fill_the_cell_at_the_seam_and_an_uneven_grid(small_eady):
+    def sites(mask, **how):
+        return xsv.soundings_in(mask, levels=5, variables="v", **how)
+
+    assert sites(small_eady["x"] == 0, spacing=200)["x"].values.tolist() == [100, 300, 9700, 9900]
+    stretch = abs(small_eady["x"] - 3500) < 1500
+    for mask in (stretch, stretch[stretch.values]):
+        np.testing.assert_allclose(sites(mask, n=2)["x"], [2812.5, 4062.5], atol=32)
+    lat = [-80, -50, -20, -5, 0, 5, 20, 50, 80]
+    globe = xr.DataArray(np.ones((9, 36)), {"lat": lat, "lon": range(0, 360, 10)})
+    assert sites(globe, spacing=1000).sizes["obs"] == xsv.sounding_grid(1000).sizes["obs"] / 9
+
+
 def test_the_diagonal_response_ignores_correlated_errors(small_eady):
     svs = small_eady.sv.solve("24h", 4)
     networks = [xsv.soundings(x=3000, correlation_depth=depth) for depth in (0.0, 2.0)]

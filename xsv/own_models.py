@@ -215,8 +215,10 @@ def attach(ds: xr.Dataset, flow: xr.Dataset) -> xr.Dataset:
     if not same_flow(ours, theirs):
         raise InputError("the flow has another basic state than this result")
     if is_vector_set(ds):
-        swept = set(ds["singular_value"].dims) - {"sv"}
-        vectors = read_vectors(joined.isel(dict.fromkeys(swept, -1)))
+        point = dict.fromkeys(set(ds["singular_value"].dims) - {"sv"}, 0)
+        if "optimisation_time" in point:
+            point["optimisation_time"] = int(ds["optimisation_time"].values.argmax())
+        vectors = read_vectors(joined.isel(point))
         again = vectors.model.propagator(vectors.times[0])(vectors.initial[:1])
         saved = vectors.evolved[:1]
         if (gap := np.linalg.norm(again - saved) / np.linalg.norm(saved)) > 1e-4:

@@ -22,6 +22,15 @@ POSITIONS = {
     "x": described("zonal distance", "km"),
     "z": described("height", "km", standard_name="height", positive="up"),
 }
+POSITION_NAMES = {
+    "lat": ("lat", "latitude"),
+    "lon": ("lon", "long", "lng", "longitude"),
+    "level": ("level", "lev", "plev", "p", "pres", "pressure", "pressure_level"),
+    "x": ("x",),
+    "z": ("z", "height", "altitude"),
+}
+"""What tables call the positions."""
+
 OPTIONAL = ("time", "correlation_length", "correlation_depth")
 """Columns that are zero where they are absent or missing."""
 

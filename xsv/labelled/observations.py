@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from xsv.labelled.cf import listed
 from xsv.labelled.grid import model_axes, slack
 from xsv.labelled.networks import (
     OPTIONAL,
+    POSITION_NAMES,
     Columns,
     check_columns,
     numbers,
@@ -61,6 +63,10 @@ class Observations:
         for part, title in zip(parts, titles, strict=True):
             if "time" in part:
                 part["time"] = _model_times(model, part["time"], title)
+        # A table may have turned the name of a user's dimension, such as plev, into the usual one.
+        for name, (usual, spellings) in product(model_axes(model), POSITION_NAMES.items()):
+            if name.lower() in spellings and usual not in model_axes(model):
+                parts = [{name: part[usual], **part} if usual in part else part for part in parts]
         wanted = ["error", *model_axes(model), *OPTIONAL]
         missing = np.full(max(sizes), np.nan)
         joined = {
@@ -75,7 +81,7 @@ class Observations:
         columns = {name: numbers(joined, name, row_name) for name in wanted}
         columns |= {name: np.nan_to_num(columns[name]) for name in OPTIONAL}
         columns["variable"] = np.concatenate([part["variable"] for part in parts]).astype(str)
-        # A table may have turned the name of a user's variable, such as T, into the usual one.
+        # And so it may have the name of a variable, such as T.
         for name in model.fields:
             if usual_name(name) not in model.fields:
                 is_meant = columns["variable"] == usual_name(name)

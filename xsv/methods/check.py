@@ -31,7 +31,7 @@ def check(
     ds
         A flow, or any result that carries one.
     time
-        How long to run. The default is 12 h, or one of a model's own units.
+        How long to run. The default is 12 h, or a model's own step or unit of time.
     tol
         The largest relative error that passes. The Taylor test compares with a finite
         difference, so its best amplitude must come within the square root of this. The default
@@ -50,9 +50,8 @@ def check(
         and `taylor_error`, the relative distance between the two. `passed` is 1 or 0.
     """
     model = read_flow(ds).model
-    length = Clock(model).read(
-        time if time is not None else "12h" if model.traits.is_dimensional else 1
-    )
+    usual = model.traits.step or (12 * 3600.0 if model.traits.is_dimensional else 1.0)
+    length = usual if time is None else Clock(model).read(time)
     norm = model.norm(model.norm_names[0])
     tangent = norm.factor @ model.propagator(length) @ norm.inverse
     x, y = generator(rng).standard_normal((2, 1, model.state.size))

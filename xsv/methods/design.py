@@ -93,7 +93,7 @@ def design(
     xarray.Dataset
         A network, best site first. `site` numbers the sites (or `choice` does, if the model has a
         dimension `site`), and `reduction` and `fraction` are cumulative up to each.
-        `.sv.write_csv(path)` exports it.
+        The candidates' own `site` becomes `site_name`. `.sv.write_csv(path)` exports it.
     """
     vectors = read_hessian_vectors(svs)[0]
     model, count = vectors.model, whole_number(n, "n")
@@ -131,8 +131,9 @@ def design(
     site = np.nonzero(chosen >= 0)[0]
     units = squared(vectors.units)
     place = "choice" if "site" in model_axes(model) else "site"
-    if place in network and network[place].dtype.kind in "OU":
-        network = network.rename({place: f"{place}_name"})
+    if place in network and "reduction" not in network:  # the user's own, and not a design's
+        spare = (f"{place}_name" + "_" * more for more in range(len(network.variables) + 1))
+        network = network.rename({place: next(name for name in spare if name not in network)})
     fraction = reduction / routine_variance(vectors)[-1]
     added = {
         place: (site.astype("int32") + 1, described("place of the site in the design")),

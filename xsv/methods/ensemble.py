@@ -8,7 +8,7 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.arguments import whole_number
 from xsv.labelled.cf import MODEL, RECORDS, finish, listed
-from xsv.labelled.flow import bare_flow, read_flow
+from xsv.labelled.flow import Flow, bare_flow, read_flow
 from xsv.labelled.grid import coordinates, model_axes, on_grid
 from xsv.labelled.states import Labelled
 from xsv.labelled.times import Clock, Time
@@ -42,6 +42,7 @@ def ensemble(
     import dask.array
 
     flow = read_flow(ds)
+    flow = Flow(flow.model, {k: v for k, v in flow.labels.items() if k != "realization"})
     model, axes = flow.model, model_axes(flow.model)
     clock = Clock(model)
     lengths = clock.read_many(lead_times, "lead_times")

@@ -181,7 +181,7 @@ def even_sites(
     if x is not None:
         start, stop = _ends(x, "x")
         if stop < start:
-            raise InputError("x must ascend; to cross the channel's seam, go on beyond its length")
+            raise InputError("x must ascend; to cross the channel's seam, join two grids")
         return {"x": centres(start, stop - start, 1.0)}
     (south, north), (west, east) = sorted(_ends(lat, "lat")), _ends(lon, "lon")
     width = east - west if east >= west else (east - west) % 360

@@ -9,7 +9,8 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.arguments import positive, whole_number
-from xsv.labelled.grid import finite_values
+from xsv.labelled.grid import finite_values, model_axes
+from xsv.labelled.models import read_model
 from xsv.labelled.networks import read_columns, write_network
 from xsv.labelled.observations import Observations, masked
 from xsv.linalg.operators import Array
@@ -43,29 +44,58 @@ def soundings_in(
         raise InputError("the mask is empty")
     grid = {str(dim): mask[dim].values.astype(float) for dim in mask.dims}
     # The mask may be cut from a larger grid, so only its cells are known, and not the domain.
-    steps = {dim: np.diff(values).min() for dim, values in grid.items() if len(values) > 1}
-    widths = {dim: steps.get(dim, min(steps.values())) for dim in grid}
+    least = min(np.diff(values).min(initial=np.inf) for values in grid.values())
+    widths = {dim: _widths(values, least) for dim, values in grid.items()}
     if spacing is None:
-        return soundings(**_spread(grid, widths, inside, whole_number(n, "n")), **options)
+        sites = _spread(grid, widths, inside, whole_number(n, "n"))
+    else:
+        sites = _lattice(grid, widths, inside, positive(spacing, "spacing"))
+    if "x" in sites and sites["x"].min() < 0 <= grid["x"][0]:
+        sites["x"] = np.sort(_over_the_seam(sites["x"], mask))
+    return soundings(**sites, **options)
 
-    # The same lattice everywhere, so that a larger target only adds soundings.
-    channel = (min(0, grid["x"][0]), grid["x"][-1] + widths["x"]) if "x" in grid else None
-    lattice = even_sites(positive(spacing, "spacing"), x=channel)
+
+def _over_the_seam(x: Array, mask: xr.DataArray) -> Array:
+    """Positions west of zero at the channel's far end, or at zero if the mask knows no channel."""
+    try:
+        period = model_axes(read_model(mask.coords.to_dataset()))["x"].period
+    except InputError:
+        period = None
+    return x % period if period else x.clip(0)
+
+
+def _lattice(
+    grid: dict[str, Array], widths: dict[str, Array], inside: Array, spacing: float
+) -> dict[str, Any]:
+    """The sites in the cells, of a lattice that is the same for any mask."""
+    channel = None
+    if "x" in grid:
+        ends = grid["x"][[0, -1]] + widths["x"][[0, -1]] * [-1, 1]
+        channel = (np.floor(ends[0] / spacing) * spacing, np.ceil(ends[1] / spacing) * spacing)
+    lattice = even_sites(spacing, x=channel)
     cells = [geometry.nearest(grid[d], lattice[d], 360 if d == "lon" else None) for d in grid]
     kept = inside[tuple(cells)]
     for dim, cell in zip(grid, cells, strict=True):
-        gap = np.abs(lattice[dim] - grid[dim][cell])
-        gap = np.abs((gap + 180) % 360 - 180) if dim == "lon" else gap
-        is_polar = (dim == "lat") & (np.abs(lattice[dim]) + widths[dim] > 90)
-        # A little over half a cell, since Gaussian latitudes are not quite even.
-        kept &= gap <= np.where(is_polar, 1, 0.51) * widths[dim]
+        offset, width = lattice[dim] - grid[dim][cell], widths[dim][cell]
+        offset = (offset + 180) % 360 - 180 if dim == "lon" else offset
+        # Gaussian latitudes are not quite even, and the outermost cells reach to the poles.
+        reach = np.where(np.abs(lattice[dim]) + width > 90, 1, 0.51) if dim == "lat" else 0.5
+        kept &= (-reach * width < offset) & (offset <= reach * width)
     if not kept.any():
         raise InputError(f"no sounding falls in the mask at {spacing:g} km; use less, or give n")
-    return soundings(**{dim: values[kept] for dim, values in lattice.items()}, **options)
+    return {dim: values[kept] for dim, values in lattice.items()}
+
+
+def _widths(labels: Array, default: float) -> Array:
+    """The width of each cell along an axis. On an even one, a gap is where cells were dropped."""
+    gaps = np.diff(labels) if len(labels) > 1 else np.array([default])
+    if np.median(gaps) < 1.1 * gaps.min():
+        return np.full(len(labels), np.median(gaps))
+    return np.maximum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]])
 
 
 def _spread(
-    grid: dict[str, Array], widths: dict[str, float], inside: Array, n: int
+    grid: dict[str, Array], widths: dict[str, Array], inside: Array, n: int
 ) -> dict[str, Any]:
     """The centres of `n` compact clusters of points that fill the cells."""
     cells = np.argwhere(inside)
@@ -73,12 +103,12 @@ def _spread(
     offsets = (np.indices([split] * len(grid)).reshape(len(grid), -1).T + 0.5) / split - 0.5
     index = np.repeat(cells, len(offsets), axis=0)
     fine = {
-        dim: values[index[:, i]] + np.tile(offsets[:, i], len(cells)) * widths[dim]
+        dim: values[index[:, i]] + np.tile(offsets[:, i], len(cells)) * widths[dim][index[:, i]]
         for i, (dim, values) in enumerate(grid.items())
     }
     if "x" in grid:
-        period = np.ptp(grid["x"]) + widths["x"]
-        fine["x"] = fine["x"].clip(min(0, grid["x"][0]))
+        # A target may cross the channel's seam, unless it fills a mask that was cut to fit it.
+        period = (np.ptp(grid["x"]) + widths["x"][0]) * (10 if inside.all() else 1)
         points = geometry.on_sphere(0 * fine["x"], 360 * fine["x"] / period)
     else:
         fine["lat"] = fine["lat"].clip(-90, 90)

@@ -192,7 +192,7 @@ def linearity(
     nonlinearity = 2 * np.linalg.norm(plus + minus, axis=-1) / (a + b)
     if "lead_time" in rows.coords:
         at_start = (rows["lead_time"].astype(float) == 0).broadcast_like(rows).values[::2]
-        if (nonlinearity[at_start] > 1e-3).any():
+        if (nonlinearity[at_start] > 0.5).any():
             raise InputError("the members must come in plus-minus pairs, and these start otherwise")
     dims = ("pair", *rows.dims[1:])
     result = xr.Dataset(

@@ -207,8 +207,13 @@ def _in_units(field: xr.DataArray, units: str) -> xr.DataArray:
     stated = attrs.get(
         "valid_range", (attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf))
     )
-    # A range that lies to one side of zero can only be that of packed integers.
-    if np.asarray(stated).dtype.kind in "iuf" and np.min(stated) < 0 < np.max(stated):
+    # The range of a packed field is that of its integers, and says nothing of these values.
+    is_packed = any(np.asarray(v).dtype in ("i1", "i2") for k, v in attrs.items() if "valid_" in k)
+    if (
+        not is_packed
+        and np.asarray(stated).dtype.kind in "iuf"
+        and np.min(stated) < 0 < np.max(stated)
+    ):
         values = values.where((values >= np.min(stated)) & (values <= np.max(stated)))
     return (values * (conversion(field, units) or 1.0)).drop_attrs(deep=False)
 
@@ -216,11 +221,12 @@ def _in_units(field: xr.DataArray, units: str) -> xr.DataArray:
 def _joined(parts: list[xr.DataArray], name: object) -> xr.DataArray:
     """One variable that is spread over files by level, or by labels such as dates or members."""
     parts = [in_order(part).sortby("level") for part in parts]
-    differing = [label for label in differing_labels(parts) if label not in GRID]
-    for label in differing:
-        if label != "time" and "time" in differing and _follows_time(parts, label):
+    differing, kept = differing_labels(parts), list[str]()
+    for label in sorted(set(differing) - set(GRID), key=lambda label: (label != "time", label)):
+        if _follows(parts, label, kept):
             parts = [part.drop_vars(label) for part in parts]
         else:
+            kept.append(label)
             parts = [part if label in part.dims else part.expand_dims(label) for part in parts]
     try:
         whole = xr.combine_by_coords(
@@ -235,11 +241,12 @@ def _joined(parts: list[xr.DataArray], name: object) -> xr.DataArray:
     ):
         raise InputError(
             f"several files hold {name!r}, and they overlap, leave gaps or do not share one grid"
+            + (f"; they differ in {listed(differing)}" if differing else "")
         )
     return whole
 
 
-def _follows_time(parts: list[xr.DataArray], label: str) -> bool:
-    """Whether a label, such as the forecast's start, has one value for each time."""
-    pairs = {(str(part["time"].values), str(part[label].values)) for part in parts}
+def _follows(parts: list[xr.DataArray], label: str, others: list[str]) -> bool:
+    """Whether a label is fixed by others, as a forecast's start may be by its valid time."""
+    pairs = {(str([p[name].values for name in others]), str(p[label].values)) for p in parts}
     return not any(part[label].ndim for part in parts) and len(pairs) == len(dict(pairs))

@@ -30,6 +30,8 @@ def with_labels(field: xr.DataArray) -> xr.DataArray:
         )
         field = field.drop_vars(["time", "step"], errors="ignore").rename(valid_time="time")
     spare = [name for name, each in field.coords.items() if each.ndim and name not in field.dims]
+    # Selecting from Dataset.to_dataarray leaves the field's own name behind as a label.
+    spare += [] if "variable" in field.dims else ["variable"]
     return field.drop_vars(spare if "expver" in field.dims else [*spare, "expver"], errors="ignore")
 
 

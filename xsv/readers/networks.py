@@ -13,6 +13,7 @@ from xsv._system import PathLike, existing_file, whole_file
 from xsv.errors import InputError
 from xsv.labelled.arguments import one_of
 from xsv.labelled.networks import (
+    POSITION_NAMES,
     POSITIONS,
     Columns,
     check_columns,
@@ -30,11 +31,7 @@ from xsv.readers.text import Table, find_table, parse_number, read_text
 from xsv.readers.units import unit_factor
 
 _HEADERS = {
-    "lat": ("lat", "latitude"),
-    "lon": ("lon", "long", "lng", "longitude"),
-    "level": ("level", "lev", "plev", "p", "pres", "pressure", "pressure_level"),
-    "x": ("x",),
-    "z": ("z", "height", "altitude"),
+    **POSITION_NAMES,
     "variable": ("variable", "var", "parameter", "quantity"),
     "error": ("error", "err", "sigma", "std", "obs_error", "observation_error"),
     "time": ("time", "lead_time"),
@@ -45,22 +42,8 @@ _HEADERS = {
 _UNITS = {"level": "hPa", "x": "km", "z": "km", "time": "s", "correlation_length": "km"}
 _HEMISPHERES = {"lat": "NS", "lon": "EW"}
 _SUFFIXES = (
-    *("deg", "degrees", "hpa", "pa", "mb", "mbar", "km", "m", "k", "kt"),
-    *(
-        "s",
-        "sec",
-        "seconds",
-        "min",
-        "minutes",
-        "h",
-        "hr",
-        "hrs",
-        "hour",
-        "hours",
-        "d",
-        "day",
-        "days",
-    ),
+    *("deg", "degrees", "hpa", "pa", "mb", "mbar", "km", "m", "kt"),
+    *("s", "sec", "seconds", "min", "minutes", "h", "hr", "hrs", "hours", "days"),
 )
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 
@@ -252,7 +235,8 @@ def _convert(columns: Columns, stated: dict[str, str], table: Table) -> None:
         proper, what = "hPa" if "lat" in columns else "km", f"{table.path}: the correlation_depth"
         columns["correlation_depth"] *= unit_factor(units, proper, what)
     for name in (name for name in ("error", "departure") if stated.get(name)):
-        for variable in set(columns.get("variable", ())) & FIELD_ATTRS.keys():
+        given = columns["variable"][~np.isnan(columns[name])] if "variable" in columns else ()
+        for variable in set(given) & FIELD_ATTRS.keys():
             what = f"{table.path}: the {name} of {variable}"
             factor = unit_factor(stated[name], FIELD_ATTRS[variable]["units"], what)
             columns[name][columns["variable"] == variable] *= factor

@@ -12,10 +12,10 @@ _SPELLINGS = {
     **dict.fromkeys(("m/s", "m s**-1", "m s^-1", "m.s-1", "ms-1", "ms**-1", "ms^-1"), "m s-1"),
     **dict.fromkeys(("m/sec", "meter/second", "meters/second", "metres/second"), "m s-1"),
     **dict.fromkeys(("kt", "kts", "knot", "knots"), "knot"),
-    **dict.fromkeys(("h", "hr", "hrs", "hours"), "hour"),
-    **dict.fromkeys(("d", "days"), "day"),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), "hour"),
+    **dict.fromkeys(("d", "day", "days"), "day"),
     "/s": "s-1",
-    **{unit.lower(): unit for unit in ("Pa", "km", "m", "s", "min")},
+    **{unit.lower(): unit for unit in ("Pa", "km", "m", "s", "min", "minutes", "seconds")},
     "gpm": "m",
 }
 _DEGREES = re.compile(r"(?:°|deg(?:rees?)?)?[\s_]*(?:(k|kelvins?|c|celsius)|f|fahrenheit)")
