@@ -128,12 +128,12 @@ def numbers(columns: Columns, name: str, row_name: Callable[[int], str]) -> Arra
     try:
         return values.astype(float)
     except (TypeError, ValueError):
-        bad = np.array([not _is_number(value) for value in values])
+        bad = np.array([not _reads_as_number(value) for value in values])
         refuse_rows(bad, row_name, lambda row: f"{name} is {str(values[row])!r}, not a number")
         raise
 
 
-def _is_number(value: Any) -> bool:
+def _reads_as_number(value: Any) -> bool:
     try:
         float(np.nan if value is None else value)
     except (TypeError, ValueError):

@@ -170,8 +170,9 @@ def _space(vectors: VectorSet, method: str) -> tuple[Operator, Array]:
 
 
 def _start(observations: Observations, rows: Array, root: Operator, aspects: Array) -> Selection:
-    # Observations after the analysis time run the model, whose code may not stand threads.
-    threads = single_threaded() if observations.columns["time"].any() else nullcontext()
+    # Observations after the analysis time run the model, and a user's may not stand threads.
+    runs_own_code = observations.columns["time"].any() and not observations.model.traits.is_trusted
+    threads = single_threaded() if runs_own_code else nullcontext()
     with threads, progress("candidates", "vectors", root.inputs) as tick:
         return Selection.start(observations.whitened @ root, rows, aspects, tick)
 

@@ -15,7 +15,8 @@ from xsv.labelled.grid import finite_values
 from xsv.models.quantities import GRAVITY
 from xsv.readers.files import open_gridded, require_whole_sources
 from xsv.readers.globe import in_order, on_globe
-from xsv.readers.labels import GRID, dates, differing_labels, selected, with_labels
+from xsv.readers.joining import joined, require_one_atmosphere
+from xsv.readers.labels import GRID, selected, with_labels
 from xsv.readers.levels import filled_downward, interpolation, on_pressure
 from xsv.readers.names import RULES, Overrides, candidates, only
 from xsv.readers.units import conversion
@@ -65,14 +66,7 @@ def read_analysis(
         }
     first, *others = fields.values()
     for other in others:
-        differing = differing_labels([first, other]) or [*map(str, {*first.dims} ^ {*other.dims})]
-        if dates(first) and dates(other) and dates(first).isdisjoint(dates(other)):
-            differing = differing or ["time"]
-        if differing:
-            raise InputError(
-                f"u and v do not share one grid and time, but differ in {listed(differing)}; "
-                "select or regrid them"
-            )
+        require_one_atmosphere(first, other)
     attrs: dict[str, Any] = {}
     if between := sorted({level for each in fields.values() for level in each.attrs["between"]}):
         attrs["interpolated_levels"] = np.array(between)
@@ -160,7 +154,7 @@ def _read(
     name, (units, limit) = parts[0].name, _LIMITS[quantity]
     parts = [with_labels(on_pressure(on_globe(part, overrides), overrides)) for part in parts]
     if len(parts) > 1:
-        parts = [_joined([_in_units(part.chunk(), units) for part in parts], name)]
+        parts = [joined([_in_units(part.chunk(), units) for part in parts], name)]
     field = selected(parts[0], selection)
     pressure = field["level"].values
     weights = interpolation(pressure, levels)
@@ -216,37 +210,3 @@ def _in_units(field: xr.DataArray, units: str) -> xr.DataArray:
     ):
         values = values.where((values >= np.min(stated)) & (values <= np.max(stated)))
     return (values * (conversion(field, units) or 1.0)).drop_attrs(deep=False)
-
-
-def _joined(parts: list[xr.DataArray], name: object) -> xr.DataArray:
-    """One variable that is spread over files by level, or by labels such as dates or members."""
-    parts = [in_order(part).sortby("level") for part in parts]
-    differing, kept = differing_labels(parts), list[str]()
-    for label in sorted(set(differing) - set(GRID), key=lambda label: (label != "time", label)):
-        if _follows(parts, label, kept):
-            parts = [part.drop_vars(label) for part in parts]
-        else:
-            kept.append(label)
-            parts = [part if label in part.dims else part.expand_dims(label) for part in parts]
-    try:
-        whole = xr.combine_by_coords(
-            [p.to_dataset(name="field") for p in parts], join="exact", combine_attrs="override"
-        )["field"]
-    except ValueError:
-        whole = None
-    if (
-        whole is None
-        or whole.size != sum(part.size for part in parts)
-        or not all(i.is_unique for i in whole.indexes.values())
-    ):
-        raise InputError(
-            f"several files hold {name!r}, and they overlap, leave gaps or do not share one grid"
-            + (f"; they differ in {listed(differing)}" if differing else "")
-        )
-    return whole
-
-
-def _follows(parts: list[xr.DataArray], label: str, others: list[str]) -> bool:
-    """Whether a label is fixed by others, as a forecast's start may be by its valid time."""
-    pairs = {(str([p[name].values for name in others]), str(p[label].values)) for p in parts}
-    return not any(part[label].ndim for part in parts) and len(pairs) == len(dict(pairs))

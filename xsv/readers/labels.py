@@ -1,7 +1,7 @@
 """The dates, members and other labels of an analysis."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
@@ -33,33 +33,6 @@ def with_labels(field: xr.DataArray) -> xr.DataArray:
     # Selecting from Dataset.to_dataarray leaves the field's own name behind as a label.
     spare += [] if "variable" in field.dims else ["variable"]
     return field.drop_vars(spare if "expver" in field.dims else [*spare, "expver"], errors="ignore")
-
-
-def differing_labels(fields: Sequence[xr.DataArray]) -> list[str]:
-    """The coordinates that some fields share by name, but not in value."""
-    shared = set.intersection(*(set(each.coords) for each in fields))
-    first, *others = (each.coords.variables for each in fields)
-    for name in shared - set(GRID):
-        if (
-            len(
-                {
-                    each[name].attrs["long_name"]
-                    for each in fields
-                    if " since " in each[name].attrs["long_name"]
-                }
-            )
-            > 1
-        ):
-            raise InputError(
-                f"the fields count {name!r} from different dates; give them one origin"
-            )
-    return sorted(str(n) for n in shared if not all(first[n].equals(other[n]) for other in others))
-
-
-def dates(field: xr.DataArray) -> set[str]:
-    """Every date among a field's labels, whatever their names."""
-    labels = [each for each in field.coords.values() if each.attrs.get("standard_name") == "time"]
-    return {str(day)[:19].replace(" ", "T") for each in labels for day in each.values.flat}
 
 
 def selected(field: xr.DataArray, selection: Mapping[str, Any]) -> xr.DataArray:

@@ -252,10 +252,8 @@ def _variable(table: Table, row: int, column: int) -> str:
 def _numbers(table: Table, column: int, name: str, units: str, mark: str) -> Array:
     """A numeric column in xsv's units. Only the position and the error must be given."""
     letters = _HEMISPHERES.get(name, "")
-    what, values = (
-        f"{table.path}: the column {table.header[column]!r}",
-        np.full(len(table.rows), np.nan),
-    )
+    what = f"{table.path}: the column {table.header[column]!r}"
+    values = np.full(len(table.rows), np.nan)
     direction = re.sub(r"(?i)^(°|decimal degrees|deg(rees?)?)?[\s_]*", "", units).upper()
     if letters and (
         direction[:1] not in letters or direction.startswith("EAST") != (direction[:2] == "EA")

@@ -175,9 +175,8 @@ def make_plan(
     )
 
     batches, names = _batches(model, network, one_of(method, "method", METHODS))
-    wanted = ("vectors",) * flag(vectors, "vectors") + ("sensitivity",) * flag(
-        sensitivity, "sensitivity"
-    )
+    outputs = {"vectors": vectors, "sensitivity": sensitivity}
+    wanted = tuple(name for name, value in outputs.items() if flag(value, name))
     regions = [read_region(model, each) for each in regions]
     plan = Plan(
         model,

@@ -50,7 +50,7 @@ class Equations:
         self, grid: Grid, column: Column, damping: Damping, orography: Array | None
     ) -> None:
         self.grid, self.column = grid, column
-        self.coriolis = 2 * ROTATION * np.sin(grid.lat)[:, None]
+        coriolis = 2 * ROTATION * np.sin(grid.lat)[:, None]
         levels = len(column.levels)
         ambient = np.ones((levels, *grid.shape))
         if orography is not None:
@@ -67,7 +67,7 @@ class Equations:
             inversion=np.einsum("ia,ak,aj->ijk", out_of_modes, inverse, into_modes, order="C"),
             damping_q=-np.tile(damping.thermal + damping.diffusion * selectivity, (levels, 1)),
             damping_psi=(damping.thermal - drag) * grid.laplacian,
-            ambient=grid.synthesis_adjoint(self.coriolis * ambient, WEIGHTED),
+            ambient=grid.synthesis_adjoint(coriolis * ambient, WEIGHTED),
             forcing=np.zeros((levels, len(grid.used))),
         )
 

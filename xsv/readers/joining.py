@@ -1,0 +1,77 @@
+"""Putting together the pieces of an analysis, and refusing those that do not belong together."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled.cf import listed
+from xsv.readers.globe import in_order
+from xsv.readers.labels import GRID
+
+
+def require_one_atmosphere(u: xr.DataArray, v: xr.DataArray) -> None:
+    """Refuse winds of different grids, dates or members."""
+    differing = _differing_labels([u, v]) or [*map(str, {*u.dims} ^ {*v.dims})]
+    ours, theirs = _dates(u), _dates(v)
+    if ours and theirs and ours.isdisjoint(theirs):
+        differing = differing or ["time"]
+    if differing:
+        raise InputError(
+            f"u and v do not share one grid and time, but differ in {listed(differing)}; "
+            "select or regrid them"
+        )
+
+
+def joined(parts: list[xr.DataArray], name: object) -> xr.DataArray:
+    """One variable that is spread over files by level, or by labels such as dates or members."""
+    parts = [in_order(part).sortby("level") for part in parts]
+    differing, kept = _differing_labels(parts), list[str]()
+    for label in sorted(set(differing) - set(GRID), key=lambda label: (label != "time", label)):
+        if _follows(parts, label, kept):
+            parts = [part.drop_vars(label) for part in parts]
+        else:
+            kept.append(label)
+            parts = [part if label in part.dims else part.expand_dims(label) for part in parts]
+    try:
+        whole = xr.combine_by_coords(
+            [p.to_dataset(name="field") for p in parts], join="exact", combine_attrs="override"
+        )["field"]
+    except ValueError:
+        whole = None
+    if (
+        whole is None
+        or whole.size != sum(part.size for part in parts)
+        or not all(i.is_unique for i in whole.indexes.values())
+    ):
+        raise InputError(
+            f"several files hold {name!r}, and they overlap, leave gaps or do not share one grid"
+            + (f"; they differ in {listed(differing)}" if differing else "")
+        )
+    return whole
+
+
+def _follows(parts: list[xr.DataArray], label: str, others: list[str]) -> bool:
+    """Whether a label is fixed by others, as a forecast's start may be by its valid time."""
+    pairs = {(str([p[name].values for name in others]), str(p[label].values)) for p in parts}
+    return not any(part[label].ndim for part in parts) and len(pairs) == len(dict(pairs))
+
+
+def _differing_labels(fields: Sequence[xr.DataArray]) -> list[str]:
+    """The coordinates that some fields share by name, but not in value."""
+    shared = set.intersection(*(set(each.coords) for each in fields))
+    for name in shared - set(GRID):
+        # Times that could not be decoded are numbers, with their units in the long name.
+        titles = {each[name].attrs["long_name"] for each in fields}
+        if sum(" since " in title for title in titles) > 1:
+            raise InputError(
+                f"the fields count {name!r} from different dates; give them one origin"
+            )
+    first, *others = (each.coords.variables for each in fields)
+    return sorted(str(n) for n in shared if not all(first[n].equals(other[n]) for other in others))
+
+
+def _dates(field: xr.DataArray) -> set[str]:
+    """Every date among a field's labels, whatever their names."""
+    labels = [each for each in field.coords.values() if each.attrs.get("standard_name") == "time"]
+    return {str(day)[:19].replace(" ", "T") for each in labels for day in each.values.flat}
