@@ -1,5 +1,7 @@
 """What users' code and labels may do: reuse buffers, change between runs, share xsv's names."""
 
+import pickle
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -64,6 +66,13 @@ def test_functions_may_reuse_a_buffer():
     expected = np.linalg.svd(STEP)[1][:2]
     assert_close(flow.sv.solve(1, 2)["singular_value"], expected)
     assert_close(flow.sv.sweep(range(1, 9), n=2)["singular_value"], np.tile(expected, (8, 1)))
+
+
+def test_an_operator_may_reuse_a_buffer():
+    buffer = np.zeros(6)
+    products = [lambda x, m=m: np.dot(m, x.ravel(), out=buffer) for m in (STEP, STEP.T)]
+    flow = pickle.loads(pickle.dumps(xsv.from_matrix(LinearOperator((6, 6), *products), 1)))
+    assert_close(flow.sv.solve(2, 2)["singular_value"], np.linalg.svd(STEP @ STEP)[1][:2])
 
 
 def test_a_sweep_notices_code_that_differs_only_at_later_times(tmp_path):

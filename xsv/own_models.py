@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,16 +61,7 @@ def from_matrix(
         A flow.
     """
     is_operator = isinstance(matrix, scipy.sparse.linalg.LinearOperator)
-    if is_operator and (matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind == "c"):
-        raise InputError(
-            f"the operator must be real and square; it is {matrix.dtype}, {matrix.shape}"
-        )
-    if is_operator:
-        try:
-            matrix.rmatvec(np.zeros(matrix.shape[0]))
-        except NotImplementedError:
-            raise InputError("the operator needs an rmatvec, which is the adjoint") from None
-    entries = matrix if is_operator else read_matrix(matrix, "the matrix")
+    entries = _read_operator(matrix) if is_operator else read_matrix(matrix, "the matrix")
     if step is not None and not is_number(step):
         time_unit = step if time_unit is None else time_unit
         step = seconds(step, "step") / positive(seconds(time_unit, "time_unit"), "time_unit")
@@ -226,6 +218,27 @@ def attach(ds: xr.Dataset, flow: xr.Dataset) -> xr.Dataset:
                 f"this is another model: it evolves the first vector {gap:.1e} differently"
             )
     return joined
+
+
+def _read_operator(operator: Any) -> Any:
+    """A user's LinearOperator, run on one vector at a time."""
+    if operator.shape[0] != operator.shape[1] or operator.dtype.kind == "c":
+        raise InputError(
+            f"the operator must be real and square; it is {operator.dtype}, {operator.shape}"
+        )
+    try:
+        operator.rmatvec(np.zeros(operator.shape[0]))
+    except NotImplementedError:
+        raise InputError("the operator needs an rmatvec, which is the adjoint") from None
+    forward, backward = (partial(_in_turn, each) for each in (operator.matvec, operator.rmatvec))
+    return scipy.sparse.linalg.LinearOperator(
+        operator.shape, matvec=forward, rmatvec=backward, dtype=operator.dtype
+    )
+
+
+def _in_turn(product: Callable[[Array], Array], vector: Array) -> Array:
+    with _one_at_a_time:
+        return np.array(product(vector))
 
 
 @dataclass(frozen=True)
