@@ -7,37 +7,44 @@ from xsv.errors import ConvergenceError, InputError, ModelError, SweepError, Xsv
 from xsv.flows import eady, sphere
 from xsv.labelled.cf import save
 from xsv.linalg.operators import Operator
-from xsv.methods.assimilate import assimilate, observe
-from xsv.methods.background import background_error, sample
-from xsv.methods.check import check
-from xsv.methods.combine import combine, orthonormalise, unfold
-from xsv.methods.compare import overlap, similarity
-from xsv.methods.design import design, impact_map
-from xsv.methods.diagnosis import (
+from xsv.methods.assimilation.assimilate import assimilate, observe
+from xsv.methods.assimilation.background import background_error, sample
+from xsv.methods.assimilation.hrr import hrr, hrr_vectors, kalman_sensitivity
+from xsv.methods.assimilation.simulate import simulate
+from xsv.methods.assimilation.soundings import flight_track, network, sounding_grid, soundings
+from xsv.methods.diagnosis.covariances import covariance
+from xsv.methods.diagnosis.errors import (
     corrected_forecast,
     forecast_sensitivity,
     project_error,
     pseudo_inverse,
 )
-from xsv.methods.ensemble import ensemble
-from xsv.methods.etkf import etkf
-from xsv.methods.evolve import adjoint, forecast, propagate, regrid, time_unit
-from xsv.methods.evolved_targeting import evolved_targeting
-from xsv.methods.fields import fields, waves
-from xsv.methods.hrr import hrr, hrr_vectors, kalman_sensitivity
-from xsv.methods.mechanisms import modal_split, tilt, untilting
-from xsv.methods.modes import normal_modes
-from xsv.methods.networks import flight_track, network, sounding_grid, soundings
-from xsv.methods.perturbations import calibrate, perturbations
-from xsv.methods.products import covariance
-from xsv.methods.sensitivity import sensitivity_map, target_region
-from xsv.methods.simulate import simulate
-from xsv.methods.sites import soundings_in
-from xsv.methods.solve import solve, solve_weighted
-from xsv.methods.structure import by_wavenumber, energy_map, evolution, norm, profile, spectrum
+from xsv.methods.diagnosis.mechanisms import modal_split, tilt, untilting
+from xsv.methods.dynamics.check import check
+from xsv.methods.dynamics.evolve import adjoint, forecast, propagate, regrid, time_unit
+from xsv.methods.dynamics.fields import fields, waves
+from xsv.methods.dynamics.modes import normal_modes
+from xsv.methods.ensembles.members import ensemble
+from xsv.methods.ensembles.perturbations import calibrate, perturbations
+from xsv.methods.ensembles.scores import clusters, linearity, verify
+from xsv.methods.targeting.design import design, impact_map
+from xsv.methods.targeting.etkf import etkf
+from xsv.methods.targeting.evolved import evolved_targeting
+from xsv.methods.targeting.sensitivity import sensitivity_map, target_region
+from xsv.methods.targeting.sites import soundings_in
 from xsv.methods.total_energy import total_energy
-from xsv.methods.variance import explained_variance
-from xsv.methods.verify import clusters, linearity, verify
+from xsv.methods.vectors.combine import combine, orthonormalise, unfold
+from xsv.methods.vectors.compare import overlap, similarity
+from xsv.methods.vectors.solve import solve, solve_weighted
+from xsv.methods.vectors.structure import (
+    by_wavenumber,
+    energy_map,
+    evolution,
+    norm,
+    profile,
+    spectrum,
+)
+from xsv.methods.vectors.variance import explained_variance
 from xsv.models.base import BaseModel
 from xsv.models.protocol import Axis, Field, Model, Norm, Traits
 from xsv.own_models import attach, from_functions, from_jax, from_matrix, from_model

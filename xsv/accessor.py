@@ -11,31 +11,12 @@ import xarray as xr
 
 from xsv import plot
 from xsv.labelled.cf import save
-from xsv.methods import (
-    assimilate,
-    background,
-    check,
-    combine,
-    compare,
-    design,
-    diagnosis,
-    ensemble,
-    etkf,
-    evolve,
-    evolved_targeting,
-    fields,
-    hrr,
-    mechanisms,
-    modes,
-    perturbations,
-    products,
-    sensitivity,
-    simulate,
-    solve,
-    structure,
-    variance,
-    verify,
-)
+from xsv.methods.assimilation import assimilate, background, hrr, simulate
+from xsv.methods.diagnosis import covariances, errors, mechanisms
+from xsv.methods.dynamics import check, evolve, fields, modes
+from xsv.methods.ensembles import members, perturbations, scores
+from xsv.methods.targeting import design, etkf, evolved, sensitivity
+from xsv.methods.vectors import combine, compare, solve, structure, variance
 from xsv.own_models import attach
 from xsv.readers.networks import write_csv
 from xsv.sweep.run import sweep
@@ -115,20 +96,20 @@ class SingularVectorAccessor(_Forwarder):
     target_region = _method(sensitivity.target_region)
     impact_map = _method(design.impact_map)
     design = _method(design.design)
-    evolved_targeting = _method(evolved_targeting.evolved_targeting)
+    evolved_targeting = _method(evolved.evolved_targeting)
     etkf = _method(etkf.etkf)
 
     calibrate = _method(perturbations.calibrate)
     perturbations = _method(perturbations.perturbations)
-    ensemble = _method(ensemble.ensemble)
-    clusters = _method(verify.clusters)
-    linearity = _method(verify.linearity)
-    verify = _method(verify.verify)
+    ensemble = _method(members.ensemble)
+    clusters = _method(scores.clusters)
+    linearity = _method(scores.linearity)
+    verify = _method(scores.verify)
 
-    project_error = _method(diagnosis.project_error)
-    pseudo_inverse = _method(diagnosis.pseudo_inverse)
-    forecast_sensitivity = _method(diagnosis.forecast_sensitivity)
-    corrected_forecast = _method(diagnosis.corrected_forecast)
+    project_error = _method(errors.project_error)
+    pseudo_inverse = _method(errors.pseudo_inverse)
+    forecast_sensitivity = _method(errors.forecast_sensitivity)
+    corrected_forecast = _method(errors.corrected_forecast)
 
     norm = _method(structure.norm)
     spectrum = _method(structure.spectrum)
@@ -136,7 +117,7 @@ class SingularVectorAccessor(_Forwarder):
     energy_map = _method(structure.energy_map)
     evolution = _method(structure.evolution)
     by_wavenumber = _method(structure.by_wavenumber)
-    covariance = _method(products.covariance)
+    covariance = _method(covariances.covariance)
     modal_split = _method(mechanisms.modal_split)
     tilt = _method(mechanisms.tilt)
     untilting = _method(mechanisms.untilting)

@@ -16,9 +16,9 @@ from xsv.errors import InputError
 from xsv.flows import eady, sphere
 from xsv.labelled.cf import listed
 from xsv.labelled.flow import read_flows
-from xsv.methods.assimilate import assimilate
-from xsv.methods.background import background_error
-from xsv.methods.networks import flight_track, network, sounding_grid, soundings
+from xsv.methods.assimilation.assimilate import assimilate
+from xsv.methods.assimilation.background import background_error
+from xsv.methods.assimilation.soundings import flight_track, network, sounding_grid, soundings
 from xsv.readers.analysis import sample_analysis
 from xsv.readers.networks import read_network
 from xsv.readers.text import read_text

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xsv.cli import options
 from xsv.labelled.cf import save
-from xsv.methods.solve import solve as singular_vectors
+from xsv.methods.vectors.solve import solve as singular_vectors
 from xsv.plot import structures
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import click
 import numpy as np
 
+from xsv.campaign import plan_campaign
 from xsv.cli import options
 from xsv.labelled.cf import save
-from xsv.methods.campaign import plan_campaign
 from xsv.plot import sensitivity
 from xsv.readers.networks import read_network, write_csv
 

@@ -1,1 +1,1 @@
-"""The methods, each written once against the `Model` protocol."""
+"""The methods, grouped by the question that they answer. Each works for every model."""

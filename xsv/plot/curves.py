@@ -10,7 +10,7 @@ from xsv.errors import InputError
 from xsv.labelled.cf import described
 from xsv.labelled.times import hours
 from xsv.labelled.vectors import read_vectors
-from xsv.methods import structure
+from xsv.methods.vectors import structure
 from xsv.plot.style import Drawing, label, legend, whole_ticks
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from xsv.labelled.observations import Observations
 from xsv.labelled.times import Clock
 from xsv.labelled.vectors import read_vectors
-from xsv.methods.sensitivity import per_area, sensitivity_map
+from xsv.methods.targeting.sensitivity import per_area, sensitivity_map
 from xsv.plot.plane import Plane
 from xsv.plot.style import Drawing, legend
 

@@ -12,7 +12,7 @@ from xsv.labelled.cf import listed
 from xsv.labelled.states import read_states
 from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import VectorSet, read_vectors
-from xsv.methods import structure
+from xsv.methods.vectors import structure
 from xsv.plot.plane import Plane
 from xsv.plot.style import Drawing
 

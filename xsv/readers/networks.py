@@ -23,7 +23,7 @@ from xsv.labelled.networks import (
 )
 from xsv.labelled.times import seconds, time_variable
 from xsv.linalg.operators import Array
-from xsv.methods.networks import soundings
+from xsv.methods.assimilation.soundings import soundings
 from xsv.models.quantities import FIELD_ATTRS
 from xsv.readers.files import NETCDF_MARKS, open_netcdf
 from xsv.readers.stations import is_station_list, read_stations

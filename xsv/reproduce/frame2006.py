@@ -7,10 +7,10 @@ import xarray as xr
 
 from xsv.flows import eady
 from xsv.linalg.operators import Array
-from xsv.methods.evolved_targeting import evolved_targeting
-from xsv.methods.networks import network
-from xsv.methods.sensitivity import sensitivity_map
-from xsv.methods.solve import solve
+from xsv.methods.assimilation.soundings import network
+from xsv.methods.targeting.evolved import evolved_targeting
+from xsv.methods.targeting.sensitivity import sensitivity_map
+from xsv.methods.vectors.solve import solve
 from xsv.reproduce.report import Finding
 
 _REGION = {"x": slice(3500, 4500)}

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from xsv._system import bundled
 from xsv.flows import eady
 from xsv.linalg.operators import Array
-from xsv.methods.combine import combine, orthonormalise
-from xsv.methods.compare import overlap
-from xsv.methods.solve import solve
-from xsv.methods.variance import explained_variance
+from xsv.methods.vectors.combine import combine, orthonormalise
+from xsv.methods.vectors.compare import overlap
+from xsv.methods.vectors.solve import solve
+from xsv.methods.vectors.variance import explained_variance
 from xsv.reproduce.report import Table
 
 

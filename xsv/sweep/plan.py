@@ -19,13 +19,13 @@ from xsv.labelled.flow import is_flow, read_flows, without_result_labels, write_
 from xsv.labelled.networks import Columns, Networks, name_networks
 from xsv.labelled.norms import Criterion, InitialNorm, norm_name, read_initial_norm
 from xsv.labelled.observations import Observations
+from xsv.labelled.posing import check_solver, pose
 from xsv.labelled.regions import read_region
 from xsv.labelled.states import States
 from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import read_sets
-from xsv.methods.hrr import METHODS
-from xsv.methods.posing import check_solver, pose
-from xsv.methods.solve import solve
+from xsv.methods.assimilation.hrr import METHODS
+from xsv.methods.vectors.solve import solve
 from xsv.models.protocol import Model
 from xsv.sweep.fingerprint import fingerprint
 

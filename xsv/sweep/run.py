@@ -13,7 +13,7 @@ from xsv.errors import InputError, SweepError, warn
 from xsv.labelled.cf import save
 from xsv.labelled.networks import Networks
 from xsv.labelled.times import Time
-from xsv.methods.hrr import Method
+from xsv.methods.assimilation.hrr import Method
 from xsv.sweep.checkpoints import Checkpoints
 from xsv.sweep.execute import execute
 from xsv.sweep.plan import Plan, make_plan

@@ -15,9 +15,9 @@ from xsv.labelled.observations import Observations
 from xsv.labelled.times import Clock
 from xsv.labelled.vectors import read_vectors
 from xsv.linalg.operators import Array
-from xsv.methods.hrr import reductions, routine_variance
-from xsv.methods.sensitivity import sensitivity_map
-from xsv.methods.solve import solve
+from xsv.methods.assimilation.hrr import reductions, routine_variance
+from xsv.methods.targeting.sensitivity import sensitivity_map
+from xsv.methods.vectors.solve import solve
 from xsv.sweep.plan import Batch, Plan, Point
 
 Arrays = dict[str, Array]

@@ -9,11 +9,11 @@ from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.arguments import positive
 from xsv.labelled.cf import described, squared
+from xsv.labelled.density import density
 from xsv.labelled.grid import finite_values, model_axes, on_grid
 from xsv.labelled.norms import NamedNorm, norm_name
 from xsv.labelled.vectors import VectorSet, read_vectors
 from xsv.linalg.operators import squared_lengths
-from xsv.methods.density import density
 
 
 def sensitivity_map(

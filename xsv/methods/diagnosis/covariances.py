@@ -15,8 +15,8 @@ from xsv.labelled.regions import Region
 from xsv.labelled.states import States
 from xsv.labelled.times import Time
 from xsv.labelled.vectors import read_vectors
-from xsv.methods.networks import network
-from xsv.methods.variance import chosen_criteria
+from xsv.methods.assimilation.soundings import network
+from xsv.methods.vectors.variance import chosen_criteria
 
 
 def covariance(

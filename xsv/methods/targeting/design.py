@@ -19,8 +19,8 @@ from xsv.labelled.regions import Region, contains
 from xsv.labelled.vectors import VectorSet
 from xsv.linalg.operators import Array, Operator, matrix
 from xsv.linalg.selection import Selection
-from xsv.methods.hrr import METHODS, Method, read_hessian_vectors, routine_variance
-from xsv.methods.sites import every_column, site_rows
+from xsv.methods.assimilation.hrr import METHODS, Method, read_hessian_vectors, routine_variance
+from xsv.methods.targeting.sites import every_column, site_rows
 from xsv.models.protocol import Model
 
 _EFFORT = 100_000

@@ -13,7 +13,7 @@ from xsv.labelled.grid import coordinates, model_axes, on_grid
 from xsv.labelled.states import Labelled
 from xsv.labelled.times import Clock, Time
 from xsv.linalg.operators import Array
-from xsv.methods.evolve import forecast, read_perturbations
+from xsv.methods.dynamics.evolve import forecast, read_perturbations
 
 
 def ensemble(

@@ -8,6 +8,7 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.cf import RECORDS, described, finish, numbered, squared
+from xsv.labelled.density import density
 from xsv.labelled.models import read_model
 from xsv.labelled.norms import Criterion, norm_name
 from xsv.labelled.regions import Region
@@ -15,8 +16,7 @@ from xsv.labelled.states import Labelled, States
 from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import read_vectors, write_vectors
 from xsv.linalg.operators import Array
-from xsv.methods.density import density
-from xsv.methods.evolve import read_perturbations
+from xsv.methods.dynamics.evolve import read_perturbations
 
 
 def norm(

@@ -12,7 +12,7 @@ from xsv.labelled.states import Labelled, States, read_states
 from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal
 from xsv.linalg.operators import Array, squared_lengths
-from xsv.methods.evolve import forecast, read_perturbations
+from xsv.methods.dynamics.evolve import forecast, read_perturbations
 
 _NULL = 1e-7
 """Singular values below this fraction of the first are zero but for rounding."""

@@ -9,12 +9,12 @@ from xsv.labelled.norms import Criterion
 from xsv.labelled.observations import Observations
 from xsv.labelled.regions import Region
 from xsv.labelled.times import Time
-from xsv.methods.assimilate import assimilate
-from xsv.methods.background import background_error
-from xsv.methods.design import design
-from xsv.methods.networks import sounding_grid
-from xsv.methods.sensitivity import sensitivity_map, target_region
-from xsv.methods.solve import solve
+from xsv.methods.assimilation.assimilate import assimilate
+from xsv.methods.assimilation.background import background_error
+from xsv.methods.assimilation.soundings import sounding_grid
+from xsv.methods.targeting.design import design
+from xsv.methods.targeting.sensitivity import sensitivity_map, target_region
+from xsv.methods.vectors.solve import solve
 
 _ROUTINE_SPACING = 1500.0
 

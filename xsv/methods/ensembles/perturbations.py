@@ -18,8 +18,8 @@ from xsv.labelled.states import Labelled, States, require_states
 from xsv.labelled.times import Time
 from xsv.labelled.vectors import Sets, VectorSet, read_sets
 from xsv.linalg.operators import Array, squared_lengths
-from xsv.methods.evolve import read_perturbations
-from xsv.methods.variance import chosen_criteria
+from xsv.methods.dynamics.evolve import read_perturbations
+from xsv.methods.vectors.variance import chosen_criteria
 
 Amplitude = float | Sequence[float] | Mapping[Any, float]
 

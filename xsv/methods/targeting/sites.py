@@ -14,7 +14,7 @@ from xsv.labelled.models import read_model
 from xsv.labelled.networks import read_columns, write_network
 from xsv.labelled.observations import Observations, masked
 from xsv.linalg.operators import Array
-from xsv.methods.networks import even_sites, soundings
+from xsv.methods.assimilation.soundings import even_sites, soundings
 from xsv.models.protocol import Model
 
 

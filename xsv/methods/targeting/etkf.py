@@ -7,6 +7,7 @@ from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.arguments import positive
 from xsv.labelled.cf import described, finish, squared
+from xsv.labelled.density import density
 from xsv.labelled.flow import read_flow
 from xsv.labelled.networks import Networks, name_networks
 from xsv.labelled.norms import Criterion
@@ -15,8 +16,7 @@ from xsv.labelled.regions import Region
 from xsv.labelled.states import Labelled, pair_up, read_states
 from xsv.labelled.vectors import is_vector_set, read_vectors
 from xsv.linalg.operators import Array, matrix
-from xsv.methods.density import density
-from xsv.methods.design import column_gains
+from xsv.methods.targeting.design import column_gains
 from xsv.models.protocol import Model
 
 

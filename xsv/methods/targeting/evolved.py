@@ -21,9 +21,9 @@ from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal
 from xsv.linalg.operators import Array
 from xsv.linalg.update import explicit
-from xsv.methods.background import background_error, mean_square
-from xsv.methods.hrr import report
-from xsv.methods.solve import solve
+from xsv.methods.assimilation.background import background_error, mean_square
+from xsv.methods.assimilation.hrr import report
+from xsv.methods.vectors.solve import solve
 from xsv.models.protocol import Model
 
 Responses = Iterator[tuple[Array, Array, Array]]

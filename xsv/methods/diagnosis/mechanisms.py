@@ -13,8 +13,8 @@ from xsv.labelled.flow import read_flow
 from xsv.labelled.models import read_model
 from xsv.labelled.states import Labelled, States
 from xsv.labelled.times import Clock, Time, seconds
-from xsv.methods.evolve import read_perturbations
-from xsv.methods.modes import shear_modes
+from xsv.methods.dynamics.evolve import read_perturbations
+from xsv.methods.dynamics.modes import shear_modes
 from xsv.models.protocol import Model, Shear
 
 

@@ -13,6 +13,7 @@ from xsv.errors import ConvergenceError, InputError
 from xsv.labelled.arguments import Seed, flag, generator, how_many, whole_number
 from xsv.labelled.flow import read_flow
 from xsv.labelled.norms import InitialNorm, read_initial_norm
+from xsv.labelled.posing import check_solver, pose, read_criteria, size_at_time_zero
 from xsv.labelled.regions import Region
 from xsv.labelled.times import Time
 from xsv.labelled.vectors import Sets, VectorSet, read_sets, write_vectors
@@ -21,8 +22,7 @@ from xsv.linalg.lanczos import solve_lanczos
 from xsv.linalg.operators import Array
 from xsv.linalg.problem import Problem, Solution
 from xsv.linalg.subspace import standard_phase
-from xsv.methods.check import vet
-from xsv.methods.posing import check_solver, pose, read_criteria, size_at_time_zero
+from xsv.methods.dynamics.check import vet
 from xsv.models.protocol import Model
 
 

@@ -9,7 +9,7 @@ from xsv.labelled.flow import is_flow, read_flows
 from xsv.labelled.grid import model_axes
 from xsv.labelled.states import Labelled, read_states
 from xsv.labelled.vectors import is_vector_set
-from xsv.methods.evolve import read_perturbations
+from xsv.methods.dynamics.evolve import read_perturbations
 from xsv.models.protocol import Model
 
 

@@ -11,7 +11,7 @@ from xsv.labelled.observations import Observations
 from xsv.labelled.vectors import VectorSet
 from xsv.linalg.operators import Array, Operator, squared_lengths
 from xsv.linalg.update import posterior_root
-from xsv.methods.hrr import rank_coordinate, read_hessian_vectors
+from xsv.methods.assimilation.hrr import rank_coordinate, read_hessian_vectors
 
 _BATCH = 50
 

@@ -21,7 +21,7 @@ from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal, write
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.linalg.subspace import standard_phase
 from xsv.linalg.update import posterior_root
-from xsv.methods.assimilate import updated
+from xsv.methods.assimilation.assimilate import updated
 
 Method = Literal["basic", "improved", "exact"]
 METHODS = ("basic", "improved", "exact")

@@ -1,0 +1,1 @@
+"""What is known: networks, background errors, the Hessian and the worth of observations."""

@@ -1,0 +1,1 @@
+"""Why a forecast went wrong, and how its errors grow."""

@@ -1,0 +1,1 @@
+"""Running the model: forecasts, the linear models, fields, modes and checks."""

@@ -1,0 +1,1 @@
+"""What might happen: perturbations, members and their scores."""

@@ -1,0 +1,1 @@
+"""Where to observe: sensitivity, impact, design, the ETKF and evolved errors."""

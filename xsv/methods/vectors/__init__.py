@@ -1,0 +1,1 @@
+"""What grows: finding, combining, comparing and describing singular vectors."""
