@@ -49,7 +49,7 @@ from xsv.models.base import BaseModel
 from xsv.models.protocol import Axis, Field, Model, Norm, Traits
 from xsv.own_models import attach, from_functions, from_jax, from_matrix, from_model
 from xsv.readers.analysis import sample_analysis
-from xsv.readers.networks import read_network, write_csv
+from xsv.readers.network_files import read_network, write_csv
 from xsv.sweep.run import sweep
 
 __all__ = [

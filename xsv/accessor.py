@@ -18,7 +18,7 @@ from xsv.methods.ensembles import members, perturbations, scores
 from xsv.methods.targeting import design, etkf, evolved, sensitivity
 from xsv.methods.vectors import combine, compare, solve, structure, variance
 from xsv.own_models import attach
-from xsv.readers.networks import write_csv
+from xsv.readers.network_files import write_csv
 from xsv.sweep.run import sweep
 
 _Options = ParamSpec("_Options")

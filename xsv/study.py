@@ -20,7 +20,7 @@ from xsv.methods.assimilation.assimilate import assimilate
 from xsv.methods.assimilation.background import background_error
 from xsv.methods.assimilation.soundings import flight_track, network, sounding_grid, soundings
 from xsv.readers.analysis import sample_analysis
-from xsv.readers.networks import read_network
+from xsv.readers.network_files import read_network
 from xsv.readers.text import read_text
 from xsv.sweep.plan import Plan, make_plan
 

@@ -10,7 +10,7 @@ from xsv.campaign import plan_campaign
 from xsv.cli import options
 from xsv.labelled.cf import save
 from xsv.plot import sensitivity
-from xsv.readers.networks import read_network, write_csv
+from xsv.readers.network_files import read_network, write_csv
 
 
 @click.command()

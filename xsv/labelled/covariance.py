@@ -20,7 +20,7 @@ from xsv.errors import InputError
 from xsv.labelled.cf import COVARIANCE, described, numbered, read_record, record
 from xsv.labelled.flow import same_flow, same_space
 from xsv.labelled.grid import without_copies
-from xsv.labelled.networks import column_variable
+from xsv.labelled.network_columns import column_variable
 from xsv.labelled.observations import Observations
 from xsv.labelled.states import States, read_states
 from xsv.labelled.times import Clock

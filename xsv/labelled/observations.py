@@ -16,7 +16,7 @@ from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.cf import listed
 from xsv.labelled.grid import model_axes, slack
-from xsv.labelled.networks import (
+from xsv.labelled.network_columns import (
     OPTIONAL,
     POSITION_NAMES,
     Columns,

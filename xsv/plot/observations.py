@@ -9,7 +9,7 @@ from xsv.errors import InputError
 from xsv.labelled.arguments import one_of
 from xsv.labelled.cf import listed
 from xsv.labelled.flow import read_flow
-from xsv.labelled.networks import Networks, name_networks
+from xsv.labelled.network_columns import Networks, name_networks
 from xsv.labelled.observations import Observations
 from xsv.labelled.times import hours
 from xsv.labelled.vectors import is_vector_set, read_vectors

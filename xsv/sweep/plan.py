@@ -16,7 +16,7 @@ from xsv.errors import InputError
 from xsv.labelled.arguments import flag, how_many, one_of, whole_number
 from xsv.labelled.covariance import Covariance
 from xsv.labelled.flow import is_flow, read_flows, without_result_labels, write_flows
-from xsv.labelled.networks import Columns, Networks, name_networks
+from xsv.labelled.network_columns import Columns, Networks, name_networks
 from xsv.labelled.norms import Criterion, InitialNorm, norm_name, read_initial_norm
 from xsv.labelled.observations import Observations
 from xsv.labelled.posing import check_solver, pose

@@ -14,7 +14,7 @@ from xsv.labelled.arguments import one_of
 from xsv.labelled.cf import described, finish, numbered, squared
 from xsv.labelled.covariance import Covariance, read_covariance
 from xsv.labelled.flow import read_flow
-from xsv.labelled.networks import Networks, name_networks
+from xsv.labelled.network_columns import Networks, name_networks
 from xsv.labelled.observations import Observations
 from xsv.labelled.states import Labelled, read_values, to_grid
 from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal, write_vectors

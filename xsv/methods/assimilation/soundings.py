@@ -12,7 +12,7 @@ from xsv.errors import InputError
 from xsv.labelled.arguments import mapping, positive, whole_number
 from xsv.labelled.cf import listed
 from xsv.labelled.geometry import RADIUS, on_sphere
-from xsv.labelled.networks import POSITIONS, Columns, check_columns, numbers, write_network
+from xsv.labelled.network_columns import POSITIONS, Columns, check_columns, numbers, write_network
 from xsv.labelled.times import Time, seconds, time_variable
 from xsv.linalg.operators import Array
 from xsv.models.quantities import GRAVITY, SCALE_HEIGHT

@@ -9,7 +9,7 @@ from xsv.labelled.arguments import positive
 from xsv.labelled.cf import described, finish, squared
 from xsv.labelled.density import density
 from xsv.labelled.flow import read_flow
-from xsv.labelled.networks import Networks, name_networks
+from xsv.labelled.network_columns import Networks, name_networks
 from xsv.labelled.norms import Criterion
 from xsv.labelled.observations import Observations
 from xsv.labelled.regions import Region

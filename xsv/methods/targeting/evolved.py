@@ -12,7 +12,7 @@ from xsv.labelled.arguments import one_of, positive
 from xsv.labelled.cf import finish, squared
 from xsv.labelled.covariance import Covariance
 from xsv.labelled.flow import Flow, bare_flow, read_flow, require_same_grid
-from xsv.labelled.networks import Networks, name_networks
+from xsv.labelled.network_columns import Networks, name_networks
 from xsv.labelled.norms import NamedNorm, read_initial_norm
 from xsv.labelled.observations import Observations
 from xsv.labelled.regions import Region

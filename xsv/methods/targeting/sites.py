@@ -11,7 +11,7 @@ from xsv.labelled import geometry
 from xsv.labelled.arguments import positive, whole_number
 from xsv.labelled.grid import finite_values, model_axes
 from xsv.labelled.models import read_model
-from xsv.labelled.networks import read_columns, write_network
+from xsv.labelled.network_columns import read_columns, write_network
 from xsv.labelled.observations import Observations, masked
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.soundings import even_sites, soundings

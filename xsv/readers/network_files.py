@@ -12,7 +12,7 @@ import xarray as xr
 from xsv._system import PathLike, existing_file, whole_file
 from xsv.errors import InputError
 from xsv.labelled.arguments import one_of
-from xsv.labelled.networks import (
+from xsv.labelled.network_columns import (
     POSITION_NAMES,
     POSITIONS,
     Columns,
