@@ -4,7 +4,9 @@ from xsv import accessor as _accessor  # noqa: F401
 from xsv import plot
 from xsv._version import VERSION as __version__
 from xsv.errors import ConvergenceError, InputError, ModelError, SweepError, XsvError, XsvWarning
-from xsv.flows import eady, sphere
+from xsv.flows.sphere import eady, sphere
+from xsv.flows.user.functions import attach, from_functions, from_jax, from_matrix, from_model
+from xsv.flows.user.total_energy import total_energy
 from xsv.labelled.cf import save
 from xsv.linalg.operators import Operator
 from xsv.methods.assimilation.assimilate import assimilate, observe
@@ -32,7 +34,6 @@ from xsv.methods.targeting.etkf import etkf
 from xsv.methods.targeting.evolved import evolved_targeting
 from xsv.methods.targeting.sensitivity import sensitivity_map, target_region
 from xsv.methods.targeting.sites import soundings_in
-from xsv.methods.total_energy import total_energy
 from xsv.methods.vectors.combine import combine, orthonormalise, unfold
 from xsv.methods.vectors.compare import overlap, similarity
 from xsv.methods.vectors.solve import solve, solve_weighted
@@ -47,7 +48,6 @@ from xsv.methods.vectors.structure import (
 from xsv.methods.vectors.variance import explained_variance
 from xsv.models.base import BaseModel
 from xsv.models.protocol import Axis, Field, Model, Norm, Traits
-from xsv.own_models import attach, from_functions, from_jax, from_matrix, from_model
 from xsv.readers.analysis import sample_analysis
 from xsv.readers.network_files import read_network, write_csv
 from xsv.sweep.run import sweep

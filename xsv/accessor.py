@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xsv import plot
+from xsv.flows.user.functions import attach
 from xsv.labelled.cf import save
 from xsv.methods.assimilation import assimilate, background, hrr, simulate
 from xsv.methods.diagnosis import covariances, errors, mechanisms
@@ -17,7 +18,6 @@ from xsv.methods.dynamics import check, evolve, fields, modes
 from xsv.methods.ensembles import members, perturbations, scores
 from xsv.methods.targeting import design, etkf, evolved, sensitivity
 from xsv.methods.vectors import combine, compare, solve, structure, variance
-from xsv.own_models import attach
 from xsv.readers.network_files import write_csv
 from xsv.sweep.run import sweep
 

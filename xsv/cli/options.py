@@ -10,7 +10,7 @@ import click
 import xarray as xr
 
 from xsv._system import whole_file
-from xsv.flows import eady, sphere
+from xsv.flows.sphere import eady, sphere
 from xsv.plot import Drawing
 from xsv.readers.analysis import sample_analysis
 

@@ -13,11 +13,11 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.attached import Attached
 from xsv.labelled.cf import BASIC_STATE_SIZE, CODE, MODEL, finish, record
 from xsv.labelled.grid import coordinates, extent, model_axes, without_copies
 from xsv.labelled.models import read_model
 from xsv.labelled.states import States, read_states
+from xsv.labelled.user.attached import Attached
 from xsv.models.protocol import Model
 
 _BASIC = "_basic"

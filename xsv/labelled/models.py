@@ -7,10 +7,11 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled import geometry, user_models
-from xsv.labelled.attached import Attached
+from xsv.labelled import geometry
 from xsv.labelled.cf import BASIC_STATE_SIZE, CODE, MODEL, read_record
 from xsv.labelled.grid import finite_values, on_grid, without_copies
+from xsv.labelled.user import storage
+from xsv.labelled.user.attached import Attached
 from xsv.linalg.operators import Array, Operator, matrix
 from xsv.models.eady.model import Eady
 from xsv.models.protocol import Attributes, Axis, Loader, Model
@@ -86,7 +87,7 @@ def _restore(ds: xr.Dataset, load: Loader) -> Model:
     if isinstance(code, Attached):
         return code.model
     if name == UserModel.name:
-        return user_models.restore(ds, settings, load)
+        return storage.restore(ds, settings, load)
     if code is not None:
         raise detached()
     if name not in _RESTORERS:

@@ -12,12 +12,12 @@ import xarray as xr
 
 from xsv.errors import InputError, ModelError
 from xsv.labelled.arguments import is_number, positive
-from xsv.labelled.attached import Attached
 from xsv.labelled.cf import CODE, MODEL
 from xsv.labelled.flow import Flow, bare_flow, read_flows, same_flow
 from xsv.labelled.grid import coordinates, on_grid
 from xsv.labelled.times import Time, seconds
-from xsv.labelled.user_models import read_layout, read_matrix, read_norms, user_model
+from xsv.labelled.user.attached import Attached
+from xsv.labelled.user.storage import read_layout, read_matrix, read_norms, user_model
 from xsv.labelled.vectors import is_vector_set, read_vectors
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Model

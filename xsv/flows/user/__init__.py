@@ -1,0 +1,1 @@
+"""Flows of users' own models."""

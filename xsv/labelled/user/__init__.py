@@ -1,0 +1,1 @@
+"""Users' own models, from labelled states and back to a Dataset."""
