@@ -4,8 +4,13 @@ from xsv import accessor as _accessor  # noqa: F401
 from xsv import plot
 from xsv._version import VERSION as __version__
 from xsv.errors import ConvergenceError, InputError, ModelError, SweepError, XsvError, XsvWarning
-from xsv.flows.sphere import eady, sphere
-from xsv.flows.user.functions import attach, from_functions, from_jax, from_matrix, from_model
+from xsv.flows.eady import eady
+from xsv.flows.sphere import sphere
+from xsv.flows.user.attach import attach
+from xsv.flows.user.functions import from_functions
+from xsv.flows.user.jax import from_jax
+from xsv.flows.user.matrix import from_matrix
+from xsv.flows.user.model import from_model
 from xsv.flows.user.total_energy import total_energy
 from xsv.labelled.cf import save
 from xsv.linalg.operators import Operator

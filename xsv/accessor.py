@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xsv import plot
-from xsv.flows.user.functions import attach
+from xsv.flows.user.attach import attach
 from xsv.labelled.cf import save
 from xsv.methods.assimilation import assimilate, background, hrr, simulate
 from xsv.methods.diagnosis import covariances, errors, mechanisms

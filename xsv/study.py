@@ -13,7 +13,8 @@ import xarray as xr
 
 from xsv._system import PathLike
 from xsv.errors import InputError
-from xsv.flows.sphere import eady, sphere
+from xsv.flows.eady import eady
+from xsv.flows.sphere import sphere
 from xsv.labelled.cf import listed
 from xsv.labelled.flow import read_flows
 from xsv.methods.assimilation.assimilate import assimilate

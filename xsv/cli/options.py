@@ -10,7 +10,8 @@ import click
 import xarray as xr
 
 from xsv._system import whole_file
-from xsv.flows.sphere import eady, sphere
+from xsv.flows.eady import eady
+from xsv.flows.sphere import sphere
 from xsv.plot import Drawing
 from xsv.readers.analysis import sample_analysis
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from xsv.flows.sphere import eady
+from xsv.flows.eady import eady
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.soundings import network
 from xsv.methods.targeting.evolved import evolved_targeting

@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xsv._system import bundled
-from xsv.flows.sphere import eady
+from xsv.flows.eady import eady
 from xsv.linalg.operators import Array
 from xsv.methods.vectors.combine import combine, orthonormalise
 from xsv.methods.vectors.compare import overlap

@@ -8,7 +8,7 @@ from xsv.errors import InputError
 from xsv.labelled.arguments import positive
 from xsv.labelled.cf import listed
 from xsv.labelled.grid import on_grid
-from xsv.labelled.user.storage import area_shares, read_layout
+from xsv.labelled.user.layout import area_shares, read_layout
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Axis
 from xsv.models.quantities import GAS_CONSTANT, HEAT_CAPACITY

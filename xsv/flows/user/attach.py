@@ -1,0 +1,47 @@
+"""Giving a reopened result the code that no file holds."""
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled.cf import CODE, MODEL
+from xsv.labelled.flow import read_flows, same_flow
+from xsv.labelled.user.attached import Attached
+from xsv.labelled.vectors import is_vector_set, read_vectors
+
+
+def attach(ds: xr.Dataset, flow: xr.Dataset) -> xr.Dataset:
+    """Give a reopened result its model again.
+
+    Parameters
+    ----------
+    ds
+        A result of a model whose code no file can hold.
+    flow
+        The flow, made again as it was. For singular vectors, one run checks that it is the same.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result, ready for any method.
+    """
+    model = read_flows(flow)[0]
+    if MODEL not in ds.variables or ds[MODEL].values != flow[MODEL].values:
+        raise InputError("the flow has other variables, norms or settings than this result's model")
+    joined = ds.copy()
+    joined.variables[MODEL].attrs[CODE] = Attached(model)
+    ours, theirs = (model.starting_from(read_flows(each)[1].block[0]) for each in (joined, flow))
+    if not same_flow(ours, theirs):
+        raise InputError("the flow has another basic state than this result")
+    if is_vector_set(ds):
+        point = dict.fromkeys(set(ds["singular_value"].dims) - {"sv"}, 0)
+        if "optimisation_time" in point:
+            point["optimisation_time"] = int(ds["optimisation_time"].values.argmax())
+        vectors = read_vectors(joined.isel(point))
+        again = vectors.model.propagator(vectors.times[0])(vectors.initial[:1])
+        saved = vectors.evolved[:1]
+        if (gap := np.linalg.norm(again - saved) / np.linalg.norm(saved)) > 1e-4:
+            raise InputError(
+                f"this is another model: it evolves the first vector {gap:.1e} differently"
+            )
+    return joined

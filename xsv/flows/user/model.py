@@ -1,0 +1,30 @@
+"""A flow of an object that follows the `Model` protocol."""
+
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled.flow import Flow, bare_flow
+from xsv.models.protocol import Model
+
+
+def from_model(model: Model) -> xr.Dataset:
+    """A flow of an object that follows the `Model` protocol, most easily by extending `BaseModel`.
+
+    Parameters
+    ----------
+    model
+        The model, with its basic state.
+    """
+    needed = (
+        "state",
+        "fields",
+        "variables",
+        "from_grid",
+        "norm_names",
+        "norm",
+        "propagator",
+        "traits",
+    )
+    if missing := [name for name in needed if not hasattr(model, name)]:
+        raise InputError(f"the model lacks {', '.join(missing)}; see the Model protocol")
+    return bare_flow(Flow(model, {}))
