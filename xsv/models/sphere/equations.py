@@ -15,8 +15,8 @@ import numpy as np
 
 from xsv._threads import side_by_side
 from xsv.linalg.operators import Array
+from xsv.models.harmonics.grid import WEIGHTED, Grid, aligned
 from xsv.models.sphere.column import Column
-from xsv.models.sphere.grid import WEIGHTED, Grid, aligned
 
 ROTATION = 7.292e-5
 _OROGRAPHIC_SCALE = 9e3

@@ -10,11 +10,11 @@ import scipy
 
 from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal, matrix
 from xsv.linalg.sectors import Partition, Sector
+from xsv.models.harmonics.grid import EAST, NORTH, VALUES, WEIGHTED, Grid
 from xsv.models.layers import correlation_root, onto_levels
 from xsv.models.protocol import Axis, Field, Norm
 from xsv.models.quantities import FIELD_ATTRS, GAS_CONSTANT, GRAVITY, NORM_UNITS, SCALE_HEIGHT
 from xsv.models.sphere.equations import ROTATION, Equations
-from xsv.models.sphere.grid import EAST, NORTH, VALUES, WEIGHTED, Grid
 
 
 def horizontal_axes(grid: Grid) -> tuple[Axis, Axis]:

@@ -3,7 +3,7 @@
 A spectrum holds the real and imaginary parts of c in Σ Re(c exp(imλ)) P(m, n, φ), by m and then
 by n, with some padding. The harmonics are scaled to a mean square of one, so the mean square of a
 field is the sum of squares of its spectrum. There is no n = 0: no field has a global mean.
-`compiled/harmonics.py` does the transform.
+`compiled/transform.py` does the transform.
 """
 
 from __future__ import annotations
@@ -129,7 +129,7 @@ class Grid:
 
     def synthesis(self, spectra: Array, kind: int = VALUES) -> Array:
         """One kind of field on the grid."""
-        from xsv.models.sphere.compiled.harmonics import synthesise
+        from xsv.models.harmonics.compiled.transform import synthesise
 
         rows = np.ascontiguousarray(spectra, float).reshape(-1, len(self.used))
         grids = np.empty((len(rows), self._places.size))
@@ -138,7 +138,7 @@ class Grid:
 
     def synthesis_adjoint(self, grids: Array, kind: int = VALUES) -> Array:
         """The transpose of `synthesis`. For `WEIGHTED` it is the spectrum of the grids."""
-        from xsv.models.sphere.compiled.harmonics import synthesise_adjoint
+        from xsv.models.harmonics.compiled.transform import synthesise_adjoint
 
         rows = np.require(grids, float, ["C", "W"]).reshape(-1, self._places.size)
         spectra = np.zeros((len(rows), len(self.used)))

@@ -8,8 +8,8 @@ that the grid resolves, and leaves the smaller ones at zero.
 import numpy as np
 
 from xsv.linalg.operators import Array
+from xsv.models.harmonics.grid import Grid, legendre
 from xsv.models.quantities import EARTH_RADIUS as RADIUS
-from xsv.models.sphere.grid import Grid, legendre
 
 
 class Fit:

@@ -18,8 +18,16 @@ So a folded grid is (chunk of latitudes, shuffled longitude, hemisphere, lane). 
 from typing import Any
 
 from xsv.linalg.operators import Array
-from xsv.models.sphere.compiled.lanes import compiled, constant, inlined, load, spread, store, total
-from xsv.models.sphere.grid import EAST, LANES, NORTH, Plan
+from xsv.models.harmonics.compiled.lanes import (
+    compiled,
+    constant,
+    inlined,
+    load,
+    spread,
+    store,
+    total,
+)
+from xsv.models.harmonics.grid import EAST, LANES, NORTH, Plan
 
 _ROW = 2 * LANES
 

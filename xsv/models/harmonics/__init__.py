@@ -1,0 +1,1 @@
+"""What the models on the sphere share: the grid, the transform, fitting and the trajectory."""
