@@ -5,7 +5,8 @@ import pytest
 import scipy
 from helpers import RADIUS, assert_close
 
-from xsv.models.harmonics.grid import EAST, NORTH, VALUES, WEIGHTED, Grid
+from xsv.models.harmonics.compiled.layout import EAST, NORTH, VALUES, WEIGHTED
+from xsv.models.harmonics.grid import Grid
 
 
 @pytest.mark.parametrize("truncation", [2, 3, 5, 8, 11, 16, 21, 23])

@@ -11,28 +11,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from xsv.linalg.operators import Array
+from xsv.models.harmonics.compiled.layout import EAST, LANES, NORTH, VALUES, WEIGHTED, Plan
 from xsv.models.quantities import EARTH_RADIUS
-
-LANES = 8
-"""How many latitudes are transformed side by side."""
-
-VALUES, EAST, NORTH, WEIGHTED = range(4)
-"""The kinds of field: values, derivatives in m-1, and values times their share of the area."""
-
-
-class Plan(NamedTuple):
-    """What the compiled transform needs. Harmonics `starts[m]` to `starts[m + 1]` have order m."""
-
-    tables: Array
-    starts: Array
-    twiddles: Array
-    radices: Array
 
 
 def legendre(orders: int, degrees: int, lat: Array) -> tuple[Array, Array]:

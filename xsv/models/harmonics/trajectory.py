@@ -8,7 +8,8 @@ import numpy as np
 from xsv._system import require_memory
 from xsv.errors import ModelError
 from xsv.linalg.operators import Array
-from xsv.models.sphere.equations import ADJOINT, NONLINEAR, TANGENT, Equations
+from xsv.models.harmonics.compiled.layout import ADJOINT, NONLINEAR, TANGENT
+from xsv.models.sphere.equations import Equations
 
 STABILITY_LIMIT = 2.8
 """The largest frequency times step at which the scheme amplifies no oscillation."""

@@ -9,19 +9,18 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from xsv._threads import side_by_side
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.grid import WEIGHTED, Grid, aligned
+from xsv.models.harmonics.compiled.layout import NONLINEAR, WEIGHTED
+from xsv.models.harmonics.grid import Grid, aligned
 from xsv.models.sphere.column import Column
+from xsv.models.sphere.compiled.layout import Physics
 
 ROTATION = 7.292e-5
 _OROGRAPHIC_SCALE = 9e3
-
-NONLINEAR, TANGENT, ADJOINT = range(3)
 
 
 @dataclass(frozen=True)
@@ -31,16 +30,6 @@ class Damping:
     thermal: float = 1 / (25 * 86400)
     ekman: float = 1 / (3 * 86400)
     diffusion: float = 1 / (2 * 86400)
-
-
-class Physics(NamedTuple):
-    """Spectra by level. `inversion` has two levels, and gives ψ from q."""
-
-    inversion: Array
-    damping_q: Array
-    damping_psi: Array
-    ambient: Array
-    forcing: Array
 
 
 class Equations:

@@ -10,7 +10,8 @@ import scipy
 
 from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal, matrix
 from xsv.linalg.sectors import Partition, Sector
-from xsv.models.harmonics.grid import EAST, NORTH, VALUES, WEIGHTED, Grid
+from xsv.models.harmonics.compiled.layout import EAST, NORTH, VALUES, WEIGHTED
+from xsv.models.harmonics.grid import Grid
 from xsv.models.layers import correlation_root, onto_levels
 from xsv.models.protocol import Axis, Field, Norm
 from xsv.models.quantities import FIELD_ATTRS, GAS_CONSTANT, GRAVITY, NORM_UNITS, SCALE_HEIGHT

@@ -12,12 +12,13 @@ import numpy as np
 from xsv._threads import side_by_side
 from xsv.linalg.operators import Array, Operator
 from xsv.linalg.sectors import Partition
-from xsv.models.harmonics.grid import EAST, NORTH, Grid
+from xsv.models.harmonics.compiled.layout import ADJOINT, EAST, NONLINEAR, NORTH, TANGENT
+from xsv.models.harmonics.grid import Grid
 from xsv.models.harmonics.trajectory import Trajectory, advance, steps
 from xsv.models.protocol import Attributes, Constant, Field, Loader, Norm, Traits
 from xsv.models.quantities import NORM_UNITS
 from xsv.models.sphere.column import Column
-from xsv.models.sphere.equations import ADJOINT, NONLINEAR, ROTATION, TANGENT, Damping, Equations
+from xsv.models.sphere.equations import ROTATION, Damping, Equations
 from xsv.models.sphere.fields import Space, horizontal_axes
 
 _grid = lru_cache(maxsize=4)(Grid)

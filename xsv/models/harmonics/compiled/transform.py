@@ -27,7 +27,7 @@ from xsv.models.harmonics.compiled.lanes import (
     store,
     total,
 )
-from xsv.models.harmonics.grid import EAST, LANES, NORTH, Plan
+from xsv.models.harmonics.compiled.layout import EAST, LANES, NORTH, Plan
 
 _ROW = 2 * LANES
 

@@ -7,9 +7,17 @@ model writes them, and the linear ones read them.
 
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.lanes import compiled, constant, inlined, load, store
+from xsv.models.harmonics.compiled.layout import (
+    ADJOINT,
+    EAST,
+    LANES,
+    NONLINEAR,
+    TANGENT,
+    WEIGHTED,
+    Plan,
+)
 from xsv.models.harmonics.compiled.transform import from_grid, to_grid
-from xsv.models.harmonics.grid import EAST, LANES, WEIGHTED, Plan
-from xsv.models.sphere.equations import ADJOINT, NONLINEAR, TANGENT, Physics
+from xsv.models.sphere.compiled.layout import Physics
 
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 _REACH = (0.5, 0.5, 1.0, 0.0)

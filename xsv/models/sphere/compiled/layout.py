@@ -1,0 +1,15 @@
+"""The coefficients as the compiled code takes them. It loads without numba."""
+
+from typing import NamedTuple
+
+from xsv.linalg.operators import Array
+
+
+class Physics(NamedTuple):
+    """Spectra by level. `inversion` has two levels, and gives ψ from q."""
+
+    inversion: Array
+    damping_q: Array
+    damping_psi: Array
+    ambient: Array
+    forcing: Array
