@@ -16,9 +16,9 @@ from xsv.labelled.times import Time, seconds
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.fitting import Fit
 from xsv.models.harmonics.grid import Grid
-from xsv.models.harmonics.trajectory import STABILITY_LIMIT, safe_step
 from xsv.models.sphere.equations import Damping
 from xsv.models.sphere.model import Sphere
+from xsv.models.sphere.stepping import STABILITY_LIMIT, safe_step
 from xsv.readers.analysis import Analysis, read_analysis, read_orography
 
 

@@ -9,7 +9,7 @@ field is the sum of squares of its spectrum. There is no n = 0: no field has a g
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import count
 
 import numpy as np
@@ -17,6 +17,7 @@ import scipy
 
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.layout import EAST, LANES, NORTH, VALUES, WEIGHTED, Plan
+from xsv.models.protocol import Axis
 from xsv.models.quantities import EARTH_RADIUS
 
 
@@ -68,6 +69,37 @@ class Grid:
     def weights(self) -> Array:
         """Each point's share of the area, as a column over latitude."""
         return np.polynomial.legendre.leggauss(self.shape[0])[1][:, None] / (2 * self.shape[1])
+
+    @cached_property
+    def axes(self) -> tuple[Axis, Axis]:
+        """Latitude and longitude, in degrees."""
+        lon = np.arange(self.shape[1]) * 360 / self.shape[1]
+        lat_attrs = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
+        lon_attrs = {
+            "standard_name": "longitude",
+            "long_name": "longitude",
+            "units": "degrees_east",
+        }
+        return (
+            Axis(
+                "lat",
+                np.degrees(self.lat),
+                lat_attrs | {"axis": "Y"},
+                bounds=(-90, 90),
+                stencil=4,
+                has_poles=True,
+                shares=self.weights[:, 0] * self.shape[1],
+            ),
+            Axis(
+                "lon",
+                lon,
+                lon_attrs | {"axis": "X"},
+                360.0,
+                "zonal_wavenumber",
+                (-360, 720),
+                stencil=4,
+            ),
+        )
 
     @cached_property
     def entries(self) -> Array:
@@ -143,3 +175,7 @@ class Grid:
         is_south = np.arange(2 * half)[:, None] < half
         chunk, lane = np.divmod(from_equator, LANES)
         return (((chunk * self.shape[1] + shuffled) * 2 + is_south) * LANES + lane).ravel()
+
+
+shared_grid = lru_cache(maxsize=4)(Grid)
+"""A grid whose tables are built once, however often a Dataset is read."""

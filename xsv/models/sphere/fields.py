@@ -11,32 +11,10 @@ import scipy
 from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal, matrix
 from xsv.linalg.sectors import Partition, Sector
 from xsv.models.harmonics.compiled.layout import EAST, NORTH, VALUES, WEIGHTED
-from xsv.models.harmonics.grid import Grid
 from xsv.models.layers import correlation_root, onto_levels
 from xsv.models.protocol import Axis, Field, Norm
 from xsv.models.quantities import FIELD_ATTRS, GAS_CONSTANT, GRAVITY, NORM_UNITS, SCALE_HEIGHT
 from xsv.models.sphere.equations import ROTATION, Equations
-
-
-def horizontal_axes(grid: Grid) -> tuple[Axis, Axis]:
-    """Latitude and longitude of the Gaussian grid."""
-    lon = np.arange(grid.shape[1]) * 360 / grid.shape[1]
-    lat_attrs = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
-    lon_attrs = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
-    return (
-        Axis(
-            "lat",
-            np.degrees(grid.lat),
-            lat_attrs | {"axis": "Y"},
-            bounds=(-90, 90),
-            stencil=4,
-            has_poles=True,
-            shares=grid.weights[:, 0] * grid.shape[1],
-        ),
-        Axis(
-            "lon", lon, lon_attrs | {"axis": "X"}, 360.0, "zonal_wavenumber", (-360, 720), stencil=4
-        ),
-    )
 
 
 class Space:
@@ -58,7 +36,7 @@ class Space:
             bounds=self._column.bounds,
             shares=self._column.mass,
         )
-        self.axes = (level, *horizontal_axes(self._grid))
+        self.axes = (level, *self._grid.axes)
         self._shape = (self._levels, *self._grid.shape)
         self._norms: dict[str, Norm] = {}
         # Where each element of a state lies in the spectra, and the reverse.

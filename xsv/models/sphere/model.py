@@ -4,24 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, fields, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 
-from xsv._threads import side_by_side
 from xsv.linalg.operators import Array, Operator
 from xsv.linalg.sectors import Partition
 from xsv.models.harmonics.compiled.layout import ADJOINT, EAST, NONLINEAR, NORTH, TANGENT
-from xsv.models.harmonics.grid import Grid
-from xsv.models.harmonics.trajectory import Trajectory, advance, steps
+from xsv.models.harmonics.grid import shared_grid
+from xsv.models.harmonics.trajectory import Trajectory, advance, forecasts, steps
 from xsv.models.protocol import Attributes, Constant, Field, Loader, Norm, Traits
 from xsv.models.quantities import NORM_UNITS
 from xsv.models.sphere.column import Column
 from xsv.models.sphere.equations import ROTATION, Damping, Equations
-from xsv.models.sphere.fields import Space, horizontal_axes
-
-_grid = lru_cache(maxsize=4)(Grid)
+from xsv.models.sphere.fields import Space
+from xsv.models.sphere.stepping import RungeKutta, Standstill
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +57,14 @@ class Sphere:
         frozen: bool,
     ) -> Self:
         """The model with no flow; `orography` is in m on the Gaussian grid."""
-        equations = Equations(_grid(truncation), Column(levels), damping, orography)
+        equations = Equations(shared_grid(truncation), Column(levels), damping, orography)
         space = Space(equations)
         return cls(equations, space, damping, orography, time_step, frozen, np.zeros(space.size))
 
     @classmethod
     def restore(cls, settings: Attributes, load: Loader) -> Self:
         """Rebuild the model from its `settings` and `constants`."""
-        axes = horizontal_axes(_grid(settings["truncation"]))
+        axes = shared_grid(settings["truncation"]).axes
         return cls.at_rest(
             settings["truncation"],
             settings["levels"],
@@ -141,26 +139,20 @@ class Sphere:
 
     def forecast(self, states: Array, times: Sequence[float]) -> Array:
         equations = self.equations.holding(self._q) if self.frozen else self.equations
-
-        def advanced(lengths: list[float], start: Array) -> Array:
-            return self._run(partial(side_by_side, partial(advance, equations, lengths)), start)
-
-        # Each forecast branches off after its last whole step, so none depends on the others.
-        results, done = np.empty((len(times), *states.shape)), 0
-        for index in np.argsort(times):
-            lengths = steps(times[index], self.time_step)
-            whole = lengths.count(self.time_step)
-            states = advanced(lengths[done:whole], states)
-            results[index], done = advanced(lengths[whole:], states), whole
-        return results
+        start = self.equations.potential_vorticity(self.space.spectra(states))
+        ends = forecasts(RungeKutta(equations), self.time_step, start, times)
+        return np.array([self.space.states(self.equations.invert(q)) for q in ends])
 
     def hindcast(self, time: float) -> Array:
         backward = [] if self.frozen else [-step for step in reversed(steps(time, self.time_step))]
-        return self._run(partial(advance, self.equations, backward), self.state[None])[0]
+        run = partial(advance, RungeKutta(self.equations), backward)
+        return self._run(run, self.state[None])[0]
 
     def propagator(self, time: float) -> Operator:
-        trajectory = Trajectory(self.equations, self._q, steps(time, self.time_step), self.frozen)
-        return self._linear(trajectory.run)
+        lengths = steps(time, self.time_step)
+        if self.frozen:
+            return self._linear(Standstill(self.equations, self._q, lengths).run)
+        return self._linear(Trajectory(RungeKutta(self.equations), self._q, lengths).run)
 
     def generator(self) -> Operator:
         gradients = self.equations.room(1, 1)
