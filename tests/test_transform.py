@@ -36,3 +36,14 @@ def test_every_kind_of_field_and_its_transpose(truncation):
 
 def test_the_grids_are_the_usual_ones():
     assert [Grid(t).shape[1] for t in (21, 31, 42, 63, 85)] == [64, 96, 128, 192, 256]
+
+
+@pytest.mark.parametrize("fields", [(), (0,), (1,), (13,), (2, 5, 3)])
+def test_any_number_of_fields_with_their_means(fields):
+    grid = Grid(9, has_mean=True)
+    spectra = np.random.default_rng(0).standard_normal((*fields, len(grid.used))) * grid.used
+    values = grid.synthesis(spectra)
+    assert values.shape == (*fields, *grid.shape)
+    means = np.sum(values * grid.weights, axis=(-2, -1))
+    np.testing.assert_allclose(means, spectra[..., 0], atol=1e-13)
+    np.testing.assert_allclose(grid.synthesis_adjoint(values, WEIGHTED), spectra, atol=1e-13)

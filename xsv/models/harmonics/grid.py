@@ -2,8 +2,8 @@
 
 A spectrum holds the real and imaginary parts of c in Σ Re(c exp(imλ)) P(m, n, φ), by m and then
 by n, with some padding. The harmonics are scaled to a mean square of one, so the mean square of a
-field is the sum of squares of its spectrum. There is no n = 0: no field has a global mean.
-`compiled/transform.py` does the transform.
+field is the sum of squares of its spectrum. The first entry is the global mean, and is zero
+unless the grid `has_mean`. `compiled/transform.py` does the transform.
 """
 
 from __future__ import annotations
@@ -27,7 +27,6 @@ def legendre(orders: int, degrees: int, lat: Array) -> tuple[Array, Array]:
     values, by_colatitude = table[:, :, : orders + 1].swapaxes(1, 2) * np.sqrt(4 * np.pi)
     for each in (values, by_colatitude):
         each[1:] *= np.sqrt(2)
-        each[:, 0] = 0
     return values, -by_colatitude
 
 
@@ -49,9 +48,13 @@ def _radices(size: int) -> list[int] | None:
 
 @dataclass(frozen=True)
 class Grid:
-    """The spectra of one truncation, and their fields from south to north."""
+    """The spectra of one truncation, and their fields from south to north.
+
+    The transforms take any number of fields, along any leading dimensions.
+    """
 
     truncation: int
+    has_mean: bool = False
 
     @cached_property
     def shape(self) -> tuple[int, int]:
@@ -114,7 +117,9 @@ class Grid:
     def used(self) -> Array:
         """Which entries of a spectrum are not padding."""
         m, n, part = self.entries
-        return (n > 0) & ((part == 0) | (m > 0))
+        used = (n > 0) & ((part == 0) | (m > 0))
+        used[0] = self.has_mean
+        return used
 
     @cached_property
     def laplacian(self) -> Array:
@@ -130,7 +135,8 @@ class Grid:
     def plan(self) -> Plan:
         half, (m, n) = self.shape[0] // 2, self.entries[:2, ::2]
         lat = self.lat[half:]
-        values, slopes = (each[m, n] for each in legendre(self.truncation, self.truncation, lat))
+        functions = legendre(self.truncation, self.truncation, lat)
+        values, slopes = (each[m, n] * self.used[::2, None] for each in functions)
         kinds = np.zeros((4, len(m), self._chunks * LANES))
         kinds[VALUES, :, :half] = values
         kinds[EAST, :, :half] = m[:, None] * values / (EARTH_RADIUS * np.cos(lat))
@@ -160,7 +166,7 @@ class Grid:
         rows = np.require(grids, float, ["C", "W"]).reshape(-1, self._places.size)
         spectra = np.zeros((len(rows), len(self.used)))
         synthesise_adjoint(self.plan, kind, rows, self._places, aligned(self.folded_size), spectra)
-        return spectra.reshape(*grids.shape[:-2], -1)
+        return spectra.reshape(*grids.shape[:-2], len(self.used))
 
     @property
     def _chunks(self) -> int:
