@@ -6,41 +6,16 @@ Arrays are addressed by flat offset and without checks, so they must be contiguo
 """
 
 import operator
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 from xsv.models.harmonics.compiled.layout import LANES
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
-
-
-# The callers own every array, so counting references (_nrt) would only cost time.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "_nrt": False,
-    "fastmath": {"contract"},
-}
-
-
-def compiled(function: Callable[..., Any]) -> Any:
-    """Compile a function that releases Python's lock, and keep it on disk if that is possible."""
-    try:
-        return njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # nowhere to write
-        return njit(**_OPTIONS)(function)
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    """Compile a function into its callers."""
-    return njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
-        function
-    )
 
 
 class _Lanes(types.Type):

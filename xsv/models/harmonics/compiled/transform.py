@@ -18,10 +18,9 @@ So a folded grid is (chunk of latitudes, shuffled longitude, hemisphere, lane). 
 from typing import Any
 
 from xsv.linalg.operators import Array
+from xsv.models.harmonics.compiled.decorators import compiled, inlined
 from xsv.models.harmonics.compiled.lanes import (
-    compiled,
     constant,
-    inlined,
     load,
     spread,
     store,

@@ -6,7 +6,8 @@ model writes them, and the linear ones read them.
 """
 
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.compiled.lanes import compiled, constant, inlined, load, store
+from xsv.models.harmonics.compiled.decorators import compiled, inlined
+from xsv.models.harmonics.compiled.lanes import constant, load, store
 from xsv.models.harmonics.compiled.layout import (
     ADJOINT,
     EAST,
