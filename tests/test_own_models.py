@@ -293,3 +293,36 @@ def test_total_energy():
     profile = flow.sv.profile(state).sum()
     assert_close([profile["kinetic"], profile["potential"]], [kinetic, potential])
     assert flow.sv.norm(state).attrs["units"] == "m s-1"
+
+
+class Bare:
+    """The seven members of the protocol, and no base class."""
+
+    variables, norm_names, state = ("x",), ("plain",), np.zeros(2)
+
+    def __init__(self):
+        self.from_grid = xsv.Operator(2, 2, np.array, np.array)
+        axis = xsv.Axis("site", np.arange(2.0), {"long_name": "site", "units": "1"})
+        attrs = {"long_name": "x", "units": "1", "kind": "x"}
+        self.fields = {"x": xsv.Field((axis,), self.from_grid, attrs)}
+
+    def norm(self, name):
+        return xsv.Norm(self.from_grid, self.from_grid, (self.fields["x"],), "1")
+
+    def propagator(self, time):
+        shear = np.array([[1, time], [0, 1]])
+        return xsv.Operator(2, 2, lambda x: x @ shear.T, lambda y: y @ shear)
+
+
+def test_the_core_of_the_protocol_is_enough_and_the_rest_is_declined():
+    flow = pickle.loads(pickle.dumps(xsv.from_model(Bare())))
+    golden = (1 + 5**0.5) / 2
+    assert_close(flow.sv.solve(1, 2)["singular_value"], [golden, 1 / golden])
+    with pytest.raises(xsv.InputError, match="no nonlinear forecast"):
+        flow.sv.forecast(1)
+
+    class Forecasting(Bare):
+        def forecast(self, states, times):
+            return np.array([self.propagator(time)(states) for time in times])
+
+    assert_close(xsv.from_model(Forecasting()).sv.check()["taylor_ratio"], np.ones(6))

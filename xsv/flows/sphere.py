@@ -1,7 +1,8 @@
 """Flows of the quasi-geostrophic model on the sphere."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from xsv.labelled.times import Time, seconds
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.fitting import Fit
 from xsv.models.harmonics.grid import Grid
+from xsv.models.sphere.column import Column
 from xsv.models.sphere.equations import Damping
 from xsv.models.sphere.model import Sphere
 from xsv.models.sphere.stepping import STABILITY_LIMIT, safe_step
@@ -83,14 +85,15 @@ def sphere(
         mapping(select, "select", "{'time': '2005-01-23'}"),
         flag(fill_below_ground, "fill_below_ground"),
     )
-    model = Sphere.at_rest(
+    at_rest = partial(
+        Sphere,
         truncation,
-        pressures,
+        Column(pressures),
         damping=rates,
         orography=None if orography is None else _smoothed(orography, truncation),
-        time_step=0.0,
         frozen=flag(frozen, "frozen"),
     )
+    model = at_rest(time_step=0.0)
     fit = Fit(given["lat"].values, given["lon"].values, truncation)
     if "u" in given:
         spectra = fit.streamfunction(given["u"].values, given["v"].values)
@@ -105,7 +108,7 @@ def sphere(
     if wind > 300 or ("u" not in given and 0 < wind < 0.01):
         raise InputError(f"the analysis implies winds of {wind:.3g} m s-1; correct its units")
 
-    model = replace(model, time_step=_time_step(time_step, model.frequency(states)))
+    model = at_rest(time_step=_time_step(time_step, model.frequency(states)))
     rows = row_numbers(next(iter(given.values())).isel(level=0, lat=0, lon=0, drop=True))
     attrs = {"resolved_wavenumber": fit.kept, **given.attrs}
     return write_flows(model, States(states, rows), "Quasi-geostrophic flow", **attrs)

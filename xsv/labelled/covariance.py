@@ -26,7 +26,7 @@ from xsv.labelled.states import States, read_states
 from xsv.labelled.times import Clock
 from xsv.linalg.operators import Array, Operator, diagonal, matrix
 from xsv.linalg.update import posterior_root, spectral_root
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 _ROUTINE = "routine_"
 _recent: deque[Covariance] = deque(maxlen=2)
@@ -52,7 +52,7 @@ class Update:
 class Covariance:
     """A background of some `settings` (and `members`, for an ensemble) after some `updates`."""
 
-    model: Model
+    model: FullModel
     settings: dict[str, Any]
     members: Array | None = None
     updates: tuple[Update, ...] = ()
@@ -196,7 +196,7 @@ def read_controls(array: xr.DataArray, size: int) -> Array:
     )
 
 
-def read_covariance(ds: xr.Dataset, model: Model) -> Covariance:
+def read_covariance(ds: xr.Dataset, model: FullModel) -> Covariance:
     """The covariance that a Dataset is or carries, for a model on its grid."""
     if not isinstance(ds, xr.Dataset) or COVARIANCE not in ds.variables:
         raise InputError(

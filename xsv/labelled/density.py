@@ -10,13 +10,13 @@ from xsv.labelled.arguments import one_of
 from xsv.labelled.cf import described
 from xsv.labelled.grid import coordinates, model_axes
 from xsv.linalg.operators import Array
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 _NUMBERS_AT_ONCE = 2**21
 
 
 def density(
-    model: Model,
+    model: FullModel,
     norm: str,
     states: Array,
     dims: str | Sequence[str],

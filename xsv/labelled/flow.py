@@ -18,7 +18,7 @@ from xsv.labelled.grid import coordinates, extent, model_axes, without_copies
 from xsv.labelled.models import read_model
 from xsv.labelled.states import States, read_states
 from xsv.labelled.user.attached import Attached
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 _BASIC = "_basic"
 _NOT_OF_THE_FLOW = (
@@ -38,7 +38,7 @@ _NOT_OF_THE_FLOW = (
 class Flow:
     """A model about one basic state, with the state's scalar labels such as its date."""
 
-    model: Model
+    model: FullModel
     labels: Mapping[Hashable, xr.Variable]
 
     def result(self, ds: xr.Dataset, title: str, **attrs: object) -> xr.Dataset:
@@ -53,7 +53,7 @@ class Flow:
         return finish(whole, title, **attrs)
 
 
-def carried_flows(model: Model, states: States) -> xr.Dataset:
+def carried_flows(model: FullModel, states: States) -> xr.Dataset:
     """The variables by which a result carries its flows."""
     basic = {
         name + _BASIC: states.variable(model.fields[name], prefix="basic state ", whole=True)
@@ -64,13 +64,13 @@ def carried_flows(model: Model, states: States) -> xr.Dataset:
     return ds.assign_coords({MODEL: _record(model, **size)})
 
 
-def write_flows(model: Model, states: States, title: str, **attrs: object) -> xr.Dataset:
+def write_flows(model: FullModel, states: States, title: str, **attrs: object) -> xr.Dataset:
     """A flow Dataset of whole states."""
     ds = states.dataset(model, model.variables, whole=True).assign(_constants(model))
     return finish(ds.assign_coords({MODEL: _record(model)}), title, **attrs)
 
 
-def is_flow(ds: xr.Dataset, model: Model) -> bool:
+def is_flow(ds: xr.Dataset, model: FullModel) -> bool:
     """Whether a Dataset is a flow itself, rather than a result that carries one."""
     return not all(name + _BASIC in ds for name in model.variables)
 
@@ -82,7 +82,7 @@ def bare_flow(flow: Flow) -> xr.Dataset:
     )
 
 
-def read_flows(ds: xr.Dataset) -> tuple[Model, States]:
+def read_flows(ds: xr.Dataset) -> tuple[FullModel, States]:
     """The model of a Dataset, and its basic states with any extra dimensions."""
     model = read_model(ds)
     if is_flow(ds, model):
@@ -119,7 +119,7 @@ def without_result_labels(rows: xr.DataArray) -> xr.DataArray:
     )
 
 
-def same_flow(first: Model, second: Model, tol: float = 1e-6) -> bool:
+def same_flow(first: FullModel, second: FullModel, tol: float = 1e-6) -> bool:
     """Whether two models have the same equations and basic state."""
     if (first.name, first.settings) != (second.name, second.settings):
         return False
@@ -132,7 +132,7 @@ def same_flow(first: Model, second: Model, tol: float = 1e-6) -> bool:
     )
 
 
-def require_same_grid(first: Model, second: Model, what: str) -> None:
+def require_same_grid(first: FullModel, second: FullModel, what: str) -> None:
     """Refuse two things whose grids differ."""
     if not _same_grid(first, second):
         raise InputError(
@@ -140,7 +140,7 @@ def require_same_grid(first: Model, second: Model, what: str) -> None:
         )
 
 
-def same_space(first: Model, second: Model) -> bool:
+def same_space(first: FullModel, second: FullModel) -> bool:
     """Whether a state has the same fields and size in two models, whatever their dynamics."""
     if (
         first.settings
@@ -160,27 +160,27 @@ def same_space(first: Model, second: Model) -> bool:
     )
 
 
-def _same_grid(first: Model, second: Model) -> bool:
+def _same_grid(first: FullModel, second: FullModel) -> bool:
     ours, theirs = model_axes(first), model_axes(second)
     return list(ours) == list(theirs) and all(
         np.array_equal(axis.values, theirs[name].values) for name, axis in ours.items()
     )
 
 
-def _in_brief(model: Model) -> str:
+def _in_brief(model: FullModel) -> str:
     return " x ".join(
         f"{len(axis.values)} {name} ({extent(axis)})" for name, axis in model_axes(model).items()
     )
 
 
-def _record(model: Model, **more: float) -> xr.Variable:
+def _record(model: FullModel, **more: float) -> xr.Variable:
     variable = record("the model and its settings", {"model": model.name, **model.settings, **more})
     if not model.traits.is_trusted:
         variable.attrs[CODE] = Attached(model)
     return variable
 
 
-def _constants(model: Model) -> xr.Dataset:
+def _constants(model: FullModel) -> xr.Dataset:
     constants = model.constants.items()
     return xr.Dataset(
         {

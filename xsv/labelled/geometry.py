@@ -7,18 +7,19 @@ import xarray as xr
 
 from xsv.labelled.grid import model_axes
 from xsv.linalg.operators import Array
-from xsv.models.protocol import Axis, Model
+from xsv.models.capabilities import FullModel
+from xsv.models.protocol import Axis
 from xsv.models.quantities import EARTH_RADIUS
 
 RADIUS = EARTH_RADIUS / 1e3
 
 
-def horizontal(model: Model) -> list[Axis]:
+def horizontal(model: FullModel) -> list[Axis]:
     """The axes along which sites differ."""
     return [axis for axis in model_axes(model).values() if axis.attrs.get("axis") != "Z"]
 
 
-def vertical(model: Model) -> Axis | None:
+def vertical(model: FullModel) -> Axis | None:
     """The axis along which a sounding runs, if there is one."""
     return next((a for a in model_axes(model).values() if a.attrs.get("axis") == "Z"), None)
 
@@ -29,7 +30,7 @@ def on_sphere(lat: Array, lon: Array) -> Array:
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
 
-def distances(model: Model, first: Mapping[str, Array], second: Mapping[str, Array]) -> Array:
+def distances(model: FullModel, first: Mapping[str, Array], second: Mapping[str, Array]) -> Array:
     """The shortest way from each of some positions to each of others."""
     axes = {axis.attrs.get("standard_name"): axis.name for axis in horizontal(model)}
     if {"latitude", "longitude"} <= axes.keys():
@@ -52,7 +53,7 @@ def shares(axes: Sequence[Axis]) -> xr.Variable:
     return total
 
 
-def cell_areas(model: Model) -> xr.Variable:
+def cell_areas(model: FullModel) -> xr.Variable:
     """The size of each horizontal cell: in km² on the sphere, else the product of its widths."""
     axes = horizontal(model)
     if any(axis.attrs.get("standard_name") == "latitude" for axis in axes):

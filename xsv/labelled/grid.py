@@ -8,10 +8,11 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.cf import listed
 from xsv.linalg.operators import Array
-from xsv.models.protocol import Axis, Model
+from xsv.models.capabilities import FullModel
+from xsv.models.protocol import Axis
 
 
-def model_axes(model: Model) -> dict[str, Axis]:
+def model_axes(model: FullModel) -> dict[str, Axis]:
     """Every axis of the model's variables, by name."""
     return {axis.name: axis for name in model.variables for axis in model.fields[name].axes}
 

@@ -13,19 +13,20 @@ from xsv.labelled.grid import finite_values, on_grid, without_copies
 from xsv.labelled.user import storage
 from xsv.labelled.user.attached import Attached
 from xsv.linalg.operators import Array, Operator, matrix
+from xsv.models.capabilities import FullModel
 from xsv.models.eady.model import Eady
-from xsv.models.protocol import Attributes, Axis, Loader, Model
+from xsv.models.protocol import Attributes, Axis, Loader
 from xsv.models.sphere.model import Sphere
 from xsv.models.user.dynamics import detached
 from xsv.models.user.model import UserModel
 
-_RESTORERS: dict[str, Callable[[Attributes, Loader], Model]] = {
+_RESTORERS: dict[str, Callable[[Attributes, Loader], FullModel]] = {
     Eady.name: Eady.restore,
     Sphere.name: Sphere.restore,
 }
 
 
-def read_model(ds: xr.Dataset) -> Model:
+def read_model(ds: xr.Dataset) -> FullModel:
     """The model of a Dataset, without its basic state."""
     if not isinstance(ds, xr.Dataset) or MODEL not in ds.variables:
         raise InputError(
@@ -46,7 +47,7 @@ def read_model(ds: xr.Dataset) -> Model:
     return _restore(ds, load)
 
 
-def other_truncation(model: Model, source: xr.Dataset | xr.DataArray) -> Model | None:
+def other_truncation(model: FullModel, source: xr.Dataset | xr.DataArray) -> FullModel | None:
     """The model that some fields belong to, if it is another truncation of `model`."""
     if model.harmonics is None or MODEL not in getattr(source, "coords", ()):
         return None
@@ -61,7 +62,7 @@ def other_truncation(model: Model, source: xr.Dataset | xr.DataArray) -> Model |
     return own if transfer(own, model) else None
 
 
-def transfer(source: Model, target: Model) -> Operator | None:
+def transfer(source: FullModel, target: FullModel) -> Operator | None:
     """The map that keeps the harmonics which two truncations share; None for unrelated models."""
     ours, theirs = source.harmonics, target.harmonics
     if ours is None or theirs is None or _domain(source) != _domain(target):
@@ -74,13 +75,13 @@ def transfer(source: Model, target: Model) -> Operator | None:
     )
 
 
-def _domain(model: Model) -> tuple[object, ...]:
+def _domain(model: FullModel) -> tuple[object, ...]:
     upright = geometry.vertical(model)
     levels = None if upright is None else upright.values.tolist()
     return model.name, levels, [axis.period for axis in geometry.horizontal(model)]
 
 
-def _restore(ds: xr.Dataset, load: Loader) -> Model:
+def _restore(ds: xr.Dataset, load: Loader) -> FullModel:
     settings = read_record(ds, MODEL)
     settings.pop(BASIC_STATE_SIZE, None)
     name, code = settings.pop("model"), ds.variables[MODEL].attrs.get(CODE)

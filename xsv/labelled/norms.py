@@ -15,10 +15,10 @@ from xsv.labelled.grid import model_axes
 from xsv.labelled.regions import Region, read_region, weights_on
 from xsv.labelled.times import Clock, Time
 from xsv.linalg.operators import Operator, diagonal, selection, stack
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 
-def norm_name(model: Model, name: str | None) -> str:
+def norm_name(model: FullModel, name: str | None) -> str:
     """A checked name of a norm; None means the model's default."""
     if name is None:
         return model.norm_names[0]
@@ -33,7 +33,7 @@ def norm_name(model: Model, name: str | None) -> str:
 class NamedNorm:
     """One of a model's own norms, in the role of the initial norm."""
 
-    model: Model
+    model: FullModel
     name: str
 
     is_homogeneous = True
@@ -57,7 +57,7 @@ class NamedNorm:
 InitialNorm = NamedNorm | Covariance
 
 
-def read_initial_norm(model: Model, norm: str | xr.Dataset | None) -> InitialNorm:
+def read_initial_norm(model: FullModel, norm: str | xr.Dataset | None) -> InitialNorm:
     """The initial norm that a user names, or gives as a covariance."""
     if not isinstance(norm, xr.Dataset):
         return NamedNorm(model, norm_name(model, norm))
@@ -83,7 +83,7 @@ class Criterion:
 
     @classmethod
     def read(
-        cls, model: Model, time: Time, norm: str | None = None, region: Region | None = None
+        cls, model: FullModel, time: Time, norm: str | None = None, region: Region | None = None
     ) -> Criterion:
         """A criterion from a user's arguments."""
         return cls(
@@ -93,7 +93,7 @@ class Criterion:
         )
 
     @classmethod
-    def now(cls, model: Model, norm: str | None, region: Region | None) -> Criterion:
+    def now(cls, model: FullModel, norm: str | None, region: Region | None) -> Criterion:
         """The size of a perturbation as it is."""
         return cls(0.0, norm_name(model, norm), read_region(model, region))
 
@@ -105,12 +105,12 @@ class Criterion:
             return self.region is other.region
         return bool(self.region.equals(other.region))
 
-    def is_zonal(self, model: Model) -> bool:
+    def is_zonal(self, model: FullModel) -> bool:
         """Whether shifting a perturbation along the waves leaves its size the same."""
         dims = () if self.region is None else self.region.dims
         return not any(axis.waves and name in dims for name, axis in model_axes(model).items())
 
-    def measure(self, model: Model) -> Operator:
+    def measure(self, model: FullModel) -> Operator:
         """From a state at the final time to numbers whose plain length is its size."""
         norm = model.norm(self.norm)
         if self.region is None:

@@ -28,8 +28,9 @@ from xsv.labelled.network_columns import (
 )
 from xsv.labelled.times import Clock
 from xsv.linalg.operators import Array, Operator, diagonal, matrix
+from xsv.models.capabilities import FullModel
 from xsv.models.interpolation import interpolation
-from xsv.models.protocol import Axis, Model
+from xsv.models.protocol import Axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +41,12 @@ class Observations:
     order; errors correlate only within a network.
     """
 
-    model: Model
+    model: FullModel
     columns: Columns
 
     @classmethod
     def read(
-        cls, model: Model, networks: Sequence[xr.Dataset], names: xr.Variable | None = None
+        cls, model: FullModel, networks: Sequence[xr.Dataset], names: xr.Variable | None = None
     ) -> Observations:
         """Networks one after another. A bad row is refused by its place and its network's name."""
         if clash := model_axes(model).keys() & {"variable", "error", "batch", *OPTIONAL}:
@@ -201,7 +202,7 @@ class Observations:
         )
 
 
-def masked(model: Model, columns: Columns) -> Array:
+def masked(model: FullModel, columns: Columns) -> Array:
     """Which observations would draw on points that the model does not have."""
     touches = np.zeros(len(columns["variable"]), bool)
     for name, field in model.fields.items():
@@ -230,7 +231,7 @@ def _check_axis(axis: Axis, values: Array, needed: Array, row_name: Callable[[in
     )
 
 
-def _model_times(model: Model, times: Array, title: str) -> Array:
+def _model_times(model: FullModel, times: Array, title: str) -> Array:
     if times.dtype.kind == "m":
         return Clock(model).from_seconds(times / np.timedelta64(1, "s"), f"each time of {title}")
     if times.dtype.kind not in "iuf" or (

@@ -12,11 +12,11 @@ from xsv.labelled.vectors import VectorSet
 from xsv.linalg.operators import Array, diagonal
 from xsv.linalg.problem import ROUNDING, Problem, Term
 from xsv.linalg.sectors import Partition
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 
 def pose(
-    model: Model,
+    model: FullModel,
     start: InitialNorm,
     goals: Sequence[Criterion],
     weights: Sequence[float] = (1.0,),
@@ -51,7 +51,7 @@ def pose(
 
 
 def read_criteria(
-    model: Model, criteria: Sequence[Mapping[str, Any]]
+    model: FullModel, criteria: Sequence[Mapping[str, Any]]
 ) -> tuple[tuple[Criterion, ...], list[float]]:
     """The criteria of a weighted solve, and their weights."""
     is_list = isinstance(criteria, Sequence) and len(criteria) > 0
@@ -71,7 +71,7 @@ def check_solver(solver: str, tol: float) -> None:
         raise InputError(f"tol must lie between {ROUNDING:g}, where rounding sets in, and 1")
 
 
-def _allowed(model: Model, wanted: slice | Sequence[int]) -> Array:
+def _allowed(model: FullModel, wanted: slice | Sequence[int]) -> Array:
     """Which elements of a control vector have the wanted wavenumbers."""
     numbers = model.wavenumbers
     if numbers is None:
@@ -93,7 +93,7 @@ def _allowed(model: Model, wanted: slice | Sequence[int]) -> Array:
 
 
 def size_at_time_zero(
-    model: Model, start: InitialNorm, goals: Sequence[Criterion], weights: Sequence[float]
+    model: FullModel, start: InitialNorm, goals: Sequence[Criterion], weights: Sequence[float]
 ) -> float:
     """The eigenvalue of a typical perturbation that neither grows nor leaves the region."""
     noise = np.random.default_rng(0).standard_normal((1, start.root.inputs))

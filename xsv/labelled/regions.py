@@ -19,12 +19,13 @@ from xsv.labelled.grid import (
     without_copies,
 )
 from xsv.linalg.operators import Array
-from xsv.models.protocol import Axis, Field, Model
+from xsv.models.capabilities import FullModel
+from xsv.models.protocol import Axis, Field
 
 Region = Mapping[str, Any] | xr.DataArray
 
 
-def read_region(model: Model, region: Region | None) -> xr.Variable | None:
+def read_region(model: FullModel, region: Region | None) -> xr.Variable | None:
     """Weights over just the dimensions along which they vary; None for the whole domain."""
     if region is None:
         return None
@@ -55,7 +56,7 @@ def read_region(model: Model, region: Region | None) -> xr.Variable | None:
     return None if not weights.ndim and weights == 1 else weights
 
 
-def contains(model: Model, region: Region | None, positions: Mapping[str, Array]) -> Array:
+def contains(model: FullModel, region: Region | None, positions: Mapping[str, Array]) -> Array:
     """Which positions lie in a region: within its ranges, or in a cell of its mask."""
     axes, inside = model_axes(model), np.ones(len(next(iter(positions.values()))), bool)
     if isinstance(region, Mapping):

@@ -14,7 +14,8 @@ from xsv.labelled.cf import RECORDS, listed
 from xsv.labelled.grid import coordinates, finite_values, model_axes, on_grid
 from xsv.labelled.models import other_truncation, transfer
 from xsv.linalg.operators import Array, Operator, stack
-from xsv.models.protocol import Field, Model
+from xsv.models.capabilities import FullModel
+from xsv.models.protocol import Field
 
 Labelled = xr.Dataset | xr.DataArray
 
@@ -51,7 +52,7 @@ class States:
         shape = self.rows.shape + field.shape
         return xr.Variable(self.rows.dims + field.dims, field.shown(values).reshape(shape), attrs)
 
-    def dataset(self, model: Model, names: Iterable[str], *, whole: bool = False) -> xr.Dataset:
+    def dataset(self, model: FullModel, names: Iterable[str], *, whole: bool = False) -> xr.Dataset:
         """Some fields of the vectors, with their coordinates."""
         variables = {name: self.variable(model.fields[name], whole=whole) for name in names}
         axes = coordinates(model_axes(model).values())
@@ -64,18 +65,18 @@ def row_numbers(template: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(numbers, template.coords, dims=template.dims)
 
 
-def require_states(model: Model, count: int, instead: str) -> None:
+def require_states(model: FullModel, count: int, instead: str) -> None:
     """Refuse more gridded states than fit in memory."""
     numbers = 3 * count * (model.state.size + model.from_grid.inputs)
     require_memory(numbers, task=f"a result of {count:,} states", remedy=f"ask for {instead}")
 
 
-def to_grid(model: Model) -> Operator:
+def to_grid(model: FullModel) -> Operator:
     """From a state to the values of its variables, laid end to end."""
     return stack([model.fields[name].operator for name in model.variables])
 
 
-def read_values(model: Model, source: Labelled, what: str, suffix: str = "") -> States:
+def read_values(model: FullModel, source: Labelled, what: str, suffix: str = "") -> States:
     """The gridded values of the model's variables, laid end to end in each row."""
     if isinstance(source, xr.DataArray) and len(model.variables) == 1:
         arrays = [source]
@@ -109,7 +110,7 @@ def read_values(model: Model, source: Labelled, what: str, suffix: str = "") -> 
 
 
 def read_states(
-    model: Model, source: Labelled, what: str, suffix: str = "", *, quietly: bool = False
+    model: FullModel, source: Labelled, what: str, suffix: str = "", *, quietly: bool = False
 ) -> States:
     """Labelled fields as model states, with a warning if the model cannot hold all of them."""
     own = other_truncation(model, source) or model
@@ -127,7 +128,7 @@ def read_states(
     return states
 
 
-def gridded(model: Model, values: States) -> xr.Dataset:
+def gridded(model: FullModel, values: States) -> xr.Dataset:
     """The inverse of `read_values`."""
     variables, start = {}, 0
     for name in model.variables:

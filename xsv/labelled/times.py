@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 Time = str | float | timedelta | np.timedelta64 | xr.DataArray
 
@@ -84,7 +84,7 @@ def hours(times: xr.DataArray) -> tuple[Any, dict[str, str]]:
 class Clock:
     """One model's times: seconds, which Datasets hold as timedeltas, or numbers in its own unit."""
 
-    model: Model
+    model: FullModel
 
     def read(self, time: Any, what: str = "time") -> float:
         """A time that a user gives."""

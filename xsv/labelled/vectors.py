@@ -18,7 +18,7 @@ from xsv.labelled.regions import read_region
 from xsv.labelled.states import States, read_states
 from xsv.labelled.times import Clock
 from xsv.linalg.operators import Array, squared_lengths
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 Sets = xr.Dataset | Sequence[xr.Dataset]
 
@@ -54,7 +54,7 @@ class VectorSet:
         return len(self.control)
 
     @property
-    def model(self) -> Model:
+    def model(self) -> FullModel:
         return self.flow.model
 
     @property
@@ -124,7 +124,7 @@ class VectorSet:
         np.add.at(sums, self.origins, values)
         return sums
 
-    def require_comparable(self, model: Model, initial_norm: InitialNorm | None) -> None:
+    def require_comparable(self, model: FullModel, initial_norm: InitialNorm | None) -> None:
         """Refuse to meet vectors on another grid or, if one is given, of another initial norm."""
         require_same_grid(self.model, model, "the sets")
         if initial_norm is not None and not self.initial_norm.same_as(initial_norm):
@@ -219,7 +219,7 @@ def read_vectors(ds: xr.Dataset) -> VectorSet:
 
 
 def _read_criteria(
-    ds: xr.Dataset, model: Model, norms: list[str], count: int
+    ds: xr.Dataset, model: FullModel, norms: list[str], count: int
 ) -> tuple[tuple[Criterion, ...], Array]:
     def criterion(part: xr.Dataset, time: float, norm: str) -> Criterion:
         region = without_copies(part["region_weight"]) if "region_weight" in part else None
@@ -279,7 +279,9 @@ def problem_record(initial_norm: str, final_norm: str) -> dict[str, xr.Variable]
     return {PROBLEM: record("the norms of the singular vectors", norms)}
 
 
-def stacked_regions(model: Model, regions: Sequence[xr.Variable | None], dim: str) -> xr.Variable:
+def stacked_regions(
+    model: FullModel, regions: Sequence[xr.Variable | None], dim: str
+) -> xr.Variable:
     """The weights of some regions along a new dimension."""
     weights = [xr.Variable((), 1.0) if each is None else each for each in regions]
     axes = model_axes(model)

@@ -3,16 +3,18 @@
 import copy
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Self
+from typing import Any, Self, cast
 
 from xsv.errors import InputError
 from xsv.linalg.operators import Array, Operator
 from xsv.linalg.sectors import Partition
-from xsv.models.protocol import Attributes, Constant, Shear, Traits
+from xsv.models.capabilities import FullModel
+from xsv.models.protocol import Attributes, Constant, Model, Traits
+from xsv.models.shear import Shear
 
 
 class BaseModel:
-    """The optional parts of the `Model` protocol, each declined.
+    """The optional capabilities of a `Model`, each declined.
 
     A subclass adds `state`, `fields`, `variables`, `from_grid`, `norm_names`, `norm` and
     `propagator`, and overrides whatever else it can offer.
@@ -49,3 +51,27 @@ class BaseModel:
 
     def generator(self) -> Operator:
         raise InputError("this model has only a propagator, and normal modes need its tendency")
+
+
+def completed(model: Model) -> FullModel:
+    """Any model, with what it does not offer declined as `BaseModel` declines it."""
+    return cast(FullModel, model if isinstance(model, BaseModel) else _Completed(model))
+
+
+class _Completed:
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # copying and pickling look for these before there is a model
+            raise AttributeError(name)
+        return getattr(self._model if hasattr(self._model, name) else BaseModel(), name)
+
+    @property
+    def traits(self) -> Traits:
+        return getattr(self._model, "traits", Traits(has_forecast=hasattr(self._model, "forecast")))
+
+    def starting_from(self, state: Array) -> "_Completed":
+        if hasattr(self._model, "starting_from"):
+            return _Completed(self._model.starting_from(state))
+        return _Completed(BaseModel.starting_from(self._model, state))

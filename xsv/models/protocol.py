@@ -8,12 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, Protocol
 
 import numpy as np
 
 from xsv.linalg.operators import Array, Operator, block_diagonal
-from xsv.linalg.sectors import Partition
 
 Attributes = Mapping[str, Any]
 
@@ -103,26 +102,6 @@ class Constant:
     attrs: Attributes
 
 
-@dataclass(frozen=True, eq=False)
-class Shear:
-    """A uniform shear between two lids, in SI units.
-
-    `rate` is the shear, `aspect` is N/f, and the wind is zero at the height `calm`. Each wave has
-    a wavenumber `k`, and is advected as if it had `k_advection`.
-    """
-
-    rate: float
-    aspect: float
-    calm: float
-    z: Array
-    k: Array
-    k_advection: Array
-
-    def steering_level(self, wave: int | Array, frequency: Array) -> Array:
-        """The height in km at which the wind carries a wave along at a given frequency."""
-        return (self.calm + frequency / (self.k_advection[wave] * self.rate)) / 1e3
-
-
 @dataclass(frozen=True)
 class Traits:
     """What methods may assume of a model's dynamics.
@@ -150,27 +129,15 @@ Loader = Callable[[str, tuple[Axis, ...]], Array]
 
 
 class Model(Protocol):
-    """A model together with the basic state that it is linearised about."""
+    """A model together with the basic state that it is linearised about.
 
-    @property
-    def name(self) -> str:
-        """The name under which files record the model."""
-
-    @property
-    def settings(self) -> Attributes:
-        """The numbers and words that, with `constants`, rebuild the model."""
-
-    @property
-    def constants(self) -> Mapping[str, Constant]:
-        """The arrays that, with `settings`, rebuild the model."""
+    These members are all that singular vectors need. A model may offer more, such as a nonlinear
+    `forecast`; `BaseModel` lists what.
+    """
 
     @property
     def state(self) -> Array:
         """The basic state at time zero."""
-
-    @property
-    def time_unit(self) -> float | None:
-        """The model's own unit of time in seconds, if that is known."""
 
     @property
     def fields(self) -> Mapping[str, Field]:
@@ -188,47 +155,8 @@ class Model(Protocol):
     def norm_names(self) -> tuple[str, ...]:
         """The norms on offer, the default first."""
 
-    @property
-    def wavenumbers(self) -> Array | None:
-        """The wavenumber of each element of a state, if it has one."""
-
-    @property
-    def waves(self) -> Partition | None:
-        """The zonal waves that make up a state, if it has them; labelled by wavenumber."""
-
-    @property
-    def is_zonal(self) -> bool:
-        """Whether the linear model is block diagonal in `waves`."""
-
-    @property
-    def harmonics(self) -> Array | None:
-        """A row of integers for each element of a state, the same at any truncation."""
-
-    @property
-    def shear(self) -> Shear | None:
-        """The basic state, if it is a uniform shear."""
-
-    @property
-    def traits(self) -> Traits:
-        """What methods may assume of the dynamics."""
-
     def norm(self, name: str) -> Norm:
         """One of `norm_names`."""
 
-    def homogeneous_errors(self, length: float, depth: float) -> Operator | None:
-        """The square root of a balanced covariance with wind errors of one, for scales in km."""
-
-    def starting_from(self, state: Array) -> Self:
-        """The same model about another basic state."""
-
-    def forecast(self, states: Array, times: Sequence[float]) -> Array:
-        """The nonlinear forecasts of a block of whole states, by time and then by state."""
-
-    def hindcast(self, time: float) -> Array:
-        """The state from which a forecast over `time` leads to the basic state."""
-
     def propagator(self, time: float) -> Operator:
         """The tangent-linear model from time zero to `time`; its transpose is the adjoint."""
-
-    def generator(self) -> Operator:
-        """The tendency of a perturbation at time zero."""

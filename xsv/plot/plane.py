@@ -15,7 +15,8 @@ from xsv.labelled.grid import locate
 from xsv.labelled.norms import Criterion
 from xsv.labelled.states import States
 from xsv.linalg.operators import Array
-from xsv.models.protocol import Field, Model
+from xsv.models.capabilities import FullModel
+from xsv.models.protocol import Field
 from xsv.plot.coastlines import coastlines
 from xsv.plot.style import label, plain
 
@@ -31,7 +32,10 @@ class Plane:
     """
 
     def __init__(
-        self, model: Model, selection: Mapping[str, float] | None = None, field: str | None = None
+        self,
+        model: FullModel,
+        selection: Mapping[str, float] | None = None,
+        field: str | None = None,
     ) -> None:
         self.model = model
         self.field = model.fields[one_of(field or model.variables[0], "field", model.fields)]

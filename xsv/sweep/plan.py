@@ -26,7 +26,7 @@ from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import read_sets
 from xsv.methods.assimilation.hrr import METHODS
 from xsv.methods.vectors.solve import solve
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 from xsv.sweep.fingerprint import fingerprint
 
 _NETWORKS_AT_ONCE = {"basic": 1000, "improved": 1000, "exact": 50}
@@ -62,7 +62,7 @@ class Plan:
     as long as this process, or None to know the code by what it does.
     """
 
-    model: Model
+    model: FullModel
     flows: States
     grid: xr.DataArray
     times: list[float]
@@ -227,7 +227,7 @@ def _count(plan: Plan, n: int | str) -> int:
 
 
 def _batches(
-    model: Model, network: Networks | None, method: str
+    model: FullModel, network: Networks | None, method: str
 ) -> tuple[list[Batch], xr.Variable | None]:
     if network is None:
         return [], None

@@ -4,6 +4,7 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.flow import Flow, bare_flow
+from xsv.models.base import completed
 from xsv.models.protocol import Model
 
 
@@ -15,16 +16,7 @@ def from_model(model: Model) -> xr.Dataset:
     model
         The model, with its basic state.
     """
-    needed = (
-        "state",
-        "fields",
-        "variables",
-        "from_grid",
-        "norm_names",
-        "norm",
-        "propagator",
-        "traits",
-    )
+    needed = [name for name in vars(Model) if not name.startswith("_")]
     if missing := [name for name in needed if not hasattr(model, name)]:
         raise InputError(f"the model lacks {', '.join(missing)}; see the Model protocol")
-    return bare_flow(Flow(model, {}))
+    return bare_flow(Flow(completed(model), {}))

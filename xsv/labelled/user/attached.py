@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 
 class Attached(str):
@@ -14,9 +14,9 @@ class Attached(str):
     """
 
     __slots__ = ("model",)
-    model: Model
+    model: FullModel
 
-    def __new__(cls, model: Model) -> Attached:
+    def __new__(cls, model: FullModel) -> Attached:
         self = super().__new__(cls, "not stored")
         self.model = model
         return self

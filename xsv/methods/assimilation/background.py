@@ -15,7 +15,7 @@ from xsv.labelled.flow import Flow, read_flow
 from xsv.labelled.norms import norm_name
 from xsv.labelled.states import Labelled, States, read_states, require_states
 from xsv.linalg.operators import Array, unit_batches
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 
 def background_error(
@@ -82,7 +82,7 @@ def background_error(
     return write_covariance(flow, Covariance(model, settings, members), "Background error")
 
 
-def _usual_amplitude(model: Model, settings: dict[str, Any]) -> float:
+def _usual_amplitude(model: FullModel, settings: dict[str, Any]) -> float:
     if settings["kind"] == "ensemble":
         return 1.0
     if not model.traits.is_dimensional:

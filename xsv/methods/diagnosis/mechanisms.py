@@ -15,7 +15,8 @@ from xsv.labelled.states import Labelled, States
 from xsv.labelled.times import Clock, Time, seconds
 from xsv.methods.dynamics.evolve import read_perturbations
 from xsv.methods.dynamics.modes import shear_modes
-from xsv.models.protocol import Model, Shear
+from xsv.models.capabilities import FullModel
+from xsv.models.shear import Shear
 
 
 def modal_split(
@@ -188,7 +189,7 @@ def untilting(ds: xr.Dataset, time: Time, *, tilt: ArrayLike | None = None) -> x
     return finish(result, "Plane-wave and masking theory")
 
 
-def _shear(model: Model) -> Shear:
+def _shear(model: FullModel) -> Shear:
     if model.shear is None:
         raise InputError("this needs waves on a uniform shear, as in xsv.eady()")
     return model.shear

@@ -10,7 +10,7 @@ from xsv.labelled.flow import read_flow
 from xsv.labelled.times import Clock, Time
 from xsv.linalg.operators import Array, Operator
 from xsv.linalg.problem import Problem
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 _SINGLE_TOL = 1e-3
 _AMPLITUDES = 10.0 ** -np.arange(2, 8)
@@ -80,7 +80,7 @@ def check(
     return finish(report, "Tests of the linear models")
 
 
-def _taylor(model: Model, time: float, x: Array, mx: Array) -> xr.Dataset:
+def _taylor(model: FullModel, time: float, x: Array, mx: Array) -> xr.Dataset:
     """Finite differences of the forecast against `mx`, the image of the control vector `x`."""
     norm = model.norm(model.norm_names[0])
     size = np.linalg.norm(norm.factor(model.state[None])) or 1.0
@@ -102,7 +102,7 @@ def _taylor(model: Model, time: float, x: Array, mx: Array) -> xr.Dataset:
     )
 
 
-def vet(problem: Problem, model: Model, tol: float) -> float:
+def vet(problem: Problem, model: FullModel, tol: float) -> float:
     """Refuse a wrong adjoint. Returns the tolerance that the model's precision allows."""
     rng, errors = np.random.default_rng(0), []
     for term in problem.terms:

@@ -25,7 +25,7 @@ from xsv.labelled.states import (
 )
 from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import is_vector_set
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 _BATCH = 8
 
@@ -180,7 +180,7 @@ def regrid(ds: xr.Dataset, state: Perturbation) -> Perturbation:
     return _like(state, flow, states.dataset(model, model.variables), "Perturbations")
 
 
-def read_perturbations(model: Model, perturbation: Labelled) -> States:
+def read_perturbations(model: FullModel, perturbation: Labelled) -> States:
     """Perturbations in any of the forms that `propagate` takes."""
     return read_states(model, perturbation, "the perturbation", _suffix(perturbation))
 

@@ -10,7 +10,7 @@ from xsv.labelled.grid import model_axes
 from xsv.labelled.states import Labelled, read_states
 from xsv.labelled.vectors import is_vector_set
 from xsv.methods.dynamics.evolve import read_perturbations
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 
 def fields(ds: xr.Dataset, perturbation: Labelled | None = None) -> xr.Dataset:
@@ -83,7 +83,7 @@ def waves(ds: xr.Dataset, perturbation: Labelled | None = None) -> xr.Dataset:
     return finish(xr.Dataset(variables, {**on_grid.coords, axis.waves: counted}), "Zonal waves")
 
 
-def _at(svs: xr.Dataset, model: Model, when: str) -> xr.Dataset:
+def _at(svs: xr.Dataset, model: FullModel, when: str) -> xr.Dataset:
     states = read_states(model, svs, f"the {when} vectors", f"_{when}")
     return states.dataset(model, ()).assign(
         {

@@ -15,7 +15,7 @@ from xsv.labelled.states import States
 from xsv.linalg.operators import Array
 from xsv.linalg.sectors import Partition
 from xsv.linalg.subspace import standard_phase
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 
 def normal_modes(
@@ -110,7 +110,7 @@ def normal_modes(
     return flow.result(modes, "Normal modes")
 
 
-def shear_modes(model: Model) -> Iterator[tuple[Array, Array, Array]]:
+def shear_modes(model: FullModel) -> Iterator[tuple[Array, Array, Array]]:
     """For each wave on a uniform shear: eigenvalues, eigenvectors, and which two are discrete."""
     space, vorticity = _space(model), model.fields["potential_vorticity"]
     for index, (rates, shapes, _) in enumerate(_modes(model)):
@@ -119,11 +119,11 @@ def shear_modes(model: Model) -> Iterator[tuple[Array, Array, Array]]:
         yield rates, shapes, np.argsort(np.argsort(interior)) < 2
 
 
-def _space(model: Model) -> Partition:
+def _space(model: FullModel) -> Partition:
     return (model.is_zonal and model.waves) or Partition.whole(model.state.size)
 
 
-def _modes(model: Model) -> Iterator[tuple[Array, Array, Array]]:
+def _modes(model: FullModel) -> Iterator[tuple[Array, Array, Array]]:
     space = _space(model)
     width = max(len(sector.real) for sector in space.sectors)
     require_memory(

@@ -12,7 +12,8 @@ from xsv.labelled.models import read_model
 from xsv.labelled.norms import Criterion
 from xsv.labelled.regions import Region, read_region, weights_on
 from xsv.labelled.states import Labelled, States, pair_up, read_states
-from xsv.models.protocol import Field, Model
+from xsv.models.capabilities import FullModel
+from xsv.models.protocol import Field
 
 
 def verify(
@@ -216,7 +217,9 @@ def linearity(
     return finish(result, "Linearity of an ensemble")
 
 
-def _scored(model: Model, name: str | None, region: Region | None) -> tuple[Field, xr.DataArray]:
+def _scored(
+    model: FullModel, name: str | None, region: Region | None
+) -> tuple[Field, xr.DataArray]:
     """A field, and weights on its grid that sum to one."""
     field = model.fields[one_of(name or model.variables[0], "field", model.fields)]
     weights = geometry.shares(field.axes) * (1.0 if field.missing is None else ~field.missing)
@@ -225,19 +228,19 @@ def _scored(model: Model, name: str | None, region: Region | None) -> tuple[Fiel
     return field, xr.DataArray(weights / weights.sum())
 
 
-def _members(model: Model, ensemble: xr.Dataset) -> States:
+def _members(model: FullModel, ensemble: xr.Dataset) -> States:
     if ensemble.sizes.get("realization", 0) < 2:
         raise InputError("this needs two or more forecasts along 'realization'; see ds.sv.ensemble")
     return read_states(model, ensemble, "the ensemble")
 
 
-def _values(states: States, field: Field, model: Model) -> xr.DataArray:
+def _values(states: States, field: Field, model: FullModel) -> xr.DataArray:
     coords = states.dataset(model, ()).drop_vars(RECORDS, errors="ignore")
     return coords.assign(values=states.variable(field, whole=True))["values"].drop_attrs(deep=False)
 
 
 def _beside(
-    members: States, model: Model, source: Labelled, what: str, field: Field
+    members: States, model: FullModel, source: Labelled, what: str, field: Field
 ) -> xr.DataArray:
     """Other states whose labels agree with the members'."""
     states = read_states(model, source, what)

@@ -21,7 +21,7 @@ from xsv.linalg.operators import Array, Operator, matrix
 from xsv.linalg.selection import Selection
 from xsv.methods.assimilation.hrr import METHODS, Method, read_hessian_vectors, routine_variance
 from xsv.methods.targeting.sites import every_column, site_rows
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 _EFFORT = 100_000
 """Candidate observations times sites that further searches, from other first sites, may cost."""
@@ -146,7 +146,7 @@ def design(
 
 
 def column_gains(
-    model: Model, sounding: xr.Dataset | None, root: Operator, aspects: Array
+    model: FullModel, sounding: xr.Dataset | None, root: Operator, aspects: Array
 ) -> xr.DataArray:
     """The variance of the aspects that a sounding removes, at each horizontal grid point."""
     observations = Observations.read(model, [every_column(model, sounding)])

@@ -17,7 +17,7 @@ from xsv.labelled.states import Labelled, pair_up, read_states
 from xsv.labelled.vectors import is_vector_set, read_vectors
 from xsv.linalg.operators import Array, matrix
 from xsv.methods.targeting.design import column_gains
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 
 def etkf(
@@ -109,7 +109,7 @@ def _signal_root(seen: Array) -> Array:
 
 
 def _departures(
-    model: Model, observing: Labelled | None, verifying: Labelled | None
+    model: FullModel, observing: Labelled | None, verifying: Labelled | None
 ) -> list[Array]:
     if observing is None or verifying is None:
         raise InputError("give the ensemble at both times, as observing= and verifying=")

@@ -24,7 +24,7 @@ from xsv.linalg.update import explicit
 from xsv.methods.assimilation.background import background_error, mean_square
 from xsv.methods.assimilation.hrr import report
 from xsv.methods.vectors.solve import solve
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 Responses = Iterator[tuple[Array, Array, Array]]
 """For each network: the gain on each aspect, what it sees of each error, and its own variances."""
@@ -214,7 +214,7 @@ def _projections(
         yield gains[unique], values[unique], own
 
 
-def _nearest_points(model: Model, observations: Observations) -> Array:
+def _nearest_points(model: FullModel, observations: Observations) -> Array:
     """By observation and variable of the model, the grid value that it corrects, or -1."""
     columns, start, points = observations.columns, 0, []
     derived = ~np.isin(columns["variable"], model.variables)

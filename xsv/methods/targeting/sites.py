@@ -15,7 +15,7 @@ from xsv.labelled.network_columns import read_columns, write_network
 from xsv.labelled.observations import Observations, masked
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.soundings import even_sites, soundings
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 
 def soundings_in(
@@ -124,7 +124,7 @@ def _spread(
     return {dim: values[chosen] for dim, values in fine.items()}
 
 
-def every_column(model: Model, sounding: xr.Dataset | None) -> xr.Dataset:
+def every_column(model: FullModel, sounding: xr.Dataset | None) -> xr.Dataset:
     """One sounding repeated at each horizontal grid point, less what would be masked."""
     axes, upright = geometry.horizontal(model), geometry.vertical(model)
     if sounding is None:

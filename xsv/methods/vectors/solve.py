@@ -23,7 +23,7 @@ from xsv.linalg.operators import Array
 from xsv.linalg.problem import Problem, Solution
 from xsv.linalg.subspace import standard_phase
 from xsv.methods.dynamics.check import vet
-from xsv.models.protocol import Model
+from xsv.models.capabilities import FullModel
 
 
 def solve(
@@ -191,7 +191,7 @@ def solve_weighted(
     return write_vectors(vectors, integrations=runs, solver=used, tol=tol)
 
 
-def _choose(problem: Problem, count: int, model: Model) -> list[str]:
+def _choose(problem: Problem, count: int, model: FullModel) -> list[str]:
     """The solvers to try in turn. The dense one resolves a wider range of values."""
     if max(problem.freedom) <= 100 + 3 * count or (
         model.traits.explicit and len(problem.freedom) > 1

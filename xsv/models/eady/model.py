@@ -5,11 +5,9 @@ A state holds the complex amplitude c of ψ = Re(c exp(ikx)), in m2 s-1, by wave
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import lru_cache
-from typing import Self
 
 import numpy as np
 import scipy
@@ -18,16 +16,18 @@ from xsv._system import require_memory
 from xsv.errors import ModelError
 from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal
 from xsv.linalg.sectors import Partition, Sector
+from xsv.models.base import BaseModel
 from xsv.models.eady.equations import Equations
 from xsv.models.eady.parameters import Parameters
 from xsv.models.layers import correlation_root, onto_levels
-from xsv.models.protocol import Attributes, Axis, Constant, Field, Loader, Norm, Shear, Traits
+from xsv.models.protocol import Attributes, Axis, Field, Loader, Norm, Traits
 from xsv.models.quantities import FIELD_ATTRS, GRAVITY, NORM_UNITS
+from xsv.models.shear import Shear
 
 _REFERENCE_TEMPERATURE = 300.0
 
 
-class Eady:
+class Eady(BaseModel):
     """Waves on a uniform shear between two lids.
 
     The waves do not vary with y, so they do not advect one another: the linear model is also
@@ -41,6 +41,8 @@ class Eady:
         explicit=True, is_linear=True, has_forecast=True, is_trusted=True, is_dimensional=True
     )
     is_zonal = True
+    time_unit: float
+    shear: Shear
 
     def __init__(self, parameters: Parameters) -> None:
         nz, nx, n_waves = parameters.nz, parameters.nx, parameters.n_waves
@@ -51,7 +53,6 @@ class Eady:
         )
         self.parameters = parameters
         self.settings = asdict(parameters)
-        self.constants: dict[str, Constant] = {}
         self.time_unit = parameters.time_unit
         self.state: Array = np.zeros(2 * n_waves * nz)
         self.wavenumbers = np.repeat(np.arange(1, n_waves + 1), 2 * nz)
@@ -86,11 +87,6 @@ class Eady:
     def restore(settings: Attributes, load: Loader) -> Eady:
         """Rebuild the model from its `settings`."""
         return _shared(Parameters(**settings))
-
-    def starting_from(self, state: Array) -> Self:
-        model = copy.copy(self)
-        model.state = state
-        return model
 
     def forecast(self, states: Array, times: Sequence[float]) -> Array:
         return np.array([self.propagator(time)(states) for time in times])

@@ -27,7 +27,6 @@ class Space:
         self._m, self._n, self._part = self._grid.entries[:, self._grid.used]
         self.size = self._levels * len(self._n)
         self.wavenumbers = np.repeat(self._n, self._levels)
-        self.is_zonal = np.repeat(self._m == 0, self._levels)
         level_attrs = {"standard_name": "air_pressure", "long_name": "pressure", "units": "hPa"}
         level = Axis(
             "level",
@@ -54,6 +53,11 @@ class Space:
     def states(self, spectra: Array) -> Array:
         """The inverse, and the transpose, of `spectra`."""
         return spectra.reshape(len(spectra), -1).take(self._places, axis=1)
+
+    def has_no_waves(self, state: Array) -> bool:
+        """Whether a state is zonally symmetric, to rounding."""
+        waves = state.reshape(-1, self._levels)[self._m > 0]
+        return bool(np.linalg.norm(waves) <= 1e-13 * np.linalg.norm(state))
 
     @cached_property
     def harmonics(self) -> Array:

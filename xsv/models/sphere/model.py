@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, fields, replace
-from functools import cached_property, partial
+from dataclasses import asdict, fields
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from xsv.linalg.operators import Array, Operator
-from xsv.linalg.sectors import Partition
+from xsv.models.base import BaseModel
 from xsv.models.harmonics.compiled.layout import ADJOINT, EAST, NONLINEAR, NORTH, TANGENT
 from xsv.models.harmonics.grid import shared_grid
 from xsv.models.harmonics.trajectory import Trajectory, advance, forecasts, steps
-from xsv.models.protocol import Attributes, Constant, Field, Loader, Norm, Traits
+from xsv.models.protocol import Attributes, Constant, Loader, Norm, Traits
 from xsv.models.quantities import NORM_UNITS
 from xsv.models.sphere.column import Column
 from xsv.models.sphere.equations import ROTATION, Damping, Equations
@@ -22,52 +22,54 @@ from xsv.models.sphere.fields import Space
 from xsv.models.sphere.stepping import RungeKutta, Standstill
 
 
-@dataclass(frozen=True, eq=False)
-class Sphere:
-    """Quasi-geostrophic flow in layers.
+class Sphere(BaseModel):
+    """Quasi-geostrophic flow in layers, at rest until it is given a state.
 
-    If `frozen`, a constant forcing cancels the tendency of the basic state, so that the linear
-    model is still the derivative of the nonlinear one.
+    `orography` is in m on the Gaussian grid. If `frozen`, a constant forcing cancels the tendency
+    of the basic state, so that the linear model is still the derivative of the nonlinear one.
     """
-
-    equations: Equations
-    space: Space
-    damping: Damping
-    orography: Array | None
-    time_step: float
-    frozen: bool
-    state: Array
 
     name = "sphere"
     variables = ("psi",)
     norm_names = tuple(NORM_UNITS)
     traits = Traits(has_forecast=True, is_trusted=True, is_dimensional=True)
-    shear = None
     time_unit = 1 / ROTATION
 
-    @classmethod
-    def at_rest(
-        cls,
+    def __init__(
+        self,
         truncation: int,
-        levels: tuple[float, ...],
+        column: Column,
         *,
         damping: Damping,
         orography: Array | None,
         time_step: float,
         frozen: bool,
-    ) -> Self:
-        """The model with no flow; `orography` is in m on the Gaussian grid."""
-        equations = Equations(shared_grid(truncation), Column(levels), damping, orography)
-        space = Space(equations)
-        return cls(equations, space, damping, orography, time_step, frozen, np.zeros(space.size))
+    ) -> None:
+        self.equations = Equations(shared_grid(truncation), column, damping, orography)
+        self.space = Space(self.equations)
+        self.time_step, self.frozen, self.state = time_step, frozen, np.zeros(self.space.size)
+        self.settings = {
+            "truncation": truncation,
+            "levels": column.levels,
+            "time_step": time_step,
+            "frozen": int(frozen),
+            "has_orography": int(orography is not None),
+            **{f"{name}_rate": rate for name, rate in asdict(damping).items()},
+        }
+        self.fields, self.from_grid = self.space.fields, self.space.from_grid
+        self.wavenumbers, self.harmonics = self.space.wavenumbers, self.space.harmonics
+        self.waves = self.space.waves
+        if orography is not None:
+            attrs = {"standard_name": "surface_altitude", "long_name": "orography", "units": "m"}
+            self.constants = {"orography": Constant(self.space.axes[1:], orography, attrs)}
 
     @classmethod
     def restore(cls, settings: Attributes, load: Loader) -> Self:
         """Rebuild the model from its `settings` and `constants`."""
         axes = shared_grid(settings["truncation"]).axes
-        return cls.at_rest(
+        return cls(
             settings["truncation"],
-            settings["levels"],
+            Column(settings["levels"]),
             damping=Damping(**{f.name: settings[f"{f.name}_rate"] for f in fields(Damping)}),
             orography=load("orography", axes) if settings["has_orography"] else None,
             time_step=settings["time_step"],
@@ -75,59 +77,15 @@ class Sphere:
         )
 
     @property
-    def settings(self) -> Attributes:
-        return {
-            "truncation": self.equations.grid.truncation,
-            "levels": self.equations.column.levels,
-            "time_step": self.time_step,
-            "frozen": int(self.frozen),
-            "has_orography": int(self.orography is not None),
-            **{f"{name}_rate": rate for name, rate in asdict(self.damping).items()},
-        }
-
-    @property
-    def constants(self) -> dict[str, Constant]:
-        if self.orography is None:
-            return {}
-        attrs = {"standard_name": "surface_altitude", "long_name": "orography", "units": "m"}
-        return {"orography": Constant(self.space.axes[1:], self.orography, attrs)}
-
-    @property
-    def fields(self) -> dict[str, Field]:
-        return self.space.fields
-
-    @property
-    def from_grid(self) -> Operator:
-        return self.space.from_grid
-
-    @property
-    def wavenumbers(self) -> Array:
-        return self.space.wavenumbers
-
-    @property
-    def harmonics(self) -> Array:
-        return self.space.harmonics
-
-    @property
-    def waves(self) -> Partition:
-        return self.space.waves
-
-    @cached_property
-    def is_zonal(self) -> bool:
+    def is_zonal(self) -> bool:  # type: ignore[override]
         ambient = self.space.states(self.equations.physics.ambient[None])[0]
-        return all(
-            np.linalg.norm(each[~self.space.is_zonal]) <= 1e-13 * np.linalg.norm(each)
-            for each in (self.state, ambient)
-        )
+        return self.space.has_no_waves(self.state) and self.space.has_no_waves(ambient)
 
     def homogeneous_errors(self, length: float, depth: float) -> Operator:
         return self.space.homogeneous_errors(length, depth)
 
     def norm(self, name: str) -> Norm:
         return self.space.norm(name)
-
-    def starting_from(self, state: Array) -> Self:
-        return replace(self, state=state)
 
     def frequency(self, states: Array) -> float:
         """A bound on the frequencies in any of `states`, which limits the time step."""

@@ -1,0 +1,92 @@
+"""What a model may offer beyond the `Model` protocol.
+
+Methods work with a `FullModel`, on which every capability answers. `base.py` supplies the answer
+of a model that declines: None, or an error that says what is missing.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol, Self
+
+from xsv.linalg.operators import Array, Operator
+from xsv.linalg.sectors import Partition
+from xsv.models.protocol import Attributes, Constant, Model, Traits
+from xsv.models.shear import Shear
+
+
+class Described(Protocol):
+    """What a file records of a model, and what methods may assume of it."""
+
+    @property
+    def name(self) -> str:
+        """The name under which files record the model."""
+
+    @property
+    def settings(self) -> Attributes:
+        """The numbers and words that, with `constants`, rebuild the model."""
+
+    @property
+    def constants(self) -> Mapping[str, Constant]:
+        """The arrays that, with `settings`, rebuild the model."""
+
+    @property
+    def time_unit(self) -> float | None:
+        """The model's own unit of time in seconds, if that is known."""
+
+    @property
+    def traits(self) -> Traits:
+        """What methods may assume of the dynamics."""
+
+
+class Evolving(Protocol):
+    """Other ways to run: for ensembles, evolved errors and normal modes."""
+
+    def starting_from(self, state: Array) -> Self:
+        """The same model about another basic state."""
+
+    def forecast(self, states: Array, times: Sequence[float]) -> Array:
+        """The nonlinear forecasts of a block of whole states, by time and then by state."""
+
+    def hindcast(self, time: float) -> Array:
+        """The state from which a forecast over `time` leads to the basic state."""
+
+    def generator(self) -> Operator:
+        """The tendency of a perturbation at time zero."""
+
+
+class Spectral(Protocol):
+    """A state made of waves: for spectra, other truncations, and solving wave by wave."""
+
+    @property
+    def wavenumbers(self) -> Array | None:
+        """The wavenumber of each element of a state."""
+
+    @property
+    def harmonics(self) -> Array | None:
+        """A row of integers for each element of a state, the same at any truncation."""
+
+    @property
+    def waves(self) -> Partition | None:
+        """The zonal waves that make up a state, labelled by wavenumber."""
+
+    @property
+    def is_zonal(self) -> bool:
+        """Whether the linear model is block diagonal in `waves`."""
+
+
+class Balanced(Protocol):
+    """A default background error."""
+
+    def homogeneous_errors(self, length: float, depth: float) -> Operator | None:
+        """The square root of a balanced covariance with wind errors of one, for scales in km."""
+
+
+class Sheared(Protocol):
+    """The growth mechanisms of the Eady model."""
+
+    @property
+    def shear(self) -> Shear | None:
+        """The basic state, if it is a uniform shear."""
+
+
+class FullModel(Model, Described, Evolving, Spectral, Balanced, Sheared, Protocol):
+    """A model with an answer for every capability."""
