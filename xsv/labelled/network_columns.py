@@ -1,6 +1,6 @@
 """Observation networks as Datasets along `obs`, and as plain columns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,6 @@ from xsv.linalg.operators import Array
 from xsv.models.quantities import FIELD_ATTRS
 
 Columns = dict[str, Array]
-Networks = xr.Dataset | Mapping[Any, xr.Dataset] | Sequence[xr.Dataset]
 
 POSITIONS = {
     "lat": described("latitude", "degrees_north", standard_name="latitude"),
@@ -94,24 +93,6 @@ def read_columns(network: xr.Dataset, what: str = "the network") -> Columns:
         elif name in _ATTRS:
             raise InputError(f"{name!r} of {what} must run along 'obs' alone, not {variable.dims}")
     return columns
-
-
-def name_networks(networks: Networks) -> tuple[list[xr.Dataset], xr.Variable | None]:
-    """One network or many as a list, with the `network` coordinate if there are many."""
-    if isinstance(networks, xr.Dataset) or not isinstance(networks, Mapping | Sequence):
-        return [networks], None
-    if not len(networks):
-        raise InputError("no networks were given")
-    named: dict[Any, Any] = dict(
-        networks if isinstance(networks, Mapping) else enumerate(networks, 1)
-    )
-    names = np.array(list(named))
-    if names.ndim != 1 or names.dtype.kind not in "iuf":
-        names = np.array([str(name) for name in named])
-    if len(set(names.tolist())) < len(names):
-        raise InputError("two networks have the same name")
-    attrs = {"long_name": "network"} if names.dtype.kind == "U" else described("network")
-    return list(named.values()), xr.Variable("network", names, attrs)
 
 
 def refuse_rows(bad: Array, row_name: Callable[[int], str], cause: Callable[[int], str]) -> None:

@@ -98,11 +98,6 @@ class Observations:
         """Some of the rows."""
         return Observations(self.model, {name: each[rows] for name, each in self.columns.items()})
 
-    def batches(self, count: int) -> list[slice]:
-        """The rows of each of `count` networks."""
-        ends = np.searchsorted(self.columns["batch"], np.arange(count + 1)).tolist()
-        return list(map(slice, ends[:-1], ends[1:]))
-
     @cached_property
     def operator(self) -> Operator:
         """H: from a perturbation at time zero to what each observation sees of it."""

@@ -9,8 +9,7 @@ from xsv.errors import InputError
 from xsv.labelled.arguments import one_of
 from xsv.labelled.cf import listed
 from xsv.labelled.flow import read_flow
-from xsv.labelled.network_columns import Networks, name_networks
-from xsv.labelled.observations import Observations
+from xsv.labelled.network_sets import Networks, NetworkSet
 from xsv.labelled.times import hours
 from xsv.labelled.vectors import is_vector_set, read_vectors
 from xsv.plot.plane import Plane
@@ -73,20 +72,19 @@ def network(ds: xr.Dataset, /, networks: Networks, *, ax: Any = None) -> Drawing
     Drawing
     """
     model = read_flow(ds).model
-    each, names = name_networks(networks)
-    observations, plane = Observations.read(model, each, names), Plane(model)
+    shown, plane = NetworkSet.read(model, networks), Plane(model)
     drawing = Drawing(ax, 1, 1, (8, 3.8))
     (panel,) = drawing.axes
     plane.context(panel)
     if is_vector_set(ds):
         plane.outlines(panel, read_vectors(ds).criteria)
     marks = []
-    for index, rows in enumerate(observations.batches(len(each))):
-        x, y = np.unique(plane.place(observations.take(rows).columns), axis=1)
+    for index, each in enumerate(shown):
+        x, y = np.unique(plane.place(each.columns), axis=1)
         size = np.clip(3000 / max(len(x), 1), 4, 25)
         marks.append(panel.scatter(x, y, size, marker=_MARKERS[index % 6], zorder=3, clip_on=False))
-    if names is not None:
-        legend(panel, marks, names.values)
+    if shown.names is not None:
+        legend(panel, marks, shown.names.values)
     plane.frame(panel)
     return drawing
 

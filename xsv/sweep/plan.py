@@ -16,9 +16,9 @@ from xsv.errors import InputError
 from xsv.labelled.arguments import flag, how_many, one_of, whole_number
 from xsv.labelled.covariance import Covariance
 from xsv.labelled.flow import is_flow, read_flows, without_result_labels, write_flows
-from xsv.labelled.network_columns import Columns, Networks, name_networks
+from xsv.labelled.network_columns import Columns
+from xsv.labelled.network_sets import Networks, NetworkSet
 from xsv.labelled.norms import Criterion, InitialNorm, norm_name, read_initial_norm
-from xsv.labelled.observations import Observations
 from xsv.labelled.posing import check_solver, pose
 from xsv.labelled.regions import read_region
 from xsv.labelled.states import States
@@ -231,15 +231,14 @@ def _batches(
 ) -> tuple[list[Batch], xr.Variable | None]:
     if network is None:
         return [], None
-    listed, names = name_networks(network)
-    observations, size = Observations.read(model, listed, names), _NETWORKS_AT_ONCE[method]
-    rows, batches = observations.batches(len(listed)), []
-    for start in range(0, len(listed), size):
-        some = rows[start : start + size]
-        columns = observations.take(slice(some[0].start, some[-1].stop)).columns
+    networks, size = NetworkSet.read(model, network), _NETWORKS_AT_ONCE[method]
+    batches = []
+    for start in range(0, networks.count, size):
+        some = networks.rows[start : start + size]
+        columns = networks.joined.take(slice(some[0].start, some[-1].stop)).columns
         columns["batch"] = columns["batch"] - start
         batches.append(Batch(columns, len(some), fingerprint(columns, len(some), method)))
-    return batches, names
+    return batches, networks.names
 
 
 def _is_region(value: object) -> bool:

@@ -12,9 +12,9 @@ from xsv.labelled.cf import described, finish, numbered, squared
 from xsv.labelled.covariance import Covariance, write_controls
 from xsv.labelled.flow import carried_flows
 from xsv.labelled.grid import model_axes
+from xsv.labelled.reductions import variance_products
 from xsv.labelled.vectors import COLUMN_ATTRS, problem_record, stacked_regions, value_units
 from xsv.linalg.operators import Array
-from xsv.methods.assimilation.hrr import variance_products
 from xsv.sweep.plan import Plan
 from xsv.sweep.tasks import Arrays, Failure, output_key
 

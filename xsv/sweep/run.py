@@ -11,7 +11,7 @@ from xsv._system import PathLike, progress, writable_file
 from xsv._version import VERSION
 from xsv.errors import InputError, SweepError, warn
 from xsv.labelled.cf import save
-from xsv.labelled.network_columns import Networks
+from xsv.labelled.network_sets import Networks
 from xsv.labelled.times import Time
 from xsv.methods.assimilation.hrr import Method
 from xsv.sweep.checkpoints import Checkpoints

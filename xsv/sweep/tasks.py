@@ -11,6 +11,7 @@ import xarray as xr
 
 from xsv._threads import single_threaded
 from xsv.labelled.models import read_model
+from xsv.labelled.network_sets import NetworkSet
 from xsv.labelled.observations import Observations
 from xsv.labelled.times import Clock
 from xsv.labelled.vectors import read_vectors
@@ -116,5 +117,5 @@ def _summarise(svs: xr.Dataset, wanted: tuple[str, ...]) -> Arrays:
 
 def _score(svs: xr.Dataset, batch: Batch, method: str) -> Arrays:
     vectors = read_vectors(svs)
-    observations = Observations(vectors.model, batch.columns)
-    return {"reduction": reductions(vectors, observations, batch.count, method)}
+    networks = NetworkSet(Observations(vectors.model, batch.columns), batch.count)
+    return {"reduction": reductions(vectors, networks, method)}

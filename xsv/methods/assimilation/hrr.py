@@ -1,6 +1,5 @@
 """The forecast error variance that observations remove (Leutbecher 2003)."""
 
-from collections import Counter
 from dataclasses import replace
 from typing import Literal
 
@@ -11,17 +10,19 @@ import xarray as xr
 from xsv._system import progress
 from xsv.errors import InputError
 from xsv.labelled.arguments import one_of
-from xsv.labelled.cf import described, finish, numbered, squared
+from xsv.labelled.cf import finish, numbered, squared
 from xsv.labelled.covariance import Covariance, read_covariance
 from xsv.labelled.flow import read_flow
-from xsv.labelled.network_columns import Networks, name_networks
+from xsv.labelled.network_sets import Networks, NetworkSet
 from xsv.labelled.observations import Observations
+from xsv.labelled.reductions import report
 from xsv.labelled.states import Labelled, read_values, to_grid
 from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal, write_vectors
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.linalg.subspace import standard_phase
 from xsv.linalg.update import posterior_root
 from xsv.methods.assimilation.assimilate import updated
+from xsv.methods.assimilation.denial import require_routine
 
 Method = Literal["basic", "improved", "exact"]
 METHODS = ("basic", "improved", "exact")
@@ -57,14 +58,13 @@ def hrr(
     """
     one_of(method, "method", METHODS)
     vectors, covariance = read_hessian_vectors(svs)
-    listed, names = name_networks(networks)
-    observations = Observations.read(vectors.model, listed, names)
+    extra = NetworkSet.read(vectors.model, networks)
     if deny:
-        _require_routine(covariance, observations, len(listed))
-    reduction = reductions(vectors, observations, len(listed), method, -1 if deny else 1)
+        require_routine(covariance, extra)
+    reduction = reductions(vectors, extra, method, -1 if deny else 1)
     rank = rank_coordinate(vectors)
     routine = xr.DataArray(routine_variance(vectors), {"rank": rank}, dims="rank")
-    result = report(routine, reduction, names, squared(vectors.units))
+    result = report(routine, reduction, extra, squared(vectors.units))
     return finish(result, "Hessian reduced-rank estimate", method=method)
 
 
@@ -134,12 +134,11 @@ def kalman_sensitivity(
     model = read_flow(covariance).model
     known = read_covariance(covariance, model)
     aspects = read_values(model, gradient, "the gradient").mapped(known.root.T @ to_grid(model).T)
-    listed, names = name_networks(networks)
-    observations = Observations.read(model, listed, names)
+    extra = NetworkSet.read(model, networks)
     before = squared_lengths(aspects.block)
-    reduction = before - _exact_left(known, aspects.block, observations, len(listed), 1)
+    reduction = before - _exact_left(known, aspects.block, extra, 1)
     routine = aspects.rows.copy(data=before.reshape(aspects.rows.shape))
-    return finish(report(routine, reduction, names, "1"), "Kalman filter sensitivity")
+    return finish(report(routine, reduction, extra, "1"), "Kalman filter sensitivity")
 
 
 def read_hessian_vectors(svs: xr.Dataset) -> tuple[VectorSet, Covariance]:
@@ -163,22 +162,20 @@ def routine_variance(vectors: VectorSet) -> Array:
     return np.cumsum(vectors.multiplicity * vectors.values**2)
 
 
-def reductions(
-    vectors: VectorSet, observations: Observations, count: int, method: str, sign: int = 1
-) -> Array:
+def reductions(vectors: VectorSet, networks: NetworkSet, method: str, sign: int = 1) -> Array:
     """The variance removed, by network and rank."""
     both = vectors.unfolded()
     squares = both.values**2
     if method == "exact":
         assert isinstance(both.initial_norm, Covariance)
-        left = _exact_left(both.initial_norm, both.control, observations, count, sign)
+        left = _exact_left(both.initial_norm, both.control, networks, sign)
         removed = squares * (squared_lengths(both.control) - left)
     else:
-        seen = np.ascontiguousarray(observations.whitened(both.initial).T)
-        removed, identity = np.empty((count, len(both))), np.eye(len(both), order="F")
+        seen = np.ascontiguousarray(networks.joined.whitened(both.initial).T)
+        removed, identity = np.empty((networks.count, len(both))), np.eye(len(both), order="F")
         # LAPACK is called directly, because for such small matrices the wrappers cost the most.
         blas, lapack = scipy.linalg.blas, scipy.linalg.lapack
-        for index, rows in enumerate(observations.batches(count)):
+        for index, rows in enumerate(networks.rows):
             hessian = (
                 blas.dsyrk(sign, seen[rows].T, 1.0, identity, lower=1)
                 if rows.start < rows.stop
@@ -195,73 +192,13 @@ def reductions(
     return np.cumsum(removed, axis=1)[:, np.cumsum(vectors.multiplicity) - 1]
 
 
-def report(
-    routine: xr.DataArray, reduction: Array, names: xr.Variable | None, units: str
-) -> xr.Dataset:
-    """The result for a reduction by network, flattened over the dimensions of `routine`."""
-    by_network = xr.Variable(("network", *routine.dims), reduction.reshape(-1, *routine.shape))
-    result = xr.Dataset(variance_products(routine.variable, by_network, units), routine.coords)
-    return result.isel(network=0) if names is None else result.assign_coords(network=names)
-
-
-def variance_products(
-    routine: xr.Variable, reduction: xr.Variable, units: str
-) -> dict[str, xr.Variable]:
-    """The variables of a result, from the routine variance and its reduction."""
-    products = {
-        "variance": (-reduction + routine, described("error variance left", units)),
-        "reduction": (reduction, described("reduction of error variance", units)),
-        "fraction": (
-            reduction / routine.where(routine > 0, 1),
-            described("fraction of error variance removed"),
-        ),
-        "routine_variance": (routine, described("routine error variance", units)),
-    }
-    return {
-        name: xr.Variable(each.dims, each.data, attrs) for name, (each, attrs) in products.items()
-    }
-
-
-def _exact_left(
-    covariance: Covariance, control: Array, observations: Observations, count: int, sign: int
-) -> Array:
+def _exact_left(covariance: Covariance, control: Array, networks: NetworkSet, sign: int) -> Array:
     """χᵀ(I ± YᵀY)⁻¹χ by network and control vector."""
-    left = np.tile(squared_lengths(control), (count, 1))
-    with progress("networks", "networks", count) as tick:
-        for index, rows in enumerate(observations.batches(count)):
-            if len(own := observations.take(rows)):
+    left = np.tile(squared_lengths(control), (networks.count, 1))
+    with progress("networks", "networks", networks.count) as tick:
+        for index, own in enumerate(networks):
+            if len(own):
                 shrinking = posterior_root(own.whitened @ covariance.root, sign)
                 left[index] = squared_lengths(shrinking.T(control))
             tick(1)
     return left
-
-
-def _require_routine(covariance: Covariance, denied: Observations, count: int) -> None:
-    """Only what was assimilated, and exactly, can be taken out again."""
-    if any(update.eigenpairs for update in covariance.updates):
-        raise InputError("data denial needs an exact covariance; assimilate without a rank")
-
-    def keys(observations: Observations) -> list[tuple[str, ...]]:
-        columns = [c for name, c in sorted(observations.columns.items()) if name != "batch"]
-        return [
-            tuple(f"{value:.6g}" if isinstance(value, float) else value for value in row)
-            for row in zip(*(column.tolist() for column in columns), strict=True)
-        ]
-
-    routine: Counter[tuple[str, ...]] = Counter()
-    linked = []
-    for update in covariance.updates:
-        routine.update(rows := keys(update.observations))
-        linked += [{rows[i] for i in group} for group in update.observations.correlated_groups()]
-    for number, rows_of_one in enumerate(denied.batches(count), 1):
-        own, seen = keys(denied.take(rows_of_one)), Counter[tuple[str, ...]]()
-        title = "the network" if count == 1 else f"network number {number}"
-        for row, key in enumerate(own):
-            seen[key] += 1
-            if seen[key] > routine[key]:
-                raise InputError(f"row {row} of {title} is not among the routine observations")
-        if any(0 < len(group & seen.keys()) < len(group) for group in linked):
-            raise InputError(
-                f"{title} denies only some of a group of observations with correlated errors; "
-                "deny the whole group, or assimilate the rest anew"
-            )

@@ -9,9 +9,8 @@ from xsv.labelled.arguments import positive
 from xsv.labelled.cf import described, finish, squared
 from xsv.labelled.density import density
 from xsv.labelled.flow import read_flow
-from xsv.labelled.network_columns import Networks, name_networks
+from xsv.labelled.network_sets import Networks, NetworkSet
 from xsv.labelled.norms import Criterion
-from xsv.labelled.observations import Observations
 from xsv.labelled.regions import Region
 from xsv.labelled.states import Labelled, pair_up, read_states
 from xsv.labelled.vectors import is_vector_set, read_vectors
@@ -79,14 +78,13 @@ def etkf(
     aspects = np.asarray(np.linalg.qr(final.T, mode="r"))
 
     units = squared(model.norm(criterion.norm).units)
+    extra = None if networks is None else NetworkSet.read(model, networks)
     result = xr.Dataset()
-    if networks is None:
+    if extra is None:
         signal = column_gains(model, sounding, matrix(first.T), aspects)
     else:
-        listed, names = name_networks(networks)
-        observations = Observations.read(model, listed, names)
-        seen, dims = observations.whitened(first).T, [a.name for a in geometry.horizontal(model)]
-        roots = [_signal_root(seen[rows]) for rows in observations.batches(len(listed))]
+        seen, dims = extra.joined.whitened(first).T, [a.name for a in geometry.horizontal(model)]
+        roots = [_signal_root(seen[rows]) for rows in extra.rows]
         signal = xr.DataArray([np.sum((r @ aspects.T) ** 2) for r in roots], dims="network")
         maps = [density(model, criterion.norm, r @ second, dims, summed=True) for r in roots]
         meaning = described("signal variance in each cell at the verifying time", units)
@@ -97,9 +95,7 @@ def etkf(
         described("fraction of the variance")
     )
     result["ensemble_variance"] = ((), variance, described("variance of the ensemble", units))
-    if networks is not None:
-        result = result.isel(network=0) if names is None else result.assign_coords(network=names)
-    return finish(result, "Ensemble transform Kalman filter")
+    return finish(extra.labelled(result) if extra else result, "Ensemble transform Kalman filter")
 
 
 def _signal_root(seen: Array) -> Array:

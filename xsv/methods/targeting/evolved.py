@@ -12,9 +12,10 @@ from xsv.labelled.arguments import one_of, positive
 from xsv.labelled.cf import finish, squared
 from xsv.labelled.covariance import Covariance
 from xsv.labelled.flow import Flow, bare_flow, read_flow, require_same_grid
-from xsv.labelled.network_columns import Networks, name_networks
+from xsv.labelled.network_sets import Networks, NetworkSet
 from xsv.labelled.norms import NamedNorm, read_initial_norm
 from xsv.labelled.observations import Observations
+from xsv.labelled.reductions import report
 from xsv.labelled.regions import Region
 from xsv.labelled.states import to_grid
 from xsv.labelled.times import Clock, Time
@@ -22,7 +23,6 @@ from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal
 from xsv.linalg.operators import Array
 from xsv.linalg.update import explicit
 from xsv.methods.assimilation.background import background_error, mean_square
-from xsv.methods.assimilation.hrr import report
 from xsv.methods.vectors.solve import solve
 from xsv.models.capabilities import FullModel
 
@@ -89,8 +89,7 @@ def evolved_targeting(
         raise InputError("covariance must come from background_error or assimilate")
     model, start = vectors.model, vectors.initial_norm
     norm = start.name if isinstance(start, NamedNorm) else vectors.criteria[0].norm
-    listed, names = name_networks(networks)
-    observations = Observations.read(model, listed, names)
+    extra = NetworkSet.read(model, networks)
     length = Clock(model).read(lead, "lead")
     if n is None:
         n = "all" if model.traits.explicit or not length else len(vectors)
@@ -102,16 +101,14 @@ def evolved_targeting(
     aspects = _gradients(vectors.unfolded())
     if response == "projection":
         usual = float(model.state.size)
-        responses = _projections(
-            observations, len(listed), share * aspects, errors, observation_error
-        )
+        responses = _projections(extra, share * aspects, errors, observation_error)
     else:
         assumed = read_initial_norm(
             model, background_error(svs) if covariance is None else covariance
         )
         assert isinstance(assumed, Covariance)
         usual = mean_square(assumed, norm)
-        responses = _variational(observations, len(listed), aspects, errors, assumed, response)
+        responses = _variational(extra, aspects, errors, assumed, response)
     wanted = usual if variance is None else positive(variance, "variance")
     scale = wanted / np.sum(model.norm(norm).factor(errors) ** 2)
 
@@ -122,7 +119,7 @@ def evolved_targeting(
         reductions.append(scale * removed - added)
     routine = xr.DataArray(scale * np.sum(projected**2))
     units = squared(model.norm(vectors.criteria[0].norm).units)
-    result = report(routine, np.array(reductions), names, units)
+    result = report(routine, np.array(reductions), extra, units)
     return finish(result, "Targeting with evolved background errors", response=response)
 
 
@@ -169,16 +166,10 @@ def _gradients(vectors: VectorSet) -> Array:
 
 
 def _variational(
-    observations: Observations,
-    count: int,
-    aspects: Array,
-    errors: Array,
-    assumed: Covariance,
-    response: str,
+    networks: NetworkSet, aspects: Array, errors: Array, assumed: Covariance, response: str
 ) -> Responses:
-    in_control, seen = assumed.root.T(aspects), observations.whitened(errors).T
-    for rows in observations.batches(count):
-        own = observations.take(rows)
+    in_control, seen = assumed.root.T(aspects), networks.joined.whitened(errors).T
+    for rows, own in zip(networks.rows, networks, strict=True):
         observed = explicit(own.whitened @ assumed.root)
         bracket, signal = np.eye(len(own)) + observed @ observed.T, observed @ in_control.T
         if response == "diagonal":
@@ -191,8 +182,9 @@ def _variational(
 
 
 def _projections(
-    observations: Observations, count: int, aspects: Array, errors: Array, with_errors: bool
+    networks: NetworkSet, aspects: Array, errors: Array, with_errors: bool
 ) -> Responses:
+    observations = networks.joined
     model, columns = observations.model, observations.columns
     if columns["time"].any():
         raise InputError(
@@ -206,7 +198,7 @@ def _projections(
         )
     points = _nearest_points(model, observations)
     gains, values = model.from_grid.T(aspects).T, to_grid(model)(errors).T
-    for rows in observations.batches(count):
+    for rows in networks.rows:
         row, variable = np.nonzero(points[rows] >= 0)
         unique, which = np.unique(points[rows][row, variable], return_inverse=True)
         # Several observations of one point are averaged.

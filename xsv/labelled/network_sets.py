@@ -1,0 +1,66 @@
+"""One network or many, checked against a model and turned into arrays once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled.cf import described
+from xsv.labelled.observations import Observations
+from xsv.models.capabilities import FullModel
+
+Networks = xr.Dataset | Mapping[Any, xr.Dataset] | Sequence[xr.Dataset]
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkSet:
+    """The `joined` observations of `count` networks; `names` is None for a lone one."""
+
+    joined: Observations
+    count: int
+    names: xr.Variable | None = None
+
+    @classmethod
+    def read(cls, model: FullModel, networks: Networks) -> NetworkSet:
+        """Networks as a user gives them."""
+        listed, names = _named(networks)
+        return cls(Observations.read(model, listed, names), len(listed), names)
+
+    @cached_property
+    def rows(self) -> list[slice]:
+        """Where each network lies in `joined`."""
+        ends = np.searchsorted(self.joined.columns["batch"], np.arange(self.count + 1)).tolist()
+        return list(map(slice, ends[:-1], ends[1:]))
+
+    def __iter__(self) -> Iterator[Observations]:
+        return map(self.joined.take, self.rows)
+
+    def labelled(self, result: xr.Dataset) -> xr.Dataset:
+        """A result along `network` with the names, or for a lone network without that dimension."""
+        if self.names is None:
+            return result.isel(network=0)
+        return result.assign_coords(network=self.names)
+
+
+def _named(networks: Networks) -> tuple[list[xr.Dataset], xr.Variable | None]:
+    """One network or many as a list, with the `network` coordinate if there are many."""
+    if isinstance(networks, xr.Dataset) or not isinstance(networks, Mapping | Sequence):
+        return [networks], None
+    if not len(networks):
+        raise InputError("no networks were given")
+    named: dict[Any, Any] = dict(
+        networks if isinstance(networks, Mapping) else enumerate(networks, 1)
+    )
+    names = np.array(list(named))
+    if names.ndim != 1 or names.dtype.kind not in "iuf":
+        names = np.array([str(name) for name in named])
+    if len(set(names.tolist())) < len(names):
+        raise InputError("two networks have the same name")
+    attrs = {"long_name": "network"} if names.dtype.kind == "U" else described("network")
+    return list(named.values()), xr.Variable("network", names, attrs)
