@@ -232,7 +232,7 @@ def test_the_figure(small_eady, study):
     assert many.axes[0].collections[0].get_array().shape == (15, 3)
 
 
-STUDY = (Path(__file__).parents[1] / "data" / "eady_study.toml").read_text()
+STUDY = (Path(__file__).parents[2] / "data" / "eady_study.toml").read_text()
 
 
 def run_study(folder, text, *arguments):
@@ -257,7 +257,7 @@ def test_a_study_from_the_command_line(tmp_path):
         optimisation_time="24h", network="1500 km upstream", region="target"
     )
     assert_close(found, svs.sv.hrr(xsv.soundings(x=5000), "exact")["reduction"], 1e-8)
-    other = (Path(__file__).parents[1] / "data" / "atlantic_study.toml").read_text()
+    other = (Path(__file__).parents[2] / "data" / "atlantic_study.toml").read_text()
     assert "networks: 3" in run_study(tmp_path, other, "--dry-run").output
 
 
