@@ -34,6 +34,6 @@ if __name__ == "__main__":
     for each in (
         map(Path, sys.argv[1:])
         if sys.argv[1:]
-        else [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+        else [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md"))]
     ):
         run(each)

@@ -18,7 +18,7 @@ METHODS = [name for name in dir(xr.Dataset.sv) if not name.startswith("_")]
 
 
 def test_every_method_is_a_function_with_the_same_help(eady):
-    table = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    table = (ROOT / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
     for name in METHODS:
         assert name in xsv.__all__
         assert f"`{name}`" in table
@@ -56,7 +56,7 @@ def test_heavy_libraries_load_on_first_use():
 
 def test_notebooks_are_stored_without_output():
     notebooks = [
-        json.loads(path.read_text(encoding="utf-8")) for path in ROOT.glob("docs/notebooks/*.ipynb")
+        json.loads(path.read_text(encoding="utf-8")) for path in ROOT.glob("docs/tutorials/*.ipynb")
     ]
     assert len(notebooks) == 5
     assert not any(cell.get("outputs") for each in notebooks for cell in each["cells"])
