@@ -66,7 +66,9 @@ def stored(name):
     return xr.load_dataset(ROOT / "tests" / "files" / f"v1_{name}.nc")
 
 
-@pytest.mark.parametrize("name", ["eady_vectors", "hessian_vectors", "matrix_vectors"])
+@pytest.mark.parametrize(
+    "name", ["eady_vectors", "hessian_vectors", "matrix_vectors", "deep_vectors"]
+)
 def test_stored_vectors_are_found_again_from_what_they_carry(name):
     svs = stored(name)
     region = svs.get("region_weight")
@@ -92,3 +94,13 @@ def test_the_other_stored_kinds():
     with pytest.raises(xsv.InputError, match="attach"):
         stored("function_vectors").sv.solve(1, 1)
     assert stored("function_vectors").sv.sensitivity_map().sum() == pytest.approx(9)
+
+
+def test_a_stored_column_keeps_its_physics_in_the_files_made_from_it(analysis, tmp_path):
+    svs = stored("deep_vectors")
+    svs.sv.forecast("0h").to_netcdf(tmp_path / "flow.nc")
+    flow = xr.load_dataset(tmp_path / "flow.nc")
+    assert flow["sv_model"].attrs["format_version"] == 2
+    assert_close(flow.sv.solve("12h", 2)["singular_value"], svs["singular_value"], 1e-9)
+    today = xsv.sphere(analysis, 4, (100, 300, 850), "3h").sv.forecast("6h").sv.solve("12h", 2)
+    assert abs(today["singular_value"] / svs["singular_value"] - 1).max() > 1e-3

@@ -14,7 +14,7 @@ from xsv._version import VERSION
 from xsv.errors import InputError
 from xsv.models.protocol import Attributes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 MODEL = "sv_model"
 """The scalar coordinate whose attributes rebuild the model."""

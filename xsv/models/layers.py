@@ -11,6 +11,19 @@ def differences(levels: int) -> Array:
     return np.diff(np.eye(levels), axis=0)
 
 
+def column_bounds(levels: Array) -> tuple[float, float]:
+    """The top and bottom in hPa of the column that pressure levels stand for.
+
+    They are those of Marshall and Molteni (1993), unless a level needs more room.
+    """
+    return min(50.0, float(levels.min()) / 2), max(950.0, float(levels.max()))
+
+
+def thicknesses(levels: Array, bounds: tuple[float, float]) -> Array:
+    """Layers that meet halfway between ascending levels, and fill a column."""
+    return np.diff(np.r_[bounds[0], (levels[1:] + levels[:-1]) / 2, bounds[1]])
+
+
 def correlation_root(heights: Array, depth: float) -> Array:
     """The Cholesky factor of the correlation (1 + s/depth) exp(-s/depth) between heights.
 

@@ -137,7 +137,7 @@ def test_layers_are_weighted_by_their_labels():
         weights = xsv.total_energy(state, log_surface_pressure=None, **options)["u"]
         return 2 * weights.sum(["lat", "lon"]).sortby("plev")
 
-    assert_close(layers(), np.array([300, 325, 250, 150]) / 1025)
+    assert_close(layers(), np.array([300, 325, 250, 75]) / 950)
     given = xr.DataArray([0.1, 0.2, 0.3, 0.4], {"plev": [200, 500, 850, 1000]})
     assert_close(layers(thickness=given), given)
     with pytest.raises(xsv.InputError, match="labels in degrees"):

@@ -289,7 +289,7 @@ def test_total_energy():
         }
     )
     flow = xsv.from_matrix(np.eye(80), state=state, norms={"energy": xsv.total_energy(state)})
-    kinetic, potential = (3 + 0.5) / 2, (1004.675 / 300 * 4 + 287.05 * 300 * 1e-4) / 2
+    kinetic, potential = (3 + 0.35) / 2, (1004.675 / 300 * 4 + 287.05 * 300 * 1e-4) / 2
     profile = flow.sv.profile(state).sum()
     assert_close([profile["kinetic"], profile["potential"]], [kinetic, potential])
     assert flow.sv.norm(state).attrs["units"] == "m s-1"

@@ -86,7 +86,7 @@ def test_coarse_grids_give_the_rotational_wind_and_no_smaller_scales(lat):
 @pytest.mark.parametrize("levels", [(200, 500, 800), (300, 700), (100, 200, 500, 700, 850)])
 def test_energy_and_enstrophy_are_conserved(analysis, levels):
     flow = xsv.sphere(analysis, 12, levels, "20min", damping=False)
-    mass = xr.DataArray(np.gradient(levels), dims="level")
+    mass = xr.DataArray(np.diff([50, *np.convolve(levels, [0.5, 0.5], "valid"), 950]), dims="level")
 
     def invariants(state):
         whole, relative = state.sv.fields(), state.sv.fields(state)

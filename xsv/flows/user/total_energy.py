@@ -10,8 +10,10 @@ from xsv.labelled.cf import listed
 from xsv.labelled.grid import on_grid
 from xsv.labelled.user.layout import area_shares, read_layout
 from xsv.linalg.operators import Array
+from xsv.models.layers import column_bounds, thicknesses
 from xsv.models.protocol import Axis
 from xsv.models.quantities import GAS_CONSTANT, HEAT_CAPACITY
+from xsv.readers.names import RULES
 
 
 def total_energy(
@@ -38,7 +40,8 @@ def total_energy(
     reference_temperature
         Tᵣ in K.
     thickness
-        Each layer's mass, in any unit. By default a layer reaches halfway to its neighbours.
+        Each layer's mass, in any unit. By default a layer reaches halfway to its neighbours,
+        in a column from 0 to 1 in sigma, or from 50 to 950 hPa unless a level needs more room.
 
     Returns
     -------
@@ -72,9 +75,22 @@ def total_energy(
 
 def _layers(axis: Axis, thickness: ArrayLike | None) -> Array:
     if thickness is None:
-        return np.gradient(np.sort(axis.values))[np.argsort(np.argsort(axis.values))]
+        return _usual_layers(axis)[np.argsort(np.argsort(axis.values))]
     if isinstance(thickness, xr.DataArray):
         thickness = on_grid(thickness, [axis], "thickness")
     if np.shape(thickness) != axis.values.shape:
         raise InputError(f"thickness needs one value for each of {len(axis.values)} levels")
     return np.asarray(thickness, float)
+
+
+def _usual_layers(axis: Axis) -> Array:
+    """The thickness of each layer, in order of ascending labels."""
+    levels, units = np.sort(axis.values).astype(float), str(axis.attrs["units"]).lower()
+    if axis.attrs["positive"] == "down" and levels[0] > 0:
+        if levels[-1] <= 1 and units not in RULES["level"].units:
+            return thicknesses(levels, (0.0, 1.0))
+        if units in RULES["level"].units or (units == "1" and levels[-1] >= 300):
+            pressure = levels / 100 if units == "pa" or levels[-1] > 1100 else levels
+            return thicknesses(pressure, column_bounds(pressure))
+    # Heights and the numbers of levels say nothing of where the column ends.
+    return np.gradient(levels)

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from xsv.linalg.operators import Array
-from xsv.models.layers import differences
+from xsv.models.layers import column_bounds, differences, thicknesses
+from xsv.models.quantities import GAS_CONSTANT, HEAT_CAPACITY
 
 # Marshall and Molteni (1993): layers 300 hPa thick, and a deformation radius in m at each of
 # their two interfaces, given in hPa.
@@ -14,28 +15,45 @@ _THICKNESS = 300.0
 _INTERFACES = 350.0, 650.0
 _RADII = 700e3, 450e3
 
+_TROPOPAUSE = 200.0
+_STRATOSPHERE = _THICKNESS * GAS_CONSTANT * np.sqrt(216.65 / HEAT_CAPACITY) / 1.03e-4
+"""The radius times the pressure, for the standard atmosphere's isothermal stratosphere at 45°."""
+
 
 @dataclass(frozen=True)
 class Column:
-    """Layers centred on `levels`, in hPa from the top down."""
+    """Layers round `levels`, in hPa from the top down.
+
+    A column that `follows_levels` is that of format version 1. It reaches half a spacing beyond
+    its outer levels, and has no stratosphere.
+    """
 
     levels: tuple[float, ...]
+    follows_levels: bool = False
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """The pressures at the top and the bottom of the column."""
+        if not self.follows_levels:
+            return column_bounds(np.array(self.levels))
+        outer = np.diff(self.levels)[[0, -1]] / 2
+        return float(self.levels[0] - outer[0]), float(self.levels[-1] + outer[1])
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """Where observations may lie: in the column, or within half a spacing of a level."""
+        ends = [*self.bounds, *Column(self.levels, follows_levels=True).bounds]
+        return max(min(ends), 0.0), max(ends)
 
     @cached_property
     def thickness(self) -> Array:
-        """Each layer reaches halfway to its neighbours, and the outer two as far outward."""
-        return np.gradient(np.array(self.levels))
+        """Each layer reaches halfway to its neighbours."""
+        return thicknesses(np.array(self.levels), self.bounds)
 
     @cached_property
     def mass(self) -> Array:
         """Each layer's share of the column."""
         return self.thickness / float(self.thickness.sum())
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        """The pressures at the top and the bottom of the column."""
-        top = max(self.levels[0] - self.thickness[0] / 2, 0.0)
-        return float(top), float(self.levels[-1] + self.thickness[-1] / 2)
 
     @property
     def surface_gain(self) -> float:
@@ -46,12 +64,16 @@ class Column:
     def buoyancy(self) -> Array:
         """Rows whose squares on ψ sum to twice the column's potential energy per unit mass.
 
-        The deformation radius is the power of pressure that passes through the standard two.
+        In the troposphere the deformation radius is the power of pressure that passes through the
+        standard two. Its square is integrated over each interval, which may hold the tropopause.
         """
         levels = np.array(self.levels)
+        below = levels if self.follows_levels else np.maximum(levels, _TROPOPAUSE)
+        above = _TROPOPAUSE + levels - below
         power = np.log(_RADII[1] / _RADII[0]) / np.log(_INTERFACES[1] / _INTERFACES[0])
-        radius = _RADII[0] * ((levels[1:] + levels[:-1]) / 2 / _INTERFACES[0]) ** power
-        weights = _THICKNESS / (radius * np.sqrt(np.diff(levels) * self.thickness.sum()))
+        radius = _RADII[0] * ((below[1:] + below[:-1]) / 2 / _INTERFACES[0]) ** power
+        stability = radius**2 * np.diff(below) - _STRATOSPHERE**2 * np.diff(1 / above)
+        weights = _THICKNESS / np.sqrt(stability * self.thickness.sum())
         return weights[:, None] * differences(len(levels))
 
     @cached_property

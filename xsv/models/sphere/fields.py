@@ -32,7 +32,7 @@ class Space:
             "level",
             np.array(self._column.levels),
             level_attrs | {"positive": "down", "axis": "Z"},
-            bounds=self._column.bounds,
+            bounds=self._column.reach,
             shares=self._column.mass,
         )
         self.axes = (level, *self._grid.axes)

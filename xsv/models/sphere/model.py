@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Sphere(BaseModel):
         self.equations = Equations(shared_grid(truncation), column, damping, orography)
         self.space = Space(self.equations)
         self.time_step, self.frozen, self.state = time_step, frozen, np.zeros(self.space.size)
-        self.settings = {
+        settings: dict[str, Any] = {
             "truncation": truncation,
             "levels": column.levels,
             "time_step": time_step,
@@ -56,6 +56,9 @@ class Sphere(BaseModel):
             "has_orography": int(orography is not None),
             **{f"{name}_rate": rate for name, rate in asdict(damping).items()},
         }
+        if column.follows_levels:
+            settings["column"] = "follows_levels"
+        self.settings = settings
         self.fields, self.from_grid = self.space.fields, self.space.from_grid
         self.wavenumbers, self.harmonics = self.space.wavenumbers, self.space.harmonics
         self.waves = self.space.waves
@@ -69,7 +72,7 @@ class Sphere(BaseModel):
         axes = shared_grid(settings["truncation"]).axes
         return cls(
             settings["truncation"],
-            Column(settings["levels"]),
+            Column(settings["levels"], follows_levels="column" in settings),
             damping=Damping(**{f.name: settings[f"{f.name}_rate"] for f in fields(Damping)}),
             orography=load("orography", axes) if settings["has_orography"] else None,
             time_step=settings["time_step"],
