@@ -26,7 +26,7 @@ from xsv.labelled.states import States, read_states
 from xsv.labelled.times import Clock
 from xsv.linalg.operators import Array, Operator, diagonal, matrix
 from xsv.linalg.update import posterior_root, spectral_root
-from xsv.models.capabilities import FullModel
+from xsv.models.capabilities import OBSERVED, FullModel
 
 _ROUTINE = "routine_"
 _recent: deque[Covariance] = deque(maxlen=2)
@@ -129,6 +129,7 @@ class Covariance:
                 np.array_equal(a, b, a.dtype.kind == "f") for a, b in zip(ours, theirs, strict=True)
             )
             and same_space(self.model, other.model)
+            and (not ours or len({c.model.settings.get(OBSERVED) for c in (self, other)}) == 1)
             and (not self.is_timed or same_flow(self.model, other.model, 1e-12))
             and _same_members(self.members, other.members)
         )

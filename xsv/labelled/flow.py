@@ -18,7 +18,7 @@ from xsv.labelled.grid import coordinates, extent, model_axes, without_copies
 from xsv.labelled.models import read_model
 from xsv.labelled.states import States, read_states
 from xsv.labelled.user.attached import Attached
-from xsv.models.capabilities import FullModel
+from xsv.models.capabilities import OBSERVED, FullModel
 
 _BASIC = "_basic"
 _NOT_OF_THE_FLOW = (
@@ -119,9 +119,15 @@ def without_result_labels(rows: xr.DataArray) -> xr.DataArray:
     )
 
 
+def same_equations(first: FullModel, second: FullModel) -> bool:
+    """Whether two models differ at most in their states, constants and observations."""
+    ours, theirs = ({**each.settings, OBSERVED: each.name} for each in (first, second))
+    return ours == theirs
+
+
 def same_flow(first: FullModel, second: FullModel, tol: float = 1e-6) -> bool:
     """Whether two models have the same equations and basic state."""
-    if (first.name, first.settings) != (second.name, second.settings):
+    if not same_equations(first, second):
         return False
     if len({first.traits.identity, second.traits.identity} - {""}) > 1:
         return False

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.cf import listed
+from xsv.labelled.cf import described, listed
 from xsv.linalg.operators import Array
 from xsv.models.capabilities import FullModel
 from xsv.models.protocol import Axis
@@ -20,6 +20,19 @@ def model_axes(model: FullModel) -> dict[str, Axis]:
 def coordinates(axes: Iterable[Axis]) -> dict[str, xr.Variable]:
     """The coordinate variables of some axes."""
     return {axis.name: xr.Variable(axis.name, axis.values, dict(axis.attrs)) for axis in axes}
+
+
+def true_positions(model: FullModel, names: Iterable[str]) -> dict[str, xr.Variable]:
+    """For each of some fields whose values hold off its grid, a coordinate that says where."""
+    return {
+        f"{name}_{axis.name}": xr.Variable(
+            axis.name,
+            axis.values,
+            described(f"{axis.attrs['long_name']} at which {name} holds", axis.attrs["units"]),
+        )
+        for name in names
+        if (axis := model.fields[name].holds_at)
+    }
 
 
 def extent(axis: Axis) -> str:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from xsv.models.capabilities import OBSERVED
 from xsv.models.sphere.column import Column
 from xsv.models.sphere.model import Sphere
 
@@ -15,4 +16,4 @@ def upgraded_settings(name: str, settings: dict[str, Any], version: int) -> dict
     then, now = (Column(settings["levels"], follows) for follows in (True, False))
     if then.bounds != now.bounds or not np.array_equal(then.buoyancy, now.buoyancy):
         settings = settings | {"column": "follows_levels"}
-    return settings
+    return settings | {OBSERVED: "temperature_on_levels"}

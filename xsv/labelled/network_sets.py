@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -37,6 +37,10 @@ class NetworkSet:
         """Where each network lies in `joined`."""
         ends = np.searchsorted(self.joined.columns["batch"], np.arange(self.count + 1)).tolist()
         return list(map(slice, ends[:-1], ends[1:]))
+
+    def before(self, deadline: float) -> NetworkSet:
+        """As `Observations.before`."""
+        return replace(self, joined=self.joined.before(deadline))
 
     def __iter__(self) -> Iterator[Observations]:
         return map(self.joined.take, self.rows)

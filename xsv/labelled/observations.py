@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 import xarray as xr
 
-from xsv.errors import InputError
+from xsv.errors import InputError, warn
 from xsv.labelled import geometry
 from xsv.labelled.cf import listed
 from xsv.labelled.grid import model_axes, slack
@@ -38,11 +38,12 @@ class Observations:
     """Checked columns: the model's axes, `variable`, `error` and the optional ones.
 
     Times are the model's. The column `batch` numbers the networks that the rows came from, in
-    order; errors correlate only within a network.
+    order; errors correlate only within a network. Rows after the `deadline` are `unseen`.
     """
 
     model: FullModel
     columns: Columns
+    deadline: float = np.inf
 
     @classmethod
     def read(
@@ -89,6 +90,14 @@ class Observations:
                 columns["variable"] = np.where(is_meant, name, columns["variable"])
         observations = cls(model, columns | {"batch": batch})
         observations._check_domain(row_name)
+        lost = np.bincount(batch, observations.beyond, len(parts))
+        for index in np.flatnonzero(lost > np.divide(sizes, 2))[:1]:
+            row = np.flatnonzero(observations.beyond & (batch == index))[0]
+            warn(
+                f"{lost[index]:.0f} of the {sizes[index]} observations of {titles[index]} lie "
+                f"where the model has no {columns['variable'][row]}, and are left out (the first "
+                f"is row {row - starts[index]}); observe other levels, or give the model more"
+            )
         return observations
 
     def __len__(self) -> int:
@@ -96,17 +105,54 @@ class Observations:
 
     def take(self, rows: Array | slice) -> Observations:
         """Some of the rows."""
-        return Observations(self.model, {name: each[rows] for name, each in self.columns.items()})
+        return replace(self, columns={name: each[rows] for name, each in self.columns.items()})
+
+    @property
+    def late(self) -> Array:
+        """Which rows come after the deadline."""
+        return self.columns["time"] > self.deadline * (1 + 1e-12)
+
+    @cached_property
+    def beyond(self) -> Array:
+        """Which rows lie where the model does not know their variable."""
+        outside = np.zeros(len(self), bool)
+        for name, field in self.model.fields.items():
+            if (axis := field.holds_at) and axis.bounds:
+                place = self.columns[axis.name]
+                is_out = (place < axis.bounds[0] - slack(axis)) | (place > axis.bounds[1])
+                outside |= is_out & (self.columns["variable"] == name)
+        return outside
+
+    @property
+    def unseen(self) -> Array:
+        """The rows that are left out: they see nothing, and no error correlates with theirs."""
+        return self.late | self.beyond
+
+    def before(self, deadline: float) -> Observations:
+        """The observations as they bear on a forecast for some time. Late ones draw a warning."""
+        timely = replace(self, deadline=deadline)
+        if count := timely.late.sum():
+            warn(
+                f"{count} of {len(self)} observations come after the verification time, "
+                f"{Clock(self.model).words(deadline)}, and get no credit; move them earlier, or "
+                "solve for a later time"
+            )
+        return timely
+
+    @property
+    def attrs(self) -> dict[str, int]:
+        """What a result records of the rows that were left out."""
+        return {"observations_left_out": count} if (count := int(self.unseen.sum())) else {}
 
     @cached_property
     def operator(self) -> Operator:
         """H: from a perturbation at time zero to what each observation sees of it."""
         times, variables = self.columns["time"], self.columns["variable"]
-        plan = []
-        for time in np.unique(times):
+        plan, is_seen = [], ~self.unseen
+        for time in np.unique(times[is_seen]):
             parts = []
             for name, field in self.model.fields.items():
-                if len(rows := np.flatnonzero((times == time) & (variables == name))):
+                if len(rows := np.flatnonzero((times == time) & (variables == name) & is_seen)):
                     weights = interpolation(
                         field, {d: self.columns[d][rows] for d in field.dims}, len(rows)
                     )
@@ -114,7 +160,7 @@ class Observations:
             plan.append((self.model.propagator(time) if time else None, parts))
 
         def forward(states: Array) -> Array:
-            seen = np.empty((len(self), len(states)))  # the layout of a sparse product
+            seen = np.zeros((len(self), len(states)))  # the layout of a sparse product
             for propagator, parts in plan:
                 evolved = propagator(states) if propagator else states
                 for rows, sample in parts:
@@ -155,7 +201,7 @@ class Observations:
         length, depth = columns["correlation_length"], columns["correlation_depth"]
         upright = geometry.vertical(self.model)
         groups: dict[tuple[Any, ...], list[int]] = {}
-        for row in np.flatnonzero((length > 0) | (depth > 0)).tolist():
+        for row in np.flatnonzero(((length > 0) | (depth > 0)) & ~self.unseen).tolist():
             shared = ["batch", "variable", *OPTIONAL]
             shared += [] if length[row] else [a.name for a in geometry.horizontal(self.model)]
             shared += [upright.name] if upright and not depth[row] else []

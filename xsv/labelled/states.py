@@ -11,7 +11,7 @@ import xarray as xr
 from xsv._system import require_memory
 from xsv.errors import InputError, warn
 from xsv.labelled.cf import RECORDS, listed
-from xsv.labelled.grid import coordinates, finite_values, model_axes, on_grid
+from xsv.labelled.grid import coordinates, finite_values, model_axes, on_grid, true_positions
 from xsv.labelled.models import other_truncation, transfer
 from xsv.linalg.operators import Array, Operator, stack
 from xsv.models.capabilities import FullModel
@@ -55,7 +55,7 @@ class States:
     def dataset(self, model: FullModel, names: Iterable[str], *, whole: bool = False) -> xr.Dataset:
         """Some fields of the vectors, with their coordinates."""
         variables = {name: self.variable(model.fields[name], whole=whole) for name in names}
-        axes = coordinates(model_axes(model).values())
+        axes = coordinates(model_axes(model).values()) | true_positions(model, variables)
         return xr.Dataset(variables, {**self.rows.coords.variables, **axes})
 
 

@@ -12,6 +12,9 @@ from xsv.linalg.sectors import Partition
 from xsv.models.protocol import Attributes, Constant, Model, Traits
 from xsv.models.shear import Shear
 
+OBSERVED = "observed"
+"""The one setting that changes only what observations see, and so not the flow."""
+
 
 class Described(Protocol):
     """What a file records of a model, and what methods may assume of it."""

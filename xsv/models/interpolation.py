@@ -21,7 +21,7 @@ def interpolation(field: Field, positions: Mapping[str, Array], count: int) -> c
     index: Array = np.zeros((1, count), int)
     weights: Array = np.ones((1, count))
     over_pole: Array = np.zeros((1, count), bool)
-    for axis in field.axes:
+    for axis in field.true_axes:
         nodes, share, beyond = _stencil(axis, positions[axis.name])
         size, width = len(axis.values), len(index) * len(nodes)
         # Past a pole lie the same latitudes on the opposite meridian, where east is west.

@@ -44,7 +44,9 @@ class Field:
 
     `operator` gives its values, flattened in the order of `axes`. A whole state, as opposed to
     a perturbation, adds `offset`. A field that `is_vector` changes its sign over a pole.
-    At `missing` points, such as land in an ocean, the operator gives zero.
+    At `missing` points, such as land in an ocean, the operator gives zero. If the values along one
+    axis really hold at other positions, `holds_at` is that axis with those; the field says nothing
+    beyond its bounds.
     """
 
     axes: tuple[Axis, ...]
@@ -53,6 +55,7 @@ class Field:
     offset: Array | float = 0.0
     is_vector: bool = False
     missing: Array | None = None
+    holds_at: Axis | None = None
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -61,6 +64,12 @@ class Field:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis.values) for axis in self.axes)
+
+    @property
+    def true_axes(self) -> tuple[Axis, ...]:
+        """The axes with the positions at which the values hold."""
+        true = self.holds_at
+        return tuple(true if true and true.name == axis.name else axis for axis in self.axes)
 
     def shown(self, values: Array) -> Array:
         """Values on the grid, with NaN at the missing points."""

@@ -192,8 +192,10 @@ class Plane:
     def where(self) -> str:
         """The selection on the other axes, for a title."""
         words = []
+        true = {axis.name: axis for axis in self.field.true_axes}
         for name, index in self.at.items():
-            value, units = self.axes[name].values[index], self.axes[name].attrs.get("units", "1")
+            value, units = true[name].values[index], true[name].attrs.get("units", "1")
+            value = value if true[name] is self.axes[name] else round(value)
             shown = value if isinstance(value, str) else f"{value:g}"
             words.append(f", {name} {shown}" if units == "1" else f", {shown} {units}")
         return plain("".join(words))

@@ -26,7 +26,8 @@ def test_at_grid_points_an_observation_is_the_field(flow):
     x = random_fields(flow, 2)
     fields = flow.sv.fields(x)
     for name in fields.drop_vars("potential_vorticity"):
-        everywhere = xsv.network(variable=name, error=1, **{d: flow[d] for d in flow["psi"].dims})
+        places = {d: fields.get(f"{name}_{d}", flow[d]) for d in flow["psi"].dims}
+        everywhere = xsv.network(variable=name, error=1, **places)
         assert_close(flow.sv.observe(x, everywhere), fields[name].values.reshape(2, -1))
 
 
@@ -169,3 +170,26 @@ def test_bad_observations(small_sphere, change, message):
 def test_bad_builders(build, message):
     with pytest.raises(xsv.InputError, match=message):
         build()
+
+
+def test_the_spheres_temperature_is_labelled_and_observed_where_it_holds(analysis, sphere):
+    derived = sphere.sv.fields()["temperature"]
+    assert_close(derived["temperature_level"], [(200 * 500) ** 0.5, 500, (500 * 800) ** 0.5])
+    for level in (300, 400, 700, 850):
+        grid = xsv.network(lat=sphere["lat"], lon=sphere["lon"], level=level, **SONDE)
+        truth = analysis["temperature"].sel(level=level).values.ravel()
+        assert np.corrcoef(sphere.sv.observe(sphere, grid), truth)[0, 1] > 0.97
+
+
+SONDE = {"variable": "temperature", "error": 1}
+
+
+def test_a_temperature_at_the_tropopause_is_left_out_and_counted(small_sphere):
+    background = small_sphere.sv.background_error()
+    whole = xsv.soundings(lat=50, lon=0, correlation_depth=300)
+    rest = whole.isel(obs=(whole["level"] > 200) | (whole["variable"] != "temperature"))
+    found, expected = (background.sv.assimilate(each) for each in (whole, rest))
+    assert_close(found["u_std"], expected["u_std"])
+    assert found.attrs["observations_left_out"] == 1
+    with pytest.warns(xsv.XsvWarning, match="1 of the 1 .* no temperature"):
+        background.sv.assimilate(xsv.network(lat=50, lon=0, level=200, **SONDE))

@@ -42,17 +42,18 @@ def observe(ds: xr.Dataset, perturbation: Labelled, network: xr.Dataset) -> xr.D
     -------
     xarray.DataArray
         Values along `obs`, each in the units of its variable, and along any extra dimensions.
+        Those that the model cannot see are zero, and counted in `attrs["observations_left_out"]`.
     """
     model = read_flow(ds).model
-    seen = read_perturbations(model, perturbation).mapped(
-        Observations.read(model, [network]).operator
-    )
+    observations = Observations.read(model, [network])
+    seen = read_perturbations(model, perturbation).mapped(observations.operator)
     return xr.DataArray(
         seen.block.reshape(*seen.rows.shape, seen.block.shape[1]),
         seen.rows.coords,
         dims=(*seen.rows.dims, "obs"),
         name="observed",
-        attrs=described("perturbation at the observation, in the units of the variable"),
+        attrs=described("perturbation at the observation, in the units of the variable")
+        | observations.attrs,
     )
 
 
@@ -107,7 +108,9 @@ def assimilate(
             increments[f"{name}_increment"] = states.variable(
                 model.fields[name], prefix="increment of "
             )
-    return write_covariance(flow, posterior, "Analysis error", increments)
+    return write_covariance(flow, posterior, "Analysis error", increments).assign_attrs(
+        observations.attrs
+    )
 
 
 def updated(prior: Covariance, observations: Observations, rank: int | None = None) -> Covariance:

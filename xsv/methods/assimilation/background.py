@@ -12,6 +12,7 @@ from xsv.labelled.arguments import Seed, generator, positive, whole_number
 from xsv.labelled.cf import realizations
 from xsv.labelled.covariance import Covariance, read_covariance
 from xsv.labelled.flow import Flow, read_flow
+from xsv.labelled.grid import true_positions
 from xsv.labelled.norms import norm_name
 from xsv.labelled.states import Labelled, States, read_states, require_states
 from xsv.linalg.operators import Array, unit_batches
@@ -127,7 +128,8 @@ def write_covariance(
         field = flow.model.fields[name]
         attrs = {**field.attrs, "long_name": f"standard deviation of {field.attrs['long_name']}"}
         shown[f"{name}_std"] = xr.Variable(field.dims, field.shown(np.sqrt(variance)), attrs)
-    return flow.result(xr.Dataset(shown).merge(covariance.carried()).merge(more or {}), title)
+    ds = xr.Dataset(shown, true_positions(flow.model, flow.model.fields))
+    return flow.result(ds.merge(covariance.carried()).merge(more or {}), title)
 
 
 def mean_square(covariance: Covariance, norm: str) -> float:

@@ -65,7 +65,7 @@ def hrr(
     rank = rank_coordinate(vectors)
     routine = xr.DataArray(routine_variance(vectors), {"rank": rank}, dims="rank")
     result = report(routine, reduction, extra, squared(vectors.units))
-    return finish(result, "Hessian reduced-rank estimate", method=method)
+    return finish(result, "Hessian reduced-rank estimate", method=method, **extra.joined.attrs)
 
 
 def hrr_vectors(svs: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
@@ -138,7 +138,9 @@ def kalman_sensitivity(
     before = squared_lengths(aspects.block)
     reduction = before - _exact_left(known, aspects.block, extra, 1)
     routine = aspects.rows.copy(data=before.reshape(aspects.rows.shape))
-    return finish(report(routine, reduction, extra, "1"), "Kalman filter sensitivity")
+    return finish(
+        report(routine, reduction, extra, "1"), "Kalman filter sensitivity", **extra.joined.attrs
+    )
 
 
 def read_hessian_vectors(svs: xr.Dataset) -> tuple[VectorSet, Covariance]:

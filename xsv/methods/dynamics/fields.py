@@ -6,7 +6,7 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.cf import described, finish
 from xsv.labelled.flow import is_flow, read_flows
-from xsv.labelled.grid import model_axes
+from xsv.labelled.grid import model_axes, true_positions
 from xsv.labelled.states import Labelled, read_states
 from xsv.labelled.vectors import is_vector_set
 from xsv.methods.dynamics.evolve import read_perturbations
@@ -85,7 +85,8 @@ def waves(ds: xr.Dataset, perturbation: Labelled | None = None) -> xr.Dataset:
 
 def _at(svs: xr.Dataset, model: FullModel, when: str) -> xr.Dataset:
     states = read_states(model, svs, f"the {when} vectors", f"_{when}")
-    return states.dataset(model, ()).assign(
+    grid = states.dataset(model, ()).assign_coords(true_positions(model, model.fields))
+    return grid.assign(
         {
             f"{name}_{when}": states.variable(f, prefix=f"{when} ")
             for name, f in model.fields.items()

@@ -11,7 +11,7 @@ from xsv.labelled import geometry
 from xsv.labelled.arguments import one_of, positive
 from xsv.labelled.cf import finish, squared
 from xsv.labelled.covariance import Covariance
-from xsv.labelled.flow import Flow, bare_flow, read_flow, require_same_grid
+from xsv.labelled.flow import Flow, bare_flow, read_flow, require_same_grid, same_equations
 from xsv.labelled.network_sets import Networks, NetworkSet
 from xsv.labelled.norms import NamedNorm, read_initial_norm
 from xsv.labelled.observations import Observations
@@ -136,7 +136,7 @@ def _earlier_flow(flow: Flow, lead: float, earlier: xr.Dataset | None) -> xr.Dat
     # Tangent and adjoint functions alone leave no way to follow the trajectory.
     if before.traits.has_forecast:
         arrived = before.forecast(before.state[None], [lead])[0, 0]
-        if before.settings != model.settings or np.linalg.norm(
+        if not same_equations(before, model) or np.linalg.norm(
             arrived - model.state
         ) > 1e-3 * np.linalg.norm(model.state):
             cause = (

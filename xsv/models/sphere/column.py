@@ -89,6 +89,20 @@ class Column:
         return values, vectors.T * root, vectors / root[:, None]
 
     @cached_property
+    def thermal_levels(self) -> Array:
+        """Where `log_derivative` holds. On an outer level it spans only the interval inward."""
+        levels = np.array(self.levels, float)
+        levels[[0, -1]] = np.sqrt(levels[[0, -1]] * levels[[1, -2]])
+        if len(levels) == 2:  # both are the one interval, and interpolation needs them apart
+            levels[1] = np.nextafter(np.float32(levels[1]), np.inf)
+        return levels
+
+    @property
+    def thermal_reach(self) -> tuple[float, float]:
+        """Where temperature is known: the top interval's stops short of the tropopause."""
+        return min(float(self.thermal_levels[0]), _TROPOPAUSE + 50), self.reach[1]
+
+    @cached_property
     def log_derivative(self) -> Array:
         """∂/∂ln p on the levels."""
         return np.asarray(np.gradient(np.eye(len(self.levels)), np.log(self.levels), axis=0))

@@ -3,6 +3,7 @@
 A state holds the spectrum of ψ in m2 s-1, by harmonic and then by level, without padding.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +19,14 @@ from xsv.models.sphere.equations import ROTATION, Equations
 
 
 class Space:
-    """The states of one set of equations."""
+    """The states of one set of equations.
 
-    def __init__(self, equations: Equations) -> None:
+    With `temperature_on_levels`, as in format version 1, a layer's temperature is taken to hold at
+    the outer level beside it.
+    """
+
+    def __init__(self, equations: Equations, temperature_on_levels: bool) -> None:
+        self._temperature_on_levels = temperature_on_levels
         self._equations, self._grid = equations, equations.grid
         self._column = equations.column
         self._levels = len(self._column.levels)
@@ -93,12 +99,19 @@ class Space:
             "potential_vorticity": self._values @ self._vertical(self._inversion),
         }
         offsets = {"potential_vorticity": self._grid.synthesis(self._equations.physics.ambient)}
-        return {
+        fields = {
             name: Field(
                 self.axes, operator, FIELD_ATTRS[name], offsets.get(name, 0.0), name in ("u", "v")
             )
             for name, operator in operators.items()
         }
+        if not self._temperature_on_levels:
+            column = self._column
+            true = replace(self.axes[0], values=column.thermal_levels, bounds=column.thermal_reach)
+            comment = "the outer two are means of the layer inward, and hold at temperature_level"
+            attrs = {**FIELD_ATTRS["temperature"], "comment": comment}
+            fields["temperature"] = replace(fields["temperature"], attrs=attrs, holds_at=true)
+        return fields
 
     def norm(self, name: str) -> Norm:
         """A mass-weighted mean over the globe."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from xsv.linalg.operators import Array, Operator
 from xsv.models.base import BaseModel
+from xsv.models.capabilities import OBSERVED
 from xsv.models.harmonics.compiled.layout import ADJOINT, EAST, NONLINEAR, NORTH, TANGENT
 from xsv.models.harmonics.grid import shared_grid
 from xsv.models.harmonics.trajectory import Trajectory, advance, forecasts, steps
@@ -44,9 +45,10 @@ class Sphere(BaseModel):
         orography: Array | None,
         time_step: float,
         frozen: bool,
+        temperature_on_levels: bool = False,
     ) -> None:
         self.equations = Equations(shared_grid(truncation), column, damping, orography)
-        self.space = Space(self.equations)
+        self.space = Space(self.equations, temperature_on_levels)
         self.time_step, self.frozen, self.state = time_step, frozen, np.zeros(self.space.size)
         settings: dict[str, Any] = {
             "truncation": truncation,
@@ -58,6 +60,8 @@ class Sphere(BaseModel):
         }
         if column.follows_levels:
             settings["column"] = "follows_levels"
+        if temperature_on_levels:
+            settings[OBSERVED] = "temperature_on_levels"
         self.settings = settings
         self.fields, self.from_grid = self.space.fields, self.space.from_grid
         self.wavenumbers, self.harmonics = self.space.wavenumbers, self.space.harmonics
@@ -77,6 +81,7 @@ class Sphere(BaseModel):
             orography=load("orography", axes) if settings["has_orography"] else None,
             time_step=settings["time_step"],
             frozen=bool(settings["frozen"]),
+            temperature_on_levels=OBSERVED in settings,
         )
 
     @property
