@@ -77,6 +77,11 @@ class VectorSet:
         return np.asarray(times.max(axis=1, initial=0.0))
 
     @property
+    def verification_time(self) -> float:
+        """The latest time that any vector is optimised for."""
+        return float(self.times.max(initial=0.0))
+
+    @property
     def is_zonal(self) -> bool:
         """Whether the vectors, with their phases, span a space that zonal shifts leave alone."""
         waves = self.columns.get("zonal_wavenumber")

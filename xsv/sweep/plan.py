@@ -174,7 +174,7 @@ def make_plan(
         np.zeros(tuple(sizes.values())), {**coords, **flows.rows.coords}, list(sizes)
     )
 
-    batches, names = _batches(model, network, one_of(method, "method", METHODS))
+    batches, names = _batches(model, network, max(times), one_of(method, "method", METHODS))
     outputs = {"vectors": vectors, "sensitivity": sensitivity}
     wanted = tuple(name for name, value in outputs.items() if flag(value, name))
     regions = [read_region(model, each) for each in regions]
@@ -227,11 +227,11 @@ def _count(plan: Plan, n: int | str) -> int:
 
 
 def _batches(
-    model: FullModel, network: Networks | None, method: str
+    model: FullModel, network: Networks | None, latest: float, method: str
 ) -> tuple[list[Batch], xr.Variable | None]:
     if network is None:
         return [], None
-    networks, size = NetworkSet.read(model, network), _NETWORKS_AT_ONCE[method]
+    networks, size = NetworkSet.read(model, network).before(latest), _NETWORKS_AT_ONCE[method]
     batches = []
     for start in range(0, networks.count, size):
         some = networks.rows[start : start + size]

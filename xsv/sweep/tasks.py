@@ -117,5 +117,6 @@ def _summarise(svs: xr.Dataset, wanted: tuple[str, ...]) -> Arrays:
 
 def _score(svs: xr.Dataset, batch: Batch, method: str) -> Arrays:
     vectors = read_vectors(svs)
-    networks = NetworkSet(Observations(vectors.model, batch.columns), batch.count)
+    observations = Observations(vectors.model, batch.columns, vectors.verification_time)
+    networks = NetworkSet(observations, batch.count)
     return {"reduction": reductions(vectors, networks, method)}

@@ -61,6 +61,8 @@ def hrr(
     extra = NetworkSet.read(vectors.model, networks)
     if deny:
         require_routine(covariance, extra)
+    else:
+        extra = extra.before(vectors.verification_time)
     reduction = reductions(vectors, extra, method, -1 if deny else 1)
     rank = rank_coordinate(vectors)
     routine = xr.DataArray(routine_variance(vectors), {"rank": rank}, dims="rank")
@@ -86,7 +88,8 @@ def hrr_vectors(svs: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
     """
     vectors, covariance = read_hessian_vectors(svs)
     both = vectors.unfolded()
-    observations = Observations.read(both.model, [network])
+    observations = Observations.read(both.model, [network]).before(both.verification_time)
+    observations = observations.take(~observations.late)
     seen = observations.whitened(both.initial)
     squares, mix = scipy.linalg.eigh(np.diag(both.values**2), np.eye(len(both)) + seen @ seen.T)
     mix = np.array([standard_phase(row @ both.initial) * row for row in mix.T[::-1]])

@@ -55,7 +55,8 @@ def simulate(
     if len(vectors.criteria) > 1:
         raise InputError("a simulation needs vectors of one criterion, not of a weighted sum")
     model, criterion = vectors.model, vectors.criteria[0]
-    observed = Observations.read(model, [network]).whitened @ covariance.root
+    observations = Observations.read(model, [network]).before(criterion.time)
+    observed = observations.whitened @ covariance.root
     shrinking, measure = posterior_root(observed), criterion.measure(model)
     # Where the region leaves a vector no size, nothing projects on it.
     axes = measure(vectors.unfolded().evolved)

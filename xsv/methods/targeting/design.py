@@ -20,8 +20,7 @@ from xsv.labelled.vectors import VectorSet
 from xsv.linalg.operators import Array, Operator, matrix
 from xsv.linalg.selection import Selection
 from xsv.methods.assimilation.hrr import METHODS, Method, read_hessian_vectors, routine_variance
-from xsv.methods.targeting.sites import every_column, site_rows
-from xsv.models.capabilities import FullModel
+from xsv.methods.targeting.sites import column_soundings, every_column, site_rows
 
 _EFFORT = 100_000
 """Candidate observations times sites that further searches, from other first sites, may cost."""
@@ -48,7 +47,10 @@ def impact_map(
         The `hrr` reduction at the rank of the whole set.
     """
     vectors = read_hessian_vectors(svs)[0]
-    impact = column_gains(vectors.model, sounding, *_space(vectors, method))
+    impact = column_gains(
+        column_soundings(vectors.model, sounding, vectors.verification_time),
+        *_space(vectors, method),
+    )
     attrs = described("variance removed by one sounding", squared(vectors.units), method=method)
     return impact.rename("impact").assign_attrs(attrs)
 
@@ -100,7 +102,7 @@ def design(
     whole_number(exchanges, "exchanges", 0)
     least = 0.0 if spacing is None else positive(spacing, "spacing")
     network = every_column(model, None) if candidates is None else candidates
-    observations = Observations.read(model, [network])
+    observations = Observations.read(model, [network]).before(vectors.verification_time)
     network = network if "obs" in network.dims else network.expand_dims("obs")
     kept = np.flatnonzero(contains(model, area, observations.columns))
     observations = observations.take(kept)
@@ -145,14 +147,9 @@ def design(
     return finish(result, "Designed observation network", method=method)
 
 
-def column_gains(
-    model: FullModel, sounding: xr.Dataset | None, root: Operator, aspects: Array
-) -> xr.DataArray:
-    """The variance of the aspects that a sounding removes, at each horizontal grid point."""
-    observations = Observations.read(model, [every_column(model, sounding)])
-    if len(set(observations.columns["time"])) > 1:
-        raise InputError("the sounding must have a single time")
-    rows, axes = site_rows(observations), geometry.horizontal(model)
+def column_gains(observations: Observations, root: Operator, aspects: Array) -> xr.DataArray:
+    """The variance of the aspects that each of the `column_soundings` removes."""
+    rows, axes = site_rows(observations), geometry.horizontal(observations.model)
     gains = np.full([len(axis.values) for axis in axes], np.nan)
     cells = tuple(
         geometry.nearest(a.values, observations.columns[a.name][rows[:, 0]], a.period) for a in axes

@@ -1,5 +1,7 @@
 """The signal variance of the ensemble transform Kalman filter (Bishop et al. 2001)."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -13,9 +15,11 @@ from xsv.labelled.network_sets import Networks, NetworkSet
 from xsv.labelled.norms import Criterion
 from xsv.labelled.regions import Region
 from xsv.labelled.states import Labelled, pair_up, read_states
+from xsv.labelled.times import Clock
 from xsv.labelled.vectors import is_vector_set, read_vectors
 from xsv.linalg.operators import Array, matrix
 from xsv.methods.targeting.design import column_gains
+from xsv.methods.targeting.sites import column_soundings
 from xsv.models.capabilities import FullModel
 
 
@@ -64,6 +68,7 @@ def etkf(
     if observing is None and verifying is None and is_vector_set(ds):
         both = read_vectors(ds).unfolded()
         first, second, own = both.initial, both.evolved, both.criteria[0]
+        deadline = both.verification_time
         if len(both.criteria) > 1:
             raise InputError("the vectors have several criteria; give observing and verifying")
         criterion = Criterion(
@@ -73,15 +78,16 @@ def etkf(
         )
     else:
         first, second = _departures(model, observing, verifying)
+        deadline = _interval(model, observing, verifying)
     first, second = (positive(inflation, "inflation") * each for each in (first, second))
     final = criterion.measure(model)(second)
     aspects = np.asarray(np.linalg.qr(final.T, mode="r"))
 
     units = squared(model.norm(criterion.norm).units)
-    extra = None if networks is None else NetworkSet.read(model, networks)
+    extra = None if networks is None else NetworkSet.read(model, networks).before(deadline)
     result = xr.Dataset()
     if extra is None:
-        signal = column_gains(model, sounding, matrix(first.T), aspects)
+        signal = column_gains(column_soundings(model, sounding, deadline), matrix(first.T), aspects)
     else:
         seen, dims = extra.joined.whitened(first).T, [a.name for a in geometry.horizontal(model)]
         roots = [_signal_root(seen[rows]) for rows in extra.rows]
@@ -118,3 +124,9 @@ def _departures(
         )
     pair_up(first, second)
     return [(s.block - s.block.mean(axis=0)) / np.sqrt(len(s.block) - 1) for s in (first, second)]
+
+
+def _interval(model: FullModel, observing: Any, verifying: Any) -> float:
+    """The time between the two ensembles, if their labels tell it."""
+    elapsed = np.max(Clock(model).elapsed(verifying) - Clock(model).elapsed(observing))
+    return float(elapsed) if elapsed > 0 else np.inf

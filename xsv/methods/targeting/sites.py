@@ -142,6 +142,16 @@ def every_column(model: FullModel, sounding: xr.Dataset | None) -> xr.Dataset:
     return write_network({name: values[kept] for name, values in columns.items()})
 
 
+def column_soundings(
+    model: FullModel, sounding: xr.Dataset | None, deadline: float
+) -> Observations:
+    """`every_column`, checked, for a map of what it does to the forecast for `deadline`."""
+    observations = Observations.read(model, [every_column(model, sounding)])
+    if len(set(observations.columns["time"])) > 1:
+        raise InputError("the sounding must have a single time")
+    return observations.before(deadline)
+
+
 def site_rows(observations: Observations) -> Array:
     """The rows of each site, in order of first appearance and padded with -1.
 

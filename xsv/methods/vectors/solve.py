@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 
 from xsv._system import progress, require_memory
-from xsv.errors import ConvergenceError, InputError
+from xsv.errors import ConvergenceError, InputError, warn
 from xsv.labelled.arguments import Seed, flag, generator, how_many, whole_number
+from xsv.labelled.covariance import Covariance
 from xsv.labelled.flow import read_flow
 from xsv.labelled.norms import InitialNorm, read_initial_norm
 from xsv.labelled.posing import check_solver, pose, read_criteria, size_at_time_zero
 from xsv.labelled.regions import Region
-from xsv.labelled.times import Time
+from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import Sets, VectorSet, read_sets, write_vectors
 from xsv.linalg.dense import solve_dense
 from xsv.linalg.lanczos import solve_lanczos
@@ -143,6 +144,8 @@ def solve_weighted(
         raise InputError("the criteria have different norms, so give initial_norm")
     start = read_initial_norm(model, goals[0].norm if initial_norm is None else initial_norm)
     check_solver(solver, tol)
+    if isinstance(start, Covariance):
+        _warn_of_hindsight(start, max(goal.time for goal in goals))
 
     problem = pose(model, start, goals, weights, read_sets(orthogonal_to), wavenumbers)
     count = how_many(n, sum(problem.freedom), "singular vectors in this problem")
@@ -189,6 +192,15 @@ def solve_weighted(
     each = np.tile(weights, (count, 1))
     vectors = VectorSet(flow, start, goals, each, control, start.root(control), evolved, columns)
     return write_vectors(vectors, integrations=runs, solver=used, tol=tol)
+
+
+def _warn_of_hindsight(covariance: Covariance, time: float) -> None:
+    if late := sum(replace(u.observations, deadline=time).late.sum() for u in covariance.updates):
+        warn(
+            f"the covariance has assimilated {late} observations from after the verification time, "
+            f"{Clock(covariance.model).words(time)}, which no forecast could use; assimilate "
+            "without them"
+        )
 
 
 def _choose(problem: Problem, count: int, model: FullModel) -> list[str]:
