@@ -78,6 +78,7 @@ def test_stored_vectors_are_found_again_from_what_they_carry(name):
     assert_close(again.sv.overlap(svs), [[1, 0], [0, 1]], 1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:.*estimate overstates")
 def test_the_other_stored_kinds():
     flow, covariance, network, svs = map(
         stored, ("flow", "covariance", "network", "hessian_vectors")

@@ -34,9 +34,10 @@ from xsv.methods.dynamics.modes import normal_modes
 from xsv.methods.ensembles.members import ensemble
 from xsv.methods.ensembles.perturbations import calibrate, perturbations
 from xsv.methods.ensembles.scores import clusters, linearity, verify
-from xsv.methods.targeting.design import design, impact_map
+from xsv.methods.targeting.design import design
 from xsv.methods.targeting.etkf import etkf
 from xsv.methods.targeting.evolved import evolved_targeting
+from xsv.methods.targeting.impact import impact_map
 from xsv.methods.targeting.sensitivity import sensitivity_map, target_region
 from xsv.methods.targeting.sites import soundings_in
 from xsv.methods.vectors.combine import combine, orthonormalise, unfold

@@ -16,7 +16,7 @@ from xsv.methods.assimilation import assimilate, background, hrr, simulate
 from xsv.methods.diagnosis import covariances, errors, mechanisms
 from xsv.methods.dynamics import check, evolve, fields, modes
 from xsv.methods.ensembles import members, perturbations, scores
-from xsv.methods.targeting import design, etkf, evolved, sensitivity
+from xsv.methods.targeting import design, etkf, evolved, impact, sensitivity
 from xsv.methods.vectors import combine, compare, solve, structure, variance
 from xsv.readers.network_files import write_csv
 from xsv.sweep.run import sweep
@@ -94,7 +94,7 @@ class SingularVectorAccessor(_Forwarder):
 
     sensitivity_map = _method(sensitivity.sensitivity_map)
     target_region = _method(sensitivity.target_region)
-    impact_map = _method(design.impact_map)
+    impact_map = _method(impact.impact_map)
     design = _method(design.design)
     evolved_targeting = _method(evolved.evolved_targeting)
     etkf = _method(etkf.etkf)

@@ -1,6 +1,7 @@
 """The errors and the warning that xsv raises."""
 
 import inspect
+import sys
 import warnings
 from pathlib import Path
 
@@ -26,7 +27,7 @@ class SweepError(XsvError, RuntimeError):
 
 
 class XsvWarning(UserWarning):
-    """The result is valid, but something was left out to get it."""
+    """Something was left out to get the result, or it is not to be believed as it stands."""
 
 
 def warn(message: str) -> None:
@@ -35,4 +36,6 @@ def warn(message: str) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, XsvWarning, stacklevel=level)
+    # On a dask worker, its own function passes the warning on to the client as well.
+    issue = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
+    issue(message, XsvWarning, stacklevel=level + (issue is not warnings.warn))

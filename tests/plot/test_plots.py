@@ -38,6 +38,7 @@ def test_choosing_what_to_draw_and_where(small_sphere):
             svs.sv.plot(**arguments)
 
 
+@pytest.mark.filterwarnings("ignore:.*estimate overstates")
 def test_reduction_and_networks(flow, hessian_svs):
     networks = {"_first": scattered(flow, 5), r"$\broken{": scattered(flow, 9, 1)}
     result = hessian_svs.sv.hrr(networks)

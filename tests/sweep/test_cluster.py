@@ -15,6 +15,7 @@ from helpers import assert_close
 
 import xsv
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*estimate overstates")
 HOURS = [f"{hours}h" for hours in range(12, 60, 6)]
 STUDY = f"""
 [flow]

@@ -16,6 +16,7 @@ import xsv
 from xsv.cli import main
 from xsv.sweep import checkpoints, plan, tasks
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*estimate overstates")
 TIMES = ["6h", "12h", "20h"]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from xsv.linalg.operators import Array
+from xsv.linalg.operators import Array, Operator
 
 
 def project_out(basis: Array, vectors: Array) -> Array:
@@ -56,3 +56,13 @@ def standard_phase(vector: Array) -> complex:
     size = np.abs(vector)
     first = np.argmax(size >= 0.9 * size.max())
     return vector[first].conj() / size[first] if size[first] else 1.0
+
+
+def krylov_basis(normal: Operator, rows: Array, steps: int) -> Array:
+    """Orthonormal `rows`, and after them a basis of what some steps of an operator add."""
+    basis = latest = rows
+    for _ in range(steps):
+        products = normal(latest)
+        latest = span(project_out(basis, products) / (np.abs(products).max(initial=0) or 1.0))
+        basis = np.vstack([basis, latest])
+    return basis

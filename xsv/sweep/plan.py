@@ -24,7 +24,7 @@ from xsv.labelled.regions import read_region
 from xsv.labelled.states import States
 from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import read_sets
-from xsv.methods.assimilation.hrr import METHODS
+from xsv.methods.assimilation.hrr import method_name
 from xsv.methods.vectors.solve import solve
 from xsv.models.capabilities import FullModel
 from xsv.sweep.fingerprint import fingerprint
@@ -58,6 +58,7 @@ class Plan:
 
     `grid` has the swept dimensions and their coordinates; a region or norm that is not swept has
     no dimension there. `options` go to `solve`, and `wanted` names the optional outputs.
+    Without a `method`, each point checks the default one on its first batch.
     `code` stands for the part of the model that its Dataset does not hold: a name that lasts only
     as long as this process, or None to know the code by what it does.
     """
@@ -71,7 +72,7 @@ class Plan:
     options: dict[str, Any]
     batches: list[Batch]
     networks: xr.Variable | None
-    method: str
+    method: str | None
     wanted: tuple[str, ...]
     code: str | None
 
@@ -134,7 +135,7 @@ def make_plan(
     *,
     region: Any = None,
     norm: str | Sequence[str] | None = None,
-    method: str = "improved",
+    method: str | None = None,
     vectors: bool = False,
     sensitivity: bool = False,
     **options: Any,
@@ -174,7 +175,7 @@ def make_plan(
         np.zeros(tuple(sizes.values())), {**coords, **flows.rows.coords}, list(sizes)
     )
 
-    batches, names = _batches(model, network, max(times), one_of(method, "method", METHODS))
+    batches, names = _batches(model, network, max(times), method_name(method))
     outputs = {"vectors": vectors, "sensitivity": sensitivity}
     wanted = tuple(name for name, value in outputs.items() if flag(value, name))
     regions = [read_region(model, each) for each in regions]

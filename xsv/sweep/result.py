@@ -15,6 +15,7 @@ from xsv.labelled.grid import model_axes
 from xsv.labelled.reductions import variance_products
 from xsv.labelled.vectors import COLUMN_ATTRS, problem_record, stacked_regions, value_units
 from xsv.linalg.operators import Array
+from xsv.methods.assimilation.hrr import method_name
 from xsv.sweep.plan import Plan
 from xsv.sweep.tasks import Arrays, Failure, output_key
 
@@ -90,7 +91,7 @@ def assemble(plan: Plan, source: Source, nodes: dict[str, Any], prefix: str) -> 
     ds = ds.transpose(
         *(d for d in plan.grid.dims if d not in dates), ..., *dates, *model_axes(model)
     )
-    method = {"method": plan.method} if plan.batches else {}
+    method = {"method": method_name(plan.method)} if plan.batches else {}
     return finish(ds, "Sweep of singular vectors", sweep_id=plan.key, **method)
 
 

@@ -31,7 +31,7 @@ def sweep(
     *,
     region: Any = None,
     norm: str | Sequence[str] | None = None,
-    method: Method = "improved",
+    method: Method | None = None,
     vectors: bool = False,
     sensitivity: bool = False,
     overwrite: bool = False,

@@ -16,7 +16,8 @@ from xsv.labelled.observations import Observations
 from xsv.labelled.times import Clock
 from xsv.labelled.vectors import read_vectors
 from xsv.linalg.operators import Array
-from xsv.methods.assimilation.hrr import reductions, routine_variance
+from xsv.methods.assimilation.hrr import method_name, reductions, routine_variance
+from xsv.methods.assimilation.overstatement import warn_if_overstated
 from xsv.methods.targeting.sensitivity import sensitivity_map
 from xsv.methods.vectors.solve import solve
 from xsv.sweep.plan import Batch, Plan, Point
@@ -76,7 +77,8 @@ def graph(plan: Plan, solved: Mapping[str, xr.Dataset]) -> dict[str, Any]:
         task(output_key(point), _summarise, svs, _Sealed(plan.wanted))
         for batch in plan.batches:
             networks = given(f"networks-{batch.key}", lambda batch=batch: batch)  # type: ignore[misc]
-            task(output_key(point, batch), _score, svs, networks, plan.method)
+            method = plan.method if batch is plan.batches[0] else method_name(plan.method)
+            task(output_key(point, batch), _score, svs, networks, method)
     return nodes
 
 
@@ -115,8 +117,11 @@ def _summarise(svs: xr.Dataset, wanted: tuple[str, ...]) -> Arrays:
     return arrays
 
 
-def _score(svs: xr.Dataset, batch: Batch, method: str) -> Arrays:
+def _score(svs: xr.Dataset, batch: Batch, method: str | None) -> Arrays:
     vectors = read_vectors(svs)
     observations = Observations(vectors.model, batch.columns, vectors.verification_time)
     networks = NetworkSet(observations, batch.count)
-    return {"reduction": reductions(vectors, networks, method)}
+    reduction = reductions(vectors, networks, method_name(method))
+    if method is None:
+        warn_if_overstated(vectors, networks, reduction[:, -1])
+    return {"reduction": reduction}

@@ -1,5 +1,7 @@
 """The Hessian reduced-rank estimate against a dense Kalman filter and against itself."""
 
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -211,3 +213,28 @@ def test_a_simulation_warns_of_vectors_from_a_subspace(flow, covariance, routine
     svs = flow.sv.solve("24h", 3, initial_norm=covariance, region=box, orthogonal_to=others)
     with pytest.warns(xsv.XsvWarning, match="subspace"):
         svs.sv.simulate(routine, 2)
+
+
+def test_the_default_method_owns_up_where_it_overstates(flow, hessian_svs, covariance, box):
+    network = scattered(flow, 40)
+    quick, exact = (
+        100 * hessian_svs.sv.hrr(network, method)["fraction"][-1].item()
+        for method in ("improved", "exact")
+    )
+    with pytest.warns(xsv.XsvWarning, match="overstates.*method='exact'") as caught:
+        default = hessian_svs.sv.hrr({"none": network.isel(obs=[]), "many": network})
+    assert 100 * default["fraction"][-1, -1].item() == pytest.approx(quick)
+    said, bound = map(float, re.findall(r"([\d.]+) %", str(caught[0].message)))
+    assert said == pytest.approx(quick, rel=0.005)
+    assert 0.995 * exact < bound < 1.1 * exact
+    with pytest.warns(xsv.XsvWarning, match="overstates"):
+        hessian_svs.sv.impact_map()
+    with pytest.warns(xsv.XsvWarning, match="overstates"):
+        flow.sv.sweep("24h", network, 8, initial_norm=covariance, region=box).compute()
+
+
+def test_the_default_method_is_quiet_where_it_is_right(flow, complete):
+    network = scattered(flow, 40)
+    assert_close(
+        complete.sv.hrr(network)["fraction"], complete.sv.hrr(network, "exact")["fraction"], 1e-8
+    )

@@ -23,13 +23,14 @@ from xsv.linalg.subspace import standard_phase
 from xsv.linalg.update import posterior_root
 from xsv.methods.assimilation.assimilate import updated
 from xsv.methods.assimilation.denial import require_routine
+from xsv.methods.assimilation.overstatement import warn_if_overstated
 
 Method = Literal["basic", "improved", "exact"]
 METHODS = ("basic", "improved", "exact")
 
 
 def hrr(
-    svs: xr.Dataset, networks: Networks, method: Method = "improved", *, deny: bool = False
+    svs: xr.Dataset, networks: Networks, method: Method | None = None, *, deny: bool = False
 ) -> xr.Dataset:
     """The Hessian reduced-rank estimate of the forecast error variance after more observations.
 
@@ -46,7 +47,8 @@ def hrr(
     method
         Which vectors C is built from: the leading n ("basic", eq. 25), all of the set
         ("improved", eq. A4) or the whole space ("exact", eqs. 35 and 36). They leave more
-        variance in that order, and all equal the Kalman filter for a complete set.
+        variance in that order, and all equal the Kalman filter for a complete set. The default
+        is "improved", with a warning where that overstates; a method that is named draws none.
     deny
         Take the networks out of the routine observations, which gives a negative reduction.
 
@@ -56,18 +58,21 @@ def hrr(
         Along `rank`, and `network` if there are several: the `variance` left, its `reduction`
         from the `routine_variance`, and that reduction as a `fraction`. A phase pair is one rank.
     """
-    one_of(method, "method", METHODS)
+    used = method_name(method)
     vectors, covariance = read_hessian_vectors(svs)
     extra = NetworkSet.read(vectors.model, networks)
     if deny:
         require_routine(covariance, extra)
     else:
         extra = extra.before(vectors.verification_time)
-    reduction = reductions(vectors, extra, method, -1 if deny else 1)
+    sign = -1 if deny else 1
+    reduction = reductions(vectors, extra, used, sign)
+    if method is None:
+        warn_if_overstated(vectors, extra, reduction[:, -1], sign)
     rank = rank_coordinate(vectors)
     routine = xr.DataArray(routine_variance(vectors), {"rank": rank}, dims="rank")
     result = report(routine, reduction, extra, squared(vectors.units))
-    return finish(result, "Hessian reduced-rank estimate", method=method, **extra.joined.attrs)
+    return finish(result, "Hessian reduced-rank estimate", method=used, **extra.joined.attrs)
 
 
 def hrr_vectors(svs: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
@@ -144,6 +149,11 @@ def kalman_sensitivity(
     return finish(
         report(routine, reduction, extra, "1"), "Kalman filter sensitivity", **extra.joined.attrs
     )
+
+
+def method_name(method: str | None) -> str:
+    """The method that is named, or the default."""
+    return "improved" if method is None else one_of(method, "method", METHODS)
 
 
 def read_hessian_vectors(svs: xr.Dataset) -> tuple[VectorSet, Covariance]:

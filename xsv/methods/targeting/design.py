@@ -1,58 +1,27 @@
-"""The impact of a sounding at every position, and the best set of sites."""
+"""The set of sites whose soundings together remove the most variance."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from xsv._system import progress, require_memory
-from xsv._threads import single_threaded
 from xsv.errors import InputError
 from xsv.labelled import geometry
-from xsv.labelled.arguments import one_of, positive, whole_number
+from xsv.labelled.arguments import positive, whole_number
 from xsv.labelled.cf import described, finish, squared
-from xsv.labelled.grid import coordinates, model_axes
+from xsv.labelled.grid import model_axes
 from xsv.labelled.observations import Observations
 from xsv.labelled.regions import Region, contains
-from xsv.labelled.vectors import VectorSet
-from xsv.linalg.operators import Array, Operator, matrix
+from xsv.linalg.operators import Array
 from xsv.linalg.selection import Selection
-from xsv.methods.assimilation.hrr import METHODS, Method, read_hessian_vectors, routine_variance
-from xsv.methods.targeting.sites import column_soundings, every_column, site_rows
+from xsv.methods.assimilation.hrr import Method, read_hessian_vectors, routine_variance
+from xsv.methods.targeting.impact import estimate_space, site_statistics
+from xsv.methods.targeting.sites import every_column, site_rows
 
 _EFFORT = 100_000
 """Candidate observations times sites that further searches, from other first sites, may cost."""
-
-
-def impact_map(
-    svs: xr.Dataset, sounding: xr.Dataset | None = None, *, method: Method = "improved"
-) -> xr.DataArray:
-    """The variance that one sounding would remove, at each horizontal grid point.
-
-    Parameters
-    ----------
-    svs
-        Singular vectors whose initial norm is the routine analysis error covariance.
-    sounding
-        A network with one site, which is moved to each point. The default is a radiosonde on the
-        model's levels.
-    method
-        As for `hrr`.
-
-    Returns
-    -------
-    xarray.DataArray
-        The `hrr` reduction at the rank of the whole set.
-    """
-    vectors = read_hessian_vectors(svs)[0]
-    impact = column_gains(
-        column_soundings(vectors.model, sounding, vectors.verification_time),
-        *_space(vectors, method),
-    )
-    attrs = described("variance removed by one sounding", squared(vectors.units), method=method)
-    return impact.rename("impact").assign_attrs(attrs)
 
 
 def design(
@@ -123,7 +92,7 @@ def design(
         task="this design",
         remedy="use fewer candidates or sites",
     )
-    start = _start(observations, rows, *_space(vectors, method))
+    start = site_statistics(observations, rows, *estimate_space(vectors, method))
     with progress("design", "steps") as tick:
         best = _search(start, count, allowed, exchanges, tick)
     if best is None:
@@ -145,33 +114,6 @@ def design(
     result = network.isel(obs=kept[chosen[chosen >= 0]])
     result = result.assign({name: ("obs", *each) for name, each in added.items()})
     return finish(result, "Designed observation network", method=method)
-
-
-def column_gains(observations: Observations, root: Operator, aspects: Array) -> xr.DataArray:
-    """The variance of the aspects that each of the `column_soundings` removes."""
-    rows, axes = site_rows(observations), geometry.horizontal(observations.model)
-    gains = np.full([len(axis.values) for axis in axes], np.nan)
-    cells = tuple(
-        geometry.nearest(a.values, observations.columns[a.name][rows[:, 0]], a.period) for a in axes
-    )
-    gains[cells] = _start(observations, rows, root, aspects).gains()
-    return xr.DataArray(gains, coordinates(axes), dims=[axis.name for axis in axes])
-
-
-def _space(vectors: VectorSet, method: str) -> tuple[Operator, Array]:
-    """The root of the covariance that a method works with, and the aspects in its control."""
-    both = vectors.unfolded()
-    if one_of(method, "method", METHODS) == "exact":
-        return both.initial_norm.root, both.values[:, None] * both.control
-    return matrix(both.initial.T), np.diag(both.values)
-
-
-def _start(observations: Observations, rows: Array, root: Operator, aspects: Array) -> Selection:
-    # Observations after the analysis time run the model, and a user's may not stand threads.
-    runs_own_code = observations.columns["time"].any() and not observations.model.traits.is_trusted
-    threads = single_threaded() if runs_own_code else nullcontext()
-    with threads, progress("candidates", "vectors", root.inputs) as tick:
-        return Selection.start(observations.whitened @ root, rows, aspects, tick)
 
 
 Allowed = Callable[[tuple[int, ...]], Array]

@@ -18,7 +18,7 @@ from xsv.labelled.states import Labelled, pair_up, read_states
 from xsv.labelled.times import Clock
 from xsv.labelled.vectors import is_vector_set, read_vectors
 from xsv.linalg.operators import Array, matrix
-from xsv.methods.targeting.design import column_gains
+from xsv.methods.targeting.impact import column_gains
 from xsv.methods.targeting.sites import column_soundings
 from xsv.models.capabilities import FullModel
 

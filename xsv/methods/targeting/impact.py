@@ -1,0 +1,96 @@
+"""The impact of one sounding at every position."""
+
+from contextlib import nullcontext
+
+import numpy as np
+import xarray as xr
+
+from xsv._system import progress
+from xsv._threads import single_threaded
+from xsv.labelled import geometry
+from xsv.labelled.arguments import one_of
+from xsv.labelled.cf import described, squared
+from xsv.labelled.grid import coordinates
+from xsv.labelled.network_sets import NetworkSet
+from xsv.labelled.observations import Observations
+from xsv.labelled.vectors import VectorSet
+from xsv.linalg.operators import Array, Operator, matrix
+from xsv.linalg.selection import Selection
+from xsv.methods.assimilation.hrr import METHODS, Method, method_name, read_hessian_vectors
+from xsv.methods.assimilation.overstatement import warn_if_overstated
+from xsv.methods.targeting.sites import column_soundings, site_rows
+
+
+def impact_map(
+    svs: xr.Dataset, sounding: xr.Dataset | None = None, *, method: Method | None = None
+) -> xr.DataArray:
+    """The variance that one sounding would remove, at each horizontal grid point.
+
+    Parameters
+    ----------
+    svs
+        Singular vectors whose initial norm is the routine analysis error covariance.
+    sounding
+        A network with one site, which is moved to each point. The default is a radiosonde on the
+        model's levels.
+    method
+        As for `hrr`.
+
+    Returns
+    -------
+    xarray.DataArray
+        The `hrr` reduction at the rank of the whole set.
+    """
+    vectors = read_hessian_vectors(svs)[0]
+    used = method_name(method)
+    columns = column_soundings(vectors.model, sounding, vectors.verification_time)
+    impact = column_gains(columns, *estimate_space(vectors, used))
+    if method is None:
+        warn_if_overstated(vectors, *best_column(columns, impact))
+    attrs = described("variance removed by one sounding", squared(vectors.units), method=used)
+    return impact.rename("impact").assign_attrs(attrs)
+
+
+def column_gains(observations: Observations, root: Operator, aspects: Array) -> xr.DataArray:
+    """The variance of the aspects that each of the `column_soundings` removes."""
+    rows = site_rows(observations)
+    return on_columns(
+        observations, rows, site_statistics(observations, rows, root, aspects).gains()
+    )
+
+
+def on_columns(observations: Observations, rows: Array, values: Array) -> xr.DataArray:
+    """A value for each site as a map, with NaN at the columns that have none."""
+    axes = geometry.horizontal(observations.model)
+    grid = np.full([len(axis.values) for axis in axes], np.nan)
+    cells = tuple(
+        geometry.nearest(a.values, observations.columns[a.name][rows[:, 0]], a.period) for a in axes
+    )
+    grid[cells] = values
+    return xr.DataArray(grid, coordinates(axes), dims=[axis.name for axis in axes])
+
+
+def best_column(columns: Observations, gains: xr.DataArray) -> tuple[NetworkSet, Array]:
+    """The sounding at the peak of a map of gains, and its gain."""
+    peak = gains.isel(gains.argmax(...))
+    is_there = np.all([columns.columns[str(d)] == peak[d].values for d in gains.dims], axis=0)
+    return NetworkSet(columns.take(is_there), 1), peak.values[None]
+
+
+def estimate_space(vectors: VectorSet, method: str) -> tuple[Operator, Array]:
+    """The root of the covariance that a method works with, and the aspects in its control."""
+    both = vectors.unfolded()
+    if one_of(method, "method", METHODS) == "exact":
+        return both.initial_norm.root, both.values[:, None] * both.control
+    return matrix(both.initial.T), np.diag(both.values)
+
+
+def site_statistics(
+    observations: Observations, rows: Array, root: Operator, aspects: Array
+) -> Selection:
+    """What each site sees of the errors and the aspects, before any is chosen."""
+    # Observations after the analysis time run the model, and a user's may not stand threads.
+    runs_own_code = observations.columns["time"].any() and not observations.model.traits.is_trusted
+    threads = single_threaded() if runs_own_code else nullcontext()
+    with threads, progress("candidates", "vectors", root.inputs) as tick:
+        return Selection.start(observations.whitened @ root, rows, aspects, tick)
