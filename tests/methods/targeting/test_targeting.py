@@ -159,6 +159,7 @@ def test_both_intervals_follow_one_trajectory(analysis):
         svs.sv.evolved_targeting(network, "24h", earlier=earlier)
 
 
+@pytest.mark.filterwarnings("ignore:.*estimate overstates")
 def test_the_etkf_on_hessian_vectors_is_the_basic_estimate(flow, hessian_svs):
     networks = {"few": scattered(flow, 3), "many": scattered(flow, 30, 1)}
     expected = hessian_svs.sv.hrr(networks, "basic").isel(rank=-1)
@@ -168,6 +169,7 @@ def test_the_etkf_on_hessian_vectors_is_the_basic_estimate(flow, hessian_svs):
     assert_close(hessian_svs.sv.etkf()["signal_variance"], hessian_svs.sv.impact_map(), 1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:.*sampling noise")
 def test_the_etkf_is_the_kalman_filter_of_the_ensemble(flow, box, tmp_path):
     first = flow.sv.forecast("3h", 1e6 * random_fields(flow, 7))
     second, network = first.sv.forecast("12h"), scattered(flow, 5)

@@ -5,21 +5,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv.errors import InputError
-from xsv.labelled import geometry
+from xsv.errors import InputError, warn
 from xsv.labelled.arguments import positive
 from xsv.labelled.cf import described, finish, squared
-from xsv.labelled.density import density
 from xsv.labelled.flow import read_flow
 from xsv.labelled.network_sets import Networks, NetworkSet
-from xsv.labelled.norms import Criterion
+from xsv.labelled.norms import Criterion, NamedNorm
 from xsv.labelled.regions import Region
 from xsv.labelled.states import Labelled, pair_up, read_states
 from xsv.labelled.times import Clock
 from xsv.labelled.vectors import is_vector_set, read_vectors
-from xsv.linalg.operators import Array, matrix
-from xsv.methods.targeting.impact import column_gains
+from xsv.linalg.operators import Array
+from xsv.methods.assimilation.overstatement import warn_if_overstated
+from xsv.methods.targeting.impact import best_column
 from xsv.methods.targeting.sites import column_soundings
+from xsv.methods.targeting.transforms import LocalTransform, Transform
 from xsv.models.capabilities import FullModel
 
 
@@ -33,6 +33,7 @@ def etkf(
     region: Region | None = None,
     inflation: float = 1.0,
     sounding: xr.Dataset | None = None,
+    localisation: float | None = None,
 ) -> xr.Dataset:
     """The change that observations are expected to make to a forecast, judged from an ensemble.
 
@@ -55,22 +56,26 @@ def etkf(
         A factor on the departures.
     sounding
         The one-site network of a summary map. The default is a radiosonde.
+    localisation
+        The distance in km at which an observation's weight on the forecast has tapered to zero
+        (Gaspari and Cohn 1999; Hunt et al. 2007). It must exceed the way that the signal travels
+        between the two times.
 
     Returns
     -------
     xarray.Dataset
         `signal_variance` and its `fraction` of the `ensemble_variance`, by network or by site. For
         networks, `signal_map` shows where the signal lies at the verifying time, in the region or
-        not.
+        not. For an ensemble, `chance_fraction` is what unrelated members would give.
     """
     model = read_flow(ds).model
-    criterion = Criterion.now(model, norm, region)
+    criterion, vectors = Criterion.now(model, norm, region), None
     if observing is None and verifying is None and is_vector_set(ds):
-        both = read_vectors(ds).unfolded()
-        first, second, own = both.initial, both.evolved, both.criteria[0]
-        deadline = both.verification_time
-        if len(both.criteria) > 1:
+        vectors = read_vectors(ds)
+        if len(vectors.criteria) > 1:
             raise InputError("the vectors have several criteria; give observing and verifying")
+        both, own = vectors.unfolded(), vectors.criteria[0]
+        first, second, deadline = both.initial, both.evolved, own.time
         criterion = Criterion(
             0.0,
             own.norm if norm is None else norm,
@@ -80,34 +85,55 @@ def etkf(
         first, second = _departures(model, observing, verifying)
         deadline = _interval(model, observing, verifying)
     first, second = (positive(inflation, "inflation") * each for each in (first, second))
-    final = criterion.measure(model)(second)
-    aspects = np.asarray(np.linalg.qr(final.T, mode="r"))
+    transform = Transform(model, criterion, first, second)
+    if localisation is not None:
+        transform = LocalTransform(
+            model, criterion, first, second, positive(localisation, "localisation")
+        )
 
-    units = squared(model.norm(criterion.norm).units)
-    extra = None if networks is None else NetworkSet.read(model, networks).before(deadline)
-    result = xr.Dataset()
-    if extra is None:
-        signal = column_gains(column_soundings(model, sounding, deadline), matrix(first.T), aspects)
+    units, variance = squared(model.norm(criterion.norm).units), transform.variance
+    result = xr.Dataset(
+        {"ensemble_variance": ((), variance, described("variance of the ensemble", units))}
+    )
+    if networks is None:
+        columns = column_soundings(model, sounding, deadline)
+        signal, chance = transform.by_column(columns)
     else:
-        seen, dims = extra.joined.whitened(first).T, [a.name for a in geometry.horizontal(model)]
-        roots = [_signal_root(seen[rows]) for rows in extra.rows]
-        signal = xr.DataArray([np.sum((r @ aspects.T) ** 2) for r in roots], dims="network")
-        maps = [density(model, criterion.norm, r @ second, dims, summed=True) for r in roots]
+        extra = NetworkSet.read(model, networks).before(deadline)
+        signal, chance, maps = transform.by_network(extra)
         meaning = described("signal variance in each cell at the verifying time", units)
-        result["signal_map"] = xr.concat(maps, "network").assign_attrs(meaning)
-    variance = np.sum(aspects**2)
+        result["signal_map"] = maps.assign_attrs(meaning)
     result["signal_variance"] = signal.assign_attrs(described("signal variance", units))
     result["fraction"] = (signal / (variance or 1)).assign_attrs(
         described("fraction of the variance")
     )
-    result["ensemble_variance"] = ((), variance, described("variance of the ensemble", units))
-    return finish(extra.labelled(result) if extra else result, "Ensemble transform Kalman filter")
+    if vectors is None:
+        meaning = described("fraction that unrelated members would give")
+        result["chance_fraction"] = (chance / (variance or 1)).assign_attrs(meaning)
+        _warn_of_chance(result, len(first))
+    elif isinstance(vectors.initial_norm, NamedNorm):
+        warn(
+            f"these vectors have a unit {vectors.initial_norm.name} norm and are no analysis "
+            f"errors, so the {100 * result['fraction'].max():.3g} % removed means little; solve "
+            "with initial_norm= an analysis error covariance"
+        )
+    elif inflation == 1 and all(each is None for each in (norm, region, localisation)):
+        checked = best_column(columns, signal) if networks is None else (extra, signal.values)
+        warn_if_overstated(vectors, *checked, remedy="use hrr or impact_map with method='exact'")
+    result = result if networks is None else extra.labelled(result)
+    return finish(result, "Ensemble transform Kalman filter")
 
 
-def _signal_root(seen: Array) -> Array:
-    """Rows S with SᵀS = I - (I + YᵀY)⁻¹."""
-    _, values, directions = np.linalg.svd(seen, full_matrices=False)
-    return (values / np.sqrt(1 + values**2))[:, None] * directions
+def _warn_of_chance(result: xr.Dataset, members: int) -> None:
+    """Warn if sampling noise makes up much of a signal that is not negligible."""
+    found, chance = (result[name].values.ravel() for name in ("fraction", "chance_fraction"))
+    if (doubtful := np.flatnonzero((chance > found / 2) & (found > 0.05))).size:
+        worst = doubtful[chance[doubtful].argmax()]
+        warn(
+            f"{members} members are too few for these observations: they remove "
+            f"{100 * found[worst]:.3g} % of the variance, where sampling noise alone would give "
+            f"{100 * chance[worst]:.3g} %; use more members, or a shorter localisation="
+        )
 
 
 def _departures(
