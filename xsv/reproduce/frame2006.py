@@ -65,7 +65,12 @@ def _evolved(flow: xr.Dataset) -> Iterable[Finding]:
     x, z = flow["x"].values, flow["z"].values
     networks = [network(x=each, z=z, variable="psi", error=1) for each in x]
     networks += [network(x=x, z=each, variable="psi", error=1) for each in z]
-    reductions = np.array([evolved_targeting(svs, networks, lead)["reduction"] for lead in _LEADS])
+    reductions = np.array(
+        [
+            evolved_targeting(svs, networks, lead, response="projection")["reduction"]
+            for lead in _LEADS
+        ]
+    )
     columns, levels = np.split(reductions, [len(x)], axis=1)
 
     ratio = levels[0] / sensitivity_map(svs, "z").values

@@ -49,9 +49,9 @@ def test_evolved_targeting_of_frame_2006(thesis):
         z: xsv.network(x=thesis["x"], z=z, variable="psi", error=1) for z in thesis["z"].values
     }
     for lead, expected in {0: 1251, 6: 2376, 12: 3366, 24: 3141, 36: 2119, 48: 1513}.items():
-        found = svs.sv.evolved_targeting([*columns.values(), *levels.values()], f"{lead}h")[
-            "reduction"
-        ]
+        found = svs.sv.evolved_targeting(
+            [*columns.values(), *levels.values()], f"{lead}h", response="projection"
+        )["reduction"]
         assert float(found[:120].sum()) == pytest.approx(expected, abs=1)
         assert (found[120:].min() < 0) == (lead >= 12)
 
@@ -134,8 +134,7 @@ def test_with_all_vectors_eq_5_18_is_the_dense_trace_of_eq_5_5(flow, box, respon
 
     options = {
         "response": response,
-        "covariance": assumed,
-        "weight": 0.7,
+        **({"weight": 0.7} if response == "projection" else {"covariance": assumed}),
         "variance": 5,
         "n": "all",
     }
@@ -152,7 +151,8 @@ def test_both_intervals_follow_one_trajectory(analysis):
     svs = earlier.sv.forecast("12h").sv.solve("12h", 4)
     network = scattered(earlier, 5)
     given, backward = (
-        svs.sv.evolved_targeting(network, "12h", earlier=each) for each in (earlier, None)
+        svs.sv.evolved_targeting(network, "12h", response="projection", earlier=each)
+        for each in (earlier, None)
     )
     assert_close(backward["reduction"], given["reduction"], 1e-5)
     with pytest.raises(xsv.InputError, match="does not lead here"):
@@ -241,3 +241,18 @@ def test_the_diagonal_response_ignores_correlated_errors(small_eady):
     networks = [xsv.soundings(x=3000, correlation_depth=depth) for depth in (0.0, 2.0)]
     plain, correlated = svs.sv.evolved_targeting(networks, "6h", response="diagonal")["reduction"]
     assert_close(correlated, plain)
+
+
+def test_the_default_response_says_what_it_ignores(flow, hessian_svs, covariance):
+    good = scattered(flow, 20)
+    useless = good.assign(error=1e4 * good["error"])
+    with pytest.warns(xsv.XsvWarning, match=r"ignores .* errors .* [\d.]+e-\d+ % by 3D-Var"):
+        default = hessian_svs.sv.evolved_targeting(useless, "6h")
+    named = hessian_svs.sv.evolved_targeting(good, "6h", response="projection")
+    assert_close(default["fraction"], named["fraction"])
+    for options in (
+        {"response": "3dvar", "weight": 0.5},
+        {"response": "projection", "covariance": covariance},
+    ):
+        with pytest.warns(xsv.XsvWarning, match="is ignored by the response"):
+            hessian_svs.sv.evolved_targeting(good, "6h", **options)

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from xsv.errors import InputError
+from xsv.errors import InputError, warn
 from xsv.labelled import geometry
 from xsv.labelled.arguments import one_of, positive
 from xsv.labelled.cf import finish, squared
@@ -35,7 +35,7 @@ def evolved_targeting(
     networks: Networks,
     lead: Time,
     *,
-    response: Literal["projection", "diagonal", "3dvar"] = "projection",
+    response: Literal["projection", "diagonal", "3dvar"] | None = None,
     covariance: xr.Dataset | None = None,
     weight: float = 1.0,
     observation_error: bool = False,
@@ -61,7 +61,8 @@ def evolved_targeting(
     response
         How the assimilation responds: "3dvar", BHᵀ(R + HBHᵀ)⁻¹H (eq. 5.24); "diagonal", the same
         with only the diagonal of the bracket (5.30); or "projection", which corrects the state at
-        the grid points nearest to the observations and nowhere else (5.31).
+        the grid points nearest to the observations and nowhere else (5.31). The default is the
+        projection, with a warning: it heeds neither the observations' errors nor their variables.
     covariance
         The B that "3dvar" and "diagonal" assume. The default is `background_error()`.
     weight
@@ -83,7 +84,10 @@ def evolved_targeting(
     xarray.Dataset
         As from `hrr`, without `rank`.
     """
-    one_of(response, "response", ("projection", "diagonal", "3dvar"))
+    used = one_of(response or "projection", "response", ("projection", "diagonal", "3dvar"))
+    if covariance is not None if used == "projection" else weight != 1:
+        unused = "covariance" if used == "projection" else "weight"
+        warn(f"{unused}= is ignored by the response {used!r}")
     vectors, share = require_optimal(read_vectors(svs)), positive(weight, "weight")
     if not isinstance(covariance, xr.Dataset | None):
         raise InputError("covariance must come from background_error or assimilate")
@@ -99,28 +103,40 @@ def evolved_targeting(
     before = _earlier_flow(vectors.flow, length, earlier)
     errors = read_vectors(solve(before, lead, n, norm=norm, region=region)).unfolded().evolved
     aspects = _gradients(vectors.unfolded())
-    if response == "projection":
-        usual = float(model.state.size)
-        responses = _projections(extra, share * aspects, errors, observation_error)
-    else:
-        assumed = read_initial_norm(
-            model, background_error(svs) if covariance is None else covariance
-        )
-        assert isinstance(assumed, Covariance)
-        usual = mean_square(assumed, norm)
-        responses = _variational(extra, aspects, errors, assumed, response)
-    wanted = usual if variance is None else positive(variance, "variance")
-    scale = wanted / np.sum(model.norm(norm).factor(errors) ** 2)
+    projected, size = aspects @ errors.T, np.sum(model.norm(norm).factor(errors) ** 2)
 
-    projected, reductions = aspects @ errors.T, []
-    for gain, seen, own in responses:
-        removed = 2 * np.sum(gain @ projected * seen) - np.sum(gain @ gain.T * (seen @ seen.T))
-        added = np.sum(own[:, None] * gain**2) if observation_error else 0.0
-        reductions.append(scale * removed - added)
-    routine = xr.DataArray(scale * np.sum(projected**2))
-    units = squared(model.norm(vectors.criteria[0].norm).units)
-    result = report(routine, np.array(reductions), extra, units)
-    return finish(result, "Targeting with evolved background errors", response=response)
+    def scored(networks: NetworkSet, response: str) -> xr.Dataset:
+        if response == "projection":
+            usual = float(model.state.size)
+            responses = _projections(networks, share * aspects, errors, observation_error)
+        else:
+            assumed = read_initial_norm(
+                model, background_error(svs) if covariance is None else covariance
+            )
+            assert isinstance(assumed, Covariance)
+            usual = mean_square(assumed, norm)
+            responses = _variational(networks, aspects, errors, assumed, response)
+        scale = (usual if variance is None else positive(variance, "variance")) / size
+        reductions = []
+        for gain, seen, own in responses:
+            removed = 2 * np.sum(gain @ projected * seen) - np.sum(gain @ gain.T * (seen @ seen.T))
+            added = np.sum(own[:, None] * gain**2) if observation_error else 0.0
+            reductions.append(scale * removed - added)
+        routine = xr.DataArray(scale * np.sum(projected**2))
+        units = squared(model.norm(vectors.criteria[0].norm).units)
+        return report(routine, np.array(reductions), networks, units)
+
+    result = scored(extra, used)
+    if response is None:
+        fractions = np.ravel(result["fraction"])
+        best = NetworkSet(extra.joined.take(extra.rows[fractions.argmax()]), 1)
+        warn(
+            "the default response, a projection, ignores the observations' errors and variables: "
+            f"the best network removes {100 * fractions.max():.3g} % by it, and "
+            f"{100 * scored(best, '3dvar')['fraction']:.3g} % by 3D-Var; pass response='3dvar', or "
+            "'projection' for the experiment of Frame (2006)"
+        )
+    return finish(result, "Targeting with evolved background errors", response=used)
 
 
 def _earlier_flow(flow: Flow, lead: float, earlier: xr.Dataset | None) -> xr.Dataset:
