@@ -1,5 +1,7 @@
 """Perturbations, ensemble forecasts and what they show."""
 
+import re
+
 import numpy as np
 import pytest
 import scipy.stats
@@ -19,6 +21,7 @@ from helpers import (
 import xsv
 
 TRUNCATED = scipy.stats.truncnorm(-3, 3)
+ANY_SIZE = pytest.mark.filterwarnings("ignore:.*unrealistically large")
 LEADS = ["0h", "100min", "12h"]
 
 
@@ -32,6 +35,7 @@ def members(flow, svs):
     return flow.sv.ensemble(svs.sv.perturbations(6, 0.3), LEADS).compute()
 
 
+@ANY_SIZE
 def test_perturbations_sample_the_projected_covariance(flow, svs):
     drawn = svs.sv.perturbations(6000, amplitude=2)
     psi, vectors = rows(drawn["psi"], flow), rows(svs.sv.unfold()["psi_initial"], flow)
@@ -42,6 +46,7 @@ def test_perturbations_sample_the_projected_covariance(flow, svs):
     assert_close(svs.sv.perturbations(4, amplitude=2)["psi"], drawn["psi"][:4])
 
 
+@ANY_SIZE
 def test_coefficients_are_truncated_and_not_clipped(small_eady):
     drawn = (
         small_eady.sv.solve("24h", "all").sv.perturbations(4000)["coefficient"].values[::2].ravel()
@@ -51,6 +56,7 @@ def test_coefficients_are_truncated_and_not_clipped(small_eady):
     assert drawn.var() == pytest.approx(TRUNCATED.var(), abs=0.012)
 
 
+@ANY_SIZE
 def test_several_sets_with_an_amplitude_each(flow, box):
     now = flow.sv.forecast("12h")
     earlier, first = flow.sv.solve("12h", 2), now.sv.solve("24h", 2).sv.unfold()
@@ -74,6 +80,7 @@ def test_several_sets_with_an_amplitude_each(flow, box):
         xsv.perturbations([first, now.sv.solve("18h", 2)])
 
 
+@ANY_SIZE
 def test_the_operational_recipe(small_sphere):
     north = small_sphere.sv.solve("24h", 10, region={"lat": slice(30, 90)})
     south = small_sphere.sv.solve("24h", 10, region={"lat": slice(-90, -30)}, orthogonal_to=north)
@@ -91,7 +98,10 @@ def test_calibration_matches_the_spread_to_an_error(flow, svs, box):
     mask = mask_of(box, flow)
     wanted = np.sqrt(np.sum(energy_factor(error, flow, mask) ** 2) / 3)
     amplitude = svs.sv.calibrate(error, "12h", region=box)
-    assert svs.sv.calibrate(wanted, "12h", region=box) == pytest.approx(amplitude)
+    mean = wanted / np.sqrt((area_weights(flow) * mask).sum())
+    assert svs.sv.calibrate(mean.item(), "12h", region=box) == pytest.approx(amplitude)
+    size = np.sqrt((flow.sv.norm(error, region=box) ** 2).mean())
+    assert svs.sv.calibrate(size, "12h", region=box) == pytest.approx(amplitude)
     evolved = flow.sv.propagate(svs.sv.unfold()["psi_initial"], "12h")
     spread = amplitude * np.sqrt(TRUNCATED.var() * np.sum(energy_factor(evolved, flow, mask) ** 2))
     assert spread / wanted == pytest.approx(1)
@@ -153,6 +163,7 @@ def test_clusters_find_planted_groups(flow, tmp_path):
     )
 
 
+@ANY_SIZE
 def test_nonlinearity_grows_in_proportion_to_the_amplitude(small_sphere, small_eady, tmp_path):
     def measured(flow, amplitude):
         added = flow.sv.solve("24h", 3).sv.perturbations(2, amplitude)
@@ -199,6 +210,37 @@ def test_members_that_are_no_twins_have_no_linearity(members):
         members.isel(realization=[1, 2]).sv.linearity()
 
 
+@ANY_SIZE
 def test_an_ensemble_warns_of_scales_that_it_drops(small_sphere, sample_svs):
     with pytest.warns(xsv.XsvWarning, match="left out"):
         small_sphere.sv.ensemble(sample_svs.sv.perturbations(2), "0h")
+
+
+def test_a_number_is_the_spread_within_the_region(flow, box):
+    svs = flow.sv.solve("24h", 3, region=box)
+    added = svs.sv.perturbations(4000, svs.sv.calibrate(0.2, norm="kinetic"))
+    final = flow.sv.fields(flow.sv.propagate(added, "24h"))
+    energy = (final["v"] ** 2 + final.get("u", 0) ** 2).mean("realization") / 2
+    mean = energy.weighted(area_weights(flow) * mask_of(box, flow)).mean()
+    # The Eady model's norm gives its lids full weight, so its seven levels sum to 7/6.
+    assert float(mean) * (7 / 6 if "x" in flow.dims else 1) == pytest.approx(0.2**2, rel=0.06)
+
+
+def test_unphysical_sizes_are_told_with_a_remedy_that_works(flow, svs):
+    with pytest.warns(xsv.XsvWarning, match="unrealistically large") as caught:
+        large = flow.sv.fields(svs.sv.perturbations(4, 20))
+    wind, factor = re.search(r"reach (\S+) .* by (\S+),", str(caught[0].message)).groups()
+    assert float(wind) == pytest.approx(
+        np.hypot(large["v"], large.get("u", 0)).values.max(), rel=0.01
+    )
+    svs.sv.perturbations(4, 20 * float(factor))
+    with pytest.warns(xsv.XsvWarning, match="correction is too large"):
+        svs.sv.corrected_forecast(svs, k=[1, 20], time="0h")
+
+
+def test_evolved_vectors_that_swamp_the_others(hessian_svs):
+    with pytest.warns(xsv.XsvWarning, match="swamp") as caught:
+        hessian_svs.sv.perturbations(2, 0.01, evolved=hessian_svs, evolved_amplitude=0.1)
+    factor = float(re.search(r"by (\S+) to", str(caught[0].message))[1])
+    sizes = hessian_svs.sv.norm(hessian_svs)
+    assert 0.1 * factor == pytest.approx(0.01 * np.sqrt((sizes**2).values.mean()), rel=0.05)

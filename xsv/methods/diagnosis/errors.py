@@ -13,6 +13,7 @@ from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.methods.dynamics.evolve import forecast, read_perturbations
+from xsv.methods.dynamics.sizes import excess
 
 _NULL = 1e-7
 """Singular values below this fraction of the first are zero but for rounding."""
@@ -126,12 +127,13 @@ def corrected_forecast(
         How long to run, if not for the optimisation time.
     """
     vectors = read_vectors(svs)
-    states = read_perturbations(vectors.model, correction).dataset(
-        vectors.model, vectors.model.variables
-    )
+    given = read_perturbations(vectors.model, correction)
+    states = given.dataset(vectors.model, vectors.model.variables)
     factors = np.asarray(k)
     if factors.dtype.kind not in "iuf" or factors.ndim > 1:
         raise InputError(f"k must be a number or a list of numbers, not {k!r}")
+    if large := excess(vectors.model, np.abs(factors).max(initial=0) * given.block):
+        warn(f"the correction is too large: it reaches {large[0]}; multiply k by {large[1]:.2g}")
     dims = ["k"][: factors.ndim]
     scale = xr.DataArray(factors, {"k": (dims, 1.0 * factors, described("scale factor"))}, dims)
     if time is None:

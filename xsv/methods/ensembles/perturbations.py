@@ -9,17 +9,21 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError, warn
+from xsv.labelled import geometry
 from xsv.labelled.arguments import Seed, generator, positive, whole_number
 from xsv.labelled.cf import described, listed, numbered, realizations
 from xsv.labelled.flow import same_flow
-from xsv.labelled.norms import NamedNorm
+from xsv.labelled.grid import model_axes
+from xsv.labelled.norms import Criterion, NamedNorm
 from xsv.labelled.regions import Region
 from xsv.labelled.states import Labelled, States, require_states
 from xsv.labelled.times import Time
 from xsv.labelled.vectors import Sets, VectorSet, read_sets
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.methods.dynamics.evolve import read_perturbations
+from xsv.methods.dynamics.sizes import excess
 from xsv.methods.vectors.variance import chosen_criteria
+from xsv.models.capabilities import FullModel
 
 Amplitude = float | Sequence[float] | Mapping[Any, float]
 
@@ -48,7 +52,8 @@ def perturbations(
         An even number. Each even member is the opposite of the one before.
     amplitude
         The width of the Gaussian: a number, one for each set of a list, or a mapping from the
-        `set` labels of a combined set.
+        `set` labels of a combined set. The default of 1 suits Hessian singular vectors. A unit of
+        energy is far more than an analysis error, so other sets need less; see `calibrate`.
     rng
         The seed or generator. More members leave the first ones as they were.
     evolved
@@ -64,12 +69,19 @@ def perturbations(
     if whole_number(members, "members", 2) % 2:
         raise InputError(f"members come in plus-minus pairs, so {members} must be even")
     first, directions, widths = _directions(svs, amplitude, evolved, evolved_amplitude)
+    if own := sum(len(each.unfolded()) for each in read_sets(evolved)):
+        _warn_if_swamped(first, widths[:, None] * directions, own)
     require_states(first.model, members, "fewer members")
     tail = scipy.special.ndtr(-_CUT)
     chances = generator(rng).uniform(tail, 1 - tail, (members // 2, len(widths)))
     signs = np.tile([[1.0], [-1.0]], (members // 2, 1))
     drawn = widths * scipy.special.ndtri(chances)
     states = States.along(signs * np.repeat(drawn @ directions, 2, axis=0), realizations(members))
+    if large := excess(first.model, states.block[::2]):
+        warn(
+            f"these perturbations are unrealistically large: they reach {large[0]}; multiply the "
+            f"amplitudes by {large[1]:.2g}, or calibrate them"
+        )
     result = states.dataset(first.model, first.model.variables)
     result["coefficient"] = xr.DataArray(
         signs * np.repeat(drawn, 2, axis=0),
@@ -100,7 +112,8 @@ def calibrate(
     svs, amplitude, evolved, evolved_amplitude
         As for `perturbations`.
     error
-        The size to match in the norm, or forecast errors whose root-mean-square size it is.
+        Forecast errors, or their size as a mean over the region: in the kinetic norm, 2 means
+        2 m s-1 in each wind component there. A result of `norm` for the same region serves too.
     time, norm, region
         Where to match. Each is by default the first set's own; `time="0h"` matches at the start.
     """
@@ -112,13 +125,33 @@ def calibrate(
     if isinstance(error, xr.Dataset) or np.ndim(error):
         errors = read_perturbations(model, error).block  # type: ignore[arg-type]
         error = np.sqrt(squared_lengths(measure(errors)).mean())
-    elif isinstance(error, xr.DataArray | np.ndarray):
-        error = error.item()
+    else:
+        # The result of `norm` is already a sum over just the region.
+        share = 1 if getattr(error, "name", "") == "norm" else _share(model, criteria[0])
+        error = share**0.5 * positive(np.asarray(error).item(), "error")
     sizes = squared_lengths(measure(model.propagator(criteria[0].time)(directions)))
     kept = 1 - 2 * _CUT * np.exp(-(_CUT**2) / 2) / np.sqrt(2 * np.pi) / scipy.special.erf(
         _CUT / 2**0.5
     )
     return positive(error, "error") / float(np.sqrt(kept * widths**2 @ sizes))
+
+
+def _warn_if_swamped(first: VectorSet, directions: Array, evolved: int) -> None:
+    """Warn if the last, evolved, directions are typically far larger than the others."""
+    squares = squared_lengths(first.model.norm(first.criteria[0].norm).factor(directions))
+    if (ratio := np.sqrt(squares[-evolved:].mean() / squares[:-evolved].mean())) > 3:
+        warn(
+            f"the evolved vectors are {ratio:.3g} times as large as the initial ones, and swamp "
+            f"them; multiply evolved_amplitude by {1 / ratio:.2g} to match them"
+        )
+
+
+def _share(model: FullModel, criterion: Criterion) -> float:
+    """The region's share of the domain, if the norm is a mean; one without units is a sum."""
+    if criterion.region is None or model.norm(criterion.norm).units == "1":
+        return 1.0
+    axes = [model_axes(model)[str(dim)] for dim in criterion.region.dims]
+    return float((geometry.shares(axes) * criterion.region).sum())
 
 
 def _directions(
