@@ -2,6 +2,7 @@
 
 import functools
 import warnings
+from pathlib import Path
 
 import dask
 import numpy as np
@@ -221,3 +222,8 @@ def saved(ds, folder):
     ds.to_netcdf(path)
     assert_cf(path)
     return xr.load_dataset(path)
+
+
+def stored(name, version=1):
+    """A file that an earlier release wrote."""
+    return xr.load_dataset(Path(__file__).parent / "files" / f"v{version}_{name}.nc")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from helpers import assert_close
+from helpers import assert_close, stored
 
 import xsv
 
@@ -60,10 +60,6 @@ def test_notebooks_are_stored_without_output():
     ]
     assert len(notebooks) == 5
     assert not any(cell.get("outputs") for each in notebooks for cell in each["cells"])
-
-
-def stored(name):
-    return xr.load_dataset(ROOT / "tests" / "files" / f"v1_{name}.nc")
 
 
 @pytest.mark.parametrize(

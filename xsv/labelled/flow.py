@@ -15,8 +15,10 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.cf import BASIC_STATE_SIZE, CODE, MODEL, finish, record
 from xsv.labelled.grid import coordinates, extent, model_axes, without_copies
+from xsv.labelled.migrations import format_version, upgraded_labels
 from xsv.labelled.models import read_model
 from xsv.labelled.states import States, read_states
+from xsv.labelled.times import Clock
 from xsv.labelled.user.attached import Attached
 from xsv.models.capabilities import OBSERVED, FullModel
 
@@ -86,7 +88,7 @@ def read_flows(ds: xr.Dataset) -> tuple[FullModel, States]:
     """The model of a Dataset, and its basic states with any extra dimensions."""
     model = read_model(ds)
     if is_flow(ds, model):
-        return model, read_states(model, ds, "the flow")
+        return model, _upgraded(ds, model, read_states(model, ds, "the flow"))
     carried = [name + _BASIC for name in model.variables]
     basic = xr.Dataset({name: without_copies(ds[name]) for name in carried})
     states = read_states(model, basic, "the flow", _BASIC)
@@ -96,7 +98,11 @@ def read_flows(ds: xr.Dataset) -> tuple[FullModel, States]:
             f"{carried[0]!r} is not the flow that this result was computed on, perhaps because "
             "arithmetic on the whole Dataset changed it; call the method on the flow itself"
         )
-    return model, states
+    return model, _upgraded(ds, model, states)
+
+
+def _upgraded(ds: xr.Dataset, model: FullModel, flows: States) -> States:
+    return States(flows.block, upgraded_labels(flows.rows, Clock(model), format_version(ds)))
 
 
 def read_flow(ds: xr.Dataset) -> Flow:

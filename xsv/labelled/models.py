@@ -10,7 +10,7 @@ from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.cf import BASIC_STATE_SIZE, CODE, MODEL, read_record
 from xsv.labelled.grid import finite_values, on_grid, without_copies
-from xsv.labelled.migrations import upgraded_settings
+from xsv.labelled.migrations import format_version, upgraded_settings
 from xsv.labelled.user import storage
 from xsv.labelled.user.attached import Attached
 from xsv.linalg.operators import Array, Operator, matrix
@@ -94,5 +94,4 @@ def _restore(ds: xr.Dataset, load: Loader) -> FullModel:
         raise detached()
     if name not in _RESTORERS:
         raise InputError(f"the model {name!r} is unknown to this version of xsv")
-    version = ds.variables[MODEL].attrs["format_version"]
-    return _RESTORERS[name](upgraded_settings(name, settings, version), load)
+    return _RESTORERS[name](upgraded_settings(name, settings, format_version(ds)), load)

@@ -9,6 +9,8 @@ import xarray as xr
 
 from xsv._system import progress
 from xsv.errors import InputError
+from xsv.labelled.cf import finish
+from xsv.labelled.dates import dated
 from xsv.labelled.flow import Flow, is_flow, read_flow, read_flows, write_flows
 from xsv.labelled.models import read_model
 from xsv.labelled.norms import norm_name
@@ -123,7 +125,8 @@ def forecast(
     Returns
     -------
     xarray.Dataset
-        The forecast `psi`, with its `lead_time`. It is a flow in its turn.
+        The forecast `psi`, with its `lead_time`, its valid `time` and its
+        `forecast_reference_time`. It is a flow in its turn.
     """
     model, flows = read_flows(ds)
     clock = Clock(model)
@@ -151,7 +154,8 @@ def forecast(
         final.reshape(rows.size, -1), row_numbers(rows.assign_coords(lead_time=lead_time))
     )
     result = write_flows(model, states, "Forecast")
-    return result if np.ndim(time) else result.isel(lead_time=0)  # type: ignore[arg-type]
+    result = result if np.ndim(time) else result.isel(lead_time=0)  # type: ignore[arg-type]
+    return finish(dated(result, flows.rows, clock), "Forecast")
 
 
 def regrid(ds: xr.Dataset, state: Perturbation) -> Perturbation:

@@ -8,6 +8,7 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.arguments import whole_number
 from xsv.labelled.cf import MODEL, RECORDS, finish, listed
+from xsv.labelled.dates import dated
 from xsv.labelled.flow import Flow, bare_flow, read_flow
 from xsv.labelled.grid import coordinates, model_axes, on_grid
 from xsv.labelled.states import Labelled
@@ -96,7 +97,7 @@ def ensemble(
         result[f"{name}_control"] = unperturbed.assign_attrs({**field.attrs, "long_name": title})
     lead_time = clock.lead_time(np.add(lengths, clock.elapsed(start)))
     coords = {"lead_time": lead_time, MODEL: start[MODEL].variable, **coordinates(axes.values())}
-    return finish(result.assign_coords(coords), "Ensemble forecast")
+    return finish(dated(result.assign_coords(coords), start, clock), "Ensemble forecast")
 
 
 def _forecast_block(

@@ -1,0 +1,44 @@
+"""The labels of a forecast: when it starts, how long it has run, and when it is valid."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from xsv.labelled.times import Clock
+
+START, VALID = "forecast_reference_time", "valid_time"
+
+_Labelled = TypeVar("_Labelled", xr.Dataset, xr.DataArray)
+
+
+def dated(forecast: _Labelled, origin: xr.Dataset | xr.DataArray, clock: Clock) -> _Labelled:
+    """Forecasts from `origin`, whose `time` becomes their start plus their `lead_time`.
+
+    If both are dimensions, `time` cannot hold the table. It then stays the start, and is marked
+    so, beside a `valid_time`.
+    """
+    start = origin.coords.get(START, origin.coords.get("time"))
+    unit = 1.0 if clock.model.traits.is_dimensional else clock.model.time_unit
+    if start is None or unit is None or not _is_date(start):
+        return forecast
+    lead = forecast["lead_time"].variable
+    begun = start.variable.to_base_variable()
+    sizes = {**begun.sizes, **lead.sizes}
+    elapsed = xr.Variable(lead.dims, clock.elapsed(forecast)).set_dims(sizes).values
+    spans = np.asarray(np.round(1e6 * unit * elapsed), "int64").astype("timedelta64[us]")
+    dates = begun.set_dims(sizes).values + (
+        spans if start.dtype.kind == "M" else spans.astype(object)
+    )
+    valid = xr.Variable(tuple(sizes), np.asarray(dates))
+    valid.attrs = {**start.attrs, "standard_name": "time", "long_name": "time"}
+    begun.attrs = {**start.attrs, "standard_name": START, "long_name": "start of the forecast"}
+    forecast = forecast.drop_vars([START, VALID], errors="ignore")
+    if "time" in forecast.dims and valid.dims != ("time",):
+        return forecast.assign_coords({"time": begun, VALID: valid})
+    return forecast.assign_coords({"time": valid, START: begun})
+
+
+def _is_date(label: xr.DataArray) -> bool:
+    first: Any = next(label.values.flat, None)
+    return label.dtype.kind == "M" or hasattr(first, "calendar")
