@@ -6,7 +6,7 @@ variables are something else, it has the suffix `_basic`.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +70,19 @@ def write_flows(model: FullModel, states: States, title: str, **attrs: object) -
     """A flow Dataset of whole states."""
     ds = states.dataset(model, model.variables, whole=True).assign(_constants(model))
     return finish(ds.assign_coords({MODEL: _record(model)}), title, **attrs)
+
+
+def differing_constants(models: Sequence[FullModel], rows: xr.DataArray) -> dict[str, xr.Variable]:
+    """The constants in which the models of some `rows` differ, along those dimensions."""
+    return {
+        name: xr.Variable(
+            (*rows.dims, *(axis.name for axis in first.axes)),
+            np.reshape([m.constants[name].values for m in models], rows.shape + first.values.shape),
+            dict(first.attrs),
+        )
+        for name, first in models[0].constants.items()
+        if any(model.constants[name] is not first for model in models)
+    }
 
 
 def is_flow(ds: xr.Dataset, model: FullModel) -> bool:

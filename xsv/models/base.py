@@ -40,6 +40,9 @@ class BaseModel:
         model.state = state
         return model
 
+    def onward(self) -> Self:
+        return self
+
     def homogeneous_errors(self, length: float, depth: float) -> Operator | None:
         return None
 
@@ -70,6 +73,9 @@ class _Completed:
     @property
     def traits(self) -> Traits:
         return getattr(self._model, "traits", Traits(has_forecast=hasattr(self._model, "forecast")))
+
+    def onward(self) -> Self:
+        return self
 
     def starting_from(self, state: Array) -> "_Completed":
         if hasattr(self._model, "starting_from"):

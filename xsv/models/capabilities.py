@@ -46,6 +46,9 @@ class Evolving(Protocol):
     def starting_from(self, state: Array) -> Self:
         """The same model about another basic state."""
 
+    def onward(self) -> Self:
+        """The model in which a forecast from this state goes on: as a rule, this one."""
+
     def forecast(self, states: Array, times: Sequence[float]) -> Array:
         """The nonlinear forecasts of a block of whole states, by time and then by state."""
 

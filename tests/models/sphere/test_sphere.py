@@ -267,3 +267,21 @@ def test_extra_dimensions_of_the_analysis_are_kept(analysis, small_sphere):
 def test_bad_arguments(analysis, arguments, message):
     with pytest.raises(xsv.InputError, match=message):
         xsv.sphere(analysis, **arguments)
+
+
+def test_a_frozen_forecast_goes_on_under_the_same_forcing(analysis, tmp_path):
+    both = xr.concat([analysis, analysis / 2], "case")
+    flows = xsv.sphere(both, 6, time_step="1h", frozen=True)
+    added = 1e5 * random_fields(flows.isel(case=0), 1).rename(member="realization")
+    halfway, flow = flows.sv.forecast("12h", added[0]), flows.isel(case=1)
+    halfway.sv.fields()
+    halfway.to_netcdf(tmp_path / "halfway.nc")
+    expected = flow.sv.forecast("24h", added[0])["psi"] - flow["psi"]
+    for start in (
+        xr.load_dataset(tmp_path / "halfway.nc").isel(case=1),
+        flow.sv.ensemble(added, "12h").squeeze(),
+    ):
+        assert_close(start.sv.forecast("12h")["psi"] - flow["psi"], expected)
+        assert start.sv.check()["passed"]
+    with pytest.raises(xsv.InputError, match="varies along 'case'"):
+        halfway.sv.forecast("12h")

@@ -11,7 +11,7 @@ from xsv._system import progress
 from xsv.errors import InputError
 from xsv.labelled.cf import finish
 from xsv.labelled.dates import dated
-from xsv.labelled.flow import Flow, is_flow, read_flow, read_flows, write_flows
+from xsv.labelled.flow import Flow, differing_constants, is_flow, read_flow, read_flows, write_flows
 from xsv.labelled.models import read_model
 from xsv.labelled.norms import norm_name
 from xsv.labelled.states import (
@@ -153,7 +153,13 @@ def forecast(
     states = States(
         final.reshape(rows.size, -1), row_numbers(rows.assign_coords(lead_time=lead_time))
     )
-    result = write_flows(model, states, "Forecast")
+    # An unperturbed forecast never leaves what its own model does with that state.
+    models = (
+        [model] if perturbation is None else [model.starting_from(s).onward() for s in flows.block]
+    )
+    result = write_flows(models[0], states, "Forecast").assign(
+        differing_constants(models, flows.rows)
+    )
     result = result if np.ndim(time) else result.isel(lead_time=0)  # type: ignore[arg-type]
     return finish(dated(result, flows.rows, clock), "Forecast")
 

@@ -83,7 +83,7 @@ def ensemble(
         [a.chunk(size | dict.fromkeys(f.dims, -1)) for a, f in zip(arrays, fields, strict=True)]
     )
     control = run([xr.DataArray(dask.array.zeros(f.shape, chunks=-1), dims=f.dims) for f in fields])
-    start = bare_flow(flow)
+    start = bare_flow(Flow(model.onward(), flow.labels))
     result = start.drop_vars([*model.variables, "lead_time"], errors="ignore")
     for name, field, each, unperturbed in zip(
         model.variables, fields, members, control, strict=True

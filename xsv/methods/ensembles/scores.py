@@ -7,7 +7,8 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.arguments import how_many, one_of, positive
-from xsv.labelled.cf import MODEL, RECORDS, described, finish, numbered, squared
+from xsv.labelled.cf import RECORDS, described, finish, numbered, squared
+from xsv.labelled.flow import write_flows
 from xsv.labelled.models import read_model
 from xsv.labelled.norms import Criterion
 from xsv.labelled.regions import Region, read_region, weights_on
@@ -136,9 +137,7 @@ def clusters(
     for label, group in enumerate(groups, 1):
         membership[group] = label
     means = np.array([states.block[group].mean(axis=0) for group in groups])
-    result = States.along(means, numbered("cluster", number, "cluster")).dataset(
-        model, model.variables, whole=True
-    )
+    result = write_flows(model, States.along(means, numbered("cluster", number, "cluster")), "")
     result = result.assign(
         membership=states.rows.squeeze()
         .copy(data=membership)
@@ -154,7 +153,7 @@ def clusters(
             described("variance within the cluster", squared(chosen.attrs["units"])),
         ),
     )
-    return finish(result.assign_coords({MODEL: ensemble[MODEL].variable}), "Ward clusters")
+    return finish(result, "Ward clusters")
 
 
 def linearity(

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from xsv.errors import InputError
 from xsv.linalg.operators import Array, Operator
 from xsv.models.base import BaseModel
 from xsv.models.capabilities import OBSERVED
@@ -28,6 +29,7 @@ class Sphere(BaseModel):
 
     `orography` is in m on the Gaussian grid. If `frozen`, a constant forcing cancels the tendency
     of the basic state, so that the linear model is still the derivative of the nonlinear one.
+    A perturbed forecast keeps that forcing, by remembering the state that it `held`.
     """
 
     name = "sphere"
@@ -35,6 +37,7 @@ class Sphere(BaseModel):
     norm_names = tuple(NORM_UNITS)
     traits = Traits(has_forecast=True, is_trusted=True, is_dimensional=True)
     time_unit = 1 / ROTATION
+    held: Array | InputError | None = None
 
     def __init__(
         self,
@@ -74,7 +77,7 @@ class Sphere(BaseModel):
     def restore(cls, settings: Attributes, load: Loader) -> Self:
         """Rebuild the model from its `settings` and `constants`."""
         axes = shared_grid(settings["truncation"]).axes
-        return cls(
+        model = cls(
             settings["truncation"],
             Column(settings["levels"], follows_levels="column" in settings),
             damping=Damping(**{f.name: settings[f"{f.name}_rate"] for f in fields(Damping)}),
@@ -83,11 +86,44 @@ class Sphere(BaseModel):
             frozen=bool(settings["frozen"]),
             temperature_on_levels=OBSERVED in settings,
         )
+        if not settings.get("has_held"):
+            return model
+        try:
+            psi = load("psi_held", model.space.axes)
+        except InputError as error:  # as for several dates; only running the model needs it
+            model.held, model.settings = error, {**model.settings, "has_held": 1}
+            return model
+        return model._holding(model.from_grid(psi.reshape(1, -1))[0])
+
+    def onward(self) -> Self:
+        return self._holding(self.state) if self.frozen and self.held is None else self
+
+    def _holding(self, state: Array) -> Self:
+        model, psi = self.starting_from(self.state), self.fields["psi"]
+        attrs = {**psi.attrs, "long_name": "streamfunction that the forcing holds steady"}
+        held = Constant(psi.axes, psi(state[None])[0], attrs)
+        model.held, model.settings = state, {**self.settings, "has_held": 1}
+        model.constants = {**self.constants, "psi_held": held}
+        return model
+
+    @property
+    def _forced(self) -> Equations:
+        """The equations with their forcing, if they have one."""
+        if isinstance(self.held, InputError):
+            raise self.held
+        steady = self.state if self.held is None else self.held
+        q = self.equations.potential_vorticity(self.space.spectra(steady[None]))
+        return self.equations.holding(q) if self.frozen else self.equations
+
+    @property
+    def _is_still(self) -> bool:
+        return self.frozen and self.held is None
 
     @property
     def is_zonal(self) -> bool:  # type: ignore[override]
         ambient = self.space.states(self.equations.physics.ambient[None])[0]
-        return self.space.has_no_waves(self.state) and self.space.has_no_waves(ambient)
+        held = [self.held] if isinstance(self.held, np.ndarray) else []
+        return all(map(self.space.has_no_waves, [self.state, ambient, *held]))
 
     def homogeneous_errors(self, length: float, depth: float) -> Operator:
         return self.space.homogeneous_errors(length, depth)
@@ -104,21 +140,22 @@ class Sphere(BaseModel):
         )
 
     def forecast(self, states: Array, times: Sequence[float]) -> Array:
-        equations = self.equations.holding(self._q) if self.frozen else self.equations
         start = self.equations.potential_vorticity(self.space.spectra(states))
-        ends = forecasts(RungeKutta(equations), self.time_step, start, times)
+        ends = forecasts(RungeKutta(self._forced), self.time_step, start, times)
         return np.array([self.space.states(self.equations.invert(q)) for q in ends])
 
     def hindcast(self, time: float) -> Array:
-        backward = [] if self.frozen else [-step for step in reversed(steps(time, self.time_step))]
-        run = partial(advance, RungeKutta(self.equations), backward)
+        backward = (
+            [] if self._is_still else [-step for step in reversed(steps(time, self.time_step))]
+        )
+        run = partial(advance, RungeKutta(self._forced), backward)
         return self._run(run, self.state[None])[0]
 
     def propagator(self, time: float) -> Operator:
         lengths = steps(time, self.time_step)
-        if self.frozen:
+        if self._is_still:
             return self._linear(Standstill(self.equations, self._q, lengths).run)
-        return self._linear(Trajectory(RungeKutta(self.equations), self._q, lengths).run)
+        return self._linear(Trajectory(RungeKutta(self._forced), self._q, lengths).run)
 
     def generator(self) -> Operator:
         gradients = self.equations.room(1, 1)
