@@ -55,7 +55,8 @@ def eady(
     Returns
     -------
     xarray.Dataset
-        A flow with the basic wind `u(z)`, and no waves in `psi`.
+        A flow with the basic wind `u(z)`, and no waves in `psi`. An edited `u` is used if its
+        shear is uniform, and refused if not.
     """
     base = PRESETS[one_of(preset, "preset", PRESETS)]
     if nx is None and n_waves is not None:
@@ -78,5 +79,4 @@ def eady(
     chosen = {name: value for name, value in given.items() if value is not None}
     model = Eady(replace(base, **chosen))
     ds = write_flows(model, States.single(model.state), "Eady model")
-    wind = model.shear.rate * (model.shear.z - model.shear.calm)
-    return ds.assign(u=("z", wind, described("basic eastward wind", "m s-1")))
+    return ds.assign(u=("z", model.shear.wind, described("basic eastward wind", "m s-1")))

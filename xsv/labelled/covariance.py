@@ -19,7 +19,7 @@ from xsv._system import progress
 from xsv.errors import InputError
 from xsv.labelled.cf import COVARIANCE, described, numbered, read_record, record
 from xsv.labelled.flow import same_flow, same_space
-from xsv.labelled.grid import without_copies
+from xsv.labelled.grid import model_axes, without_copies
 from xsv.labelled.network_columns import column_variable
 from xsv.labelled.observations import Observations
 from xsv.labelled.states import States, read_states
@@ -205,6 +205,13 @@ def read_covariance(ds: xr.Dataset, model: FullModel) -> Covariance:
             ".sv.assimilate(network)"
         )
     settings = read_record(ds, COVARIANCE)
+    if "sv_std_square" in ds and (shown := ds.get(f"{model.variables[0]}_std")) is not None:
+        squares = (shown**2).sum([dim for dim in shown.dims if dim in model_axes(model)])
+        if (abs(squares - ds["sv_std_square"]) > 1e-5 * squares).any():
+            raise InputError(
+                "the standard deviations of this covariance have been edited, and it does not "
+                "follow them; give background_error another amplitude="
+            )
     own = xr.Dataset({
         name: without_copies(array)
         for name, array in ds.data_vars.items()

@@ -14,6 +14,7 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.cf import BASIC_STATE_SIZE, CODE, MODEL, finish, record
+from xsv.labelled.edits import warn_of_idle_fields
 from xsv.labelled.grid import coordinates, extent, model_axes, without_copies
 from xsv.labelled.migrations import format_version, upgraded_labels
 from xsv.labelled.models import read_model
@@ -127,6 +128,8 @@ def read_flow(ds: xr.Dataset) -> Flow:
             f"this needs one flow and the Dataset has {size} along {dim!r}; select one with "
             f".isel({dim}=0), or on the command line with --select {dim}=LABEL"
         )
+    if is_flow(ds, model):
+        warn_of_idle_fields(model, ds, states.block[0])
     labels = without_result_labels(states.rows.squeeze()).coords.variables
     return Flow(model.starting_from(states.block[0]), dict(labels))
 

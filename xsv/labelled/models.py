@@ -9,6 +9,7 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.cf import BASIC_STATE_SIZE, CODE, MODEL, read_record
+from xsv.labelled.edits import with_shown_wind
 from xsv.labelled.grid import finite_values, on_grid, without_copies
 from xsv.labelled.migrations import format_version, upgraded_settings
 from xsv.labelled.user import storage
@@ -45,7 +46,8 @@ def read_model(ds: xr.Dataset) -> FullModel:
             raise InputError(f"{constant!r} varies along {array.dims[0]!r}; select one value")
         return finite_values(array, constant)
 
-    return _restore(ds, load)
+    model = _restore(ds, load)
+    return with_shown_wind(model, ds) if isinstance(model, Eady) else model
 
 
 def other_truncation(model: FullModel, source: xr.Dataset | xr.DataArray) -> FullModel | None:

@@ -20,6 +20,11 @@ class Shear:
     k: Array
     k_advection: Array
 
+    @property
+    def wind(self) -> Array:
+        """The wind at each level."""
+        return self.rate * (self.z - self.calm)
+
     def steering_level(self, wave: int | Array, frequency: Array) -> Array:
         """The height in km at which the wind carries a wave along at a given frequency."""
         return (self.calm + frequency / (self.k_advection[wave] * self.rate)) / 1e3

@@ -9,7 +9,7 @@ import xarray as xr
 from xsv._system import progress
 from xsv.errors import InputError
 from xsv.labelled.arguments import Seed, generator, positive, whole_number
-from xsv.labelled.cf import realizations
+from xsv.labelled.cf import described, realizations
 from xsv.labelled.covariance import Covariance, read_covariance
 from xsv.labelled.flow import Flow, read_flow
 from xsv.labelled.grid import true_positions
@@ -128,6 +128,8 @@ def write_covariance(
         field = flow.model.fields[name]
         attrs = {**field.attrs, "long_name": f"standard deviation of {field.attrs['long_name']}"}
         shown[f"{name}_std"] = xr.Variable(field.dims, field.shown(np.sqrt(variance)), attrs)
+    square = np.nansum(shown[f"{flow.model.variables[0]}_std"].values ** 2)
+    shown["sv_std_square"] = xr.Variable((), square, described("sum by which edits are noticed"))
     ds = xr.Dataset(shown, true_positions(flow.model, flow.model.fields))
     return flow.result(ds.merge(covariance.carried()).merge(more or {}), title)
 
