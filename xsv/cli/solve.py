@@ -8,6 +8,7 @@ import xarray as xr
 
 from xsv.cli import options
 from xsv.labelled.cf import save
+from xsv.labelled.flow import read_flow
 from xsv.methods.vectors.solve import solve as singular_vectors
 from xsv.plot import structures
 
@@ -44,6 +45,7 @@ def solve(
     settings = {name: rest.pop(name) for name in ("norm", "initial_norm", "solver", "tol")}
     count: Any = int(n) if n.isdecimal() else n
     flow = options.flow_from(sources, rest)
+    read_flow(flow)  # the figure is of one date, so several are refused before the long work
     svs = singular_vectors(flow, time, count, region=region, **settings)
     _report(svs, output, figure)
 

@@ -81,12 +81,28 @@ def read_record(ds: xr.Dataset, name: str) -> dict[str, Any]:
             f"{FORMAT_VERSION}; upgrade xsv"
         )
     settings = _settings(variable.attrs)
-    if (variable.values != _checksum(settings)).any():
+    owns = [_own_settings(settings, checksum) for checksum in np.unique(variable.values)]
+    if None in owns:
         raise InputError(
             f"the settings in {name!r} are not this Dataset's own: it has been edited, or joined "
             "with one of other settings (for flows, give each the same time_step)"
         )
-    return settings
+    return min(filter(None, owns), key=lambda each: each.get("time_step", 0), default=settings)
+
+
+def _own_settings(settings: dict[str, Any], checksum: int) -> dict[str, Any] | None:
+    """The settings that have a checksum, which `concat` may have left with another's attributes.
+
+    The default time step follows the winds, so it differs between dates. It is found by trying the
+    fractions of an hour and the whole minutes.
+    """
+    if _checksum(settings) == checksum:
+        return settings
+    steps = [3600 / parts for parts in range(1, 121)] + [
+        60.0 * minutes for minutes in range(1, 361)
+    ]
+    tried = (settings | {"time_step": step} for step in steps if "time_step" in settings)
+    return next((each for each in tried if _checksum(each) == checksum), None)
 
 
 def _settings(attrs: Attributes) -> dict[str, Any]:

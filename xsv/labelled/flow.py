@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.cf import BASIC_STATE_SIZE, CODE, MODEL, finish, record
+from xsv.labelled.cf import BASIC_STATE_SIZE, CODE, MODEL, described, finish, record
 from xsv.labelled.edits import warn_of_idle_fields
 from xsv.labelled.grid import coordinates, extent, model_axes, without_copies
 from xsv.labelled.migrations import format_version, upgraded_labels
@@ -21,9 +21,11 @@ from xsv.labelled.models import read_model
 from xsv.labelled.states import States, read_states
 from xsv.labelled.times import Clock
 from xsv.labelled.user.attached import Attached
+from xsv.linalg.operators import squared_lengths
 from xsv.models.capabilities import OBSERVED, FullModel
 
 _BASIC = "_basic"
+_SQUARE = "sv_basic_square"
 _NOT_OF_THE_FLOW = (
     "sv",
     "set",
@@ -64,6 +66,9 @@ def carried_flows(model: FullModel, states: States) -> xr.Dataset:
     }
     size = {} if states.rows.ndim else {BASIC_STATE_SIZE: float(np.linalg.norm(states.block))}
     ds = states.dataset(model, ()).assign(basic).assign(_constants(model))
+    if size.get(BASIC_STATE_SIZE):
+        meaning = described("squared length of the basic state, by which edits are noticed")
+        ds[_SQUARE] = (), size[BASIC_STATE_SIZE] ** 2, meaning
     return ds.assign_coords({MODEL: _record(model, **size)})
 
 
@@ -106,13 +111,25 @@ def read_flows(ds: xr.Dataset) -> tuple[FullModel, States]:
     carried = [name + _BASIC for name in model.variables]
     basic = xr.Dataset({name: without_copies(ds[name]) for name in carried})
     states = read_states(model, basic, "the flow", _BASIC)
-    size = ds.variables[MODEL].attrs.get(BASIC_STATE_SIZE)
-    if size is not None and not np.allclose(np.linalg.norm(states.block, axis=1), size, 1e-5, 0):
+    if not _is_unchanged(ds, states):
         raise InputError(
             f"{carried[0]!r} is not the flow that this result was computed on, perhaps because "
             "arithmetic on the whole Dataset changed it; call the method on the flow itself"
         )
     return model, _upgraded(ds, model, states)
+
+
+def _is_unchanged(ds: xr.Dataset, flows: States) -> bool:
+    """Whether the flows have the size that a result recorded.
+
+    The attribute outlasts arithmetic, but `concat` keeps only the first. The variable follows
+    `concat`, and as a square it does not follow a scaling.
+    """
+    squares = flows.rows.copy(data=squared_lengths(flows.block).reshape(flows.rows.shape)).variable
+    size = ds.variables[MODEL].attrs.get(BASIC_STATE_SIZE)
+    if size is None or np.allclose(squares, size**2, 2e-5, 0):
+        return True
+    return _SQUARE in ds and bool((abs(squares - ds.variables[_SQUARE]) < 2e-5 * squares).all())
 
 
 def _upgraded(ds: xr.Dataset, model: FullModel, flows: States) -> States:

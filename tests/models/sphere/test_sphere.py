@@ -249,7 +249,7 @@ def test_extra_dimensions_of_the_analysis_are_kept(analysis, small_sphere):
     alone = small_sphere.sv.forecast("6h", 1e5 * random_fields(small_sphere, 3)[2])
     assert_close(final["psi"].sel(member="full")[2], alone["psi"], 1e-6)
     with pytest.raises(xsv.InputError, match=r"isel\(member=0\)"):
-        flows.sv.solve("6h")
+        flows.sv.background_error()
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from xsv.labelled.flow import read_flow
 from xsv.labelled.norms import InitialNorm, read_initial_norm
 from xsv.labelled.posing import check_solver, pose, read_criteria, size_at_time_zero
 from xsv.labelled.regions import Region
+from xsv.labelled.stacking import for_each_flow
 from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import Sets, VectorSet, read_sets, write_vectors
 from xsv.linalg.dense import solve_dense
@@ -51,7 +52,8 @@ def solve(
     Parameters
     ----------
     ds
-        A flow, or any result that carries one.
+        A flow, or any result that carries one. Its dates or members become dimensions of the
+        result, and `initial_norm` and `orthogonal_to` may have them too.
     time
         The optimisation time: "48h", "2 days" or a timedelta.
     n
@@ -137,6 +139,34 @@ def solve_weighted(
     xarray.Dataset
         As from `solve`, with the vectors evolved to the latest of the times.
     """
+    one = partial(
+        _solve_one,
+        criteria=criteria,
+        n=n,
+        wavenumbers=wavenumbers,
+        solver=solver,
+        tol=tol,
+        rng=rng,
+        safeguard=safeguard,
+        max_integrations=max_integrations,
+    )
+    return for_each_flow(one, ds, initial_norm=initial_norm, orthogonal_to=orthogonal_to)
+
+
+def _solve_one(
+    ds: xr.Dataset,
+    *,
+    criteria: Sequence[Mapping[str, Any]],
+    n: int | str,
+    initial_norm: str | xr.Dataset | None,
+    orthogonal_to: Sets | None,
+    wavenumbers: slice | Sequence[int] | None,
+    solver: str,
+    tol: float,
+    rng: Seed,
+    safeguard: bool,
+    max_integrations: int | None,
+) -> xr.Dataset:
     flow = read_flow(ds)
     model = flow.model
     goals, weights = read_criteria(model, criteria)
