@@ -26,6 +26,7 @@ from xsv.models.capabilities import OBSERVED, FullModel
 
 _BASIC = "_basic"
 _SQUARE = "sv_basic_square"
+_WHOLE = "sv_whole"
 _NOT_OF_THE_FLOW = (
     "sv",
     "set",
@@ -75,6 +76,8 @@ def carried_flows(model: FullModel, states: States) -> xr.Dataset:
 def write_flows(model: FullModel, states: States, title: str, **attrs: object) -> xr.Dataset:
     """A flow Dataset of whole states."""
     ds = states.dataset(model, model.variables, whole=True).assign(_constants(model))
+    if any(np.any(field.offset) for field in model.fields.values()):
+        ds[_WHOLE] = (), 1.0, described("1 in a whole state, and 0 in a difference of states")
     return finish(ds.assign_coords({MODEL: _record(model)}), title, **attrs)
 
 
@@ -94,6 +97,11 @@ def differing_constants(models: Sequence[FullModel], rows: xr.DataArray) -> dict
 def is_flow(ds: xr.Dataset, model: FullModel) -> bool:
     """Whether a Dataset is a flow itself, rather than a result that carries one."""
     return not all(name + _BASIC in ds for name in model.variables)
+
+
+def is_whole(ds: xr.Dataset, model: FullModel) -> bool:
+    """Whether a Dataset holds whole states, and not perturbations or a difference of flows."""
+    return is_flow(ds, model) and bool(np.any(ds.get(_WHOLE, 1)))
 
 
 def bare_flow(flow: Flow) -> xr.Dataset:

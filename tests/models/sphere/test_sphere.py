@@ -285,3 +285,15 @@ def test_a_frozen_forecast_goes_on_under_the_same_forcing(analysis, tmp_path):
         assert start.sv.check()["passed"]
     with pytest.raises(xsv.InputError, match="varies along 'case'"):
         halfway.sv.forecast("12h")
+
+
+def test_a_difference_of_states_has_no_planetary_vorticity(small_sphere):
+    later = small_sphere.sv.forecast("6h")
+    expected = (later.sv.fields() - small_sphere.sv.fields())["potential_vorticity"]
+    change = later - small_sphere
+    for shown in (change.sv.fields(), small_sphere.sv.regrid(change).sv.fields()):
+        assert_close(shown["potential_vorticity"], expected)
+    assert_close(
+        (small_sphere + change).sv.fields()["potential_vorticity"],
+        later.sv.fields()["potential_vorticity"],
+    )

@@ -11,7 +11,14 @@ from xsv._system import progress
 from xsv.errors import InputError
 from xsv.labelled.cf import finish
 from xsv.labelled.dates import dated
-from xsv.labelled.flow import Flow, differing_constants, is_flow, read_flow, read_flows, write_flows
+from xsv.labelled.flow import (
+    Flow,
+    differing_constants,
+    is_whole,
+    read_flow,
+    read_flows,
+    write_flows,
+)
 from xsv.labelled.models import read_model
 from xsv.labelled.norms import norm_name
 from xsv.labelled.states import (
@@ -185,7 +192,7 @@ def regrid(ds: xr.Dataset, state: Perturbation) -> Perturbation:
     flow = read_flow(ds)
     model = flow.model
     states = read_states(model, state, "the state", _suffix(state), quietly=True)
-    if isinstance(state, xr.Dataset) and is_flow(state, model):
+    if isinstance(state, xr.Dataset) and is_whole(state, model):
         return write_flows(model, states, "Flow")
     return _like(state, flow, states.dataset(model, model.variables), "Perturbations")
 

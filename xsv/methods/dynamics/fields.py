@@ -5,7 +5,7 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.cf import described, finish
-from xsv.labelled.flow import is_flow, read_flows
+from xsv.labelled.flow import is_whole, read_flows
 from xsv.labelled.grid import model_axes, true_positions
 from xsv.labelled.states import Labelled, read_states
 from xsv.labelled.vectors import is_vector_set
@@ -23,6 +23,8 @@ def fields(ds: xr.Dataset, perturbation: Labelled | None = None) -> xr.Dataset:
     perturbation
         The perturbations to show, as for `propagate`. By default `ds` itself is shown: the
         whole state of a flow, or the `_initial` and `_evolved` fields of singular vectors.
+        A whole state's potential vorticity includes the planet's, and a perturbation's does not.
+        The difference of two flows is a perturbation.
 
     Returns
     -------
@@ -34,7 +36,7 @@ def fields(ds: xr.Dataset, perturbation: Labelled | None = None) -> xr.Dataset:
         shown = read_perturbations(model, perturbation).dataset(model, model.fields)
     elif is_vector_set(ds):
         shown = xr.merge([_at(ds, model, "initial"), _at(ds, model, "evolved")], compat="override")
-    elif is_flow(ds, model):
+    elif is_whole(ds, model):
         shown = flows.dataset(model, model.fields, whole=True)
     else:
         shown = read_perturbations(model, ds).dataset(model, model.fields)
