@@ -2,9 +2,11 @@ import sys
 
 import numpy as np
 import pytest
+from cartopy import crs
 from helpers import scattered
 from matplotlib import pyplot
 from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.figure import Figure
 
 import xsv
 from xsv.plot.coastlines import coastlines
@@ -104,3 +106,24 @@ def test_coastlines_come_from_disk_or_not_at_all(small_sphere, tmp_path, monkeyp
     assert drawn() == []
     monkeypatch.setitem(sys.modules, "cartopy", None)
     assert drawn() == []
+
+
+def test_cartopy_axes_are_drawn_on_in_degrees(small_sphere, small_eady):
+    svs, site = small_sphere.sv.solve("6h", 1), xsv.soundings(lat=50, lon=-30)
+    projection = crs.Robinson(100)
+    for draw in (svs.sv.plot.sensitivity, svs.sv.plot.network):
+        ax = Figure().add_subplot(projection=projection)
+        for artist in draw(site, ax=ax).artists:
+            is_mark = isinstance(artist, PathCollection)
+            transform = artist.get_offset_transform() if is_mark else artist.get_transform()
+            place = (transform - ax.transData).transform([(-30, 50)])[0]
+            assert place == pytest.approx(projection.transform_point(-30, 50, crs.PlateCarree()))
+    with pytest.raises(xsv.InputError, match="no map"):
+        small_eady.sv.plot.network(xsv.soundings(x=0), ax=ax)
+
+
+def test_the_lids_do_not_set_the_scale_of_potential_vorticity(eady):
+    svs = eady.sv.solve("48h", 1)
+    inside = abs(svs.sv.fields()["potential_vorticity_evolved"].isel(z=slice(1, -1))).max()
+    top = svs.sv.plot(field="potential_vorticity").axes[1].collections[0].levels[-1]
+    assert inside <= top < 2 * inside

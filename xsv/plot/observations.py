@@ -13,7 +13,7 @@ from xsv.labelled.network_sets import Networks, NetworkSet
 from xsv.labelled.times import hours
 from xsv.labelled.vectors import is_vector_set, read_vectors
 from xsv.plot.plane import Plane
-from xsv.plot.style import Drawing, label, legend, plain, whole_ticks
+from xsv.plot.style import Drawing, degrees, label, legend, plain, whole_ticks
 
 _MARKERS = "o^sDvP"
 
@@ -82,7 +82,17 @@ def network(ds: xr.Dataset, /, networks: Networks, *, ax: Any = None) -> Drawing
     for index, each in enumerate(shown):
         x, y = np.unique(plane.place(each.columns), axis=1)
         size = np.clip(3000 / max(len(x), 1), 4, 25)
-        marks.append(panel.scatter(x, y, size, marker=_MARKERS[index % 6], zorder=3, clip_on=False))
+        marks.append(
+            panel.scatter(
+                x,
+                y,
+                size,
+                marker=_MARKERS[index % 6],
+                zorder=3,
+                clip_on=bool(degrees(panel)),
+                **degrees(panel),
+            )
+        )
     if shown.names is not None:
         legend(panel, marks, shown.names.values)
     plane.frame(panel)

@@ -18,7 +18,7 @@ from xsv.linalg.operators import Array
 from xsv.models.capabilities import FullModel
 from xsv.models.protocol import Field
 from xsv.plot.coastlines import coastlines
-from xsv.plot.style import label, plain
+from xsv.plot.style import degrees, label, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +39,7 @@ class Plane:
     ) -> None:
         self.model = model
         self.field = model.fields[one_of(field or model.variables[0], "field", model.fields)]
+        self._has_sheets = model.shear is not None and field == "potential_vorticity"
         self.axes = {axis.name: axis for axis in self.field.axes}
         if not self.axes:
             raise InputError("this field has no dimension to draw it along")
@@ -83,11 +84,24 @@ class Plane:
         if self.is_line:
             return self._line(ax, field)
         x, y, values = self._closed(field)
-        peak = float(np.nanmax(np.abs(values))) or 1.0
+        # The sheets on the lids grow with the resolution, and would leave the interior one colour.
+        inner = np.nanmax(np.abs(values[1:-1] if self._has_sheets else values))
+        outer = np.nanmax(np.abs(values))
+        peak = float(inner if inner > 1e-6 * outer else outer) or 1.0
         levels = MaxNLocator(12, symmetric=True, steps=[1, 2, 4, 5, 10]).tick_values(-peak, peak)
         lines = np.asarray(levels)[np.abs(levels) > 1e-9 * peak]
-        filled = ax.contourf(x, y, values, lines, cmap="RdBu_r")
-        ax.contour(x, y, values, lines, colors="k", linewidths=0.4, negative_linestyles="dashed")
+        extend: Any = "both" if outer > peak else "neither"
+        filled = ax.contourf(x, y, values, lines, cmap="RdBu_r", extend=extend, **degrees(ax))
+        ax.contour(
+            x,
+            y,
+            values,
+            lines,
+            colors="k",
+            linewidths=0.4,
+            negative_linestyles="dashed",
+            **degrees(ax),
+        )
         return self._finish(ax, filled, field)
 
     def positive(self, ax: Axes, field: xr.DataArray) -> None:
@@ -98,11 +112,13 @@ class Plane:
             return self._line(ax, field)
         x, y, values = self._closed(field)
         levels = np.asarray(MaxNLocator(10).tick_values(0, float(np.nanmax(values)) or 1.0))
-        return self._finish(ax, ax.contourf(x, y, values, levels[1:], cmap="YlOrRd"), field)
+        return self._finish(
+            ax, ax.contourf(x, y, values, levels[1:], cmap="YlOrRd", **degrees(ax)), field
+        )
 
     def zoom(self, ax: Axes, mask: xr.DataArray, criteria: Iterable[Criterion]) -> None:
         """Narrow a map to a mask and the regions of some criteria, with a margin."""
-        if self.up.attrs.get("axis") != "Y":
+        if self.up.attrs.get("axis") != "Y" or degrees(ax):
             return
         x, y, inside = self._closed(mask)
         for region in self._regions(criteria):
@@ -144,7 +160,9 @@ class Plane:
         field = first if first.dims == self.field.dims else self.field
         x, y, values = self._closed(self.cut(self.model.state, field))
         if np.nanmax(values) > np.nanmin(values):
-            ax.contour(x, y, values, 12, colors="0.7", linewidths=0.4, linestyles="solid")
+            ax.contour(
+                x, y, values, 12, colors="0.7", linewidths=0.4, linestyles="solid", **degrees(ax)
+            )
 
     def outlines(self, ax: Axes, criteria: Iterable[Criterion]) -> None:
         """The edges of the regions of some criteria, seen through all levels."""
@@ -170,22 +188,33 @@ class Plane:
             return
         x, y, values = self._closed(weights)
         if values.min() < values.max() / 2:
-            ax.contour(x, y, values, [values.max() / 2], colors=colour, linewidths=1.5)
+            ax.contour(
+                x, y, values, [values.max() / 2], colors=colour, linewidths=1.5, **degrees(ax)
+            )
 
     def frame(self, ax: Axes) -> None:
         """Label the axes, with pressure increasing downward."""
+        is_map = self.up.attrs.get("standard_name") == "latitude"
+        if is_map and (coasts := coastlines()):
+            from matplotlib.collections import LineCollection
+
+            # Twice round, so that they show wherever the map is cut.
+            turns = (0,) if degrees(ax) else (0, 360)
+            lines = [line + np.array([turn, 0]) for line in coasts for turn in turns]
+            drawn = LineCollection(lines, colors="0.25", linewidths=0.4, **degrees(ax))
+            ax.add_collection(drawn, autolim=False)
+        if degrees(ax):
+            if not is_map:
+                raise InputError("this figure is no map, so it cannot be drawn on cartopy axes")
+            if ax.get_autoscale_on():
+                ax.set_global()  # type: ignore[attr-defined]
+            return
         ax.set_xlabel(label(self.across.attrs))
         if self.is_line:
             return
         ax.set_ylabel(label(self.up.attrs))
         x, y, _ = self._closed(xr.DataArray(0.0))
         ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
-        if self.up.attrs.get("standard_name") == "latitude" and (coasts := coastlines()):
-            from matplotlib.collections import LineCollection
-
-            # Twice round, so that they show wherever the map is cut.
-            lines = [line + np.array([turn, 0]) for line in coasts for turn in (0, 360)]
-            ax.add_collection(LineCollection(lines, colors="0.25", linewidths=0.4), autolim=False)
         ax.yaxis.set_inverted(self.up.attrs.get("positive") == "down")
 
     @property

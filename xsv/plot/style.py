@@ -40,6 +40,15 @@ def legend(ax: Axes, artists: Sequence[Any], names: Iterable[object]) -> None:
         text.set_text(plain(name))
 
 
+def degrees(ax: Axes) -> dict[str, Any]:
+    """What tells cartopy's axes that positions are longitudes and latitudes; nothing for others."""
+    if not hasattr(ax, "projection"):
+        return {}
+    from cartopy.crs import PlateCarree
+
+    return {"transform": PlateCarree()}
+
+
 def whole_ticks(axis: Any) -> None:
     """Put an axis's ticks on whole numbers."""
     from matplotlib.ticker import MaxNLocator

@@ -10,7 +10,7 @@ from xsv.labelled.times import Clock
 from xsv.labelled.vectors import read_vectors
 from xsv.methods.targeting.sensitivity import per_area, sensitivity_map
 from xsv.plot.plane import Plane
-from xsv.plot.style import Drawing, legend
+from xsv.plot.style import Drawing, degrees, legend
 
 
 def sensitivity(
@@ -60,10 +60,19 @@ def sensitivity(
         keys["target region"] = Line2D([], [], color="tab:blue")
     if network is not None:
         places = plane.place(Observations.read(vectors.model, [network]).columns)
-        keys["observations"] = panel.scatter(*np.unique(places, axis=1), 12, "k", zorder=3)
+        keys["observations"] = panel.scatter(
+            *np.unique(places, axis=1), 12, "k", zorder=3, **degrees(panel)
+        )
         if "site" in network:
             for site, row in zip(*np.unique(network["site"], return_index=True), strict=True):
-                panel.annotate(site, places[:, row], (3, 3), textcoords="offset points", size=8)
+                panel.annotate(
+                    site,
+                    places[:, row],
+                    (3, 3),
+                    textcoords="offset points",
+                    size=8,
+                    **degrees(panel),
+                )
     plane.zoom(panel, shown > 0.05, vectors.criteria)
     if keys:
         legend(panel, list(keys.values()), keys)
