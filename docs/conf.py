@@ -1,6 +1,11 @@
 """Sphinx settings. Build with `sphinx-build -W docs build/html`, which runs the notebooks."""
 
+import os
+
 import xsv
+
+# A tutorial that draws a warning from xsv fails the build.
+os.environ["PYTHONWARNINGS"] = "error::UserWarning:__main__"
 
 project, release = "xsv", xsv.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]

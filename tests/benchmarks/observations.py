@@ -50,3 +50,21 @@ def worth():
         "by 10 soundings in the South Pacific",
         removed(xsv.soundings(lat=-45, lon=np.arange(180, 280, 10))),
     )
+
+
+def assumptions():
+    flow = xsv.sphere(xsv.sample_analysis())
+    for spacing, background in [
+        (1500, {}),
+        (750, {}),
+        (3000, {}),
+        (1500, {"amplitude": 1.25}),
+        (1500, {"amplitude": 5}),
+        (1500, {"length": 250}),
+        (1500, {"length": 1000}),
+        (3000, {"amplitude": 5}),
+    ]:
+        analysis = flow.sv.background_error(**background).sv.assimilate(xsv.sounding_grid(spacing))
+        svs = flow.sv.solve("48h", 25, initial_norm=analysis, region=EUROPE)
+        removed = 100 * float(svs.sv.design(None, 10)["fraction"][-1])
+        report(f"% removed with routine soundings {spacing} km apart and {background}", removed)

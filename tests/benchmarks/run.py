@@ -16,6 +16,7 @@ BENCHMARKS = [
     "small.imports",
     "observations.hessian",
     "observations.worth",
+    "observations.assumptions",
     "sweeps.workers",
     "sweeps.networks",
     "sweeps.memory",

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import warnings
 
 import numpy as np
 import scipy
@@ -83,6 +84,8 @@ def eady():
 
 
 def networks():
+    # The default method is timed with its check, which here has something to say.
+    warnings.filterwarnings("ignore", ".*estimate overstates")
     rng = np.random.default_rng(0)
     cases = {
         "Eady": (xsv.eady(), {"x": slice(4000, 5000)}, lambda: {"x": rng.uniform(0, 1e4)}),

@@ -7,6 +7,7 @@ from helpers import assert_close, saved, scattered
 
 import xsv
 
+pytestmark = pytest.mark.filterwarnings("ignore:In a future version of xarray")
 NORTH = {"lat": slice(20, 90)}
 
 
