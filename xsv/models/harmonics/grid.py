@@ -50,11 +50,13 @@ def _radices(size: int) -> list[int] | None:
 class Grid:
     """The spectra of one truncation, and their fields from south to north.
 
-    The transforms take any number of fields, along any leading dimensions.
+    The transforms take any number of fields, along any leading dimensions. An `overhang` adds
+    that many degrees to each order, on the same grid; the components of a wind need one.
     """
 
     truncation: int
     has_mean: bool = False
+    overhang: int = 0
 
     @cached_property
     def shape(self) -> tuple[int, int]:
@@ -107,10 +109,10 @@ class Grid:
     @cached_property
     def entries(self) -> Array:
         """The m, n and part (0 real, 1 imaginary) of a spectrum's entries; padding has n = 0."""
-        top, pairs = self.truncation, []
-        for m in range(top + 1):
+        top, pairs = self.truncation + self.overhang, []
+        for m in range(self.truncation + 1):
             pairs += [(m, n) for n in range(m, top + 1)] + [(m, 0)] * ((top + 1 - m) % 2)
-        pairs += [(top, 0)] * (-len(pairs) % LANES)
+        pairs += [(self.truncation, 0)] * (-len(pairs) % LANES)
         return np.array([(m, n, part) for m, n in pairs for part in (0, 1)]).T
 
     @cached_property
@@ -131,11 +133,22 @@ class Grid:
         """The length of a grid as the compiled code holds it."""
         return 2 * LANES * self._chunks * self.shape[1]
 
+    def by_lane(self, values: Array) -> Array:
+        """Values by latitude that are the same in both hemispheres, as (chunk, lane)."""
+        north = values[self.shape[0] // 2 :]
+        return np.pad(north, (0, self._chunks * LANES - len(north)))
+
+    def folded(self, values: Array) -> Array:
+        """One field as the compiled code holds it."""
+        grid = aligned(self.folded_size)
+        grid[self._places] = values.ravel()
+        return grid
+
     @cached_property
     def plan(self) -> Plan:
         half, (m, n) = self.shape[0] // 2, self.entries[:2, ::2]
         lat = self.lat[half:]
-        functions = legendre(self.truncation, self.truncation, lat)
+        functions = legendre(self.truncation, self.truncation + self.overhang, lat)
         values, slopes = (each[m, n] * self.used[::2, None] for each in functions)
         kinds = np.zeros((4, len(m), self._chunks * LANES))
         kinds[VALUES, :, :half] = values

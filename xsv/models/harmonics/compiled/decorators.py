@@ -23,9 +23,14 @@ def compiled(function: Callable[..., Any]) -> Any:
     # numba watches only the function's own file, but names its cache after the function.
     function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
     try:
-        return njit(cache=True, **_OPTIONS)(function)
+        return njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     except RuntimeError:  # nowhere to write
         return njit(**_OPTIONS)(function)
+
+
+def internal(function: Callable[..., Any]) -> Any:
+    """Compile a function that only compiled ones call, which is quicker."""
+    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

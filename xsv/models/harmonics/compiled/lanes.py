@@ -82,17 +82,35 @@ def constant(_: Any, number: Any) -> Any:
 
 
 @intrinsic
-def total(_: Any, value: Any) -> Any:
-    """The sum of the lanes."""
+def add_totals(_: Any, array: Any, offset: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Add the sums of the lanes of four values to the four numbers at an offset."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        rest, size = arguments[0], LANES
-        while size := size // 2:
-            halves = (ir.VectorType(_INDEX, size)(list(range(i, i + size))) for i in (0, size))
-            rest = builder.fadd(*(builder.shuffle_vector(rest, rest, half) for half in halves))
-        return builder.extract_element(rest, _INDEX(0))
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def added(x: Any, y: Any, *picks: list[int]) -> Any:
+            masks = (ir.VectorType(_INDEX, len(each))(each) for each in picks)
+            return builder.fadd(*(builder.shuffle_vector(x, y, mask) for mask in masks))
 
-    return types.float64(_LANES), emit
+        # Each round halves what is left of a sum, and weaves two values into one.
+        values, width = arguments[2:], 1
+        while len(values) > 1:
+            first = [
+                start + side + lane
+                for start in range(0, LANES, 2 * width)
+                for side in (0, LANES)
+                for lane in range(width)
+            ]
+            picks = first, [each + width for each in first]
+            values = [added(x, y, *picks) for x, y in zip(values[::2], values[1::2], strict=True)]
+            width *= 2
+        rest, size = values[0], LANES
+        while (size := size // 2) >= width:
+            rest = added(rest, rest, list(range(size)), list(range(size, 2 * size)))
+        address = builder.bitcast(
+            _address(context, builder, signature, arguments), rest.type.as_pointer()
+        )
+        builder.store(builder.fadd(builder.load(address, align=8), rest), address, align=8)
+
+    return types.void(array, types.intp, _LANES, _LANES, _LANES, _LANES), emit
 
 
 def _define(operation: Any, instruction: str) -> None:
@@ -111,3 +129,4 @@ def _define(operation: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

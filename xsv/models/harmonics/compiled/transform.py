@@ -20,11 +20,11 @@ from typing import Any
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.decorators import compiled, inlined
 from xsv.models.harmonics.compiled.lanes import (
+    add_totals,
     constant,
     load,
     spread,
     store,
-    total,
 )
 from xsv.models.harmonics.compiled.layout import EAST, LANES, NORTH, Plan
 
@@ -70,44 +70,64 @@ def from_grid(plan: Plan, kind: int, grid: Array, spectrum: Array) -> None:
     """The transpose of `to_grid`, added to a spectrum. The grid is used up."""
     tables, starts = plan.tables, plan.starts
     _, chunks, harmonics, _ = tables.shape
-    size, zero = plan.twiddles.shape[0], constant(0.0)
-    south = constant(-1.0 if kind == NORTH else 1.0)
-    for chunk in range(chunks):
-        base, length = chunk * size * _ROW, 1
-        for radix in plan.radices[::-1]:
-            length *= radix
-            _butterflies(plan.twiddles, grid, base, length, radix, True)
-        # Row m gets the even part of wave m, and row -m the odd part; wave 0 has spare rows.
+    size = plan.twiddles.shape[0]
+    # Adding up the lanes is the costly part, so two chunks share it. A lone one pairs with zeros.
+    for chunk in range(0, chunks, 2):
+        other = min(chunk + 1, chunks - 1)
+        for each in range(chunk, other + 1):
+            length = 1
+            for radix in plan.radices[::-1]:
+                length *= radix
+                _butterflies(plan.twiddles, grid, each * size * _ROW, length, radix, True)
+        first, second = (kind * chunks + chunk) * harmonics, (kind * chunks + other) * harmonics
         for m in range(len(starts) - 1):
-            plus, minus = base + m * _ROW, base + (size - m if m else 0) * _ROW
-            (p_re, p_im), (q_re, q_im) = _get(grid, plus), _get(grid, minus)
-            n_re, n_im = p_re + q_re, p_im - q_im
-            s_re, s_im = south * (p_im + q_im), south * (q_re - p_re)
-            if kind == EAST:
-                n_re, n_im, s_re, s_im = n_im, zero - n_re, s_im, zero - s_re
-            _put(grid, plus, n_re + s_re, n_im + s_im)
-            _put(grid, minus if m else base + size // 2 * _ROW, n_re - s_re, n_im - s_im)
-    for m in range(len(starts) - 1):
-        plus, minus = m * _ROW, (size - m if m else size // 2) * _ROW
-        for k in range(starts[m], starts[m + 1], 2):
-            even_re = even_im = odd_re = odd_im = zero
-            for chunk in range(chunks):
-                table, base = ((kind * chunks + chunk) * harmonics + k) * LANES, chunk * size * _ROW
-                even, odd = load(tables, table), load(tables, table + LANES)
-                even_re = even_re + even * load(grid, base + plus)
-                even_im = even_im + even * load(grid, base + plus + LANES)
-                odd_re = odd_re + odd * load(grid, base + minus)
-                odd_im = odd_im + odd * load(grid, base + minus + LANES)
-            spectrum[2 * k] += total(even_re)
-            spectrum[2 * k + 1] += total(even_im)
-            spectrum[2 * k + 2] += total(odd_re)
-            spectrum[2 * k + 3] += total(odd_im)
+            a = _parities(grid, chunk * size * _ROW, m, size, kind, 1.0)
+            b = _parities(grid, other * size * _ROW, m, size, kind, float(other - chunk))
+            for k in range(starts[m], starts[m + 1], 2):
+                even_a, even_b = (
+                    load(tables, (first + k) * LANES),
+                    load(tables, (second + k) * LANES),
+                )
+                odd_a = load(tables, (first + k + 1) * LANES)
+                odd_b = load(tables, (second + k + 1) * LANES)
+                add_totals(
+                    spectrum,
+                    2 * k,
+                    even_a * a[0] + even_b * b[0],
+                    even_a * a[1] + even_b * b[1],
+                    odd_a * a[2] + odd_b * b[2],
+                    odd_a * a[3] + odd_b * b[3],
+                )
 
 
-@compiled
+@inlined
+def _parities(grid: Array, base: int, m: int, size: int, kind: int, scale: float) -> Any:
+    """The real and imaginary parts of the even part of wave m, and then of the odd part."""
+    p_re, p_im = _get(grid, base + m * _ROW)
+    q_re, q_im = _get(grid, base + (size - m if m else 0) * _ROW)
+    north, south = constant(scale), constant(-scale if kind == NORTH else scale)
+    n_re, n_im = north * (p_re + q_re), north * (p_im - q_im)
+    s_re, s_im = south * (p_im + q_im), south * (q_re - p_re)
+    if kind == EAST:
+        n_re, n_im, s_re, s_im = n_im, constant(0.0) - n_re, s_im, constant(0.0) - s_re
+    return n_re + s_re, n_im + s_im, n_re - s_re, n_im - s_im
+
+
+@inlined
 def _butterflies(
     twiddles: Array, grid: Array, base: int, length: int, radix: int, back: bool
 ) -> None:
+    # Spelling out the radix gives each one a loop of its own, with no choice left inside.
+    if radix == 4:
+        _pass(twiddles, grid, base, length, 4, back)
+    elif radix == 2:
+        _pass(twiddles, grid, base, length, 2, back)
+    else:
+        _pass(twiddles, grid, base, length, 3, back)
+
+
+@inlined
+def _pass(twiddles: Array, grid: Array, base: int, length: int, radix: int, back: bool) -> None:
     """One pass of Σ z exp(+imλ), by decimation in frequency, over runs of `length` rows.
 
     Going `back` is its transpose: the conjugate twiddles first, and then the conjugate sums.
