@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -99,11 +100,33 @@ def stack(operators: Sequence[Operator]) -> Operator:
     )
 
 
+def summed(operators: Sequence[Operator]) -> Operator:
+    """The sum of several maps."""
+    first = operators[0]
+    return Operator(
+        first.inputs,
+        first.outputs,
+        lambda x: reduce(np.add, (each(x) for each in operators)),
+        lambda y: reduce(np.add, (each.T(y) for each in operators)),
+    )
+
+
 def unit_batches(size: int, rows: Array | None = None) -> Iterator[Array]:
     """The rows of the identity, or some consecutive ones, a few at a time."""
     first, end = (0, size) if rows is None else (rows[0], rows[-1] + 1)
     for start in range(first, end, 24):
         yield np.eye(min(24, end - start), size, start)
+
+
+def sign_batches(size: int, count: int, rows: Array | None = None) -> Iterator[Array]:
+    """Rows of random signs whose outer products sum to about the identity; always the same ones."""
+    first, end = (0, count) if rows is None else (rows[0], rows[-1] + 1)
+    for start in range(first, end, 10):
+        seeds = range(start, min(start + 10, end))
+        yield (
+            np.array([np.random.default_rng(s).choice([-1.0, 1.0], size) for s in seeds])
+            / count**0.5
+        )
 
 
 def squared_lengths(block: Array) -> Array:

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from xsv._threads import side_by_side
-from xsv.linalg.operators import Array, Operator, matrix, unit_batches
+from xsv.linalg.operators import Array, Operator, matrix, sign_batches, unit_batches
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,20 +35,36 @@ class Selection:
 
     @classmethod
     def start(
-        cls, observed: Operator, rows: Array, aspects: Array, tick: Callable[[int], object]
+        cls,
+        observed: Operator,
+        rows: Array,
+        aspects: Array,
+        tick: Callable[[int], object],
+        samples: int | None = None,
     ) -> Selection:
-        """Nothing chosen yet. `tick` is told of each batch of the columns of Y."""
+        """Nothing chosen yet. `tick` is told of each vector that Y is run on.
 
-        def summed(columns: Array) -> Array:
-            total = np.zeros((*rows.shape, rows.shape[1]))
-            for units in unit_batches(observed.inputs, columns):
-                seen = _by_group(observed(units), rows)
+        With `samples`, the spreads of many groups are estimated from that many. That affects the
+        `gains`, but not what is `removed`.
+        """
+        signal = _by_group(observed(aspects), rows)
+        spread = np.tile(np.eye(rows.shape[1]), (len(rows), 1, 1))
+        if samples and rows.size <= samples:
+            for own, members in zip(spread, rows, strict=True):
+                seen = observed.T(_units(members, observed.outputs))
+                own += seen @ seen.T
+                tick(len(members))
+            return cls(observed @ observed.T, rows, spread, signal, signal)
+
+        def summed(some: Array) -> Array:
+            total, size = np.zeros(spread.shape), observed.inputs
+            for batch in sign_batches(size, samples, some) if samples else unit_batches(size, some):
+                seen = _by_group(observed(batch), rows)
                 total += seen @ seen.mT
-                tick(len(units))
+                tick(len(batch))
             return total
 
-        spread = np.eye(rows.shape[1]) + sum(side_by_side(summed, np.arange(observed.inputs)))
-        signal = _by_group(observed(aspects), rows)
+        spread += sum(side_by_side(summed, np.arange(samples or observed.inputs)))
         return cls(observed @ observed.T, rows, spread, signal, signal)
 
     def gains(self) -> Array:
@@ -77,15 +93,12 @@ class Selection:
 
     def with_group(self, group: int) -> Selection:
         """After one more group."""
-        members = self.rows[group]
-        units = np.zeros((len(members), self.prior.inputs))
-        units[np.arange(len(members)), members] = members >= 0
-        prior = _by_group(self.prior(units), self.rows)
+        prior = _by_group(self.prior(_units(self.rows[group], self.prior.inputs)), self.rows)
         covariance = prior
         if self.chosen:
             own = np.hstack([column[group] for column in self.columns])
             covariance = prior - self._combined(self._precision @ own.T)
-        weights = covariance @ np.linalg.inv(self.spread[group])
+        weights = covariance @ np.linalg.inv(np.eye(self.rows.shape[1]) + covariance[group])
         return replace(
             self,
             spread=self.spread - weights @ covariance.mT,
@@ -131,6 +144,13 @@ class Selection:
         pieces = zip(self.columns, np.split(weights, len(self.columns)), strict=True)
         total = sum(column.reshape(-1, size) @ piece for column, piece in pieces)
         return np.reshape(total, self.spread.shape)
+
+
+def _units(members: Array, size: int) -> Array:
+    """The unit vectors of a group's members, and zeros for its padding."""
+    units = np.zeros((len(members), size))
+    units[np.arange(len(members)), members] = members >= 0
+    return units
 
 
 def _by_group(values: Array, rows: Array) -> Array:

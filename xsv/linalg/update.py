@@ -6,9 +6,15 @@ import numpy as np
 import scipy
 
 from xsv._system import require_memory
+from xsv.errors import InputError
 from xsv.linalg.operators import Array, Operator, matrix, unit_batches
 
 _PANEL = 512
+_MOST_KEPT = 2**25
+_LONGEST_SERIES = 3000
+
+_MOST_FACTORED = 8000
+"""It decides which root stored control vectors refer to, so it must never change."""
 
 
 def explicit(operator: Operator, tick: Callable[[int], object] = lambda _: None) -> Array:
@@ -23,26 +29,67 @@ def explicit(operator: Operator, tick: Callable[[int], object] = lambda _: None)
 
 
 def posterior_root(
-    observed: Operator, sign: int = 1, tick: Callable[[int], object] = lambda _: None
+    observed: Operator,
+    sign: int = 1,
+    tick: Callable[[int], object] = lambda _: None,
+    *,
+    is_large: bool = False,
 ) -> Operator:
     """A square F with FFᵀ = (I + sign·YᵀY)⁻¹, where Y is `observed`.
 
     It factors the smaller of I + YᵀY and I + YYᵀ; the second gives the form of Andrews (1968).
-    A sign of -1 takes observations away.
+    A sign of -1 takes observations away. If the space `is_large`, the first is never formed, nor
+    is Y beyond a few rows; and with many observations nothing is.
     """
     count, size = observed.outputs, observed.inputs
+    if is_large and sign > 0 and count > min(_MOST_FACTORED, size):
+        return _polynomial_root(observed.T @ observed)
+    keeps_rows = not is_large or count * size <= _MOST_KEPT
     require_memory(
-        1.5 * min(count, size) * (size + min(count, size)),
+        1.5 * min(count, size) * (keeps_rows * size + min(count, size)),
         task=f"assimilating {count} observations exactly",
         remedy="use fewer observations or a coarser model, or give a rank",
     )
     if count >= size:
         lower = _cholesky(explicit(observed.T @ observed, tick), sign)
         return _inverse(lower).T
-    rows = explicit(observed, tick)
-    lower = _cholesky(rows @ rows.T, sign)
+    if keeps_rows:
+        rows = explicit(observed, tick)
+        observed, gram = matrix(rows), rows @ rows.T
+    else:
+        gram = explicit(observed @ observed.T, tick)
+    lower = _cholesky(gram, sign)
     shifted = _inverse(lower + np.eye(count))
-    return _identity_less(matrix(rows).T @ _inverse(lower).T @ shifted @ matrix(rows), sign)
+    return _identity_less(observed.T @ _inverse(lower).T @ shifted @ observed, sign)
+
+
+def _polynomial_root(information: Operator) -> Operator:
+    """(I + YᵀY)^(-1/2) as a Chebyshev series in YᵀY, to about eleven figures."""
+    size = information.inputs
+    product = scipy.sparse.linalg.LinearOperator(
+        (size, size), lambda x: information(x.reshape(1, -1)), dtype=float
+    )
+    start = np.random.default_rng(0).standard_normal(size)
+    top = 1.1 * scipy.sparse.linalg.eigsh(product, 1, v0=start, tol=1e-3)[0][0]
+    # The terms fall off as a power of this ratio.
+    ratio = (np.sqrt(1 + top) - 1) / (np.sqrt(1 + top) + 1)
+    degree = int(np.ceil(np.log(1e-11) / np.log(ratio)))
+    if degree > _LONGEST_SERIES:
+        raise InputError(
+            f"these observations are {np.sqrt(top):.0f} times as accurate as the background, too "
+            "much so to assimilate without a matrix; thin them, or give a rank"
+        )
+    terms = np.polynomial.Chebyshev.interpolate(lambda x: (1 + x) ** -0.5, degree, (0, top)).coef
+
+    def apply(block: Array) -> Array:
+        before, now, total = None, block, terms[0] * block
+        for term in terms[1:]:
+            turned = 2 / top * information(now) - now
+            before, now = now, turned if before is None else 2 * turned - before
+            total += term * now
+        return total
+
+    return Operator(size, size, apply, apply)
 
 
 def spectral_root(eigenvalues: Array, eigenvectors: Array) -> Operator:
