@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from functools import partial
 from types import MappingProxyType
 from typing import Any, Self, cast
 
@@ -9,6 +10,7 @@ from xsv.errors import InputError
 from xsv.linalg.operators import Array, Operator
 from xsv.linalg.sectors import Partition
 from xsv.models.capabilities import FullModel
+from xsv.models.observing import Observer
 from xsv.models.protocol import Attributes, Constant, Model, Traits
 from xsv.models.shear import Shear
 
@@ -29,6 +31,7 @@ class BaseModel:
     waves: Partition | None = None
     shear: Shear | None = None
     is_zonal: bool = False
+    error_scales: Mapping[str, float] = MappingProxyType({"length": 500.0, "depth": 3.0})
     state: Array
 
     @property
@@ -43,7 +46,22 @@ class BaseModel:
     def onward(self) -> Self:
         return self
 
-    def homogeneous_errors(self, length: float, depth: float) -> Operator | None:
+    def homogeneous_errors(self, length: float, depth: float, **more: float) -> Operator | None:
+        return None
+
+    def observer(self: Any) -> Observer:
+        return Observer(self.fields, self.variables)
+
+    def pressures(self) -> Array | None:
+        return None
+
+    def on_pressure(self, levels: Array, change: Array | None = None) -> dict[str, Array] | None:
+        return None
+
+    def converter(self, source: Any) -> Operator | None:
+        return None
+
+    def adopted(self, source: Any, states: Array) -> Array | None:
         return None
 
     def forecast(self, states: Array, times: Sequence[float]) -> Array:
@@ -73,6 +91,9 @@ class _Completed:
     @property
     def traits(self) -> Traits:
         return getattr(self._model, "traits", Traits(has_forecast=hasattr(self._model, "forecast")))
+
+    def observer(self) -> Observer:
+        return getattr(self._model, "observer", partial(BaseModel.observer, self))()
 
     def onward(self) -> Self:
         return self

@@ -5,10 +5,11 @@ of a model that declines: None, or an error that says what is missing.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 from xsv.linalg.operators import Array, Operator
 from xsv.linalg.sectors import Partition
+from xsv.models.observing import Observer
 from xsv.models.protocol import Attributes, Constant, Model, Traits
 from xsv.models.shear import Shear
 
@@ -82,8 +83,31 @@ class Spectral(Protocol):
 class Balanced(Protocol):
     """A default background error."""
 
-    def homogeneous_errors(self, length: float, depth: float) -> Operator | None:
-        """The square root of a balanced covariance with wind errors of one, for scales in km."""
+    @property
+    def error_scales(self) -> Mapping[str, float]:
+        """The default `length` and `depth`, and any `<part>_<scale>` of unbalanced parts."""
+
+    def homogeneous_errors(self, length: float, depth: float, **more: float) -> Operator | None:
+        """The square root of a covariance with wind errors of one, for those scales in km."""
+
+
+class Layered(Protocol):
+    """Levels that are not the pressure levels on which users think and observe."""
+
+    def observer(self) -> Observer:
+        """How observations see a perturbation."""
+
+    def pressures(self) -> Array | None:
+        """The basic state's pressure in hPa, at each point of the first variable."""
+
+    def on_pressure(self, levels: Array, change: Array | None = None) -> dict[str, Array] | None:
+        """The basic state's fields on levels in hPa and at the surface, or their linear change."""
+
+    def converter(self, source: Any) -> Operator | None:
+        """The map from the perturbations of this kind of model on any other grid."""
+
+    def adopted(self, source: Any, states: Array) -> Array | None:
+        """The same for whole states, if they need more care."""
 
 
 class Sheared(Protocol):
@@ -94,5 +118,5 @@ class Sheared(Protocol):
         """The basic state, if it is a uniform shear."""
 
 
-class FullModel(Model, Described, Evolving, Spectral, Balanced, Sheared, Protocol):
+class FullModel(Model, Described, Evolving, Spectral, Balanced, Layered, Sheared, Protocol):
     """A model with an answer for every capability."""

@@ -86,13 +86,16 @@ class Norm:
     `factor` is square and keeps to the model's waves and wavenumbers: the norm of x is the
     length of `factor(x)`, and `inverse` undoes it. `density` spreads the same norm over the
     grid: the squares of its fields sum to the squared norm, and each field's `kind` attribute
-    names its part, such as "kinetic". `units` are those of the norm, not of its square.
+    names its part, such as "kinetic". `units` are those of the norm, not of its square. A norm
+    that is blind to part of the state marks the rest as its `support`; as an initial norm it
+    allows only that.
     """
 
     factor: Operator
     inverse: Operator
     density: tuple[Field, ...]
     units: str
+    support: Array | None = None
 
     @classmethod
     def by_blocks(cls, rows: Array, density: Sequence[Field], units: str) -> Norm:
@@ -120,7 +123,8 @@ class Traits:
     is not tested before a solve. One that `is_dimensional` takes its times in seconds, and any
     other in its own units. `precision` is the relative rounding error of its arithmetic, and
     `identity` tells apart models that differ only in their code. If there is a `step`, the model
-    runs only for multiples of it.
+    runs only for multiples of it. For one that `is_large`, no matrix of the state's size is formed,
+    and what would take a whole basis is estimated from samples.
     """
 
     explicit: bool = False
@@ -131,6 +135,7 @@ class Traits:
     precision: float = float(np.finfo(float).eps)
     identity: str = ""
     step: float | None = None
+    is_large: bool = False
 
 
 Loader = Callable[[str, tuple[Axis, ...]], Array]

@@ -120,7 +120,7 @@ class Eady(BaseModel):
             )
         return self._norms[name]
 
-    def homogeneous_errors(self, length: float, depth: float) -> Operator:
+    def homogeneous_errors(self, length: float, depth: float, **more: float) -> Operator:
         k = 1e3 * self.shear.k
         spectrum = np.exp(-(k**2 - k[0] ** 2) * length**2 / 4)[:, None, None]
         wind = np.linalg.norm(spectrum * self._equations.k_advection) / self.parameters.radius

@@ -8,7 +8,8 @@ that the grid resolves, and leaves the smaller ones at zero.
 import numpy as np
 
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.grid import Grid, legendre
+from xsv.models.harmonics.compiled.layout import EAST, NORTH
+from xsv.models.harmonics.grid import legendre, shared_grid
 from xsv.models.quantities import EARTH_RADIUS as RADIUS
 
 
@@ -28,8 +29,8 @@ class Fit:
         polynomials = np.polynomial.legendre.legvander(np.sin(self._lat), len(self._lat) - 1)
         self._root_weights = np.sqrt(np.linalg.solve(polynomials.T, np.eye(len(self._lat))[0]))
 
-    def streamfunction(self, u: Array, v: Array) -> Array:
-        """The spectrum of ψ for the rotational part of winds of shape (..., lat, lon)."""
+    def winds(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """The spectra of ψ and χ for winds of shape (..., lat, lon)."""
         waves = np.concatenate([self._waves(u), self._waves(v)], axis=1)
         fitted = []
         for m, wave in enumerate(waves):
@@ -37,7 +38,20 @@ class Fit:
             east = 1j * m * self._values[m, max(m, 1) :] * self._root_weights / np.cos(self._lat)
             rotational_and_divergent = np.block([[-north, east], [east, north]]) / RADIUS
             fitted.append(np.linalg.lstsq(rotational_and_divergent.T, wave)[0])
-        return self._spectra(fitted, u.shape[:-2])
+        divergent = [each[len(each) // 2 :] for each in fitted]
+        return self._spectra(fitted, u.shape[:-2]), self._spectra(divergent, u.shape[:-2])
+
+    def winds_on_grid(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """Winds at the truncation, on its Gaussian grid."""
+        (psi, chi), synthesis = self.winds(u, v), shared_grid(self._truncation).synthesis
+        return synthesis(chi, EAST) - synthesis(psi, NORTH), synthesis(psi, EAST) + synthesis(
+            chi, NORTH
+        )
+
+    def on_grid(self, values: Array) -> Array:
+        """A field at the truncation, on its Gaussian grid."""
+        anomaly = shared_grid(self._truncation).synthesis(self.scalar(values))
+        return anomaly + self.mean(values)[..., None, None]
 
     def scalar(self, values: Array) -> Array:
         """The spectrum of a field of shape (..., lat, lon), less its global mean."""
@@ -65,6 +79,6 @@ class Fit:
         for m, amplitudes in enumerate(fitted):
             lowest = max(m, 1)
             spectra[:, m, lowest : self.kept + 1] = amplitudes[: self.kept + 1 - lowest].T
-        order, degree, part = Grid(self._truncation).entries
+        order, degree, part = shared_grid(self._truncation).entries
         entries = spectra[:, order, degree]
         return np.where(part, entries.imag, entries.real).reshape(*leading, -1)

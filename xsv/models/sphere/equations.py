@@ -16,10 +16,10 @@ from xsv._threads import side_by_side
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.layout import NONLINEAR, WEIGHTED
 from xsv.models.harmonics.grid import Grid, aligned
+from xsv.models.quantities import ROTATION
 from xsv.models.sphere.column import Column
 from xsv.models.sphere.compiled.layout import Physics
 
-ROTATION = 7.292e-5
 _OROGRAPHIC_SCALE = 9e3
 
 

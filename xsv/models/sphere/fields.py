@@ -11,11 +11,19 @@ import scipy
 
 from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal, matrix
 from xsv.linalg.sectors import Partition, Sector
+from xsv.models.harmonics.balance import linear_balance
 from xsv.models.harmonics.compiled.layout import EAST, NORTH, VALUES, WEIGHTED
 from xsv.models.layers import correlation_root, onto_levels
 from xsv.models.protocol import Axis, Field, Norm
-from xsv.models.quantities import FIELD_ATTRS, GAS_CONSTANT, GRAVITY, NORM_UNITS, SCALE_HEIGHT
-from xsv.models.sphere.equations import ROTATION, Equations
+from xsv.models.quantities import (
+    FIELD_ATTRS,
+    GAS_CONSTANT,
+    GRAVITY,
+    NORM_UNITS,
+    PRESSURE_ATTRS,
+    SCALE_HEIGHT,
+)
+from xsv.models.sphere.equations import Equations
 
 
 class Space:
@@ -33,11 +41,10 @@ class Space:
         self._m, self._n, self._part = self._grid.entries[:, self._grid.used]
         self.size = self._levels * len(self._n)
         self.wavenumbers = np.repeat(self._n, self._levels)
-        level_attrs = {"standard_name": "air_pressure", "long_name": "pressure", "units": "hPa"}
         level = Axis(
             "level",
             np.array(self._column.levels),
-            level_attrs | {"positive": "down", "axis": "Z"},
+            PRESSURE_ATTRS,
             bounds=self._column.reach,
             shares=self._column.mass,
         )
@@ -155,13 +162,7 @@ class Space:
 
     @cached_property
     def _geopotential(self) -> Operator:
-        """Φ from ∇²Φ = ∇·(f∇ψ), which couples each degree n only to n - 1 and n + 1."""
-        upper = np.flatnonzero(self._n > np.maximum(self._m, 1))
-        m, n = self._m[upper], self._n[upper]
-        lower = upper - np.where(m > 0, 2, 1)
-        weight = 2 * ROTATION * (n**2 - 1) * np.sqrt((n**2 - m**2) / (4 * n**2 - 1))
-        half = scipy.sparse.coo_array((weight, (upper, lower)), shape=(len(self._n),) * 2)
-        balance = (half + half.T) / (self._n * (self._n + 1))[:, None]
+        balance = linear_balance(self._m, self._n)
         return matrix(scipy.sparse.kron(balance, np.eye(self._levels), "csr"))
 
     @cached_property

@@ -17,9 +17,9 @@ from xsv.models.harmonics.compiled.layout import ADJOINT, EAST, NONLINEAR, NORTH
 from xsv.models.harmonics.grid import shared_grid
 from xsv.models.harmonics.trajectory import Trajectory, advance, forecasts, steps
 from xsv.models.protocol import Attributes, Constant, Loader, Norm, Traits
-from xsv.models.quantities import NORM_UNITS
+from xsv.models.quantities import NORM_UNITS, OROGRAPHY_ATTRS, ROTATION
 from xsv.models.sphere.column import Column
-from xsv.models.sphere.equations import ROTATION, Damping, Equations
+from xsv.models.sphere.equations import Damping, Equations
 from xsv.models.sphere.fields import Space
 from xsv.models.sphere.stepping import RungeKutta, Standstill
 
@@ -70,8 +70,9 @@ class Sphere(BaseModel):
         self.wavenumbers, self.harmonics = self.space.wavenumbers, self.space.harmonics
         self.waves = self.space.waves
         if orography is not None:
-            attrs = {"standard_name": "surface_altitude", "long_name": "orography", "units": "m"}
-            self.constants = {"orography": Constant(self.space.axes[1:], orography, attrs)}
+            self.constants = {
+                "orography": Constant(self.space.axes[1:], orography, OROGRAPHY_ATTRS)
+            }
 
     @classmethod
     def restore(cls, settings: Attributes, load: Loader) -> Self:
@@ -125,7 +126,7 @@ class Sphere(BaseModel):
         held = [self.held] if isinstance(self.held, np.ndarray) else []
         return all(map(self.space.has_no_waves, [self.state, ambient, *held]))
 
-    def homogeneous_errors(self, length: float, depth: float) -> Operator:
+    def homogeneous_errors(self, length: float, depth: float, **more: float) -> Operator:
         return self.space.homogeneous_errors(length, depth)
 
     def norm(self, name: str) -> Norm:
