@@ -1,0 +1,1 @@
+"""The dry primitive equations on sigma levels, after Hoskins and Simmons (1975)."""

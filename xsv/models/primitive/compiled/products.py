@@ -1,0 +1,299 @@
+"""The work on the grid: nonlinear, tangent-linear and adjoint.
+
+With η the absolute vorticity, D the divergence and A = v·∇π, the outflow above a layer's foot is
+
+    M(k) = M(k-1) + Δσ (D + A),     so that     ω/p = A - [α(k) M(k) + α(k-1) M(k-1)] / Δσ,
+
+and at the foot σ̇ = σ M(ground) - M(k). Then, less the gradient of the geopotential,
+
+    ∂v/∂t = -η k×v - σ̇ ∂v/∂σ - RT ∇π - ∇ v²/2
+    ∂T/∂t = -∇·(vT) - σ̇ ∂T/∂σ + T (D + κω/p)
+    ∂π/∂t = -M(ground).
+
+The sinking σ̇ ∂/∂σ in a layer is the mean of its head and its foot. `basic` and `own` are the grids
+of a whole state and of a perturbation, and the products go to `own` in either case.
+"""
+
+from typing import Any
+
+from xsv.linalg.operators import Array
+from xsv.models.harmonics.compiled.decorators import inlined, internal
+from xsv.models.harmonics.compiled.lanes import constant, load, store
+from xsv.models.harmonics.compiled.layout import LANES
+from xsv.models.primitive.compiled.layout import (
+    CARRIED,
+    DIVERGENCE,
+    FLUX_U,
+    FLUX_V,
+    FORCE_U,
+    FORCE_V,
+    HEATING,
+    KINETIC,
+    MASS,
+    MEAN_U,
+    MEAN_V,
+    OUTFLOW,
+    SLOPE_U,
+    SLOPE_V,
+    SLOTS,
+    TEMPERATURE,
+    VORTICITY,
+    WHOLE,
+    Band,
+    Coefficients,
+    U,
+    V,
+)
+
+
+@internal
+def begin(band: Band, basic: Array, own: Array, is_linear: bool) -> None:
+    """Make the column's outflow in `basic`, and also in `own` if that `is_linear`."""
+    for lane in range(0, len(band.area), LANES):
+        secant = load(band.secant, lane)
+        for at in _points(band, lane):
+            _add(basic, WHOLE, OUTFLOW, at, secant * _uphill(basic, WHOLE, MEAN_U, basic, at))
+            if is_linear:
+                both = _uphill(own, WHOLE, MEAN_U, basic, at) + _uphill(
+                    basic, WHOLE, MEAN_U, own, at
+                )
+                _add(own, WHOLE, OUTFLOW, at, secant * both)
+            _put(basic, CARRIED, MASS, at, constant(0.0))
+            for slot in range(MASS + 1):
+                _put(own, CARRIED, slot, at, constant(0.0))
+
+
+@internal
+def weigh_outflow(band: Band, source: Array, own: Array) -> None:
+    """Put the outflow of `source`, times the area, in `own`."""
+    for lane in range(0, len(band.area), LANES):
+        for at in _points(band, lane):
+            _put(own, WHOLE, OUTFLOW, at, load(band.area, lane) * _get(source, WHOLE, OUTFLOW, at))
+
+
+@internal
+def nonlinear(c: Coefficients, band: Band, k: int, basic: Array, own: Array) -> None:
+    """The products of layer k."""
+    layer, here, below = _layer(c, k), k % 2, _below(c, k)
+    gas, half, zero = constant(c.gas_constant), constant(0.5), constant(0.0)
+    for lane in range(0, len(band.area), LANES):
+        area, secant = load(band.area, lane), load(band.secant, lane)
+        for at in _points(band, lane):
+            u, v, t, eta = _slots(basic, here, at)
+            sinking, expansion = _descend(
+                layer, basic, here, secant * _uphill(basic, here, U, basic, at), at
+            )
+            of_u = _sunk(layer, own, U, sinking * (_get(basic, below, U, at) - u), at)
+            of_v = _sunk(layer, own, V, sinking * (_get(basic, below, V, at) - v), at)
+            of_t = _sunk(
+                layer, own, TEMPERATURE, sinking * (_get(basic, below, TEMPERATURE, at) - t), at
+            )
+            east = eta * v - of_u - gas * t * _get(basic, WHOLE, SLOPE_U, at)
+            north = zero - eta * u - of_v - gas * t * _get(basic, WHOLE, SLOPE_V, at)
+            vectors = east, north, half * (u * u + v * v), t * u, t * v
+            _put_products(own, here, at, area * secant, vectors, area * (t * expansion - of_t))
+
+
+@internal
+def tangent(c: Coefficients, band: Band, k: int, basic: Array, own: Array) -> None:
+    """Replace layer k of a perturbation by the change of the products."""
+    layer, here, below = _layer(c, k), k % 2, _below(c, k)
+    gas, zero = constant(c.gas_constant), constant(0.0)
+    for lane in range(0, len(band.area), LANES):
+        area, secant = load(band.area, lane), load(band.secant, lane)
+        for at in _points(band, lane):
+            (u, v, t, eta), (du, dv, dt, deta) = _slots(basic, here, at), _slots(own, here, at)
+            sinking, expansion = _descend(
+                layer, basic, here, secant * _uphill(basic, here, U, basic, at), at
+            )
+            uphill = _uphill(own, here, U, basic, at) + _uphill(basic, here, U, own, at)
+            dsinking, dexpansion = _descend(layer, own, here, secant * uphill, at)
+            of_u = dsinking * (_get(basic, below, U, at) - u) + sinking * (
+                _get(own, below, U, at) - du
+            )
+            of_v = dsinking * (_get(basic, below, V, at) - v) + sinking * (
+                _get(own, below, V, at) - dv
+            )
+            of_t = dsinking * (_get(basic, below, TEMPERATURE, at) - t)
+            of_t = of_t + sinking * (_get(own, below, TEMPERATURE, at) - dt)
+            push_u = dt * _get(basic, WHOLE, SLOPE_U, at) + t * _get(own, WHOLE, SLOPE_U, at)
+            push_v = dt * _get(basic, WHOLE, SLOPE_V, at) + t * _get(own, WHOLE, SLOPE_V, at)
+            east = deta * v + eta * dv - _sunk(layer, own, U, of_u, at) - gas * push_u
+            north = zero - deta * u - eta * du - _sunk(layer, own, V, of_v, at) - gas * push_v
+            heating = dt * expansion + t * dexpansion - _sunk(layer, own, TEMPERATURE, of_t, at)
+            vectors = east, north, u * du + v * dv, dt * u + t * du, dt * v + t * dv
+            _put_products(own, here, at, area * secant, vectors, area * heating)
+
+
+@internal
+def adjoint(c: Coefficients, band: Band, k: int, basic: Array, own: Array) -> None:
+    """The transpose of `tangent`, which must be followed in the end by `end_adjoint`.
+
+    It too goes downward, because M(k) is also M(ground) less the outflow of the layers below.
+    """
+    layer, here, below = _layer(c, k), k % 2, _below(c, k)
+    thickness, rate, foot, alpha, upper_alpha, kappa = layer
+    gas, zero = constant(c.gas_constant), constant(0.0)
+    # Nothing sinks through the ground.
+    upper_rate = rate if below != here else zero
+    lower_rate = constant(0.5 / c.thickness[k + 1]) if below != here else zero
+    for lane in range(0, len(band.area), LANES):
+        area, secant = load(band.area, lane), load(band.secant, lane)
+        weight = area * secant
+        for at in _points(band, lane):
+            u, v, t, eta = _slots(basic, here, at)
+            sinking, expansion = _descend(
+                layer, basic, here, secant * _uphill(basic, here, U, basic, at), at
+            )
+            east, north = (
+                weight * _get(own, here, FORCE_U, at),
+                weight * _get(own, here, FORCE_V, at),
+            )
+            flux_u, flux_v = (
+                weight * _get(own, here, FLUX_U, at),
+                weight * _get(own, here, FLUX_V, at),
+            )
+            kinetic, heating = (
+                weight * _get(own, here, KINETIC, at),
+                area * _get(own, here, HEATING, at),
+            )
+            slope_u, slope_v = _get(basic, WHOLE, SLOPE_U, at), _get(basic, WHOLE, SLOPE_V, at)
+
+            # Minus the gradients with respect to what sinks through the foot, and to σ̇ there.
+            of_u = upper_rate * east + lower_rate * weight * _get(own, below, FORCE_U, at)
+            of_v = upper_rate * north + lower_rate * weight * _get(own, below, FORCE_V, at)
+            of_t = upper_rate * heating + lower_rate * area * _get(own, below, HEATING, at)
+            lift = of_u * (_get(basic, below, U, at) - u) + of_v * (_get(basic, below, V, at) - v)
+            lift = lift + of_t * (_get(basic, below, TEMPERATURE, at) - t)
+            _add(own, WHOLE, OUTFLOW, at, zero - foot * lift)
+
+            omega = kappa * t * heating
+            above = _get(own, CARRIED, MASS, at) - upper_alpha * omega
+            _put(own, CARRIED, MASS, at, above + lift - alpha * omega)
+            uphill = secant * (omega - thickness * above)
+            _add(own, WHOLE, SLOPE_U, at, uphill * u - gas * t * east)
+            _add(own, WHOLE, SLOPE_V, at, uphill * v - gas * t * north)
+
+            du = kinetic * u + flux_u * t - north * eta + uphill * slope_u
+            dv = kinetic * v + flux_v * t + east * eta + uphill * slope_v
+            dt = (
+                flux_u * u
+                + flux_v * v
+                + heating * expansion
+                - gas * (east * slope_u + north * slope_v)
+            )
+            _put(own, here, U, at, du + _sunk_adjoint(own, U, sinking * of_u, at))
+            _put(own, here, V, at, dv + _sunk_adjoint(own, V, sinking * of_v, at))
+            _put(
+                own, here, TEMPERATURE, at, dt + _sunk_adjoint(own, TEMPERATURE, sinking * of_t, at)
+            )
+            _put(own, here, VORTICITY, at, east * v - north * u)
+            _put(own, here, DIVERGENCE, at, t * heating - thickness * above)
+
+
+@internal
+def end_adjoint(band: Band, basic: Array, own: Array) -> None:
+    """The transpose of the linear part of `begin`."""
+    for lane in range(0, len(band.area), LANES):
+        for at in _points(band, lane):
+            _add(own, WHOLE, OUTFLOW, at, _get(own, CARRIED, MASS, at))
+            uphill = load(band.secant, lane) * _get(own, WHOLE, OUTFLOW, at)
+            _put(own, WHOLE, MEAN_U, at, uphill * _get(basic, WHOLE, SLOPE_U, at))
+            _put(own, WHOLE, MEAN_V, at, uphill * _get(basic, WHOLE, SLOPE_V, at))
+            _add(own, WHOLE, SLOPE_U, at, uphill * _get(basic, WHOLE, MEAN_U, at))
+            _add(own, WHOLE, SLOPE_V, at, uphill * _get(basic, WHOLE, MEAN_V, at))
+
+
+@inlined
+def _layer(c: Coefficients, k: int) -> tuple[Any, ...]:
+    """Δσ, 1/2Δσ, σ at the foot, α(k)/Δσ, α(k-1)/Δσ and κ."""
+    thickness = c.thickness[k]
+    return (
+        constant(thickness),
+        constant(0.5 / thickness),
+        constant(c.foot[k]),
+        constant(c.alpha[k] / thickness),
+        constant(c.alpha[k - 1] / thickness if k else 0.0),
+        constant(c.kappa),
+    )
+
+
+@inlined
+def _below(c: Coefficients, k: int) -> int:
+    """The slab of the next layer; for the lowest its own, so nothing changes across the foot."""
+    return min(k + 1, len(c.thickness) - 1) % 2
+
+
+@inlined
+def _descend(layer: Any, grids: Array, here: int, uphill: Any, at: int) -> tuple[Any, Any]:
+    """Carry M to the foot, and return σ̇ there and D + κω/p. It is linear in the grids and in A."""
+    thickness, _, foot, alpha, upper_alpha, kappa = layer
+    upper, divergence = _get(grids, CARRIED, MASS, at), _get(grids, here, DIVERGENCE, at)
+    mass = upper + thickness * (divergence + uphill)
+    _put(grids, CARRIED, MASS, at, mass)
+    omega = uphill - alpha * mass - upper_alpha * upper
+    return foot * _get(grids, WHOLE, OUTFLOW, at) - mass, divergence + kappa * omega
+
+
+@inlined
+def _sunk(layer: Any, own: Array, slot: int, foot: Any, at: int) -> Any:
+    """σ̇ ∂/∂σ, from σ̇ times the change across the foot, which is then the next layer's head."""
+    head = _get(own, CARRIED, slot, at)
+    _put(own, CARRIED, slot, at, foot)
+    return layer[1] * (head + foot)
+
+
+@inlined
+def _sunk_adjoint(own: Array, slot: int, foot: Any, at: int) -> Any:
+    head = _get(own, CARRIED, slot, at)
+    _put(own, CARRIED, slot, at, foot)
+    return foot - head
+
+
+@inlined
+def _uphill(winds: Array, slab: int, first: int, slopes: Array, at: int) -> Any:
+    """A wind of one state along the ∇π of another, times cos²φ."""
+    east = _get(winds, slab, first, at) * _get(slopes, WHOLE, SLOPE_U, at)
+    return east + _get(winds, slab, first + 1, at) * _get(slopes, WHOLE, SLOPE_V, at)
+
+
+@inlined
+def _slots(grids: Array, slab: int, at: int) -> tuple[Any, ...]:
+    return (
+        _get(grids, slab, U, at),
+        _get(grids, slab, V, at),
+        _get(grids, slab, TEMPERATURE, at),
+        _get(grids, slab, VORTICITY, at),
+    )
+
+
+@inlined
+def _put_products(own: Array, slab: int, at: int, weight: Any, vectors: Any, heating: Any) -> None:
+    _put(own, slab, FORCE_U, at, weight * vectors[0])
+    _put(own, slab, FORCE_V, at, weight * vectors[1])
+    _put(own, slab, KINETIC, at, weight * vectors[2])
+    _put(own, slab, FLUX_U, at, weight * vectors[3])
+    _put(own, slab, FLUX_V, at, weight * vectors[4])
+    _put(own, slab, HEATING, at, heating)
+
+
+@inlined
+def _points(band: Band, lane: int) -> range:
+    """Where the latitudes that start at `lane` lie in a folded grid."""
+    start = lane // LANES * band.points
+    return range(start, start + band.points, LANES)
+
+
+@inlined
+def _get(grids: Array, slab: int, slot: int, at: int) -> Any:
+    return load(grids, (slab * SLOTS + slot) * grids.shape[2] + at)
+
+
+@inlined
+def _put(grids: Array, slab: int, slot: int, at: int, value: Any) -> None:
+    store(grids, (slab * SLOTS + slot) * grids.shape[2] + at, value)
+
+
+@inlined
+def _add(grids: Array, slab: int, slot: int, at: int, value: Any) -> None:
+    _put(grids, slab, slot, at, _get(grids, slab, slot, at) + value)
