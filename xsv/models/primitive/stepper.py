@@ -1,0 +1,67 @@
+"""One step of the semi-implicit Runge-Kutta scheme of Whitaker and Kar (2013), and its transpose.
+
+The scheme has three stages and needs no earlier time level, so a forecast can stop and go on at
+any step. With F the whole tendency and L that of gravity waves, stage i solves
+
+    y(i) = y(0) + Δt Σ EXPLICIT(i, j) (F - L) y(j) + Δt Σ IMPLICIT(i, j) L y(j).
+
+L is never applied: for any z, (I - γL)⁻¹(r + γLz) = (I - γL)⁻¹(r + z) - z.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from xsv.linalg.operators import Array
+from xsv.models.harmonics.compiled.layout import LANES
+from xsv.models.harmonics.grid import aligned
+from xsv.models.primitive.compiled.layout import CARRIED, RUN, SLOTS, Room, Tableau
+from xsv.models.primitive.equations import Equations
+
+_EXPLICIT = np.array([[1 / 3, 0, 0], [1 / 6, 1 / 2, 0], [1 / 2, -1 / 2, 1]])
+_IMPLICIT = np.array([[1 / 6, 0, 0], [1 / 3, 0, 0], [3 / 8, 0, 3 / 8]])
+_DIAGONAL = np.array([1 / 6, 1 / 3, 1 / 4])
+
+
+@lru_cache(maxsize=8)
+def _tableau(length: float | None, bands: int) -> Tableau:
+    """A stage's r + z, and its result, from y(0), F(0), y(1), F(1), y(2), F(2) and the solution."""
+    z, start = (_IMPLICIT - _EXPLICIT) / _DIAGONAL[:, None], np.eye(3)[[0, 0, 0]]
+    pairs = (start + z, (length or 0) * _EXPLICIT), (-z, np.zeros((3, 3)))
+    before, after = (np.stack(pair, axis=-1).reshape(3, 6) for pair in pairs)
+    # The transpose of those sums. The gradient for a y also keeps what its tendency gave it.
+    uses = np.column_stack([np.zeros(6), *np.stack([before, after], axis=1).reshape(6, 6)])
+    uses[[0, 2, 4], [0, 2, 4]] += 1
+    implicit = np.zeros(0) if length is None else length * _DIAGONAL
+    return Tableau(implicit, before, np.column_stack([after, np.ones(3)]), uses, np.ones(bands + 1))
+
+
+class Stepper:
+    """Room for steps. `ground` is the spectrum of the surface geopotential."""
+
+    def __init__(self, equations: Equations, ground: Array | None) -> None:
+        self._problem = equations.problem
+        shape, (bands, lanes) = equations.kept.shape, self._problem.area.shape
+        # Grids a power of two apart would all compete for the same lines of the cache.
+        size = 2 * lanes * equations.grid.shape[1] + 5 * LANES
+        self._room = Room(
+            states=aligned(8, *shape),
+            parts=aligned(bands + 1, *shape),
+            grids=aligned(2, CARRIED + 1, SLOTS, size),
+            work=aligned(8, shape[1]),
+            runs=aligned(shape[0], RUN),
+        )
+        if ground is not None:
+            units = equations.column.units[equations.divergent, None]
+            self._room.parts[-1, equations.divergent] = -equations.wavenumber * ground / units
+
+    def step(self, mode: int, block: Array, length: float | None, basic: Array) -> None:
+        """Step a block (vector, row, spectrum) in place, or with no length make it its tendency.
+
+        `basic` has the three stages of the whole state, which a nonlinear step writes.
+        """
+        from xsv.models.primitive.compiled.steps import step
+
+        tableau = _tableau(length, len(self._problem.tables))
+        for row in range(len(block)):
+            step(self._problem, self._room, tableau, mode, block[row : row + 1], basic)

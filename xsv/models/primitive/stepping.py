@@ -1,0 +1,74 @@
+"""The time scheme: steps of the dynamics, each followed by the dissipation, and their length."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from xsv._threads import side_by_side, single_threaded
+from xsv.errors import ModelError
+from xsv.linalg.operators import Array
+from xsv.models.harmonics.compiled.layout import ADJOINT, NONLINEAR, TANGENT
+from xsv.models.primitive.dissipation import Dissipation
+from xsv.models.primitive.space import Space
+from xsv.models.primitive.stepper import Stepper
+
+STABILITY_LIMIT = 3**0.5
+"""The largest frequency times step at which the scheme amplifies no oscillation."""
+
+_MINUTES = (60, 45, 40, 36, 30, 24, 20, 18, 15, 12, 10, 9, 8, 6, 5, 4, 3, 2, 1)
+
+
+def safe_step(frequency: float) -> float:
+    """The longest step of whole minutes that divides six hours, and lets the winds grow a third."""
+    return 60.0 * next((m for m in _MINUTES if 60 * m * frequency <= 1.3), 1)
+
+
+@dataclass(frozen=True, eq=False)
+class SemiImplicit:
+    """The `Scheme` of some equations. What it keeps of a step are the spectra of its stages.
+
+    Putting them on the grid again costs little more than reading grids back from memory would,
+    and they are a seventh of the size.
+    """
+
+    space: Space
+    ground: Array | None
+    dissipation: Dissipation | None
+
+    @contextmanager
+    def stepper(self) -> Iterator[Stepper]:
+        """A stepper for the calling thread, whose sums are too small for BLAS's threads."""
+        with single_threaded(), np.errstate(all="ignore"):
+            yield Stepper(self.space.equations, self.ground)
+
+    def room(self, steps: int) -> Array:
+        return np.empty((steps, 3, *self.space.equations.kept.shape))
+
+    def advance(self, lengths: list[float], block: Array, basic: Array | None) -> None:
+        with self.stepper() as stepper:
+            stages = self.room(1) if basic is None else basic
+            for index, length in enumerate(lengths):
+                stepper.step(NONLINEAR, block, length, stages[index % len(stages)])
+                if self.dissipation:
+                    self.dissipation.apply(block, length)
+            step, wind = max(map(abs, lengths)), self.space.strongest_wind(block)
+        if not self.space.equations.frequency(wind) * step <= STABILITY_LIMIT:
+            raise ModelError(
+                f"the integration is unstable: the winds are too strong for a time step of "
+                f"{step:g} s; give primitive() a shorter time_step, or use a smaller perturbation"
+            )
+
+    def linear(self, lengths: list[float], block: Array, basic: Array, *, adjoint: bool) -> None:
+        def run(rows: Array) -> None:
+            with self.stepper() as stepper:
+                steps = list(zip(lengths, basic, strict=True))
+                for length, stages in reversed(steps) if adjoint else steps:
+                    if adjoint and self.dissipation:
+                        self.dissipation.apply_adjoint(rows, length)
+                    stepper.step(ADJOINT if adjoint else TANGENT, rows, length, stages)
+                    if not adjoint and self.dissipation:
+                        self.dissipation.apply(rows, length)
+
+        side_by_side(run, block)
