@@ -1,0 +1,193 @@
+"""The primitive equations behind the `Model` protocol."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from xsv.errors import InputError
+from xsv.linalg.operators import Array, Operator
+from xsv.models.base import BaseModel
+from xsv.models.harmonics.compiled.layout import ADJOINT, TANGENT, WEIGHTED
+from xsv.models.harmonics.trajectory import Trajectory, advance, forecasts, steps
+from xsv.models.primitive import errors, isobaric, regridding
+from xsv.models.primitive.column import Column
+from xsv.models.primitive.dissipation import Dissipation
+from xsv.models.primitive.equations import shared_equations
+from xsv.models.primitive.observer import PressureObserver
+from xsv.models.primitive.space import VARIABLES, shared_space
+from xsv.models.primitive.stepping import SemiImplicit
+from xsv.models.protocol import Attributes, Constant, Loader, Norm, Traits
+from xsv.models.quantities import GRAVITY, OROGRAPHY_ATTRS, ROTATION
+
+_LAND_ATTRS = {"standard_name": "land_area_fraction", "long_name": "land fraction", "units": "1"}
+
+_LARGE = 3000
+"""The size of state beyond which no method may run through a whole basis."""
+
+
+class Primitive(BaseModel):
+    """A dry, hydrostatic atmosphere. `orography` in m and `land` are on the Gaussian grid."""
+
+    name = "primitive"
+    variables = VARIABLES
+    norm_names = ("energy", "kinetic")
+    time_unit = 1 / ROTATION
+    error_scales = errors.SCALES
+
+    def __init__(
+        self,
+        truncation: int,
+        column: Column,
+        *,
+        time_step: float,
+        diffusion: float,
+        physics: bool,
+        orography: Array | None,
+        land: Array | None,
+    ) -> None:
+        self.space = space = shared_space(shared_equations(truncation, column))
+        self.time_step, self.state = time_step, np.zeros(space.size)
+        self.settings = {
+            "truncation": truncation,
+            "sigma_edges": column.edges,
+            "time_step": time_step,
+            "diffusion_rate": diffusion,
+            "physics": int(physics),
+            "has_orography": int(orography is not None),
+            "has_land": int(land is not None),
+        }
+        given = {"orography": (orography, OROGRAPHY_ATTRS), "land_fraction": (land, _LAND_ATTRS)}
+        self.constants = {
+            name: Constant(space.axes[1:], values, attrs)
+            for name, (values, attrs) in given.items()
+            if values is not None
+        }
+        fields, ground = dict(space.fields), None
+        if orography is not None:
+            kept = space.equations.kept[-1]
+            ground = GRAVITY * kept * space.grid.synthesis_adjoint(orography, WEIGHTED)
+            fields["height"] = replace(
+                fields["height"], offset=space.grid.synthesis(ground) / GRAVITY
+            )
+        self.fields, self.from_grid = fields, space.from_grid
+        self.dissipation = Dissipation(space, diffusion, ground, physics, land)
+        self.scheme = SemiImplicit(space, ground, self.dissipation)
+        self.wavenumbers, self.waves = space.wavenumbers, space.waves
+
+    @classmethod
+    def restore(cls, settings: Attributes, load: Loader) -> Self:
+        """Rebuild the model from its `settings` and `constants`."""
+        column = Column(settings["sigma_edges"])
+        axes = shared_equations(settings["truncation"], column).grid.axes
+        return cls(
+            settings["truncation"],
+            column,
+            time_step=settings["time_step"],
+            diffusion=settings["diffusion_rate"],
+            physics=bool(settings["physics"]),
+            orography=load("orography", axes) if settings["has_orography"] else None,
+            land=load("land_fraction", axes) if settings["has_land"] else None,
+        )
+
+    @property
+    def traits(self) -> Traits:
+        is_large = self.space.size > _LARGE
+        return Traits(has_forecast=True, is_trusted=True, is_dimensional=True, is_large=is_large)
+
+    @property
+    def is_zonal(self) -> bool:  # type: ignore[override]
+        return self.space.has_no_waves(self.state) and all(
+            np.ptp(each.values, axis=1).max() <= 1e-12 * np.abs(each.values).max()
+            for each in self.constants.values()
+        )
+
+    def norm(self, name: str) -> Norm:
+        return self.space.norms[name]
+
+    def homogeneous_errors(self, length: float, depth: float, **more: float) -> Operator:
+        return errors.error_root(
+            self.space, {**errors.SCALES, "length": length, "depth": depth, **more}
+        )
+
+    def forecast(self, states: Array, times: Sequence[float]) -> Array:
+        ends = forecasts(self.scheme, self.time_step, self._whole(states), times)
+        return np.array([self.space.states(each) for each in ends])
+
+    def hindcast(self, time: float) -> Array:
+        # Dissipation cannot be undone. The run back leaves it out, and is then corrected once for
+        # what the run forward misses.
+        lengths = [-step for step in reversed(steps(time, self.time_step))]
+
+        def back(state: Array) -> Array:
+            advance(
+                replace(self.scheme, dissipation=None), lengths, block := self._whole(state[None])
+            )
+            return self.space.states(block)[0]
+
+        guess = back(self.state)
+        return 2 * guess - back(self.forecast(guess[None], [time])[0, 0])
+
+    def propagator(self, time: float) -> Operator:
+        start = self._whole(self.state[None])
+        return self._linear(Trajectory(self.scheme, start, steps(time, self.time_step)).run)
+
+    def generator(self) -> Operator:
+        basic = self._whole(self.state[None])
+
+        def replace_by_tendency(block: Array, *, adjoint: bool) -> None:
+            given = block.copy()
+            with self.scheme.stepper() as stepper:
+                stepper.step(ADJOINT if adjoint else TANGENT, block, None, basic)
+            self.dissipation.add_tendency(given, block, adjoint=adjoint)
+
+        return self._linear(replace_by_tendency)
+
+    def observer(self) -> PressureObserver:
+        return PressureObserver(self.fields, self._state_at)
+
+    def _state_at(self, time: float) -> Array:
+        self._whole(self.state[None])
+        return self.forecast(self.state[None], [time])[0, 0] if time else self.state
+
+    def pressures(self) -> Array:
+        surface = np.exp(self.fields["log_surface_pressure"](self.state[None])) / 100
+        if surface.max() < 1:  # no whole state, as in a difference: take the standard atmosphere's
+            surface = 1013.25 * np.exp(
+                -np.broadcast_to(self.fields["height"].offset, surface.shape) / 8200
+            )
+        return self.space.equations.column.sigma[:, None, None] * surface
+
+    def on_pressure(self, levels: Array, change: Array | None = None) -> dict[str, Array]:
+        self._whole(self.state[None])
+        return isobaric.on_pressure(self.space, self.fields, levels, self.state, change)
+
+    def converter(self, source: Any) -> Operator:
+        return regridding.converter(source.space, self.space)
+
+    def adopted(self, source: Any, states: Array) -> Array:
+        return regridding.adopted(
+            source.space, source.scheme.ground, self.space, self.scheme.ground, states
+        )
+
+    def _whole(self, states: Array) -> Array:
+        """The spectra of states that must be whole atmospheres."""
+        spectra, e = self.space.spectra(states), self.space.equations
+        if (coldest := (spectra[:, e.temperature, 0] * e.column.units[e.temperature]).min()) < 50:
+            raise InputError(
+                f"this needs a whole atmosphere, and the state has a layer of {coldest:.3g} K; for "
+                "a perturbation or a difference, call the method on the flow and pass it"
+            )
+        return spectra
+
+    def _linear(self, change: Callable[..., None]) -> Operator:
+        def run(states: Array, adjoint: bool) -> Array:
+            change(spectra := self.space.spectra(states), adjoint=adjoint)
+            return self.space.states(spectra)
+
+        size = self.space.size
+        return Operator(size, size, partial(run, adjoint=False), partial(run, adjoint=True))
