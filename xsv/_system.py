@@ -65,12 +65,23 @@ def whole_file(path: PathLike) -> Iterator[Path]:
 
 
 @contextmanager
-def progress(task: str, unit: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
-    """Yield a counter that shows on a terminal or in a notebook once a second has passed."""
+def progress(
+    task: str, unit: str, total: int | None = None, *, is_guess: bool = False
+) -> Iterator[Callable[[int], object]]:
+    """Yield a counter that shows on a terminal or in a notebook once a second has passed.
+
+    It gives the time left if there is a `total`. One that `is_guess` grows when it is reached.
+    """
     if not ("ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())):
         yield lambda _: None
         return
     from tqdm import tqdm
 
     with tqdm(desc=task, unit=f" {unit}", total=total, delay=1, leave=False) as bar:
-        yield bar.update
+
+        def tick(count: int) -> None:
+            if is_guess and bar.total and bar.n + count >= bar.total:
+                bar.total = bar.n + count + max(1, bar.total // 10)
+            bar.update(count)
+
+        yield tick

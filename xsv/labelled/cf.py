@@ -33,6 +33,9 @@ CODE = "code"
 BASIC_STATE_SIZE = "basic_state_size"
 """The attribute by which a result notices that its flow has been changed."""
 
+COPIES = "sv_copies"
+"""The variable that adding a flow and a result doubles, as it does the orography of both."""
+
 _DESCRIPTIVE = ("long_name", "units", "format_version", CODE)
 
 

@@ -66,6 +66,11 @@ class Covariance:
         return self.model.state.size if self.members is None else len(self.members) - 1
 
     @property
+    def is_large(self) -> bool:
+        """Whether a whole basis of control vectors is out of reach."""
+        return self.model.traits.is_large and self.members is None
+
+    @property
     def is_homogeneous(self) -> bool:
         """Whether control vectors are laid out as states, and the root keeps to their waves."""
         return self.members is None and not self.updates
@@ -83,7 +88,7 @@ class Covariance:
             return spectral_root(*update.eigenpairs)
         observed = update.observations.whitened @ self.prior.root
         with progress("assimilation", "vectors", min(observed.inputs, observed.outputs)) as tick:
-            return posterior_root(observed, tick=tick)
+            return posterior_root(observed, tick=tick, is_large=self.is_large)
 
     @cached_property
     def prior(self) -> Covariance:
@@ -109,9 +114,11 @@ class Covariance:
             contrasts = scipy.linalg.helmert(size + 1) @ self.members
             return matrix(amplitude / np.sqrt(size) * contrasts.T)
         if self.settings["kind"] == "norm":
-            white = diagonal(np.full(size, amplitude / np.sqrt(size)))
-            return self.model.norm(self.settings["norm"]).inverse @ white
-        root = self.model.homogeneous_errors(self.settings["length"], self.settings["depth"])
+            norm = self.model.norm(self.settings["norm"])
+            freedom = size if norm.support is None else norm.support.sum()
+            return norm.inverse @ diagonal(np.full(size, amplitude / np.sqrt(freedom)))
+        scales = {k: v for k, v in self.settings.items() if k not in ("kind", "amplitude")}
+        root = self.model.homogeneous_errors(scales.pop("length"), scales.pop("depth"), **scales)
         if root is None:
             raise InputError("this model has no homogeneous errors; give a norm or an ensemble")
         return root @ diagonal(np.full(size, amplitude))

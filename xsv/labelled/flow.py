@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.cf import BASIC_STATE_SIZE, CODE, MODEL, described, finish, record
+from xsv.labelled.cf import BASIC_STATE_SIZE, CODE, COPIES, MODEL, described, finish, listed, record
 from xsv.labelled.edits import warn_of_idle_fields
 from xsv.labelled.grid import coordinates, extent, model_axes, without_copies
 from xsv.labelled.migrations import format_version, upgraded_labels
@@ -115,6 +115,11 @@ def read_flows(ds: xr.Dataset) -> tuple[FullModel, States]:
     """The model of a Dataset, and its basic states with any extra dimensions."""
     model = read_model(ds)
     if is_flow(ds, model):
+        if is_whole(ds, model) and not np.all(ds.get(COPIES, 1)):
+            raise InputError(
+                f"subtracting has cancelled this flow's {listed(model.constants)}; use "
+                "flow.sv.forecast('0h', -perturbation) instead"
+            )
         return model, _upgraded(ds, model, read_states(model, ds, "the flow"))
     carried = [name + _BASIC for name in model.variables]
     basic = xr.Dataset({name: without_copies(ds[name]) for name in carried})
@@ -187,7 +192,7 @@ def same_flow(first: FullModel, second: FullModel, tol: float = 1e-6) -> bool:
 
 def require_same_grid(first: FullModel, second: FullModel, what: str) -> None:
     """Refuse two things whose grids differ."""
-    if not _same_grid(first, second):
+    if not same_grid(first, second):
         raise InputError(
             f"{what} are on different grids: {_in_brief(first)} and {_in_brief(second)}"
         )
@@ -201,7 +206,7 @@ def same_space(first: FullModel, second: FullModel) -> bool:
         and (first.name, first.settings) == (second.name, second.settings)
     ):
         return True
-    if not _same_grid(first, second) or first.state.size != second.state.size:
+    if not same_grid(first, second) or first.state.size != second.state.size:
         return False
     probe = np.random.default_rng(0).standard_normal((1, first.state.size))
     ours, theirs = (
@@ -213,7 +218,8 @@ def same_space(first: FullModel, second: FullModel) -> bool:
     )
 
 
-def _same_grid(first: FullModel, second: FullModel) -> bool:
+def same_grid(first: FullModel, second: FullModel) -> bool:
+    """Whether two models have the same axes."""
     ours, theirs = model_axes(first), model_axes(second)
     return list(ours) == list(theirs) and all(
         np.array_equal(axis.values, theirs[name].values) for name, axis in ours.items()
@@ -235,10 +241,13 @@ def _record(model: FullModel, **more: float) -> xr.Variable:
 
 def _constants(model: FullModel) -> xr.Dataset:
     constants = model.constants.items()
-    return xr.Dataset(
+    ds = xr.Dataset(
         {
             name: ([a.name for a in each.axes], each.values, dict(each.attrs))
             for name, each in constants
         },
         coordinates(axis for _, each in constants for axis in each.axes),
     )
+    if constants and model.traits.is_dimensional:
+        ds[COPIES] = (), 1.0, described("factor by which arithmetic has multiplied the constants")
+    return ds

@@ -8,15 +8,16 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled import geometry
-from xsv.labelled.cf import BASIC_STATE_SIZE, CODE, MODEL, read_record
+from xsv.labelled.cf import BASIC_STATE_SIZE, CODE, COPIES, MODEL, read_record
 from xsv.labelled.edits import with_shown_wind
-from xsv.labelled.grid import finite_values, on_grid, without_copies
+from xsv.labelled.grid import finite_values, locate, model_axes, on_grid, without_copies
 from xsv.labelled.migrations import format_version, upgraded_settings
 from xsv.labelled.user import storage
 from xsv.labelled.user.attached import Attached
 from xsv.linalg.operators import Array, Operator, matrix
 from xsv.models.capabilities import FullModel
 from xsv.models.eady.model import Eady
+from xsv.models.primitive.model import Primitive
 from xsv.models.protocol import Attributes, Axis, Loader
 from xsv.models.sphere.model import Sphere
 from xsv.models.user.dynamics import detached
@@ -24,6 +25,7 @@ from xsv.models.user.model import UserModel
 
 _RESTORERS: dict[str, Callable[[Attributes, Loader], FullModel]] = {
     Eady.name: Eady.restore,
+    Primitive.name: Primitive.restore,
     Sphere.name: Sphere.restore,
 }
 
@@ -32,14 +34,16 @@ def read_model(ds: xr.Dataset) -> FullModel:
     """The model of a Dataset, without its basic state."""
     if not isinstance(ds, xr.Dataset) or MODEL not in ds.variables:
         raise InputError(
-            "this needs a flow, or a result that carries one; make it with xsv.eady() or "
-            "xsv.sphere(analysis)"
+            "this needs a flow, or a result that carries one; make it with xsv.eady(), "
+            "xsv.sphere(analysis) or xsv.primitive(analysis)"
         )
 
     def load(constant: str, axes: tuple[Axis, ...]) -> Array:
         if constant not in ds:
             raise InputError(f"the Dataset has lost the variable {constant!r} of its model")
         array = on_grid(ds[constant], axes, constant)
+        if COPIES in ds and (ds[COPIES] != 1).any():
+            array = (array / ds[COPIES].where(ds[COPIES] != 0, 1)).transpose(..., *array.dims)
         for dim in array.dims[: array.ndim - len(axes)]:
             array = without_copies(array, str(dim))
         if array.ndim > len(axes):
@@ -51,10 +55,10 @@ def read_model(ds: xr.Dataset) -> FullModel:
 
 
 def other_truncation(model: FullModel, source: xr.Dataset | xr.DataArray) -> FullModel | None:
-    """The model that some fields belong to, if it is another truncation of `model`."""
-    if model.harmonics is None or MODEL not in getattr(source, "coords", ()):
+    """The model that some fields belong to, if it is `model` on another grid that converts."""
+    if MODEL not in getattr(source, "coords", ()) or is_on_grid(model, source):
         return None
-    if all(source.sizes.get(axis.name) == len(axis.values) for axis in geometry.horizontal(model)):
+    if not model.traits.is_dimensional and model.harmonics is None:
         return None
     if source.coords[MODEL].attrs.get("model") != model.name:
         return None
@@ -65,8 +69,20 @@ def other_truncation(model: FullModel, source: xr.Dataset | xr.DataArray) -> Ful
     return own if transfer(own, model) else None
 
 
+def is_on_grid(model: FullModel, source: xr.Dataset | xr.DataArray) -> bool:
+    """Whether some fields have the model's truncation and, where they are labelled, its levels."""
+    upright = geometry.vertical(model)
+    return all(source.sizes.get(a.name) == len(a.values) for a in model_axes(model).values()) and (
+        upright is None
+        or upright.name not in source.coords
+        or bool((locate(upright, source[upright.name].values) >= 0).all())
+    )
+
+
 def transfer(source: FullModel, target: FullModel) -> Operator | None:
-    """The map that keeps the harmonics which two truncations share; None for unrelated models."""
+    """The map to another grid, which keeps the harmonics that both have; None if there is none."""
+    if source.name == target.name and (own := target.converter(source)) is not None:
+        return own
     ours, theirs = source.harmonics, target.harmonics
     if ours is None or theirs is None or _domain(source) != _domain(target):
         return None

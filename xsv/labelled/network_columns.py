@@ -33,7 +33,11 @@ POSITION_NAMES = {
 OPTIONAL = ("time", "correlation_length", "correlation_depth")
 """Columns that are zero where they are absent or missing."""
 
+SURFACE = "surface_pressure"
+"""The variable that needs no level."""
+
 _VARIABLES = {"t": "temperature", "temp": "temperature", "streamfunction": "psi"}
+_VARIABLES |= dict.fromkeys(("ps", "sp", "surface pressure", SURFACE), SURFACE)
 _ATTRS = POSITIONS | {
     "variable": {"long_name": "observed variable"},
     "error": described("standard deviation of the error, in the units of the variable"),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -15,7 +15,7 @@ import xarray as xr
 from xsv.errors import InputError, warn
 from xsv.labelled import geometry
 from xsv.labelled.cf import listed
-from xsv.labelled.grid import model_axes, slack
+from xsv.labelled.grid import slack
 from xsv.labelled.network_columns import (
     OPTIONAL,
     POSITION_NAMES,
@@ -30,6 +30,7 @@ from xsv.labelled.times import Clock
 from xsv.linalg.operators import Array, Operator, diagonal, matrix
 from xsv.models.capabilities import FullModel
 from xsv.models.interpolation import interpolation
+from xsv.models.observing import Observer
 from xsv.models.protocol import Axis
 
 
@@ -50,7 +51,8 @@ class Observations:
         cls, model: FullModel, networks: Sequence[xr.Dataset], names: xr.Variable | None = None
     ) -> Observations:
         """Networks one after another. A bad row is refused by its place and its network's name."""
-        if clash := model_axes(model).keys() & {"variable", "error", "batch", *OPTIONAL}:
+        observer = model.observer()
+        if clash := observer.axes.keys() & {"variable", "error", "batch", *OPTIONAL}:
             raise InputError(f"networks use the name {clash.pop()!r}; rename that dimension")
         titles = (
             ["the network"] if names is None else [f"network {n!r}" for n in names.values.tolist()]
@@ -66,10 +68,10 @@ class Observations:
             if "time" in part:
                 part["time"] = _model_times(model, part["time"], title)
         # A table may have turned the name of a user's dimension, such as plev, into the usual one.
-        for name, (usual, spellings) in product(model_axes(model), POSITION_NAMES.items()):
-            if name.lower() in spellings and usual not in model_axes(model):
+        for name, (usual, spellings) in product(observer.axes, POSITION_NAMES.items()):
+            if name.lower() in spellings and usual not in observer.axes:
                 parts = [{name: part[usual], **part} if usual in part else part for part in parts]
-        wanted = ["error", *model_axes(model), *OPTIONAL]
+        wanted = ["error", *observer.axes, *OPTIONAL]
         missing = np.full(max(sizes), np.nan)
         joined = {
             name: np.concatenate(
@@ -84,8 +86,8 @@ class Observations:
         columns |= {name: np.nan_to_num(columns[name]) for name in OPTIONAL}
         columns["variable"] = np.concatenate([part["variable"] for part in parts]).astype(str)
         # And so it may have the name of a variable, such as T.
-        for name in model.fields:
-            if usual_name(name) not in model.fields:
+        for name in observer.dims:
+            if usual_name(name) not in observer.dims:
                 is_meant = columns["variable"] == usual_name(name)
                 columns["variable"] = np.where(is_meant, name, columns["variable"])
         observations = cls(model, columns | {"batch": batch})
@@ -100,12 +102,18 @@ class Observations:
             )
         return observations
 
+    @cached_property
+    def observer(self) -> Observer:
+        return self.model.observer()
+
     def __len__(self) -> int:
         return len(self.columns["error"])
 
     def take(self, rows: Array | slice) -> Observations:
         """Some of the rows."""
-        return replace(self, columns={name: each[rows] for name, each in self.columns.items()})
+        part = replace(self, columns={name: each[rows] for name, each in self.columns.items()})
+        part.__dict__.update(observer=self.observer, beyond=self.beyond[rows])
+        return part
 
     @property
     def late(self) -> Array:
@@ -116,12 +124,21 @@ class Observations:
     def beyond(self) -> Array:
         """Which rows lie where the model does not know their variable."""
         outside = np.zeros(len(self), bool)
-        for name, field in self.model.fields.items():
-            if (axis := field.holds_at) and axis.bounds:
-                place = self.columns[axis.name]
-                is_out = (place < axis.bounds[0] - slack(axis)) | (place > axis.bounds[1])
-                outside |= is_out & (self.columns["variable"] == name)
+        limited = list(filter(self.observer.has_limits, self.observer.dims))
+        for time, name, rows in self._groups(np.ones(len(self), bool), limited):
+            outside[rows] = self.observer.beyond(name, self._at(rows), time)
         return outside
+
+    def _groups(self, wanted: Array, names: Sequence[str]) -> Iterator[tuple[float, str, Array]]:
+        """The wanted rows of some variables, by time and variable."""
+        times, variables = self.columns["time"], self.columns["variable"]
+        of_name = {name: wanted & (variables == name) for name in names}
+        for time, name in product(np.unique(times[wanted]).tolist(), names):
+            if len(rows := np.flatnonzero(of_name[name] & (times == time))):
+                yield time, name, rows
+
+    def _at(self, rows: Array) -> Columns:
+        return {name: self.columns[name][rows] for name in ("error", *self.observer.axes)}
 
     @property
     def unseen(self) -> Array:
@@ -131,6 +148,7 @@ class Observations:
     def before(self, deadline: float) -> Observations:
         """The observations as they bear on a forecast for some time. Late ones draw a warning."""
         timely = replace(self, deadline=deadline)
+        timely.__dict__.update(observer=self.observer, beyond=self.beyond)
         if count := timely.late.sum():
             warn(
                 f"{count} of {len(self)} observations come after the verification time, "
@@ -147,17 +165,12 @@ class Observations:
     @cached_property
     def operator(self) -> Operator:
         """H: from a perturbation at time zero to what each observation sees of it."""
-        times, variables = self.columns["time"], self.columns["variable"]
-        plan, is_seen = [], ~self.unseen
-        for time in np.unique(times[is_seen]):
-            parts = []
-            for name, field in self.model.fields.items():
-                if len(rows := np.flatnonzero((times == time) & (variables == name) & is_seen)):
-                    weights = interpolation(
-                        field, {d: self.columns[d][rows] for d in field.dims}, len(rows)
-                    )
-                    parts.append((rows, matrix(weights) @ field.operator))
-            plan.append((self.model.propagator(time) if time else None, parts))
+        by_time: dict[float, list[tuple[Array, Operator]]] = {}
+        for time, name, rows in self._groups(~self.unseen, list(self.observer.dims)):
+            by_time.setdefault(time, []).append(
+                (rows, self.observer.operator(name, self._at(rows), time))
+            )
+        plan = [(self.model.propagator(t) if t else None, parts) for t, parts in by_time.items()]
 
         def forward(states: Array) -> Array:
             seen = np.zeros((len(self), len(states)))  # the layout of a sparse product
@@ -199,7 +212,7 @@ class Observations:
         """The rows of each group within which errors correlate, and between which they do not."""
         columns = self.columns
         length, depth = columns["correlation_length"], columns["correlation_depth"]
-        upright = geometry.vertical(self.model)
+        upright = self.observer.vertical
         groups: dict[tuple[Any, ...], list[int]] = {}
         for row in np.flatnonzero(((length > 0) | (depth > 0)) & ~self.unseen).tolist():
             shared = ["batch", "variable", *OPTIONAL]
@@ -210,7 +223,7 @@ class Observations:
 
     def _decorrelation(self) -> Array:
         """The inverse Cholesky factor of the correlations of one group."""
-        columns, upright = self.columns, geometry.vertical(self.model)
+        columns, upright = self.columns, self.observer.vertical
         exponent = np.zeros((len(self), len(self)))
         if length := columns["correlation_length"][0]:
             exponent += geometry.distances(self.model, columns, columns) / length
@@ -218,7 +231,7 @@ class Observations:
             heights = np.nan_to_num(columns[upright.name])
             exponent += np.abs(np.subtract.outer(heights, heights)) / depth
         if len(twins := np.argwhere(np.tril(exponent < 1e-9, -1))):
-            where = {name: float(columns[name][twins[0, 0]]) for name in model_axes(self.model)}
+            where = {name: float(columns[name][twins[0, 0]]) for name in self.observer.axes}
             raise InputError(
                 f"two observations of {columns['variable'][0]} at {where} have perfectly "
                 "correlated errors; drop one"
@@ -226,17 +239,17 @@ class Observations:
         return np.linalg.inv(np.linalg.cholesky(np.exp(-exponent)))
 
     def _check_domain(self, row_name: Callable[[int], str]) -> None:
-        model, variables = self.model, self.columns["variable"]
+        model, observer, variables = self.model, self.observer, self.columns["variable"]
         refuse_rows(
-            ~np.isin(variables, list(model.fields)),
+            ~np.isin(variables, list(observer.dims)),
             row_name,
             lambda row: (
                 f"the variable {str(variables[row])!r} is unknown; this model has "
-                + listed(model.fields)
+                + listed(observer.dims)
             ),
         )
-        for name, axis in model_axes(model).items():
-            placed = [variable for variable, field in model.fields.items() if name in field.dims]
+        for name, axis in observer.axes.items():
+            placed = [variable for variable, dims in observer.dims.items() if name in dims]
             _check_axis(axis, self.columns[name], np.isin(variables, placed), row_name)
         refuse_rows(
             masked(model, self.columns), row_name, lambda _: "it lies on or beside a masked point"

@@ -7,7 +7,7 @@ import numpy as np
 
 from xsv.errors import InputError
 from xsv.labelled.arguments import one_of, positive, whole_number
-from xsv.labelled.norms import Criterion, InitialNorm
+from xsv.labelled.norms import Criterion, InitialNorm, NamedNorm
 from xsv.labelled.vectors import VectorSet
 from xsv.linalg.operators import Array, diagonal
 from xsv.linalg.problem import ROUNDING, Problem, Term
@@ -41,6 +41,9 @@ def pose(
                 "but not with an ensemble or an analysis error covariance"
             )
         domain = domain.restricted(_allowed(model, wavenumbers))
+
+    if isinstance(start, NamedNorm) and (support := model.norm(start.name).support) is not None:
+        domain = domain.restricted(support)
 
     terms = []
     for goal, weight in sorted(zip(goals, weights, strict=True), key=lambda pair: pair[0].time):

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
+from xsv.labelled.arguments import positive
 from xsv.labelled.cf import listed
 from xsv.labelled.geometry import nearest
 from xsv.labelled.grid import (
@@ -35,6 +36,16 @@ def read_region(model: FullModel, region: Region | None) -> xr.Variable | None:
             "a region is a mapping such as {'lat': slice(30, 90)} or a DataArray of weights, not "
             f"a {type(region).__name__}"
         )
+    if (
+        isinstance(region, Mapping)
+        and "level" in region.keys() - axes.keys()
+        and (pressures := model.pressures()) is not None
+    ):
+        rest = read_region(model, {dim: each for dim, each in region.items() if dim != "level"})
+        inside = xr.Variable(
+            model.fields[model.variables[0]].dims, _at_pressures(pressures, region["level"])
+        )
+        return read_region(model, xr.DataArray(inside if rest is None else inside * rest))
     dims = region.dims if isinstance(region, xr.DataArray) else region
     if unknown := [dim for dim in dims if dim not in axes]:
         raise InputError(f"the region names {listed(unknown)}; the model has {listed(axes)}")
@@ -77,6 +88,22 @@ def weights_on(field: Field, region: xr.Variable) -> Array:
     lacking = [dim for dim in region.dims if dim not in field.dims]
     weights = region.max(lacking) if lacking else region
     return weights.set_dims(dict(zip(field.dims, field.shape, strict=True))).values
+
+
+def _at_pressures(pressures: Array, selector: Any) -> Array:
+    """The points (layer, ...) within a slice of pressures, or nearest to each of some."""
+    if isinstance(selector, slice):
+        inside = _within(Axis("level", pressures, {}), selector, pressures.ravel()).reshape(
+            pressures.shape
+        )
+        if not inside.any():
+            raise InputError(f"the region is empty: no layer lies at level={selector} hPa")
+        return inside
+    levels = [positive(each, "each level of a region") for each in np.ravel(selector).tolist()]
+    layer = np.arange(len(pressures))[:, None, None]
+    return np.any(
+        [layer == np.abs(np.log(pressures / each)).argmin(axis=0) for each in levels], axis=0
+    )
 
 
 def _selected(axis: Axis, selector: Any) -> Array:

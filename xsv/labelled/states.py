@@ -116,8 +116,8 @@ def read_states(
     own = other_truncation(model, source) or model
     values = read_values(own, source, what, suffix)
     analysis, synthesis = own.from_grid, to_grid(own)
-    if own is not model and (shared := transfer(own, model)):
-        analysis, synthesis = shared @ analysis, synthesis @ shared.T
+    if own is not model and (there := transfer(own, model)) and (back := transfer(model, own)):
+        analysis, synthesis = there @ analysis, synthesis @ back
     states = values.mapped(analysis)
     lost = np.linalg.norm(values.block - synthesis(states.block))
     if lost > 1e-5 * (size := np.linalg.norm(values.block)) and not quietly:
