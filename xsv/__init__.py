@@ -5,6 +5,7 @@ from xsv import plot
 from xsv._version import VERSION as __version__
 from xsv.errors import ConvergenceError, InputError, ModelError, SweepError, XsvError, XsvWarning
 from xsv.flows.eady import eady
+from xsv.flows.primitive import primitive
 from xsv.flows.sphere import sphere
 from xsv.flows.user.attach import attach
 from xsv.flows.user.functions import from_functions
@@ -54,8 +55,8 @@ from xsv.methods.vectors.structure import (
 from xsv.methods.vectors.variance import explained_variance
 from xsv.models.base import BaseModel
 from xsv.models.protocol import Axis, Field, Model, Norm, Traits
-from xsv.readers.analysis import sample_analysis
 from xsv.readers.network_files import read_network, write_csv
+from xsv.readers.sample import sample_analysis
 from xsv.sweep.run import sweep
 
 __all__ = [
@@ -114,6 +115,7 @@ __all__ = [
     "overlap",
     "perturbations",
     "plot",
+    "primitive",
     "profile",
     "project_error",
     "propagate",

@@ -14,14 +14,16 @@ import xarray as xr
 from xsv._system import PathLike
 from xsv.errors import InputError
 from xsv.flows.eady import eady
+from xsv.flows.primitive import primitive
 from xsv.flows.sphere import sphere
+from xsv.labelled.arguments import one_of
 from xsv.labelled.cf import listed
 from xsv.labelled.flow import read_flows
 from xsv.methods.assimilation.assimilate import assimilate
 from xsv.methods.assimilation.background import background_error
 from xsv.methods.assimilation.soundings import flight_track, network, sounding_grid, soundings
-from xsv.readers.analysis import sample_analysis
 from xsv.readers.network_files import read_network
+from xsv.readers.sample import sample_analysis
 from xsv.readers.text import read_text
 from xsv.sweep.plan import Plan, make_plan
 
@@ -76,6 +78,7 @@ def read_study(path: PathLike) -> Study:
             raise InputError("output must be the name of a file")
         tables = [study.get("routine", {}), *study.get("networks", {}).values()]
         named = [*np.ravel(study["flow"]["source"]), *(t["file"] for t in tables if "file" in t)]
+        named += [each for each in [study["flow"].get("orography")] if isinstance(each, str)]
         inputs = [folder / str(name) for name in named]
         return Study(text, make_plan(flow, **options), folder / output, inputs)
     except (tomllib.TOMLDecodeError, InputError) as error:
@@ -103,15 +106,25 @@ def _keywords(function: Callable[..., Any], *but: str) -> list[str]:
 
 def _flow(table: dict[str, Any], folder: Path) -> xr.Dataset:
     of_eady, of_sphere = _keywords(eady), _keywords(sphere, "analysis", "orography")
-    _checked(table, ["source", *of_eady, *of_sphere], "[flow]", "source")
+    of_primitive = _keywords(primitive, "analysis")
+    _checked(table, ["source", "model", *of_eady, *of_sphere, *of_primitive], "[flow]", "source")
     source = table.pop("source")
     if source == "eady":
         return eady(**_checked(table, of_eady, "[flow] for the Eady model"))
     files = [folder / str(name) for name in (source if isinstance(source, list) else [source])]
     if source != "sample" and not all(file.is_file() for file in files):
         raise InputError(f"source={source!r} is not 'eady', 'sample' or files that exist")
-    analysis = sample_analysis() if source == "sample" else files
-    return sphere(analysis, **_checked(table, of_sphere, "[flow] for the sphere"))
+    is_primitive = (
+        one_of(table.pop("model", "sphere"), "model", ("sphere", "primitive")) != "sphere"
+    )
+    analysis = sample_analysis(is_primitive) if source == "sample" else files
+    if not is_primitive:
+        return sphere(analysis, **_checked(table, of_sphere, "[flow] for the sphere"))
+    if isinstance(table.get("orography"), str):
+        table["orography"] = folder / table["orography"]
+    return primitive(
+        analysis, **_checked(table, of_primitive, "[flow] for the primitive equations")
+    )
 
 
 def _region(table: Any, name: str) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,9 +11,10 @@ import xarray as xr
 
 from xsv._system import whole_file
 from xsv.flows.eady import eady
+from xsv.flows.primitive import primitive
 from xsv.flows.sphere import sphere
 from xsv.plot import Drawing
-from xsv.readers.analysis import sample_analysis
+from xsv.readers.sample import sample_analysis
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -72,53 +73,88 @@ _EADY_OPTIONS = {
     "nz": {"type": int, "help": "Eady: the number of levels."},
     "n_waves": {"type": int, "help": "Eady: the number of waves."},
 }
-_SPHERE_OPTIONS = {
-    "truncation": {"type": int, "help": "Sphere: the largest total wavenumber (default 21)."},
-    "levels": {"type": numbers, "metavar": "P,P", "help": "Sphere: hPa (default 200,500,800)."},
-    "time_step": {"help": "Sphere: such as 30min (default: from the winds)."},
+_ANALYSIS_OPTIONS = {
+    "model": {
+        "type": click.Choice(["sphere", "primitive"]),
+        "help": "For an analysis: quasi-geostrophic (the default) or the primitive equations.",
+    },
+    "truncation": {"type": int, "help": "The largest total wavenumber (default 21; primitive 42)."},
+    "levels": {
+        "type": numbers,
+        "metavar": "P,P",
+        "help": "Sphere: hPa (default 200,500,800). Primitive: a count (19), or edges in sigma.",
+    },
+    "time_step": {"help": "Such as 30min (default: from the winds)."},
     "select": {
         "type": pair,
         "multiple": True,
         "metavar": "DIM=LABEL",
-        "help": "Sphere: which time or member to read.",
+        "help": "Which time or member to read.",
     },
-    "names": {
-        "type": pair,
-        "multiple": True,
-        "metavar": "u=NAME",
-        "help": "Sphere: a name in the files.",
+    "names": {"type": pair, "multiple": True, "metavar": "u=NAME", "help": "A name in the files."},
+    "fill_below_ground": {"is_flag": True, "default": None, "help": "Fill gaps from above."},
+}
+_SPHERE_OPTIONS = {
+    "frozen": {"is_flag": True, "default": None, "help": "Sphere: hold the flow steady."},
+}
+_PRIMITIVE_OPTIONS = {
+    "orography": {
+        "metavar": "FILE",
+        "help": "Primitive: a file, or 'flat' (default: the analysis's).",
     },
-    "fill_below_ground": {
+    "diffusion": {"help": "Primitive: the e-folding time at the truncation (default 12h)."},
+    "no_physics": {
         "is_flag": True,
         "default": None,
-        "help": "Sphere: fill gaps from above.",
+        "help": "Primitive: no drag or vertical diffusion.",
     },
-    "frozen": {"is_flag": True, "default": None, "help": "Sphere: hold the flow steady."},
+    "no_initialise": {
+        "is_flag": True,
+        "default": None,
+        "help": "Primitive: keep fast gravity waves.",
+    },
 }
 
 
 def flow_options(command: _Command) -> _Command:
     """Add the argument and options that `flow_from` takes."""
-    options: dict[str, Any] = _EADY_OPTIONS | _SPHERE_OPTIONS
+    options: dict[str, Any] = (
+        _EADY_OPTIONS | _ANALYSIS_OPTIONS | _SPHERE_OPTIONS | _PRIMITIVE_OPTIONS
+    )
     for name, settings in reversed(options.items()):
         command = click.option(_flag(name), **settings)(command)
     return click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)(command)
 
 
 def flow_from(sources: Sequence[str], options: dict[str, Any]) -> xr.Dataset:
-    """The Eady model, the sample analysis or the user's files."""
+    """The Eady model, or a model of the sample analysis or of the user's files."""
     given: dict[str, Any] = {
         name: dict(value) if isinstance(value, tuple) else value
         for name, value in options.items()
         if value not in (None, ())
     }
-    is_eady = list(sources) == ["eady"]
-    for name in given.keys() - (_EADY_OPTIONS if is_eady else _SPHERE_OPTIONS).keys():
-        model = "the Eady model" if is_eady else "an analysis"
-        raise click.UsageError(f"{_flag(name)} does not apply to {model}")
-    if is_eady:
+    if list(sources) == ["eady"]:
+        _refuse_others(given, _EADY_OPTIONS, "the Eady model")
         return eady(**given)
-    return sphere(sample_analysis() if list(sources) == ["sample"] else list(sources), **given)
+    _refuse_others(given, _ANALYSIS_OPTIONS | _SPHERE_OPTIONS | _PRIMITIVE_OPTIONS, "an analysis")
+    is_primitive = given.pop("model", "sphere") == "primitive"
+    analysis = sample_analysis(is_primitive) if list(sources) == ["sample"] else list(sources)
+    if not is_primitive:
+        _refuse_others(given, _ANALYSIS_OPTIONS | _SPHERE_OPTIONS, "--model sphere")
+        return sphere(analysis, **given)
+    _refuse_others(given, _ANALYSIS_OPTIONS | _PRIMITIVE_OPTIONS, "--model primitive")
+    for name in ("physics", "initialise"):
+        given[name] = not given.pop(f"no_{name}", False)
+    if len(levels := given.get("levels", ())) == 1 and levels[0].is_integer():
+        given["levels"] = int(levels[0])
+    if given.get("orography") == "flat":
+        given["orography"] = False
+    return primitive(analysis, **given)
+
+
+def _refuse_others(given: dict[str, Any], known: Collection[str], model: str) -> None:
+    for name in given.keys() - known:
+        raise click.UsageError(f"{_flag(name)} does not apply to {model}")
 
 
 def _flag(name: str) -> str:

@@ -37,10 +37,10 @@ def solve(
 ) -> None:
     """Compute singular vectors, and write a NetCDF file and a figure.
 
-    SOURCE is 'eady', 'sample' for the bundled ERA5 analysis, or files with global u and v.
+    SOURCE is 'eady', 'sample' for the bundled ERA5 analysis, or global analysis files.
     """
     figure = figure or output.with_suffix(".png")
-    options.require_free([output, figure], sources, overwrite)
+    options.require_free([output, figure], [*sources, rest["orography"] or ""], overwrite)
     options.require_image(figure)
     settings = {name: rest.pop(name) for name in ("norm", "initial_norm", "solver", "tol")}
     count: Any = int(n) if n.isdecimal() else n

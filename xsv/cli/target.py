@@ -51,11 +51,11 @@ def target(
 ) -> None:
     """Choose where soundings most improve a forecast, and write a map, a CSV and a NetCDF file.
 
-    SOURCE is 'sample' for the bundled ERA5 analysis, 'eady', or files with global u and v.
+    SOURCE is 'sample' for the bundled ERA5 analysis, 'eady', or global analysis files.
     """
     stem = output.stem if output.suffix in (".nc", ".csv", ".png") else output.name
     netcdf, table, figure = (output.with_name(f"{stem}.{end}") for end in ("nc", "csv", "png"))
-    inputs = [*sources, *(str(path) for path in (routine, candidates) if path)]
+    inputs = [*sources, *(str(path) for path in (routine, candidates, rest["orography"]) if path)]
     options.require_free([netcdf, table, figure], inputs, overwrite)
     plan, network = plan_campaign(
         options.flow_from(sources, rest),

@@ -10,18 +10,19 @@ import xarray as xr
 
 from xsv._system import require_memory
 from xsv.errors import InputError
+from xsv.flows.steps import chosen_step
 from xsv.labelled.arguments import flag, mapping, one_of, positive, whole_number
 from xsv.labelled.flow import write_flows
 from xsv.labelled.states import States, row_numbers
 from xsv.labelled.times import Time, seconds
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.fitting import Fit
-from xsv.models.harmonics.grid import Grid
 from xsv.models.sphere.column import Column
 from xsv.models.sphere.equations import Damping
 from xsv.models.sphere.model import Sphere
 from xsv.models.sphere.stepping import STABILITY_LIMIT, safe_step
-from xsv.readers.analysis import Analysis, read_analysis, read_orography
+from xsv.readers.analysis import Analysis, read_analysis
+from xsv.readers.surface import read_orography
 
 
 def sphere(
@@ -96,7 +97,7 @@ def sphere(
     model = at_rest(time_step=0.0)
     fit = Fit(given["lat"].values, given["lon"].values, truncation)
     if "u" in given:
-        spectra = fit.streamfunction(given["u"].values, given["v"].values)
+        spectra = fit.winds(given["u"].values, given["v"].values)[0]
     elif "psi" in given:
         spectra = fit.scalar(given["psi"].values)
     else:
@@ -108,7 +109,10 @@ def sphere(
     if wind > 300 or ("u" not in given and 0 < wind < 0.01):
         raise InputError(f"the analysis implies winds of {wind:.3g} m s-1; correct its units")
 
-    model = at_rest(time_step=_time_step(time_step, model.frequency(states)))
+    frequency = model.frequency(states)
+    model = at_rest(
+        time_step=chosen_step(time_step, safe_step(frequency), STABILITY_LIMIT / frequency)
+    )
     rows = row_numbers(next(iter(given.values())).isel(level=0, lat=0, lon=0, drop=True))
     attrs = {"resolved_wavenumber": fit.kept, **given.attrs}
     return write_flows(model, States(states, rows), "Quasi-geostrophic flow", **attrs)
@@ -136,18 +140,4 @@ def _damping(damping: bool | Mapping[str, Time | None]) -> Damping:
 def _smoothed(orography: xr.DataArray, truncation: int) -> Array:
     """Surface height at the model's truncation, on its grid."""
     ground = read_orography(orography)
-    fit = Fit(ground["lat"].values, ground["lon"].values, truncation)
-    heights: Array = Grid(truncation).synthesis(fit.scalar(ground.values))
-    return heights + fit.mean(ground.values)
-
-
-def _time_step(wanted: Time | None, frequency: float) -> float:
-    if wanted is None:
-        return safe_step(frequency)
-    step = positive(seconds(wanted, "time_step"), "time_step")
-    if step * frequency > STABILITY_LIMIT:
-        raise InputError(
-            f"time_step={wanted!r} is unstable for these winds; the limit is "
-            f"{STABILITY_LIMIT / frequency:.0f} s, and {safe_step(frequency):g} s is safe"
-        )
-    return step
+    return Fit(ground["lat"].values, ground["lon"].values, truncation).on_grid(ground.values)

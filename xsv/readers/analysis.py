@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._system import PathLike, bundled, require_memory
+from xsv._system import PathLike, require_memory
 from xsv.errors import InputError
 from xsv.labelled.arguments import one_of
 from xsv.labelled.cf import listed
-from xsv.labelled.grid import finite_values
-from xsv.models.quantities import GRAVITY
 from xsv.readers.files import open_gridded, require_whole_sources
 from xsv.readers.globe import in_order, on_globe
 from xsv.readers.joining import joined, require_one_atmosphere
@@ -25,25 +23,12 @@ Analysis = xr.Dataset | PathLike | Sequence[xr.Dataset | PathLike]
 
 # What the flow can be taken from, in order of preference, with its units and plausible size.
 _FORMS = (("u", "v"), ("psi",), ("vorticity",))
-_LIMITS = {
+LIMITS = {
     "u": ("m s-1", 200.0),
     "v": ("m s-1", 200.0),
     "psi": ("m2 s-1", 2e9),
     "vorticity": ("s-1", 0.05),
 }
-
-
-def sample_analysis() -> xr.Dataset:
-    """The ERA5 analysis for 1959-01-02 00 UTC that comes with xsv.
-
-    It contains modified Copernicus Climate Change Service information, under CC-BY 4.0.
-
-    Returns
-    -------
-    xarray.Dataset
-        `u`, `v`, `temperature` and `geopotential` on ten levels of a 32 x 64 Gaussian grid.
-    """
-    return xr.load_dataset(bundled("era5_1959-01-02T00.nc"))
 
 
 def read_analysis(
@@ -57,11 +42,9 @@ def read_analysis(
 
     The attributes say which levels were interpolated and how many values were filled.
     """
-    for quantity in overrides:
-        one_of(quantity, "each key of names", RULES)
-    with _opened(analysis) as sources:
+    with opened(analysis, overrides) as sources:
         fields = {
-            quantity: _read(quantity, parts, levels, overrides, selection, fill)
+            quantity: read_field(parts, *LIMITS[quantity], levels, overrides, selection, fill)
             for quantity, parts in _find(sources, overrides).items()
         }
     first, *others = fields.values()
@@ -79,25 +62,13 @@ def read_analysis(
     return ds.drop_vars(set(ds.coords) - {*ds.dims, "time", *selection})
 
 
-def read_orography(orography: xr.DataArray) -> xr.DataArray:
-    """Surface height in m by (lat, lon), from a height or a geopotential."""
-    if not isinstance(orography, xr.DataArray):
-        raise InputError("orography must be a DataArray of surface height on a global grid")
-    field = in_order(on_globe(orography, {})).squeeze()
-    if field.ndim != 2:
-        raise InputError(f"orography must have only latitude and longitude, not {field.dims}")
-    try:
-        factor = conversion(field, "m") or 1.0
-    except InputError:
-        factor = (conversion(field, "m2 s-2") or 1.0) / GRAVITY
-    heights = finite_values(field, "orography") * factor
-    if np.abs(heights).max() > 9000:
-        raise InputError(f"the orography reaches {np.abs(heights).max():.0f} m; correct its units")
-    return field.copy(data=heights)
-
-
 @contextmanager
-def _opened(analysis: Analysis) -> Iterator[list[xr.Dataset]]:
+def opened(
+    analysis: Analysis, overrides: Overrides, *, with_mass: bool = False
+) -> Iterator[list[xr.Dataset]]:
+    """The Datasets of an analysis, whose files stay open meanwhile."""
+    for quantity in overrides:
+        one_of(quantity, "each key of names", RULES)
     given: list[Any] = (
         list(analysis)
         if isinstance(analysis, Sequence | Iterator) and not isinstance(analysis, str)
@@ -115,27 +86,34 @@ def _opened(analysis: Analysis) -> Iterator[list[xr.Dataset]]:
                     xr.decode_cf(each.drop_encoding(), decode_times=False, decode_timedelta=False)
                 )
             else:
-                sources += map(files.enter_context, open_gridded(each))
+                sources += map(files.enter_context, open_gridded(each, with_mass=with_mass))
         yield sources
+
+
+def arrays_of(
+    quantity: str, sources: list[xr.Dataset], overrides: Overrides, where: str = "anywhere"
+) -> list[xr.DataArray]:
+    """A quantity from each source that has it: "aloft", at the "surface", or best aloft."""
+    arrays = []
+    for ds in sources:
+        # A wind at 10 m has the same standard name as the one on pressure levels.
+        levels = {n: candidates(v.coords.variables, "level", overrides) for n, v in ds.items()}
+        aloft = {n: v.variable for n, v in ds.items() if levels[n]}
+        deep = {n: v for n, v in aloft.items() if sum(size > 1 for size in v.shape) >= 3}
+        flat = {
+            n: v.variable
+            for n, v in ds.items()
+            if not any(v[name].size > 1 or v[name].attrs.get("units") for name in levels[n])
+        }
+        pools = {"aloft": [deep, aloft], "surface": [flat], "anywhere": [deep, aloft, flat]}[where]
+        if names := next(filter(None, (candidates(p, quantity, overrides) for p in pools)), []):
+            arrays.append(ds[only(names, quantity, "")])
+    return arrays
 
 
 def _find(sources: list[xr.Dataset], overrides: Overrides) -> dict[str, list[xr.DataArray]]:
     """The arrays of the first form that is there, from whichever sources have them."""
-    found: dict[str, list[xr.DataArray]] = {quantity: [] for quantity in _LIMITS}
-    for ds in sources:
-        # A wind at 10 m has the same standard name as the one on pressure levels.
-        aloft = {
-            n: v.variable
-            for n, v in ds.items()
-            if candidates(v.coords.variables, "level", overrides)
-        }
-        deep = {n: v for n, v in aloft.items() if sum(size > 1 for size in v.shape) >= 3}
-        for quantity, arrays in found.items():
-            pools = (deep, aloft, ds.data_vars.variables)
-            if names := next(
-                filter(None, (candidates(pool, quantity, overrides) for pool in pools)), []
-            ):
-                arrays.append(ds[only(names, quantity, "")])
+    found = {quantity: arrays_of(quantity, sources, overrides) for quantity in LIMITS}
     forms = [form for form in _FORMS if overrides.keys() & set(form)] or _FORMS
     form = next((form for form in forms if all(found[q] for q in form)), forms[0])
     for quantity in (quantity for quantity in form if not found[quantity]):
@@ -143,35 +121,38 @@ def _find(sources: list[xr.Dataset], overrides: Overrides) -> dict[str, list[xr.
     return {quantity: found[quantity] for quantity in form}
 
 
-def _read(
-    quantity: str,
+def read_field(
     parts: list[xr.DataArray],
-    levels: Sequence[float],
+    units: str,
+    limit: float,
+    levels: Sequence[float] | None,
     overrides: Overrides,
     selection: Mapping[str, Any],
     fill: bool,
 ) -> xr.DataArray:
-    name, (units, limit) = parts[0].name, _LIMITS[quantity]
+    """One variable on some `levels`, or on all its own with the `holes` that were filled."""
+    name = parts[0].name
     parts = [with_labels(on_pressure(on_globe(part, overrides), overrides)) for part in parts]
     if len(parts) > 1:
-        parts = [joined([_in_units(part.chunk(), units) for part in parts], name)]
+        parts = [joined([in_units(part.chunk(), units) for part in parts], name)]
     field = selected(parts[0], selection)
     pressure = field["level"].values
-    weights = interpolation(pressure, levels)
+    wanted = np.sort(pressure).tolist() if levels is None else levels
+    weights = interpolation(pressure, wanted)
     used = weights.any(axis=0)
     needed = pressure <= pressure[used].max() if fill else used
     require_memory(
         4 * field.size * needed.mean(), task=f"reading {name!r}", remedy="select fewer times"
     )
     try:
-        field = _in_units(field.isel(level=np.flatnonzero(needed)).load(), units)
+        field = in_units(field.isel(level=np.flatnonzero(needed)).load(), units)
     except (OSError, RuntimeError) as error:
         raise InputError(f"cannot read {name!r} ({error}): its file is damaged") from error
     if "expver" in field.dims:
         # ERA5 puts each time under one version, and leaves it missing under the other.
         field = field.sortby("expver").isel(expver=0, drop=True).fillna(field.mean("expver"))
 
-    gaps = int(field.sel(level=pressure[used]).isnull().sum())
+    holes = field.sel(level=pressure[used]).isnull()
     field = (filled_downward(field) if fill else field).sel(level=pressure[used])
     if (missing := field.isnull()).any():
         where = listed(field["level"].values[missing.any(set(field.dims) - {"level"})].tolist())
@@ -189,13 +170,18 @@ def _read(
             "packing or its fill value"
         )
     field = in_order(field).transpose(..., *GRID)
+    if levels is None:
+        holes = in_order(holes).transpose(*field.dims).sortby("level")
+        return field.sortby("level").assign_attrs(holes=holes.values, filled=int(holes.sum()))
     values = np.einsum("kl,...lyx->...kyx", weights[:, used], field.values)
     between = [level for level, row in zip(levels, weights, strict=True) if row.max() < 1]
     coords = field.drop_vars("level").coords
-    return xr.DataArray(values, coords, field.dims, attrs={"between": between, "filled": gaps})
+    return xr.DataArray(
+        values, coords, field.dims, attrs={"between": between, "filled": int(holes.sum())}
+    )
 
 
-def _in_units(field: xr.DataArray, units: str) -> xr.DataArray:
+def in_units(field: xr.DataArray, units: str) -> xr.DataArray:
     """A field in other units, less the values that its attributes call invalid."""
     attrs, values = field.attrs, field.astype(float)
     stated = attrs.get(

@@ -15,14 +15,17 @@ _GRIB_NAMES = ("u", "v", "strf", "vo")
 _AGAIN = "it is truncated or damaged; download or write it again"
 
 
-def open_gridded(path: PathLike) -> list[xr.Dataset]:
-    """The Datasets in a file. Times are left undecoded, and GRIB gives one for each variable."""
+def open_gridded(path: PathLike, *, with_mass: bool = False) -> list[xr.Dataset]:
+    """The Datasets in a file. Times are left undecoded, and GRIB gives one for each variable.
+
+    Of GRIB only the winds are opened, unless `with_mass` asks for the other fields too.
+    """
     with existing_file(path).open("rb") as file:
         start = file.read(1024)
     if start.startswith(NETCDF_MARKS):
         return [open_netcdf(path, decode_times=False)]
     if b"GRIB" in start:
-        return _open_grib(existing_file(path))
+        return _open_grib(existing_file(path), with_mass)
     raise InputError(f"cannot read {path}: it is {'neither NetCDF nor GRIB' if start else 'empty'}")
 
 
@@ -75,7 +78,7 @@ def _is_cut_short(file: Path, ds: xr.Dataset) -> bool:
     return False
 
 
-def _open_grib(file: Path) -> list[xr.Dataset]:
+def _open_grib(file: Path, with_mass: bool) -> list[xr.Dataset]:
     try:
         import cfgrib  # noqa: F401
     except (ImportError, RuntimeError) as error:
@@ -83,15 +86,17 @@ def _open_grib(file: Path) -> list[xr.Dataset]:
             f"{file} is GRIB, which needs xsv's extra 'grib': pip install cfgrib"
         ) from error
 
-    def one(name: str) -> xr.Dataset:
+    def one(name: str, kind: str = "isobaricInhPa") -> xr.Dataset:
         # An empty indexpath keeps cfgrib from writing beside the user's file.
-        keys = {"typeOfLevel": "isobaricInhPa", "shortName": name}
+        keys = {"typeOfLevel": kind, "shortName": name}
         options = {"filter_by_keys": keys, "indexpath": "", "errors": "raise"}
         return xr.open_dataset(file, engine="cfgrib", decode_times=False, backend_kwargs=options)
 
     try:
         found = [one(name) for name in _GRIB_NAMES[:2]]
         found += [] if all(len(each) for each in found) else [one(name) for name in _GRIB_NAMES[2:]]
+        found += [one(name) for name in ("t", "z", "gh") if with_mass]
+        surface = [one(name, "surface") for name in ("sp", "z", "orog", "lsm") if with_mass]
     except Exception as error:  # ecCodes raises many kinds
         raise InputError(
             f"cannot read {file} ({' '.join(str(error).split())[:200]}): {_AGAIN}"
@@ -102,7 +107,7 @@ def _open_grib(file: Path) -> list[xr.Dataset]:
         # Of two messages with the same keys, cfgrib takes the first without a word.
         if counts[field.attrs["GRIB_shortName"]] * field.attrs["GRIB_numberOfPoints"] > field.size:
             raise InputError(f"{file} holds {name!r} twice for one level and time; keep one")
-    return found
+    return found + [each for each in surface if len(each)]
 
 
 def _count_messages(file: Path) -> Counter[str]:

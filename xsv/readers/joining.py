@@ -23,6 +23,20 @@ def require_one_atmosphere(u: xr.DataArray, v: xr.DataArray) -> None:
         )
 
 
+def require_same_cases(u: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
+    """Another field, on any grid, with the dates and members of the wind and in their order."""
+    cases = [
+        each.isel(dict.fromkeys(set(GRID) & set(each.dims), 0), drop=True) for each in (u, other)
+    ]
+    try:
+        require_one_atmosphere(*cases)
+    except InputError as error:
+        raise InputError(
+            f"{u.name!r} and {other.name!r} are not of the same dates and members; select them"
+        ) from error
+    return other.transpose(*cases[0].dims, ...)
+
+
 def joined(parts: list[xr.DataArray], name: object) -> xr.DataArray:
     """One variable that is spread over files by level, or by labels such as dates or members."""
     parts = [in_order(part).sortby("level") for part in parts]

@@ -48,6 +48,40 @@ RULES = {
         ("atmosphere_relative_vorticity", "atmosphere_upward_relative_vorticity"),
         ("vo", "vor", "vort", "rv", "zeta", "vorticity", "relative_vorticity"),
     ),
+    "temperature": Rule(
+        "temperature",
+        ("air_temperature",),
+        (
+            *("t", "ta", "air", "tmp", "temp", "temperature"),
+            *("tmpprs", "tmp_p0_l100_gll0", "temperature_isobaric"),
+        ),
+    ),
+    "geopotential": Rule(
+        "geopotential",
+        ("geopotential", "geopotential_height"),
+        (
+            *("z", "zg", "gh", "hgt", "z3", "phi", "height", "geopotential", "geopotential_height"),
+            *("hgtprs", "hgt_p0_l100_gll0", "geopotential_height_isobaric"),
+        ),
+    ),
+    "surface_pressure": Rule(
+        "surface pressure",
+        ("surface_air_pressure",),
+        ("sp", "ps", "psfc", "pressfc", "surface_pressure", "pres_p0_l1_gll0", "pressure_surface"),
+    ),
+    "orography": Rule(
+        "orography",
+        ("surface_altitude", "surface_geopotential", "geopotential"),
+        (
+            *("orog", "orography", "z", "zs", "zsfc", "phis", "topo", "hgtsfc", "hgt_p0_l1_gll0"),
+            *("surface_geopotential", "geopotential_at_surface", "geopotential_height_surface"),
+        ),
+    ),
+    "land": Rule(
+        "land fraction",
+        ("land_area_fraction", "land_binary_mask"),
+        ("lsm", "land", "landsfc", "landfrac", "sftlf", "land_fraction", "land_sea_mask"),
+    ),
     "level": Rule(
         "pressure",
         ("air_pressure",),

@@ -15,6 +15,7 @@ from xsv.labelled.arguments import one_of
 from xsv.labelled.network_columns import (
     POSITION_NAMES,
     POSITIONS,
+    SURFACE,
     Columns,
     check_columns,
     read_columns,
@@ -24,7 +25,7 @@ from xsv.labelled.network_columns import (
 from xsv.labelled.times import seconds, time_variable
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.soundings import soundings
-from xsv.models.quantities import FIELD_ATTRS
+from xsv.models.quantities import FIELD_ATTRS, PRIMITIVE_ATTRS
 from xsv.readers.files import NETCDF_MARKS, open_netcdf
 from xsv.readers.stations import is_station_list, read_stations
 from xsv.readers.text import Table, find_table, parse_number, read_text
@@ -199,6 +200,8 @@ def _columns(table: Table, decimal: str | None) -> tuple[Columns, dict[str, str]
     mark = (
         table.decimal_mark(numeric) if decimal is None else one_of(decimal, "decimal", (".", ","))
     )
+    observed = [row[known["variable"]] for row in table.rows] if "variable" in known else []
+    on_ground = {row for row, cell in enumerate(observed) if usual_name(cell) == SURFACE}
     columns, titles = {}, {}
     for index, title in enumerate(table.header):
         name = next((name for name, place in known.items() if place == index), None)
@@ -210,7 +213,8 @@ def _columns(table: Table, decimal: str | None) -> tuple[Columns, dict[str, str]
         elif name == "time" and not headings[index].units:
             columns[name] = _times(table, index, mark)
         elif name is not None:
-            columns[name] = _numbers(table, index, name, headings[index].units, mark)
+            needless = on_ground if name == "level" else set()
+            columns[name] = _numbers(table, index, name, headings[index].units, mark, needless)
         elif title or any(cells):
             name = re.sub(r"\W+", "_", _from_text(title)).strip("_") or f"column_{index + 1}"
             while name in (
@@ -236,9 +240,10 @@ def _convert(columns: Columns, stated: dict[str, str], table: Table) -> None:
         columns["correlation_depth"] *= unit_factor(units, proper, what)
     for name in (name for name in ("error", "departure") if stated.get(name)):
         given = columns["variable"][~np.isnan(columns[name])] if "variable" in columns else ()
-        for variable in set(given) & FIELD_ATTRS.keys():
+        known = PRIMITIVE_ATTRS | FIELD_ATTRS
+        for variable in set(given) & known.keys():
             what = f"{table.path}: the {name} of {variable}"
-            factor = unit_factor(stated[name], FIELD_ATTRS[variable]["units"], what)
+            factor = unit_factor(stated[name], known[variable]["units"], what)
             columns[name][columns["variable"] == variable] *= factor
 
 
@@ -249,7 +254,9 @@ def _variable(table: Table, row: int, column: int) -> str:
     return usual_name(cell)
 
 
-def _numbers(table: Table, column: int, name: str, units: str, mark: str) -> Array:
+def _numbers(
+    table: Table, column: int, name: str, units: str, mark: str, needless: set[int]
+) -> Array:
     """A numeric column in xsv's units. Only the position and the error must be given."""
     letters = _HEMISPHERES.get(name, "")
     what = f"{table.path}: the column {table.header[column]!r}"
@@ -268,7 +275,7 @@ def _numbers(table: Table, column: int, name: str, units: str, mark: str) -> Arr
                     raise table.refusal(row, column, "names two hemispheres")
                 text, hemisphere = found[2], (found[1] or found[3] or hemisphere).upper()
             sign = -1 if hemisphere == letters[1] else 1
-        if not text and name not in (*POSITIONS, "error"):
+        if not text and (name not in (*POSITIONS, "error") or row in needless):
             continue
         if (number := parse_number(text, mark)) is None:
             raise table.refusal(row, column, "is not a number" if text else "is missing")

@@ -29,7 +29,7 @@ def conversion(variable: xr.DataArray, units: str) -> float | None:
 
 def unit_factor(stated: str, units: str, what: str) -> float:
     """The factor from the stated units of something to `units`."""
-    # Temperatures are only ever differences here, so their zeros do not matter.
+    # This is the size of a degree; `kelvins_at_zero` has the rest.
     if units == "K" and (degrees := _DEGREES.fullmatch(stated.lower())):
         return 1.0 if degrees[1] else 5 / 9
     spelt = _SPELLINGS.get(stated.lower(), stated)
@@ -43,3 +43,10 @@ def unit_factor(stated: str, units: str, what: str) -> float:
         raise InputError(
             f"{what} has the units {stated!r}, which do not convert to {units}"
         ) from error
+
+
+def kelvins_at_zero(stated: str) -> float:
+    """What to add to a temperature on some scale, once its degrees have the size of kelvins."""
+    if not (degrees := _DEGREES.fullmatch(stated.strip().lower())):
+        return 0.0
+    return {"k": 0.0, "c": 273.15, "f": 459.67 * 5 / 9}[(degrees[1] or "f")[0]]
