@@ -175,10 +175,11 @@ def make_plan(
         np.zeros(tuple(sizes.values())), {**coords, **flows.rows.coords}, list(sizes)
     )
 
-    batches, names = _batches(model, network, max(times), method_name(method))
+    first = model.starting_from(flows.block[0])
+    batches, names = _batches(first, network, max(times), method_name(method))
     outputs = {"vectors": vectors, "sensitivity": sensitivity}
     wanted = tuple(name for name, value in outputs.items() if flag(value, name))
-    regions = [read_region(model, each) for each in regions]
+    regions = [read_region(first, each) for each in regions]
     plan = Plan(
         model,
         flows,

@@ -1,21 +1,20 @@
 """Background error covariances, their standard deviations and their samples."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xsv._system import progress
 from xsv.errors import InputError
-from xsv.labelled.arguments import Seed, generator, positive, whole_number
+from xsv.labelled.arguments import Seed, flag, generator, mapping, one_of, positive, whole_number
 from xsv.labelled.cf import described, realizations
 from xsv.labelled.covariance import Covariance, read_covariance
 from xsv.labelled.flow import Flow, read_flow
 from xsv.labelled.grid import true_positions
 from xsv.labelled.norms import norm_name
 from xsv.labelled.states import Labelled, States, read_states, require_states
-from xsv.linalg.operators import Array, unit_batches
+from xsv.methods.assimilation.moments import SAMPLES, mean_square, variances
 from xsv.models.capabilities import FullModel
 
 
@@ -27,13 +26,14 @@ def background_error(
     depth: float | None = None,
     norm: str | None = None,
     ensemble: Labelled | None = None,
+    unbalanced: Mapping[str, Mapping[str, float]] | bool = True,
 ) -> xr.Dataset:
     """A background error covariance B.
 
     By default the errors of ψ are homogeneous and isotropic. Their correlation is
     exp(-r²/2L²) in the horizontal and (1 + s/D) exp(-s/D) in the vertical, and the errors of the
-    other fields are in balance with them. For a user's model the default is the inverse metric of
-    its first norm.
+    other fields are in balance with them. The primitive equations add unbalanced parts. For a
+    user's model the default is the inverse metric of its first norm.
 
     Parameters
     ----------
@@ -44,17 +44,21 @@ def background_error(
         root-mean-square size of an error in that norm, by default such that it is 2.5 m s-1 in the
         energy norm. With `ensemble`, a factor on the spread, by default 1.
     length, depth
-        L and D in km, by default 500 and 3.
+        L and D in km, by default 500 (400 for the primitive equations) and 3.
     norm
         Make B proportional to the inverse of this norm's metric instead, such as "energy".
     ensemble
         Make B the sample covariance of these states instead. They need one extra dimension.
+    unbalanced
+        For the primitive equations: False for none, or other scales for "divergence",
+        "temperature" or "surface_pressure", such as `{"temperature": {"amplitude": 1, "length":
+        200, "depth": 1}}`. Amplitudes are in m s-1, K and hPa.
 
     Returns
     -------
     xarray.Dataset
         A covariance, for `assimilate` or for `solve(initial_norm=...)`. `<field>_std` is the
-        standard deviation of each field.
+        standard deviation of each field; for a large model it is estimated from samples.
     """
     flow = read_flow(ds)
     model = flow.model
@@ -75,12 +79,37 @@ def background_error(
     else:
         settings = {
             "kind": "homogeneous",
-            "length": positive(500 if length is None else length, "length"),
-            "depth": positive(3 if depth is None else depth, "depth"),
+            **model.error_scales,
+            **{
+                k: positive(v, k)
+                for k, v in (("length", length), ("depth", depth))
+                if v is not None
+            },
         }
     usual = _usual_amplitude(model, settings) if amplitude is None else amplitude
     settings["amplitude"] = positive(usual, "amplitude")
+    settings |= _unbalanced(settings, unbalanced)
     return write_covariance(flow, Covariance(model, settings, members), "Background error")
+
+
+def _unbalanced(settings: dict[str, Any], given: Any) -> dict[str, float]:
+    """The scales that a user changes. Settings hold amplitudes relative to the wind's."""
+    parts = [name.removesuffix("_amplitude") for name in settings if name.endswith("_amplitude")]
+    if not isinstance(given, Mapping):
+        return {} if flag(given, "unbalanced") else {f"{part}_amplitude": 0.0 for part in parts}
+    if given and not parts:
+        raise InputError("only the default errors of the primitive equations have unbalanced parts")
+    changed = {}
+    for part, scales in given.items():
+        one_of(part, "each unbalanced part", parts)
+        known = [name.removeprefix(f"{part}_") for name in settings if name.startswith(f"{part}_")]
+        for scale, value in mapping(scales, f"unbalanced[{part!r}]", "{'length': 300}").items():
+            name = f"{part}_{one_of(scale, f'each scale of {part}', known)}"
+            if scale != "amplitude":
+                changed[name] = positive(value, name)
+            else:
+                changed[name] = 0.0 if value == 0 else positive(value, name) / settings["amplitude"]
+    return changed
 
 
 def _usual_amplitude(model: FullModel, settings: dict[str, Any]) -> float:
@@ -124,48 +153,13 @@ def write_covariance(
 ) -> xr.Dataset:
     """A covariance as a Dataset that shows its standard deviations."""
     shown = {}
-    for name, variance in _variances(covariance).items():
+    for name, variance in variances(covariance).items():
         field = flow.model.fields[name]
         attrs = {**field.attrs, "long_name": f"standard deviation of {field.attrs['long_name']}"}
+        if covariance.is_large:
+            attrs["comment"] = f"estimated from {SAMPLES} samples"
         shown[f"{name}_std"] = xr.Variable(field.dims, field.shown(np.sqrt(variance)), attrs)
     square = np.nansum(shown[f"{flow.model.variables[0]}_std"].values ** 2)
     shown["sv_std_square"] = xr.Variable((), square, described("sum by which edits are noticed"))
     ds = xr.Dataset(shown, true_positions(flow.model, flow.model.fields))
     return flow.result(ds.merge(covariance.carried()).merge(more or {}), title)
-
-
-def mean_square(covariance: Covariance, norm: str) -> float:
-    """The expected squared norm of an error."""
-    factor = covariance.model.norm(norm).factor
-    return sum(float(np.sum(factor(columns) ** 2)) for columns in _columns(covariance))
-
-
-def _variances(covariance: Covariance) -> dict[str, Array]:
-    """The variance of every field: its square, summed over the columns of the root."""
-    fields = covariance.model.fields
-    totals = {name: np.zeros(field.shape) for name, field in fields.items()}
-    for columns in _columns(covariance):
-        for name, field in fields.items():
-            values = field(columns)
-            totals[name] += np.einsum("i...,i...->...", values, values)
-    if covariance.is_homogeneous and covariance.model.waves:
-        for name, field in fields.items():
-            zonal = tuple(index for index, axis in enumerate(field.axes) if axis.waves)
-            totals[name][...] = totals[name].mean(axis=zonal, keepdims=True)
-    return totals
-
-
-def _columns(covariance: Covariance) -> Iterator[Array]:
-    """Batches of the root's columns.
-
-    For a homogeneous covariance one column carries every wave, so its squares are right only in
-    the zonal mean.
-    """
-    waves = covariance.model.waves if covariance.is_homogeneous else None
-    if waves is not None:
-        yield covariance.root(waves.units(weighted=True))
-        return
-    with progress("standard deviations", "vectors", covariance.size) as tick:
-        for units in unit_batches(covariance.size):
-            yield covariance.root(units)
-            tick(len(units))

@@ -213,7 +213,9 @@ def _exact_left(covariance: Covariance, control: Array, networks: NetworkSet, si
     with progress("networks", "networks", networks.count) as tick:
         for index, own in enumerate(networks):
             if len(own):
-                shrinking = posterior_root(own.whitened @ covariance.root, sign)
+                shrinking = posterior_root(
+                    own.whitened @ covariance.root, sign, is_large=covariance.is_large
+                )
                 left[index] = squared_lengths(shrinking.T(control))
             tick(1)
     return left

@@ -57,7 +57,10 @@ def simulate(
     model, criterion = vectors.model, vectors.criteria[0]
     observations = Observations.read(model, [network]).before(criterion.time)
     observed = observations.whitened @ covariance.root
-    shrinking, measure = posterior_root(observed), criterion.measure(model)
+    shrinking, measure = (
+        posterior_root(observed, is_large=covariance.is_large),
+        criterion.measure(model),
+    )
     # Where the region leaves a vector no size, nothing projects on it.
     axes = measure(vectors.unfolded().evolved)
     lengths = np.linalg.norm(axes, axis=1, keepdims=True)

@@ -12,7 +12,14 @@ from xsv.errors import InputError
 from xsv.labelled.arguments import mapping, positive, whole_number
 from xsv.labelled.cf import listed
 from xsv.labelled.geometry import RADIUS, on_sphere
-from xsv.labelled.network_columns import POSITIONS, Columns, check_columns, numbers, write_network
+from xsv.labelled.network_columns import (
+    POSITIONS,
+    SURFACE,
+    Columns,
+    check_columns,
+    numbers,
+    write_network,
+)
 from xsv.labelled.times import Time, seconds, time_variable
 from xsv.linalg.operators import Array
 from xsv.models.quantities import GRAVITY, SCALE_HEIGHT
@@ -23,6 +30,7 @@ Span = slice | tuple[float, float]
 _PRESSURES = [100, 200, 300, 400, 500, 700, 850, 1000]
 _WIND = [2.3, 2.6, 2.9, 2.6, 2.2, 1.9, 1.8, 1.8]
 _HEIGHT = [20.0, 15.0, 13.0, 11.0, 9.0, 6.0, 5.0, 5.0]
+_SURFACE_ERROR = 0.7
 _SONDE_ERRORS = {
     "u": _WIND,
     "v": _WIND,
@@ -80,7 +88,8 @@ def soundings(
     layer
         Keep only the levels between these two, ends included.
     variables
-        What is observed. The default is the wind and the temperature.
+        What is observed. The default is the wind and the temperature. "surface_pressure", in hPa,
+        is reported once.
     errors
         Standard deviations by variable, each a number or one for each level. The defaults are a
         radiosonde's, and vary with height.
@@ -107,6 +116,8 @@ def soundings(
         raise InputError(
             f"errors names {listed(unused)}, but the soundings observe {listed(names)}"
         )
+    has_surface = SURFACE in names
+    names = [name for name in names if name != SURFACE]
     try:
         spread = [
             np.broadcast_to(
@@ -124,13 +135,22 @@ def soundings(
     if layer is not None:
         low, high = sorted(_ends(layer, "layer"))
         kept = (heights >= low) & (heights <= high)
-    if not (kept.any() and names):
+    if not (kept.any() and names) and not has_surface:
         raise InputError(f"the soundings observe nothing: the levels are {heights.tolist()}")
     profile = {
         upright: np.tile(heights[kept], len(names)),
-        "variable": np.repeat(names, kept.sum()),
-        "error": np.concatenate([each[kept] for each in spread]),
+        "variable": np.repeat(np.array(names, str), kept.sum()),
+        "error": np.concatenate([[], *(each[kept] for each in spread)]),
     }
+    if has_surface:
+        surface: dict[str, Any] = {
+            upright: np.nan,
+            "variable": SURFACE,
+            "error": errors.get(SURFACE, _SURFACE_ERROR),
+        }
+        if np.ndim(surface["error"]):
+            raise InputError(f"a sounding has one {SURFACE}, so its error must be one number")
+        profile = {name: np.append(each, surface[name]) for name, each in profile.items()}
     sites = _broadcast({**columns, "time": _times(time)})
     count = len(next(iter(sites.values())))
     return _checked(

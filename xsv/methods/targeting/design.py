@@ -73,7 +73,9 @@ def design(
     network = every_column(model, None) if candidates is None else candidates
     observations = Observations.read(model, [network]).before(vectors.verification_time)
     network = network if "obs" in network.dims else network.expand_dims("obs")
-    kept = np.flatnonzero(contains(model, area, observations.columns))
+    kept = np.flatnonzero(
+        contains(model, area, observations.observer.on_grid(observations.columns))
+    )
     observations = observations.take(kept)
     rows = site_rows(observations)
     if count > len(rows):

@@ -22,7 +22,8 @@ from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal
 from xsv.linalg.operators import Array
 from xsv.linalg.update import explicit
-from xsv.methods.assimilation.background import background_error, mean_square
+from xsv.methods.assimilation.background import background_error
+from xsv.methods.assimilation.moments import mean_square
 from xsv.methods.vectors.solve import solve
 from xsv.models.capabilities import FullModel
 
@@ -224,12 +225,13 @@ def _projections(
 
 def _nearest_points(model: FullModel, observations: Observations) -> Array:
     """By observation and variable of the model, the grid value that it corrects, or -1."""
-    columns, start, points = observations.columns, 0, []
+    columns, start, points = observations.observer.on_grid(observations.columns), 0, []
     derived = ~np.isin(columns["variable"], model.variables)
     for name in model.variables:
         field = model.fields[name]
         cells = [geometry.nearest(a.values, columns[a.name], a.period) for a in field.axes]
         index = start + np.ravel_multi_index(cells, field.shape)
-        points.append(np.where(derived | (columns["variable"] == name), index, -1))
+        is_meant = (derived | (columns["variable"] == name)) & ~observations.unseen
+        points.append(np.where(is_meant, index, -1))
         start += field.operator.outputs
     return np.column_stack(points)

@@ -19,6 +19,10 @@ from xsv.linalg.selection import Selection
 from xsv.methods.assimilation.hrr import METHODS, Method, method_name, read_hessian_vectors
 from xsv.methods.assimilation.overstatement import warn_if_overstated
 from xsv.methods.targeting.sites import column_soundings, site_rows
+from xsv.models.capabilities import FullModel
+
+_SAMPLES = 600
+"""How many errors stand in for a whole basis of a large model."""
 
 
 def impact_map(
@@ -44,10 +48,13 @@ def impact_map(
     vectors = read_hessian_vectors(svs)[0]
     used = method_name(method)
     columns = column_soundings(vectors.model, sounding, vectors.verification_time)
-    impact = column_gains(columns, *estimate_space(vectors, used))
+    root, aspects = estimate_space(vectors, used)
+    impact = column_gains(columns, root, aspects)
     if method is None:
         warn_if_overstated(vectors, *best_column(columns, impact))
     attrs = described("variance removed by one sounding", squared(vectors.units), method=used)
+    if _is_sampled(vectors.model, root):
+        attrs["comment"] = f"the variance at each site is estimated from {_SAMPLES} samples"
     return impact.rename("impact").assign_attrs(attrs)
 
 
@@ -92,5 +99,10 @@ def site_statistics(
     # Observations after the analysis time run the model, and a user's may not stand threads.
     runs_own_code = observations.columns["time"].any() and not observations.model.traits.is_trusted
     threads = single_threaded() if runs_own_code else nullcontext()
-    with threads, progress("candidates", "vectors", root.inputs) as tick:
-        return Selection.start(observations.whitened @ root, rows, aspects, tick)
+    samples = _SAMPLES if _is_sampled(observations.model, root) else None
+    with threads, progress("candidates", "vectors", samples or root.inputs) as tick:
+        return Selection.start(observations.whitened @ root, rows, aspects, tick, samples)
+
+
+def _is_sampled(model: FullModel, root: Operator) -> bool:
+    return model.traits.is_large and root.inputs > _SAMPLES

@@ -126,7 +126,7 @@ def _spread(
 
 def every_column(model: FullModel, sounding: xr.Dataset | None) -> xr.Dataset:
     """One sounding repeated at each horizontal grid point, less what would be masked."""
-    axes, upright = geometry.horizontal(model), geometry.vertical(model)
+    axes, upright = geometry.horizontal(model), model.observer().vertical
     if sounding is None:
         if upright is None or not model.traits.is_dimensional:
             raise InputError("this model has no default sounding; give one, made by xsv.network")
