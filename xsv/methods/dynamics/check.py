@@ -83,7 +83,9 @@ def check(
 def _taylor(model: FullModel, time: float, x: Array, mx: Array) -> xr.Dataset:
     """Finite differences of the forecast against `mx`, the image of the control vector `x`."""
     norm = model.norm(model.norm_names[0])
-    size = np.linalg.norm(norm.factor(model.state[None])) or 1.0
+    # A global mean temperature or pressure says nothing of how large a perturbation may be.
+    varying = model.state if model.wavenumbers is None else model.state * (model.wavenumbers != 0)
+    size = np.linalg.norm(norm.factor(varying[None])) or 1.0
     scales = np.append(0.0, _AMPLITUDES)[:, None] * size / np.linalg.norm(x)
     forecasts = norm.factor(model.forecast(model.state + scales * norm.inverse(x), [time])[0])
     differences = (forecasts[1:] - forecasts[0]) / scales[1:]

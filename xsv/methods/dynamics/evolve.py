@@ -9,7 +9,7 @@ import xarray as xr
 
 from xsv._system import progress
 from xsv.errors import InputError
-from xsv.labelled.cf import finish
+from xsv.labelled.cf import MODEL, finish
 from xsv.labelled.dates import dated
 from xsv.labelled.flow import (
     Flow,
@@ -175,14 +175,15 @@ def regrid(ds: xr.Dataset, state: Perturbation) -> Perturbation:
     """Bring states or perturbations of another truncation onto a flow's grid.
 
     Scales that the flow's model lacks are dropped, and those that the state lacks are zero. Other
-    methods do the same by themselves, but warn of what they drop.
+    methods do the same by themselves, but warn of what they drop. The primitive equations also
+    convert between sets of layers, and give a flow the surface pressure of their own orography.
 
     Parameters
     ----------
     ds
         A flow, or any result that carries one.
     state
-        Fields from xsv on the same levels, as for `propagate`.
+        Fields from xsv, as for `propagate`.
 
     Returns
     -------
@@ -193,6 +194,10 @@ def regrid(ds: xr.Dataset, state: Perturbation) -> Perturbation:
     model = flow.model
     states = read_states(model, state, "the state", _suffix(state), quietly=True)
     if isinstance(state, xr.Dataset) and is_whole(state, model):
+        if MODEL in state.variables and state[MODEL].attrs.get("model") == model.name:
+            source, own = read_flows(state)
+            if (adopted := model.adopted(source, own.block)) is not None:
+                states = States(adopted, own.rows)
         return write_flows(model, states, "Flow")
     return _like(state, flow, states.dataset(model, model.variables), "Perturbations")
 

@@ -2,19 +2,25 @@
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xsv.errors import InputError
 from xsv.labelled.cf import described, finish
 from xsv.labelled.flow import is_whole, read_flows
 from xsv.labelled.grid import model_axes, true_positions
-from xsv.labelled.states import Labelled, read_states
+from xsv.labelled.isobaric import on_levels, read_levels
+from xsv.labelled.states import Labelled, States, read_states
+from xsv.labelled.times import Clock
 from xsv.labelled.vectors import is_vector_set
+from xsv.linalg.operators import Array
 from xsv.methods.dynamics.evolve import read_perturbations
 from xsv.models.capabilities import FullModel
 
 
-def fields(ds: xr.Dataset, perturbation: Labelled | None = None) -> xr.Dataset:
-    """Every physical field that the model derives from the streamfunction.
+def fields(
+    ds: xr.Dataset, perturbation: Labelled | None = None, levels: ArrayLike | None = None
+) -> xr.Dataset:
+    """Every physical field that the model derives from its state.
 
     Parameters
     ----------
@@ -25,14 +31,22 @@ def fields(ds: xr.Dataset, perturbation: Labelled | None = None) -> xr.Dataset:
         whole state of a flow, or the `_initial` and `_evolved` fields of singular vectors.
         A whole state's potential vorticity includes the planet's, and a perturbation's does not.
         The difference of two flows is a perturbation.
+    levels
+        Pressures in hPa to interpolate to, in place of the model's own levels. Values below the
+        ground or outside the column are NaN. A perturbation's fields are linear, about the flow
+        at its own `lead_time` if it has one.
 
     Returns
     -------
     xarray.Dataset
         `psi`, `v`, `temperature` and `potential_vorticity`; on the sphere also `u` and `height`.
+        The primitive equations add `vorticity`, and have `potential_vorticity`, `surface_pressure`
+        and `sea_level_pressure` with `levels`, or else `divergence` and `log_surface_pressure`.
     """
     model, flows = read_flows(ds)
-    if perturbation is not None:
+    if levels is not None:
+        shown = _on_levels(ds, model, flows, perturbation, read_levels(levels))
+    elif perturbation is not None:
         shown = read_perturbations(model, perturbation).dataset(model, model.fields)
     elif is_vector_set(ds):
         shown = xr.merge([_at(ds, model, "initial"), _at(ds, model, "evolved")], compat="override")
@@ -83,6 +97,35 @@ def waves(ds: xr.Dataset, perturbation: Labelled | None = None) -> xr.Dataset:
     }
     counted = xr.Variable(axis.waves, numbers, described("waves round the domain"))
     return finish(xr.Dataset(variables, {**on_grid.coords, axis.waves: counted}), "Zonal waves")
+
+
+def _on_levels(
+    ds: xr.Dataset, model: FullModel, flows: States, perturbation: Labelled | None, levels: Array
+) -> xr.Dataset:
+    clock = Clock(model)
+    if perturbation is None and is_whole(ds, model):
+        return on_levels(model, levels, flows)
+    if perturbation is None and is_vector_set(ds):
+        parts = []
+        for when in ("initial", "evolved"):
+            states = read_states(model, ds, f"the {when} vectors", f"_{when}")
+            leads = 0.0 if when == "initial" else _by_row(states, "optimisation_time", clock)
+            part = on_levels(model, levels, flows, states, leads)
+            for each in part.values():
+                each.attrs["long_name"] = f"{when} {each.attrs['long_name']}"
+            parts.append(part.rename({name: f"{name}_{when}" for name in part}))
+        return xr.merge(parts, compat="override").transpose(*states.rows.dims, ...)
+    states = read_perturbations(model, ds if perturbation is None else perturbation)
+    leads = _by_row(states, "lead_time", clock) - np.min(clock.elapsed(flows.rows))
+    return on_levels(model, levels, flows, states, np.maximum(leads, 0))
+
+
+def _by_row(states: States, name: str, clock: Clock) -> Array:
+    if name not in states.rows.coords:
+        return np.zeros(1)
+    return np.ravel(
+        clock.stored(states.rows[name].broadcast_like(states.rows).transpose(*states.rows.dims))
+    )
 
 
 def _at(svs: xr.Dataset, model: FullModel, when: str) -> xr.Dataset:

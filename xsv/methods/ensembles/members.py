@@ -11,6 +11,7 @@ from xsv.labelled.cf import MODEL, RECORDS, finish, listed
 from xsv.labelled.dates import dated
 from xsv.labelled.flow import Flow, bare_flow, read_flow
 from xsv.labelled.grid import coordinates, model_axes, on_grid
+from xsv.labelled.models import is_on_grid
 from xsv.labelled.states import Labelled
 from xsv.labelled.times import Clock, Time
 from xsv.linalg.operators import Array
@@ -53,7 +54,7 @@ def ensemble(
         raise InputError("the perturbations need a dimension 'realization'")
     if "lead_time" in perturbations.dims:
         raise InputError("select one lead_time of the perturbations")
-    if any(perturbations.sizes.get(name) != len(axis.values) for name, axis in axes.items()):
+    if not is_on_grid(model, perturbations):
         perturbations = read_perturbations(model, perturbations).dataset(model, model.variables)
     if missing := set(model.variables) - set(perturbations):
         raise InputError(f"the perturbations lack {listed(missing)}")

@@ -5,16 +5,15 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled import geometry
-from xsv.labelled.arguments import how_many, one_of, positive
-from xsv.labelled.cf import RECORDS, described, finish, numbered, squared
+from xsv.labelled.arguments import how_many, positive
+from xsv.labelled.cf import described, finish, numbered, squared
 from xsv.labelled.flow import write_flows
 from xsv.labelled.models import read_model
 from xsv.labelled.norms import Criterion
-from xsv.labelled.regions import Region, read_region, weights_on
+from xsv.labelled.regions import Region
 from xsv.labelled.states import Labelled, States, pair_up, read_states
+from xsv.methods.ensembles.scored import Scored
 from xsv.models.capabilities import FullModel
-from xsv.models.protocol import Field
 
 
 def verify(
@@ -36,9 +35,10 @@ def verify(
     truth
         The true states. Along `lead_time` they must have the ensemble's labels.
     field
-        The field to score, such as "height". The default is the streamfunction.
+        The field to score, such as "height". The default is the model's first variable.
     region
-        Where to score, levels included.
+        Where to score, levels included. For the primitive equations, listed pressures are
+        interpolated to.
     climate
         The climatological state, which the anomaly correlation needs.
 
@@ -50,12 +50,12 @@ def verify(
         too, the centred `anomaly_correlation` of the mean and each `member_anomaly_correlation`.
     """
     model = read_model(ensemble)
-    chosen, weights = _scored(model, field, region)
-    states = _members(model, ensemble)
-    members = _values(states, chosen, model)
+    scored, states = Scored(model, field, region), _members(model, ensemble)
+    chosen = scored.values(states)
+    members, weights = chosen.drop_attrs(deep=False), scored.weights(chosen, states.rows)
 
     def average(values: xr.DataArray) -> xr.DataArray:
-        return (values * weights).sum(chosen.dims)
+        return values.weighted(weights).mean(weights.dims)
 
     def size(values: xr.DataArray, name: str) -> xr.DataArray:
         return (average(values**2) ** 0.5).assign_attrs(chosen.attrs, long_name=name)
@@ -74,13 +74,13 @@ def verify(
     if truth is None and climate is not None:
         raise InputError("an anomaly correlation needs the truth as well as the climate")
     if truth is not None:
-        actual = _beside(states, model, truth, "the truth", chosen)
+        actual = _beside(states, model, truth, "the truth", scored)
         result["rmse"] = size(mean - actual, "root-mean-square error of the mean")
         result["member_rmse"] = size(members - actual, "root-mean-square error of the member")
     if climate is not None:
-        usual = _beside(states, model, climate, "the climate", chosen)
+        usual = _beside(states, model, climate, "the climate", scored)
         for prefix, predicted in (("", mean), ("member_", members)):
-            correlation = xr.corr(predicted - usual, actual - usual, chosen.dims, weights)
+            correlation = xr.corr(predicted - usual, actual - usual, weights.dims, weights)
             result[f"{prefix}anomaly_correlation"] = correlation.drop_attrs(
                 deep=False
             ).assign_attrs(described(f"anomaly correlation of the {prefix[:-1] or 'mean'}"))
@@ -113,8 +113,7 @@ def clusters(
         `internal_variance` and its mean `psi`.
     """
     model = read_model(ensemble)
-    chosen, weights = _scored(model, field, region)
-    states = _members(model, ensemble)
+    scored, states = Scored(model, field, region), _members(model, ensemble)
     count = states.rows.sizes["realization"]
     if states.rows.size != count:
         raise InputError(
@@ -122,7 +121,10 @@ def clusters(
         )
     if (n is None) == (variance is None):
         raise InputError("give either n or variance")
-    points = chosen.operator(states.block) * np.sqrt(weights.values.ravel())
+    chosen = scored.values(states)
+    points = (chosen.fillna(0) * np.sqrt(scored.weights(chosen, states.rows))).values.reshape(
+        count, -1
+    )
     tree = scipy.cluster.hierarchy.ward(points)
     for number in range(1, count + 1) if n is None else [how_many(n, count, "members")]:
         labels = scipy.cluster.hierarchy.cut_tree(tree, [number]).ravel()
@@ -216,30 +218,14 @@ def linearity(
     return finish(result, "Linearity of an ensemble")
 
 
-def _scored(
-    model: FullModel, name: str | None, region: Region | None
-) -> tuple[Field, xr.DataArray]:
-    """A field, and weights on its grid that sum to one."""
-    field = model.fields[one_of(name or model.variables[0], "field", model.fields)]
-    weights = geometry.shares(field.axes) * (1.0 if field.missing is None else ~field.missing)
-    if (mask := read_region(model, region)) is not None:
-        weights = weights * weights_on(field, mask)
-    return field, xr.DataArray(weights / weights.sum())
-
-
 def _members(model: FullModel, ensemble: xr.Dataset) -> States:
     if ensemble.sizes.get("realization", 0) < 2:
         raise InputError("this needs two or more forecasts along 'realization'; see ds.sv.ensemble")
     return read_states(model, ensemble, "the ensemble")
 
 
-def _values(states: States, field: Field, model: FullModel) -> xr.DataArray:
-    coords = states.dataset(model, ()).drop_vars(RECORDS, errors="ignore")
-    return coords.assign(values=states.variable(field, whole=True))["values"].drop_attrs(deep=False)
-
-
 def _beside(
-    members: States, model: FullModel, source: Labelled, what: str, field: Field
+    members: States, model: FullModel, source: Labelled, what: str, scored: Scored
 ) -> xr.DataArray:
     """Other states whose labels agree with the members'."""
     states = read_states(model, source, what)
@@ -251,4 +237,4 @@ def _beside(
         and (leads[0].variable != leads[1].variable).any()
     ):
         raise InputError(f"{what} and the ensemble have different lead times")
-    return _values(states, field, model).reset_coords(drop=True)
+    return scored.values(states).drop_attrs(deep=False).reset_coords(drop=True)

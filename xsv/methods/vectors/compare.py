@@ -5,6 +5,7 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.cf import described
+from xsv.labelled.flow import same_grid
 from xsv.labelled.models import transfer
 from xsv.labelled.norms import norm_name
 from xsv.labelled.vectors import VectorSet, read_vectors
@@ -75,7 +76,7 @@ def _unit_vectors(ours: VectorSet, theirs: VectorSet, norm: str | None) -> list[
     """Both phases of both sets, in coordinates where the norm is the plain length."""
     model = max(ours.model, theirs.model, key=lambda each: each.state.size)
     lifts = [transfer(each.model, model) for each in (ours, theirs)]
-    if ours.model.state.size == theirs.model.state.size or None in lifts:
+    if same_grid(ours.model, theirs.model) or None in lifts:
         theirs.require_comparable(ours.model, ours.initial_norm if norm is None else None)
         if norm is None:
             return [each.unfolded().control for each in (ours, theirs)]

@@ -59,7 +59,8 @@ def solve(
     n
         How many vectors to find, or "all". The two phases of a wave count once.
     norm
-        The final norm: "energy" (the default), "kinetic", "streamfunction" or "enstrophy".
+        The final norm: "energy" (the default), "kinetic", "streamfunction" or "enstrophy". The
+        primitive equations have the first two; an initial kinetic norm perturbs only their wind.
     initial_norm
         The initial norm, if it differs from the final one: a name, or a covariance whose inverse
         is used. With an analysis error covariance the vectors are Hessian singular vectors.
@@ -87,8 +88,9 @@ def solve(
     Returns
     -------
     xarray.Dataset
-        `singular_value`, `residual` and `multiplicity` along `sv`; `psi_initial`, of unit
-        initial norm; and `psi_evolved`, which is neither masked nor rescaled.
+        `singular_value`, `residual` and `multiplicity` along `sv`; and for each of the model's
+        variables, such as `psi`: `psi_initial`, of unit initial norm, and `psi_evolved`, which is
+        neither masked nor rescaled.
         `attrs["integrations"]` counts the tangent-linear runs.
     """
     return solve_weighted(
@@ -200,7 +202,10 @@ def _solve_one(
 
     unchanged = size_at_time_zero(model, start, goals, weights)
     for used in _choose(problem, count, model) if solver == "auto" else [solver]:
-        with progress("singular vectors", "integrations") as tick:
+        expected = len(goals) * (max(problem.freedom) if used == "dense" else 3 * count + 20)
+        with progress(
+            "singular vectors", "integrations", expected, is_guess=used != "dense"
+        ) as tick:
             solution = (solve_dense if used == "dense" else iterate)(problem, count, tick)
         runs += solution.runs
         # A vector that decays into the rounding error of the first is as good as null.

@@ -9,6 +9,7 @@ from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.cf import RECORDS, described, finish, numbered, squared
 from xsv.labelled.density import density
+from xsv.labelled.flow import read_flows
 from xsv.labelled.models import read_model
 from xsv.labelled.norms import Criterion, norm_name
 from xsv.labelled.regions import Region
@@ -34,6 +35,8 @@ def norm(
         As for `solve`.
     """
     model = read_model(ds)
+    if region is not None and model.pressures() is not None:
+        model = model.starting_from(read_flows(ds)[1].block.mean(axis=0))
     criterion, states = (
         Criterion.now(model, norm, region),
         read_perturbations(model, perturbation),
