@@ -26,7 +26,7 @@ from xsv.models.capabilities import OBSERVED, FullModel
 
 _BASIC = "_basic"
 _SQUARE = "sv_basic_square"
-_WHOLE = "sv_whole"
+WHOLE = "sv_whole"
 _NOT_OF_THE_FLOW = (
     "sv",
     "set",
@@ -77,7 +77,7 @@ def write_flows(model: FullModel, states: States, title: str, **attrs: object) -
     """A flow Dataset of whole states."""
     ds = states.dataset(model, model.variables, whole=True).assign(_constants(model))
     if any(np.any(field.offset) for field in model.fields.values()):
-        ds[_WHOLE] = (), 1.0, described("1 in a whole state, and 0 in a difference of states")
+        ds[WHOLE] = (), 1.0, described("1 in a whole state, and 0 in a difference of states")
     return finish(ds.assign_coords({MODEL: _record(model)}), title, **attrs)
 
 
@@ -101,7 +101,7 @@ def is_flow(ds: xr.Dataset, model: FullModel) -> bool:
 
 def is_whole(ds: xr.Dataset, model: FullModel) -> bool:
     """Whether a Dataset holds whole states, and not perturbations or a difference of flows."""
-    return is_flow(ds, model) and bool(np.any(ds.get(_WHOLE, 1)))
+    return is_flow(ds, model) and bool(np.any(ds.get(WHOLE, 1)))
 
 
 def bare_flow(flow: Flow) -> xr.Dataset:

@@ -12,6 +12,7 @@ from xsv.errors import InputError
 from xsv.labelled.cf import MODEL, finish
 from xsv.labelled.dates import dated
 from xsv.labelled.flow import (
+    WHOLE,
     Flow,
     differing_constants,
     is_whole,
@@ -193,7 +194,9 @@ def regrid(ds: xr.Dataset, state: Perturbation) -> Perturbation:
     flow = read_flow(ds)
     model = flow.model
     states = read_states(model, state, "the state", _suffix(state), quietly=True)
-    if isinstance(state, xr.Dataset) and is_whole(state, model):
+    # On sigma levels there are several variables, so bare perturbations come as a Dataset too.
+    is_bare = model.pressures() is not None and WHOLE not in getattr(state, "variables", ())
+    if isinstance(state, xr.Dataset) and is_whole(state, model) and not is_bare:
         if MODEL in state.variables and state[MODEL].attrs.get("model") == model.name:
             source, own = read_flows(state)
             if (adopted := model.adopted(source, own.block)) is not None:
