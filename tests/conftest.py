@@ -10,7 +10,7 @@ from hypothesis import settings
 import xsv
 
 pytest.register_assert_rewrite("helpers")
-from helpers import scattered  # noqa: E402
+from helpers import continent, scattered  # noqa: E402
 
 matplotlib.use("agg")
 settings.register_profile("xsv", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -48,6 +48,18 @@ def small_sphere(analysis):
 
 
 @pytest.fixture(scope="session")
+def full_analysis():
+    return xsv.sample_analysis(full=True)
+
+
+@pytest.fixture(scope="session")
+def small_primitive(full_analysis):
+    """108 degrees of freedom, over a continent."""
+    ground = continent(full_analysis)
+    return xsv.primitive(full_analysis.assign(ground), 3, [0, 0.6, 1], "4h", initialise=False)
+
+
+@pytest.fixture(scope="session")
 def sphere(analysis):
     return xsv.sphere(analysis)
 
@@ -57,7 +69,7 @@ def sample_svs(sphere):
     return sphere.sv.solve("48h")
 
 
-@pytest.fixture(scope="session", params=["small_eady", "small_sphere"])
+@pytest.fixture(scope="session", params=["small_eady", "small_sphere", "small_primitive"])
 def flow(request):
     """A small flow of each model."""
     return request.getfixturevalue(request.param)

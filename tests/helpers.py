@@ -6,28 +6,92 @@ from pathlib import Path
 
 import dask
 import numpy as np
+import pytest
 import scipy.linalg
 import xarray as xr
 
 import xsv
 
+BALANCED = pytest.mark.parametrize("flow", ["small_eady", "small_sphere"], indirect=True)
+"""For tests of what only the models of a streamfunction have."""
+
 RADIUS, ROTATION = 6.371e6, 7.292e-5
 
 
+def variables(flow):
+    """The names of a flow's or a result's prognostic variables."""
+    return ["u", "v", "temperature", "log_surface_pressure"] if "sigma" in flow.dims else ["psi"]
+
+
+def prognostic(ds, suffix=None):
+    """The prognostic variables, such as the "initial" ones; a lone one as a DataArray."""
+    names = {f"{name}_{suffix}" if suffix else name: name for name in variables(ds)}
+    return ds[list(names)].rename(names) if len(names) > 1 else ds[next(iter(names))]
+
+
+def template(flow):
+    """A variable that has the whole grid."""
+    return flow[variables(flow)[0]]
+
+
 def rows(array, flow):
-    """A DataArray as a matrix with one flattened field in each row."""
-    return array.transpose(..., *flow["psi"].dims).values.reshape(-1, flow["psi"].size)
+    """Fields as a matrix with one flattened state, or one flattened DataArray, in each row."""
+    if isinstance(array, xr.Dataset):
+        return np.hstack([rows(array[name], flow) for name in variables(flow)])
+    grid = {dim: size for dim, size in template(flow).sizes.items() if dim in array.dims}
+    return array.transpose(..., *grid).values.reshape(-1, np.prod(list(grid.values())))
 
 
 def labelled(matrix, flow, dim="member"):
     """The inverse of `rows`."""
-    psi = flow["psi"]
-    coords = {name: psi[name].variable for name in psi.dims}
-    return xr.DataArray(matrix.reshape(-1, *psi.shape), coords, dims=(dim, *psi.dims), name="psi")
+    like = [flow[name] for name in variables(flow)]
+    pieces = np.split(np.atleast_2d(matrix), np.cumsum([each.size for each in like])[:-1], axis=1)
+    fields = {
+        each.name: ((dim, *each.dims), piece.reshape(-1, *each.shape))
+        for each, piece in zip(like, pieces, strict=True)
+    }
+    return prognostic(xr.Dataset(fields, {name: flow[name].variable for name in like[0].dims}))
+
+
+def pick(fields, index):
+    """Index the extra dimensions of a DataArray or a Dataset by position."""
+    dims = (fields["u"] if isinstance(fields, xr.Dataset) else fields).dims
+    return fields.isel(dict(zip(dims, np.index_exp[index], strict=False)))
+
+
+def other_norm(flow, name):
+    """A norm of the balanced models, or else the second of the primitive equations."""
+    return "kinetic" if "sigma" in flow.dims else name
+
+
+def total(fields):
+    """The sum over all points and variables."""
+    return sum(
+        float(v.sum()) for v in (fields.values() if isinstance(fields, xr.Dataset) else [fields])
+    )
+
+
+def _primitive_basis(flow):
+    """Rotational and divergent winds, temperatures and ln pₛ, as large as a unit ψ makes them."""
+    colat, lon = np.radians(90 - flow["lat"].values)[:, None], np.radians(flow["lon"].values)
+    scalars, east, north = [], [], []
+    for n in range(flow["sv_model"].attrs["truncation"] + 1):
+        for m in range(n + 1):
+            values, slopes = scipy.special.sph_harm_y(n, m, colat, lon, diff_n=1)
+            for take in (np.real, np.imag)[: 1 + bool(m)]:
+                scalars.append(take(values).ravel())
+                east.append(take(slopes[..., 1] / np.sin(colat)).ravel() / RADIUS)
+                north.append(take(-slopes[..., 0]).ravel() / RADIUS)
+    layers = np.eye(flow.sizes["sigma"])
+    x, y = np.kron(layers, east[1:]), np.kron(layers, north[1:])
+    blocks = np.block([[-y, x], [x, y]]), np.kron(layers, scalars) * 2e-7, np.array(scalars) * 1e-9
+    return labelled(scipy.linalg.block_diag(*blocks), flow)
 
 
 def basis(flow):
     """Independent fields that span the model's space, built from textbook functions."""
+    if "sigma" in flow.dims:
+        return _primitive_basis(flow)
     if "x" in flow.dims:
         angle = 2 * np.pi * np.arange(flow.sizes["x"]) / flow.sizes["x"]
         waves = range(1, flow["sv_model"].attrs["n_waves"] + 1)
@@ -45,6 +109,13 @@ def basis(flow):
 
 def energy_factor(psi, flow, mask=1.0):
     """Rows whose squares sum to the energy in the mask, for the default vertical set-ups."""
+    if "sigma" in flow.dims:
+        weights = area_weights(flow) * mask / 2
+        factors = [1, 1, 1004.675 / 300, 287.05 * 300]
+        parts = [
+            psi[n] * np.sqrt(f * weights) for n, f in zip(variables(flow), factors, strict=True)
+        ]
+        return np.hstack([rows(each, flow) for each in parts])
     fields = flow.sv.fields(psi).transpose(..., *flow["psi"].dims)
     values = fields["psi"].values.reshape(-1, *flow["psi"].shape)
     mask = (xr.ones_like(flow["psi"]) * mask).values
@@ -69,7 +140,7 @@ def energy_products(a, b, flow, mask=1.0):
 
 def mask_of(region, flow):
     """Ones inside a box of slices, which may begin west of zero."""
-    mask = xr.ones_like(flow["psi"])
+    mask = xr.ones_like(template(flow))
     for dim, span in (region or {}).items():
         values = flow[dim] if span.start >= 0 or dim != "lon" else (flow[dim] + 180) % 360 - 180
         mask = mask * ((values >= span.start) & (values <= span.stop))
@@ -110,6 +181,10 @@ def winds(u, v, lat, lon, levels=(200, 500, 800)):
 
 def assert_close(found, expected, tol=1e-10):
     """Agreement relative to the largest expected value."""
+    if isinstance(expected, xr.Dataset):
+        for name in found.keys() if "u_basic" in expected else expected:
+            assert_close(found[name], expected[name], tol)
+        return
     found, expected = np.asarray(found), np.asarray(expected)
     assert found.shape == expected.shape
     assert np.abs(found - expected).max() <= tol * np.abs(expected).max()
@@ -160,11 +235,13 @@ class Kalman:
     def __init__(self, flow, background):
         self.flow, self.basis = flow, basis(flow)
         # At zero time, a complete set of singular vectors is a square root of the covariance.
-        root = flow.sv.solve("0h", "all", initial_norm=background).sv.unfold()["psi_initial"]
+        root = flow.sv.solve("0h", "all", initial_norm=background).sv.unfold()
+        root = prognostic(root, "initial")
         self.background = self.coefficients(root).T @ self.coefficients(root)
 
     def coefficients(self, fields):
-        return np.linalg.lstsq(rows(self.basis, self.flow).T, rows(fields, self.flow).T)[0].T
+        scale = np.abs(known := rows(self.basis, self.flow)).max(axis=0)
+        return np.linalg.lstsq((known / scale).T, (rows(fields, self.flow) / scale).T)[0].T
 
     def operator(self, network):
         """H, by evolving the basis to each observation's time and observing it there."""
@@ -174,7 +251,11 @@ class Kalman:
         h = np.zeros((len(times), self.basis.sizes["member"]))
         for time in np.unique(times):
             now = network.drop_vars("time", errors="ignore").isel(obs=times == time)
-            h[times == time] = self.flow.sv.observe(self.flow.sv.propagate(self.basis, time), now).T
+            h[times == time] = (
+                self.flow.sv.forecast(time)
+                .sv.observe(self.flow.sv.propagate(self.basis, time), now)
+                .T
+            )
         return h
 
     def gain(self, covariance, network, correlation=None):
@@ -195,13 +276,15 @@ class Kalman:
     def std(self, covariance, field):
         values = rows(self.flow.sv.fields(self.basis)[field], self.flow)
         return np.sqrt(np.sum(values * (covariance @ values), axis=0)).reshape(
-            self.flow["psi"].shape
+            template(self.flow).shape
         )
 
 
 def area_weights(flow):
     """Weights of the grid points that sum to one."""
-    weights = xr.ones_like(flow["psi"]).reset_coords(drop=True)
+    weights = xr.ones_like(template(flow)).reset_coords(drop=True)
+    if "sigma" in flow.dims:
+        weights = weights * np.diff(flow["sv_model"].attrs["sigma_edges"])[:, None, None]
     if "lat" in flow.dims:
         weights = weights * np.polynomial.legendre.leggauss(flow.sizes["lat"])[1][:, None]
     return weights / weights.sum()
@@ -227,3 +310,12 @@ def saved(ds, folder):
 def stored(name, version=1):
     """A file that an earlier release wrote."""
     return xr.load_dataset(Path(__file__).parent / "files" / f"v{version}_{name}.nc")
+
+
+def continent(analysis, height=1500):
+    """Orography and a land mask on the grid of an analysis."""
+    lat, lon = np.radians(analysis["lat"]), np.radians(analysis["lon"])
+    shape = np.exp(-(((lat - 0.6) / 0.35) ** 2) - ((lon - 1.6) / 0.5) ** 2)
+    return xr.Dataset(
+        {"orog": (height * shape).assign_attrs(units="m"), "lsm": 1.0 * (shape > 0.05)}
+    )

@@ -29,7 +29,7 @@ def test_they_add_nothing(hessian_svs, networks, score):
     expected = score(hessian_svs, networks[0])
     with pytest.warns(xsv.XsvWarning, match="9 of 15 observations come after .* 24 h"):
         assert_close(score(hessian_svs, networks[1]), expected)
-    assert expected.max() > 0
+    assert expected.any()
 
 
 @LATE

@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 from cartopy import crs
-from helpers import scattered
+from helpers import BALANCED, scattered
 from matplotlib import pyplot
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
@@ -12,6 +12,7 @@ import xsv
 from xsv.plot.coastlines import coastlines
 
 
+@BALANCED
 def test_structures_show_the_vectors(flow, box):
     svs = flow.sv.solve("24h", 4, region=box)
     figure = svs.sv.plot()
@@ -69,7 +70,7 @@ def test_curves_and_panels(flow):
         float((svs["singular_value"] ** 2).mean())
     )
     (ax,) = svs.sv.plot.profile().axes
-    assert ax.yaxis_inverted() == ("level" in flow.dims)
+    assert ax.yaxis_inverted() == ("lat" in flow.dims)
     titles = [ax.get_title(loc="left") for ax in svs.sv.plot.evolution(2, ["0h", "24h"]).axes]
     assert titles[1].startswith("SV 2 after 24 h")
     scores = flow.sv.ensemble(svs.sv.perturbations(4, 0.1), ["0h", "6h"]).sv.verify(

@@ -10,7 +10,7 @@ import pytest
 import threadpoolctl
 import xarray as xr
 from click.testing import CliRunner
-from helpers import assert_cf, assert_close, nothing_computed, scattered
+from helpers import assert_cf, assert_close, nothing_computed, scattered, variables
 
 import xsv
 from xsv.cli import main
@@ -83,7 +83,7 @@ def test_every_dimension_against_a_loop(flow, covariance, box, tmp_path):
         )
         for name in (
             "singular_value",
-            "psi_evolved",
+            f"{variables(flow)[0]}_evolved",
             "variance",
             "reduction",
             "fraction",

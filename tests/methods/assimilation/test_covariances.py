@@ -4,7 +4,18 @@ import numpy as np
 import pytest
 import scipy.linalg
 import xarray as xr
-from helpers import Kalman, assert_close, both_phases, energy_factor, random_fields, rows, scattered
+from helpers import (
+    BALANCED,
+    Kalman,
+    assert_close,
+    both_phases,
+    energy_factor,
+    pick,
+    prognostic,
+    random_fields,
+    rows,
+    scattered,
+)
 
 import xsv
 
@@ -22,7 +33,7 @@ def kalman(flow, background):
 def one_point_correlation(flow, background, **place):
     """The increment from one poor observation is proportional to the covariance with its site."""
     one = xsv.network(variable="psi", error=1e12, **place)
-    increment = background.sv.assimilate(one, departures=[1.0])["psi_increment"]
+    increment = prognostic(background.sv.assimilate(one, departures=[1.0]), "increment")
     return increment / flow.sv.observe(increment, one)[0]
 
 
@@ -64,14 +75,14 @@ def test_the_inverse_energy_metric_gives_energy_singular_vectors(flow):
     size = flow.sv.solve("0h", "all").sv.unfold().sizes["sv"]
     found, energy = (flow.sv.solve("24h", 3, initial_norm=norm) for norm in (background, "energy"))
     assert_close(both_phases(found), both_phases(energy) * 3 / np.sqrt(size))
-    errors = background.sv.sample(500)["psi"]
+    errors = prognostic(background.sv.sample(500))
     assert np.sum(energy_factor(errors, flow) ** 2) / 500 == pytest.approx(9, rel=0.03)
 
 
 def test_an_ensemble_gives_its_sample_covariance(flow):
     members = 1e6 * random_fields(flow, 6)
     background = flow.sv.background_error(ensemble=members, amplitude=2)
-    assert_close(background["psi_std"], 2 * members.std("member", ddof=1))
+    assert_close(prognostic(background, "std"), 2 * members.std("member", ddof=1))
     svs = flow.sv.solve("12h", "all", initial_norm=background)
     final = energy_factor(flow.sv.propagate(members - members.mean("member"), "12h"), flow)
     assert_close(svs["singular_value"], 2 * np.linalg.svd(final)[1][:5] / np.sqrt(5))
@@ -90,7 +101,7 @@ def test_assimilation_is_the_kalman_filter(flow, background, kalman, count, time
     increments = (
         kalman.gain(kalman.background, network) @ departures.transpose("obs", "case").values
     )
-    assert_close(kalman.coefficients(analysis["psi_increment"]), increments.T, 1e-8)
+    assert_close(kalman.coefficients(prognostic(analysis, "increment")), increments.T, 1e-8)
     squares = np.sort(np.linalg.eigvals(kalman.metric("24h") @ expected).real)[::-1]
     svs = flow.sv.solve("24h", 4, initial_norm=analysis, solver="lanczos")
     assert_close(svs["singular_value"] ** 2, squares[:4], 1e-8)
@@ -133,15 +144,21 @@ def test_the_rank_k_form(background, covariance, routine, kalman):
 
 
 def test_samples_have_the_covariance(flow, covariance):
-    errors = covariance.sv.sample(4000, rng=1)["psi"]
-    np.testing.assert_allclose(errors.std("realization"), covariance["psi_std"], rtol=0.06)
-    assert_close(covariance.sv.sample(3, rng=1)["psi"], errors[:3])
+    errors = prognostic(covariance.sv.sample(4000, rng=1))
+    np.testing.assert_allclose(
+        rows(errors.std("realization"), flow), rows(prognostic(covariance, "std"), flow), rtol=0.06
+    )
+    assert_close(prognostic(covariance.sv.sample(3, rng=1)), pick(errors, slice(3)))
 
 
 def test_hessian_subspace_vectors_continue_the_spectrum(flow, covariance, hessian_svs, box):
     first = hessian_svs.isel(sv=slice(3))
     rest = flow.sv.solve("24h", 5, initial_norm=covariance, region=box, orthogonal_to=first)
-    assert_close(rows(rest["psi_initial"], flow), rows(hessian_svs["psi_initial"][3:], flow), 1e-4)
+    assert_close(
+        rows(prognostic(rest, "initial"), flow),
+        rows(pick(prognostic(hessian_svs, "initial"), np.s_[3:]), flow),
+        1e-4,
+    )
     assert_close(rest["singular_value"], hessian_svs["singular_value"][3:], 1e-8)
     assert rest["singular_value"].attrs["units"] == "m s-1"
 
@@ -171,11 +188,12 @@ def test_a_rank_k_analysis_leaves_the_error_that_it_states(flow, routine):
     noise = np.random.default_rng(1).standard_normal((4000, routine.sizes["obs"]))
     departures = flow.sv.observe(truth, routine) + noise * routine["error"].values
     analysis = background.sv.assimilate(routine, rank=3, departures=departures)
-    left = (analysis["psi_increment"] - truth["psi"]) ** 2
+    left = (prognostic(analysis, "increment") - prognostic(truth)) ** 2
     assert left.mean() == pytest.approx(float((analysis["psi_std"] ** 2).mean()), rel=0.03)
 
 
 @pytest.mark.parametrize("norm", ["streamfunction", "enstrophy"])
+@BALANCED
 def test_default_errors_have_the_same_energy_in_any_norm(flow, norm):
     errors = flow.sv.background_error(norm=norm).sv.sample(4000)
     assert (flow.sv.norm(errors) ** 2).mean() == pytest.approx(2.5**2, rel=0.05)

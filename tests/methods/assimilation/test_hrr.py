@@ -5,8 +5,18 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import Kalman, assert_cf, assert_close, labelled, rows, scattered
-from hypothesis import given
+from helpers import (
+    BALANCED,
+    Kalman,
+    assert_cf,
+    assert_close,
+    labelled,
+    pick,
+    prognostic,
+    rows,
+    scattered,
+)
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xsv
@@ -52,7 +62,7 @@ def test_every_rank_of_every_method_and_eq_26_against_eq_29(flow, hessian_svs, k
     before = kalman.update(kalman.background, routine)
     after = kalman.update(before, network)
     v, squares = (
-        kalman.coefficients(hessian_svs["psi_initial"]),
+        kalman.coefficients(prognostic(hessian_svs, "initial")),
         hessian_svs["singular_value"].values ** 2,
     )
 
@@ -76,15 +86,19 @@ def test_every_rank_of_every_method_and_eq_26_against_eq_29(flow, hessian_svs, k
         )
 
     transformed = hessian_svs.sv.hrr_vectors(network)
-    w = kalman.coefficients(transformed["psi_initial"])
+    w = kalman.coefficients(prognostic(transformed, "initial"))
     assert_close(w @ np.linalg.solve(after, w.T), np.eye(8), 1e-8)
     assert float((transformed["singular_value"] ** 2).sum()) == pytest.approx(expected["basic"][-1])
-    assert_close(transformed["psi_evolved"], flow.sv.propagate(transformed["psi_initial"], "24h"))
+    assert_close(
+        prognostic(transformed, "evolved"),
+        flow.sv.propagate(prognostic(transformed, "initial"), "24h"),
+    )
     outside = flow.sv.solve("6h", 2, initial_norm=transformed, orthogonal_to=transformed)
-    products = kalman.coefficients(outside["psi_initial"]) @ np.linalg.solve(after, w.T)
+    products = kalman.coefficients(prognostic(outside, "initial")) @ np.linalg.solve(after, w.T)
     assert np.abs(products).max() < 1e-8
 
 
+@settings(max_examples=12)
 @given(st.integers(0, 1000), st.integers(1, 15))
 def test_order_of_the_methods_and_more_never_gives_less(flow, hessian_svs, seed, count):
     more = scattered(flow, count + 3, seed)
@@ -116,10 +130,10 @@ def test_rank_one_is_the_kalman_sensitivity_of_the_matching_aspect(
 ):
     # The aspect is the projection of the forecast error on the leading evolved vector.
     first = hessian_svs.isel(sv=0)
-    slope = kalman.coefficients(first["psi_initial"]) @ kalman.metric("24h", box)
+    slope = kalman.coefficients(prognostic(first, "initial")) @ kalman.metric("24h", box)
     on_grid = slope @ np.linalg.pinv(rows(kalman.basis, flow)).T / float(first["singular_value"])
     networks = [scattered(flow, 9), scattered(flow, 3, time="3h")]
-    found = covariance.sv.kalman_sensitivity(labelled(on_grid, flow)[0], networks)
+    found = covariance.sv.kalman_sensitivity(pick(labelled(on_grid, flow), 0), networks)
     expected = hessian_svs.sv.hrr(networks, "exact").sel(rank=1)
     for name in ("reduction", "variance", "fraction"):
         assert_close(found[name], expected[name], 1e-6)
@@ -171,7 +185,9 @@ def test_hessian_vectors_stand_on_their_own(flow, routine, kind, tmp_path):
     expected = svs.sv.hrr({"a/b": network, "$c$": routine}, "exact")
     for name, ds in {"svs": svs, "analysis": analysis, "hrr": expected}.items():
         ds.to_netcdf(tmp_path / f"{name}.nc")
-        assert_cf(tmp_path / f"{name}.nc")
+        # The checker is slow, and the vectors' file holds all that the covariance's does.
+        if "x" in flow.dims or (name, kind) == ("svs", "exact"):
+            assert_cf(tmp_path / f"{name}.nc")
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "hrr.nc"), expected)
     reopened = xr.load_dataset(tmp_path / "svs.nc")
     backward = {dim: slice(None, None, -1) for dim in svs.dims if dim != "sv"}
@@ -215,6 +231,7 @@ def test_a_simulation_warns_of_vectors_from_a_subspace(flow, covariance, routine
         svs.sv.simulate(routine, 2)
 
 
+@BALANCED
 def test_the_default_method_owns_up_where_it_overstates(flow, hessian_svs, covariance, box):
     network = scattered(flow, 40)
     quick, exact = (

@@ -3,7 +3,14 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import RADIUS, assert_cf, assert_close, random_fields, scattered
+from helpers import (
+    BALANCED,
+    RADIUS,
+    assert_cf,
+    assert_close,
+    random_fields,
+    scattered,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -22,6 +29,7 @@ def great_circle(lat, lon):
     return 2 * 6371 * np.arcsin(np.sqrt(h))
 
 
+@BALANCED
 def test_at_grid_points_an_observation_is_the_field(flow):
     x = random_fields(flow, 2)
     fields = flow.sv.fields(x)

@@ -2,7 +2,16 @@
 
 import numpy as np
 import pytest
-from helpers import assert_close, energy_factor, energy_products, mask_of, random_fields, saved
+from helpers import (
+    assert_close,
+    energy_factor,
+    energy_products,
+    mask_of,
+    pick,
+    prognostic,
+    random_fields,
+    saved,
+)
 
 import xsv
 
@@ -21,10 +30,10 @@ def test_the_projection_is_a_least_squares_fit(flow, case, tmp_path):
     svs, error, mask = case
     projected = saved(svs.sv.project_error(error), tmp_path)
     span, target = (
-        energy_factor(each, flow, mask) for each in (svs.sv.unfold()["psi_evolved"], error)
+        energy_factor(each, flow, mask) for each in (prognostic(svs.sv.unfold(), "evolved"), error)
     )
     fit = np.linalg.lstsq(span.T, target.T)[0].T @ span
-    assert_close(energy_factor(projected["psi"], flow, mask), fit, 1e-8)
+    assert_close(energy_factor(prognostic(projected), flow, mask), fit, 1e-8)
     assert_close(
         projected["explained"][-1], np.sum(fit**2, axis=1) / np.sum(target**2, axis=1), 1e-8
     )
@@ -33,28 +42,34 @@ def test_the_projection_is_a_least_squares_fit(flow, case, tmp_path):
 def test_the_evolved_pseudo_inverse_is_the_projected_error(flow, case):
     svs, error, _ = case
     assert_close(
-        flow.sv.propagate(svs.sv.pseudo_inverse(error), "24h")["psi"],
-        svs.sv.project_error(error)["psi"],
+        prognostic(flow.sv.propagate(svs.sv.pseudo_inverse(error), "24h")),
+        prognostic(svs.sv.project_error(error)),
     )
 
 
 def test_alpha_and_its_limits(flow, case):
     svs, error, mask = case
     assert_close(
-        svs.sv.pseudo_inverse(error, 1e-9)["psi"], svs.sv.pseudo_inverse(error)["psi"], 1e-7
+        prognostic(svs.sv.pseudo_inverse(error, 1e-9)),
+        prognostic(svs.sv.pseudo_inverse(error)),
+        1e-7,
     )
     assert_close(
-        1e12 * svs.sv.pseudo_inverse(error, 1e12)["psi"],
-        svs.sv.forecast_sensitivity(error)["psi"],
+        1e12 * prognostic(svs.sv.pseudo_inverse(error, 1e12)),
+        prognostic(svs.sv.forecast_sensitivity(error)),
         1e-8,
     )
     both = svs.sv.unfold()
-    normal = energy_products(both["psi_evolved"], both["psi_evolved"], flow, mask) + 3 * np.eye(
-        both.sizes["sv"]
+    normal = energy_products(
+        prognostic(both, "evolved"), prognostic(both, "evolved"), flow, mask
+    ) + 3 * np.eye(both.sizes["sv"])
+    expected = np.linalg.solve(
+        normal, energy_products(prognostic(both, "evolved"), error, flow, mask)
     )
-    expected = np.linalg.solve(normal, energy_products(both["psi_evolved"], error, flow, mask))
     assert_close(
-        energy_products(both["psi_initial"], svs.sv.pseudo_inverse(error, 3)["psi"], flow),
+        energy_products(
+            prognostic(both, "initial"), prognostic(svs.sv.pseudo_inverse(error, 3)), flow
+        ),
         expected,
         1e-8,
     )
@@ -63,17 +78,18 @@ def test_alpha_and_its_limits(flow, case):
 def test_the_full_sensitivity_is_the_gradient(flow, case, box):
     svs, error, mask = case
     probe = random_fields(flow, 3, 5)
-    found = energy_products(svs.sv.forecast_sensitivity(error, full=True)["psi"], probe, flow)
+    found = energy_products(prognostic(svs.sv.forecast_sensitivity(error, full=True)), probe, flow)
     assert_close(found, energy_products(error, flow.sv.propagate(probe, "24h"), flow, mask))
     complete = flow.sv.solve("24h", "all", region=box, initial_norm=flow.sv.background_error())
     assert_close(
-        *(complete.sv.forecast_sensitivity(error, full=each)["psi"] for each in (False, True)), 1e-6
+        *(prognostic(complete.sv.forecast_sensitivity(error, full=each)) for each in (False, True)),
+        1e-6,
     )
 
 
 def test_a_corrected_forecast_removes_an_error_in_the_span(flow):
     svs = flow.sv.solve("24h", 3)
-    truth = flow.sv.forecast("24h", -1e-4 * svs["psi_initial"].sum("sv"))
+    truth = flow.sv.forecast("24h", -1e-4 * prognostic(svs, "initial").sum("sv"))
     error = flow.sv.forecast("24h") - truth
     corrected = svs.sv.corrected_forecast(svs.sv.pseudo_inverse(error), [0, 0.5, 1])
     left = flow.sv.norm(corrected - truth) / flow.sv.norm(error)
@@ -81,7 +97,9 @@ def test_a_corrected_forecast_removes_an_error_in_the_span(flow):
 
 
 @pytest.fixture(scope="module")
-def finer(flow, analysis):
+def finer(flow, analysis, full_analysis):
+    if "sigma" in flow.dims:
+        return xsv.primitive(full_analysis, 5, [0, 0.6, 1], "3h", initialise=False)
     return (
         xsv.eady(nz=7, n_waves=9, nx=24)
         if "x" in flow.dims
@@ -91,20 +109,23 @@ def finer(flow, analysis):
 
 def test_perturbations_move_between_truncations(flow, finer):
     svs = flow.sv.solve("12h", 3).sv.unfold()
-    lifted = finer.sv.regrid(svs["psi_initial"])
+    lifted = finer.sv.regrid(prognostic(svs, "initial"))
     assert_close(energy_products(lifted, lifted, finer), np.eye(svs.sizes["sv"]))
-    assert_close(flow.sv.regrid(lifted), svs["psi_initial"])
-    assert_close(finer.sv.propagate(svs, "6h")["psi"], finer.sv.propagate(lifted, "6h"))
+    assert_close(flow.sv.regrid(lifted), prognostic(svs, "initial"))
+    assert_close(prognostic(finer.sv.propagate(svs, "6h")), finer.sv.propagate(lifted, "6h"))
     added = svs.sv.perturbations(2, 0.1)
-    assert_close(finer.sv.ensemble(added, "6h")["psi"][:, 0], finer.sv.forecast("6h", added)["psi"])
+    assert_close(
+        pick(prognostic(finer.sv.ensemble(added, "6h")), np.s_[:, 0]),
+        prognostic(finer.sv.forecast("6h", added)),
+    )
     with pytest.warns(xsv.XsvWarning, match="left out"):
         flow.sv.propagate(finer.sv.regrid(random_fields(finer, 1)), "1h")
 
 
 def test_sets_of_different_truncations_compare(flow, finer):
     coarse, fine = flow.sv.solve("24h", 3), finer.sv.solve("24h", 4)
-    lifted = finer.sv.regrid(coarse.sv.unfold()["psi_initial"])
-    products = energy_products(lifted, fine.sv.unfold()["psi_initial"], finer)
+    lifted = finer.sv.regrid(prognostic(coarse.sv.unfold(), "initial"))
+    products = energy_products(lifted, prognostic(fine.sv.unfold(), "initial"), finer)
     assert_close(coarse.sv.unfold().sv.overlap(fine.sv.unfold()), products)
     assert coarse.sv.similarity(fine) == pytest.approx(np.sum(products**2) / len(products))
 

@@ -6,7 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import assert_close, energy_products, labelled, random_fields
+from helpers import (
+    BALANCED,
+    assert_close,
+    energy_products,
+    labelled,
+    prognostic,
+    random_fields,
+    rows,
+    total,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -47,16 +56,14 @@ def test_adjoint_identity_on_the_grid(flow, seed, minutes):
     time = timedelta(minutes=minutes)
     x = random_fields(flow, 1, seed)
     evolved = flow.sv.propagate(x, time)
-    y = evolved + labelled(np.random.default_rng(seed).standard_normal(flow["psi"].size), flow)
-    assert float((x * flow.sv.adjoint(y, time)).sum()) == pytest.approx(
-        float((evolved * y).sum()), rel=1e-12
-    )
+    y = evolved + labelled(np.random.default_rng(seed).standard_normal(rows(x, flow).size), flow)
+    assert total(x * flow.sv.adjoint(y, time)) == pytest.approx(total(evolved * y), rel=1e-12)
 
 
 def test_adjoint_in_a_norm_returns_a_singular_vector(flow):
     svs = flow.sv.solve("24h", 2)
-    back = flow.sv.adjoint(svs["psi_evolved"], "24h", norm="energy")
-    assert_close(back / svs["singular_value"] ** 2, svs["psi_initial"], 1e-5)
+    back = flow.sv.adjoint(prognostic(svs, "evolved"), "24h", norm="energy")
+    assert_close(back / svs["singular_value"] ** 2, prognostic(svs, "initial"), 1e-5)
 
 
 def test_every_field_and_norm_has_an_exact_transpose(flow):
@@ -75,12 +82,18 @@ def test_every_field_and_norm_has_an_exact_transpose(flow):
 def test_extra_dimensions_broadcast_in_any_order(flow):
     x = random_fields(flow, 2)
     scale = xr.DataArray([1.0, -2, 3], {"scale": list("abc")})
-    result = flow.sv.propagate((x * scale).transpose().to_dataset(name="psi"), "6h")
-    expected = flow.sv.propagate(x, "6h") * scale
-    assert_close(result["psi"].transpose(*expected.dims), expected)
+    result = flow.sv.propagate(
+        xr.merge(
+            [(x * scale).transpose().rename("psi") if "psi" in flow else (x * scale).transpose()]
+        ),
+        "6h",
+    )
+    expected = (flow.sv.propagate(x, "6h") * scale).transpose("member", "scale", ...)
+    assert_close(rows(prognostic(result).transpose("member", ...), flow), rows(expected, flow))
     assert result["scale"].values.tolist() == ["a", "b", "c"]
     assert_close(
-        energy_products(result.sv.fields()["psi"], x, flow), energy_products(result["psi"], x, flow)
+        energy_products(prognostic(result.sv.fields()), x, flow),
+        energy_products(prognostic(result), x, flow),
     )
 
 
@@ -119,6 +132,7 @@ def test_bad_times(small_eady, time, message):
         small_eady.sv.solve(time)
 
 
+@BALANCED
 def test_bad_perturbations(flow):
     x = random_fields(flow, 1)
     last = x.dims[-1]

@@ -13,9 +13,12 @@ from helpers import (
     energy_products,
     mask_of,
     nothing_computed,
+    pick,
+    prognostic,
     random_fields,
     rows,
     saved,
+    template,
 )
 
 import xsv
@@ -38,12 +41,14 @@ def members(flow, svs):
 @ANY_SIZE
 def test_perturbations_sample_the_projected_covariance(flow, svs):
     drawn = svs.sv.perturbations(6000, amplitude=2)
-    psi, vectors = rows(drawn["psi"], flow), rows(svs.sv.unfold()["psi_initial"], flow)
+    psi, vectors = rows(prognostic(drawn), flow), rows(prognostic(svs.sv.unfold(), "initial"), flow)
     assert (psi[::2] == -psi[1::2]).all()
     expected = 4 * TRUNCATED.var() * vectors.T @ vectors
     assert_close(psi.T @ psi / 6000, expected, 4 * np.sqrt(2 / 3000))
     assert_close(drawn["coefficient"].values @ vectors, psi)
-    assert_close(svs.sv.perturbations(4, amplitude=2)["psi"], drawn["psi"][:4])
+    assert_close(
+        prognostic(svs.sv.perturbations(4, amplitude=2)), pick(prognostic(drawn), np.s_[:4])
+    )
 
 
 @ANY_SIZE
@@ -64,18 +69,18 @@ def test_several_sets_with_an_amplitude_each(flow, box):
     drawn = xsv.perturbations([first, second], 2000, [1, 5], evolved=earlier, evolved_amplitude=3)
     grown = earlier.sv.unfold()
     directions = [
-        first["psi_initial"],
-        second["psi_initial"],
-        grown["psi_evolved"] / grown["singular_value"],
+        prognostic(first, "initial"),
+        prognostic(second, "initial"),
+        prognostic(grown, "evolved") / grown["singular_value"],
     ]
     assert_close(
         drawn["coefficient"].values @ np.vstack([rows(d, flow) for d in directions]),
-        rows(drawn["psi"], flow),
+        rows(prognostic(drawn), flow),
     )
-    widths = np.repeat([1, 5, 3], [len(each) for each in directions])
+    widths = np.repeat([1, 5, 3], [each.sizes["sv"] for each in directions])
     np.testing.assert_allclose(drawn["coefficient"].std("realization"), widths, rtol=0.1)
     named = xsv.combine({"a": first, "b": second}).sv.perturbations(4, {"a": 1, "b": 5})
-    assert_close(named["psi"], xsv.perturbations([first, second], 4, [1, 5])["psi"])
+    assert_close(prognostic(named), prognostic(xsv.perturbations([first, second], 4, [1, 5])))
     with pytest.warns(xsv.XsvWarning, match=r"not orthogonal.*xsv\.combine"):
         xsv.perturbations([first, now.sv.solve("18h", 2)])
 
@@ -102,7 +107,7 @@ def test_calibration_matches_the_spread_to_an_error(flow, svs, box):
     assert svs.sv.calibrate(mean.item(), "12h", region=box) == pytest.approx(amplitude)
     size = np.sqrt((flow.sv.norm(error, region=box) ** 2).mean())
     assert svs.sv.calibrate(size, "12h", region=box) == pytest.approx(amplitude)
-    evolved = flow.sv.propagate(svs.sv.unfold()["psi_initial"], "12h")
+    evolved = flow.sv.propagate(prognostic(svs.sv.unfold(), "initial"), "12h")
     spread = amplitude * np.sqrt(TRUNCATED.var() * np.sum(energy_factor(evolved, flow, mask) ** 2))
     assert spread / wanted == pytest.approx(1)
 
@@ -114,21 +119,23 @@ def test_ensembles_are_lazy_and_independent_of_the_chunks(flow, svs, members, tm
             flow.sv.ensemble(added, LEADS, chunk=5),
             flow.sv.ensemble(added.chunk(realization=1), LEADS),
         ]
-    assert [each["psi"].chunks[0] for each in lazy] == [(5, 1), (1,) * 6]
+    assert [template(each).chunks[0] for each in lazy] == [(5, 1), (1,) * 6]
     for each in lazy:
-        assert_close(each["psi"], members["psi"], 1e-13)
+        assert_close(prognostic(each), prognostic(members), 1e-13)
     for lead in LEADS:
         assert_close(
-            members["psi"].sel(lead_time=lead), flow.sv.forecast(lead, added)["psi"], 1e-12
+            prognostic(members).sel(lead_time=lead),
+            prognostic(flow.sv.forecast(lead, added)),
+            1e-12,
         )
-    assert_close(members["psi_control"] + 1, flow.sv.forecast(LEADS)["psi"] + 1)
-    assert saved(members, tmp_path)["psi"].dims[:2] == ("realization", "lead_time")
+    assert_close(prognostic(members, "control") + 1, prognostic(flow.sv.forecast(LEADS)) + 1)
+    assert template(saved(members, tmp_path)).dims[:2] == ("realization", "lead_time")
 
 
 def test_scores(flow, members, box, tmp_path):
     truth, climate = (
-        flow.sv.forecast(LEADS, 1e6 * random_fields(flow, 1)[0]),
-        1e6 * random_fields(flow, 1, 1)[0],
+        flow.sv.forecast(LEADS, 1e6 * pick(random_fields(flow, 1), 0)),
+        1e6 * pick(random_fields(flow, 1, 1), 0),
     )
     scores = saved(members.sv.verify(truth, field="v", region=box, climate=climate), tmp_path)
     weights = (area_weights(flow) * mask_of(box, flow)).values.ravel()
@@ -147,15 +154,16 @@ def test_scores(flow, members, box, tmp_path):
 
 def test_clusters_find_planted_groups(flow, tmp_path):
     groups = [2, 0, 0, 1, 2, 0, 2, 0]
-    psi = 1e6 * (random_fields(flow, 3)[groups] + 0.01 * random_fields(flow, 8, 1))
+    psi = 1e6 * (pick(random_fields(flow, 3), groups) + 0.01 * random_fields(flow, 8, 1))
     members = flow.sv.ensemble(psi.rename(member="realization"), "0h").compute()
     found = saved(members.sv.clusters(3), tmp_path)
     assert found["membership"].values.tolist() == [2, 1, 1, 3, 2, 1, 2, 1]
     assert found["population"].values.tolist() == [4, 3, 1]
-    largest = members["psi"][[1, 2, 5, 7], 0]
-    assert_close(found["psi"][0], largest.mean("realization"))
+    largest = pick(prognostic(members), np.s_[[1, 2, 5, 7], 0])
+    assert_close(pick(prognostic(found), 0), largest.mean("realization"))
     assert_close(
-        found["internal_variance"][0], (largest.var("realization") * area_weights(flow)).sum()
+        found["internal_variance"][0],
+        (template(members)[[1, 2, 5, 7], 0].var("realization") * area_weights(flow)).sum(),
     )
     assert (
         members.sv.clusters(variance=float(2 * found["internal_variance"].max())).sizes["cluster"]
@@ -187,7 +195,10 @@ def test_refusals(flow, svs, members):
         (lambda: svs.sv.perturbations(amplitude={"a": 1}), "labels"),
         (lambda: svs.sv.perturbations(amplitude=-1), "positive"),
         (lambda: flow.sv.ensemble(random_fields(flow, 2), "1h"), "'realization'"),
-        (lambda: flow.sv.ensemble(svs.sv.perturbations(), ["1h", "60min"]), "different times"),
+        (
+            lambda: flow.sv.ensemble(svs.sv.perturbations(2, 0.1), ["1h", "60min"]),
+            "different times",
+        ),
         (lambda: flow.sv.verify(), "two or more forecasts"),
         (lambda: members.sv.clusters(2), "select one"),
         (lambda: members.isel(realization=slice(3)).sv.linearity(), "pairs"),
@@ -202,7 +213,7 @@ def test_an_ensemble_from_a_forecast_counts_on_from_it(flow, svs):
     added = later.sv.solve("6h", 2).sv.perturbations(2, 0.1, evolved=svs, evolved_amplitude=0.1)
     members, expected = later.sv.ensemble(added, ["6h"]), later.sv.forecast(["6h"], added)
     assert members["lead_time"].values == expected["lead_time"].values == np.timedelta64(30, "h")
-    assert_close(members["psi"], expected["psi"])
+    assert_close(prognostic(members), prognostic(expected))
 
 
 def test_members_that_are_no_twins_have_no_linearity(members):

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import assert_close
+from helpers import assert_close, template
 
 import xsv
 
@@ -21,8 +21,9 @@ def sites(flow, count, seed):
 @pytest.mark.parametrize("method", ["improved", "exact"])
 def test_an_impact_map_is_the_estimate_at_each_point(flow, hessian_svs, method):
     impact = hessian_svs.sv.impact_map(method=method).stack(point=[...])[::7]
-    levels = flow[flow["psi"].dims[0]].values
-    names = flow["psi"].dims[1:]
+    standard = [200, 250, 300, 400, 500, 700, 850, 925]
+    levels = standard if "sigma" in flow.dims else flow[template(flow).dims[0]].values
+    names = template(flow).dims[1:]
     networks = [xsv.soundings(levels=levels, **{n: float(p[n]) for n in names}) for p in impact]
     assert_close(impact, hessian_svs.sv.hrr(networks, method)["reduction"][:, -1])
 

@@ -12,8 +12,13 @@ from helpers import (
     energy_products,
     labelled,
     mask_of,
+    other_norm,
+    prognostic,
     random_fields,
+    rows,
     scattered,
+    template,
+    variables,
 )
 
 import xsv
@@ -57,13 +62,13 @@ def test_evolved_targeting_of_frame_2006(thesis):
 
 
 def test_sensitivity_sums_to_the_squared_values(flow, hessian_svs):
-    for svs in (flow.sv.solve("24h", 4, norm="enstrophy"), hessian_svs):
+    for svs in (flow.sv.solve("24h", 4, norm=other_norm(flow, "enstrophy")), hessian_svs):
         total = np.sum(both_phases(svs) ** 2)
         for dims in (
             None,
             "wavenumber",
-            flow["psi"].dims[::-1],
-            ("wavenumber", flow["psi"].dims[0]),
+            template(flow).dims[::-1],
+            ("wavenumber", template(flow).dims[0]),
             (),
         ):
             for norm in (None, "energy"):
@@ -73,8 +78,8 @@ def test_sensitivity_sums_to_the_squared_values(flow, hessian_svs):
 
 def test_the_energy_weighted_variant(flow, hessian_svs, box):
     mask = mask_of(box, flow)
-    eta = hessian_svs.sv.sensitivity_map(flow["psi"].dims, norm="energy", normalise=False)
-    inside = np.sum(energy_factor(hessian_svs["psi_initial"], flow, mask) ** 2, axis=1)
+    eta = hessian_svs.sv.sensitivity_map(template(flow).dims, norm="energy", normalise=False)
+    inside = np.sum(energy_factor(prognostic(hessian_svs, "initial"), flow, mask) ** 2, axis=1)
     assert_close((eta * mask).sum(), inside @ hessian_svs["singular_value"].values ** 2)
 
 
@@ -115,17 +120,29 @@ def test_with_all_vectors_eq_5_18_is_the_dense_trace_of_eq_5_5(flow, box, respon
     true *= 5 / np.trace(energy @ true)
 
     if response == "projection":
-        points = np.random.default_rng(0).choice(flow["psi"].size, 9, replace=False)
-        index = np.unravel_index(points, flow["psi"].shape)
-        place = {dim: flow[dim].values[i] for dim, i in zip(flow["psi"].dims, index, strict=True)}
-        network = xsv.network(variable="psi", error=1e5, **place)
+        points = np.random.default_rng(0).choice(template(flow).size, 9, replace=False)
+        index = np.unravel_index(points, template(flow).shape)
+        place = {
+            dim: flow[dim].values[i] for dim, i in zip(template(flow).dims, index, strict=True)
+        }
+        if "sigma" in place:
+            place["level"] = (
+                place.pop("sigma") * np.exp(now["log_surface_pressure"].values[index[1:]]) / 100
+            )
+        network = xsv.network(
+            variable=variables(flow)[0], error=1e5 if "psi" in flow else 1, **place
+        )
         with pytest.warns(xsv.XsvWarning, match="left out"):
-            spikes = flow.sv.propagate(labelled(np.eye(flow["psi"].size)[points], flow), "0h")
+            spikes = flow.sv.propagate(
+                labelled(np.eye(rows(prognostic(flow), flow).size)[points], flow), "0h"
+            )
         gain = 0.7 * kalman.coefficients(spikes).T
     else:
         network = scattered(flow, 9)
         gain = kalman.gain(kalman.background, network)
     h, r = kalman.operator(network), np.diag(network["error"].values ** 2)
+    if response == "projection":
+        h = rows(kalman.basis, flow)[:, points].T
     if response == "diagonal":
         gain = kalman.background @ h.T / np.diag(r + h @ kalman.background @ h.T)
     left = np.eye(len(true)) - gain @ h
@@ -175,14 +192,14 @@ def test_the_etkf_is_the_kalman_filter_of_the_ensemble(flow, box, tmp_path):
     second, network = first.sv.forecast("12h"), scattered(flow, 5)
     result = flow.sv.etkf(network, observing=first, verifying=second, region=box)
     seen = flow.sv.observe(first, network).values
-    final = energy_factor(second["psi"], flow, mask_of(box, flow))
+    final = energy_factor(prognostic(second), flow, mask_of(box, flow))
     joint = np.cov(np.hstack([seen, final]).T)
     cross, bracket = joint[5:, :5], joint[:5, :5] + np.diag(network["error"].values ** 2)
     assert_close(
         result["signal_variance"], np.trace(cross @ np.linalg.solve(bracket, cross.T)), 1e-8
     )
     assert_close(result["ensemble_variance"], np.trace(joint[5:, 5:]))
-    inside = mask_of(box, flow).max(flow["psi"].dims[0])
+    inside = mask_of(box, flow).max(template(flow).dims[0])
     assert_close((result["signal_map"] * inside).sum(), result["signal_variance"])
     result.to_netcdf(tmp_path / "etkf.nc")
     assert_cf(tmp_path / "etkf.nc")
@@ -246,7 +263,9 @@ def test_the_diagonal_response_ignores_correlated_errors(small_eady):
 def test_the_default_response_says_what_it_ignores(flow, hessian_svs, covariance):
     good = scattered(flow, 20)
     useless = good.assign(error=1e4 * good["error"])
-    with pytest.warns(xsv.XsvWarning, match=r"ignores .* errors .* [\d.]+e-\d+ % by 3D-Var"):
+    with pytest.warns(
+        xsv.XsvWarning, match=r"ignores .* errors .* (0\.00\d+|\S+e-\d+) % by 3D-Var"
+    ):
         default = hessian_svs.sv.evolved_targeting(useless, "6h")
     named = hessian_svs.sv.evolved_targeting(good, "6h", response="projection")
     assert_close(default["fraction"], named["fraction"])

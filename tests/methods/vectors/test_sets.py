@@ -2,13 +2,21 @@
 
 import numpy as np
 import pytest
-from helpers import assert_close, dense_singular_values, energy_factor, energy_products, mask_of
+from helpers import (
+    assert_close,
+    dense_singular_values,
+    energy_factor,
+    energy_products,
+    mask_of,
+    other_norm,
+    prognostic,
+)
 
 import xsv
 
 
 def whitened(svs, flow):
-    return energy_factor(svs.sv.unfold()["psi_initial"], flow)
+    return energy_factor(prognostic(svs.sv.unfold(), "initial"), flow)
 
 
 @pytest.mark.parametrize("local", [False, True])
@@ -18,8 +26,8 @@ def test_orthonormalise_is_a_qr_factorisation(flow, box, local):
     new = second.sv.orthonormalise(first).sv.unfold()
     q, r = np.linalg.qr(np.vstack([whitened(first, flow), whitened(second, flow)]).T)
     assert_close(whitened(new, flow), (q * np.sign(np.diag(r))).T[len(whitened(first, flow)) :])
-    evolved = flow.sv.propagate(new["psi_initial"], "24h")
-    assert_close(new["psi_evolved"], evolved)
+    evolved = flow.sv.propagate(prognostic(new, "initial"), "24h")
+    assert_close(prognostic(new, "evolved"), evolved)
     assert_close(new["singular_value"] ** 2, np.diag(energy_products(evolved, evolved, flow)))
     assert "residual" not in new
 
@@ -42,8 +50,8 @@ def test_combine_keeps_each_sets_criterion(flow, box):
         both["set"].values.tolist() == ["whole"] * int(first["multiplicity"].sum()) + ["box/$"] * 3
     )
     part = both.isel(sv=both["set"] == "box/$")
-    evolved = flow.sv.propagate(part["psi_initial"], "24h")
-    assert_close(part["psi_evolved"], evolved)
+    evolved = flow.sv.propagate(prognostic(part, "initial"), "24h")
+    assert_close(prognostic(part, "evolved"), evolved)
     squares = np.diag(energy_products(evolved, evolved, flow, mask_of(box, flow)))
     assert_close(part["singular_value"] ** 2, squares)
     total = np.sum(dense_singular_values(flow, "24h", box) ** 2)
@@ -72,7 +80,7 @@ def test_the_second_phase_is_a_quarter_wavelength_to_the_west(eady):
 
 def test_explained_variance_at_another_time(flow):
     svs = flow.sv.solve("12h", 3).sv.unfold()
-    evolved = flow.sv.propagate(svs["psi_initial"], "30h")
+    evolved = flow.sv.propagate(prognostic(svs, "initial"), "30h")
     total = np.sum(dense_singular_values(flow, "30h") ** 2)
     fraction = svs.sv.explained_variance("30h")
     assert_close(fraction, np.cumsum(np.diag(energy_products(evolved, evolved, flow))) / total)
@@ -107,7 +115,10 @@ def test_overlap_and_similarity(flow, box):
 
 
 def test_similarity_across_norms(flow):
-    energy, other = flow.sv.solve("24h", 3), flow.sv.solve("24h", 3, norm="streamfunction")
+    energy, other = (
+        flow.sv.solve("24h", 3),
+        flow.sv.solve("24h", 3, norm=other_norm(flow, "streamfunction")),
+    )
     with pytest.raises(xsv.InputError, match="different initial norms"):
         energy.sv.similarity(other)
     a, b = (np.linalg.qr(whitened(each, flow).T)[0] for each in (energy, other))

@@ -5,12 +5,15 @@ import pytest
 import scipy.linalg
 import xarray as xr
 from helpers import (
+    BALANCED,
     assert_close,
     basis,
     both_phases,
     dense_singular_values,
     energy_products,
     mask_of,
+    pick,
+    prognostic,
     rows,
 )
 
@@ -20,6 +23,8 @@ solvers = pytest.mark.parametrize("solver", ["dense", "lanczos"])
 
 
 def upper_levels(flow):
+    if "sigma" in flow.dims:
+        return {"sigma": slice(0, 0.5)}
     return {"z": slice(4, 10)} if "z" in flow.dims else {"level": slice(200, 500)}
 
 
@@ -30,7 +35,7 @@ def test_values_and_vectors(flow, box, kind, solver):
     svs = flow.sv.solve("24h", 6, region=region, solver=solver).sv.unfold()
     count = svs.sizes["sv"]
     assert_close(svs["singular_value"], dense_singular_values(flow, "24h", region)[:count], 1e-9)
-    initial, evolved = svs["psi_initial"], svs["psi_evolved"]
+    initial, evolved = prognostic(svs, "initial"), prognostic(svs, "evolved")
     assert_close(energy_products(initial, initial, flow), np.eye(count))
     assert_close(evolved, flow.sv.propagate(initial, "24h"))
     final = energy_products(evolved, evolved, flow, mask_of(region, flow))
@@ -41,7 +46,7 @@ def test_the_solvers_agree_in_sign_and_phase_whatever_the_seed(flow):
     dense = flow.sv.solve("24h", 4, solver="dense")
     for seed in (0, 1):
         lanczos = flow.sv.solve("24h", 4, solver="lanczos", rng=seed, tol=1e-10)
-        assert_close(lanczos["psi_initial"], dense["psi_initial"], 1e-7)
+        assert_close(prognostic(lanczos, "initial"), prognostic(dense, "initial"), 1e-7)
         assert lanczos["residual"].max() <= 1e-10
 
 
@@ -68,6 +73,7 @@ def test_rank_below_n(small_eady, solver):
     assert_close(svs.sv.overlap(svs), np.eye(5))
 
 
+@BALANCED
 def test_separate_initial_and_final_norms(flow):
     svs = flow.sv.solve("24h", 3, norm="energy", initial_norm="streamfunction")
     initial = basis(flow)
@@ -82,6 +88,7 @@ def test_separate_initial_and_final_norms(flow):
 
 
 @solvers
+@BALANCED
 def test_limit_on_the_initial_wavenumbers(flow, box, solver):
     fields = basis(flow)
     each_level = fields.sizes["member"] // flow["psi"].shape[0]
@@ -101,7 +108,9 @@ def test_identical_criteria_continue_the_spectrum(flow, solver):
     whole = flow.sv.solve("24h", 7, solver="dense")
     found = np.concatenate([each["singular_value"] for each in sets])
     assert_close(found, whole["singular_value"], 1e-9)
-    assert_close(sets[2]["psi_initial"], whole["psi_initial"][5:], 1e-6)
+    assert_close(
+        prognostic(sets[2], "initial"), pick(prognostic(whole, "initial"), np.s_[5:]), 1e-6
+    )
 
 
 @solvers
@@ -109,9 +118,11 @@ def test_subspace_vectors_for_several_criteria(flow, box, solver):
     first, second = flow.sv.solve("12h", 2), flow.sv.solve("6h", 3, region=box)
     svs = flow.sv.solve("24h", 4, orthogonal_to=[first, second], solver=solver)
     fields = basis(flow)
-    barred = [energy_products(s.sv.unfold()["psi_initial"], fields, flow) for s in (first, second)]
+    barred = [
+        energy_products(prognostic(s.sv.unfold(), "initial"), fields, flow) for s in (first, second)
+    ]
     outside = xr.DataArray(scipy.linalg.null_space(np.vstack(barred)), dims=("member", "free"))
-    expected = dense_singular_values(flow, "24h", initial=outside @ fields)
+    expected = dense_singular_values(flow, "24h", initial=(outside * fields).sum("member"))
     assert_close(svs["singular_value"], expected[:4], 1e-9)
     assert abs(svs.sv.overlap(second)).max() < 1e-10
 
@@ -127,7 +138,7 @@ def test_weighted_sum_of_criteria(flow, box, solver):
     )
     squares = scipy.linalg.eigvalsh(total, energy_products(initial, initial, flow))[::-1]
     assert_close(svs["singular_value"] ** 2, squares[:3], 1e-9)
-    assert_close(svs["psi_evolved"], flow.sv.propagate(svs["psi_initial"], "24h"))
+    assert_close(prognostic(svs, "evolved"), flow.sv.propagate(prognostic(svs, "initial"), "24h"))
     assert_close(svs.sv.explained_variance(), np.cumsum(squares[:3]) / squares.sum(), 1e-9)
 
 

@@ -3,7 +3,19 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import area_weights, assert_close, basis, energy_factor, mask_of, rows, saved
+from helpers import (
+    BALANCED,
+    area_weights,
+    assert_close,
+    basis,
+    energy_factor,
+    mask_of,
+    pick,
+    prognostic,
+    rows,
+    saved,
+    template,
+)
 
 import xsv
 
@@ -14,33 +26,38 @@ def svs(flow):
 
 
 def test_spectra_profiles_and_maps_sum_to_the_energy(flow, svs, tmp_path):
-    shares = area_weights(flow).sum(flow["psi"].dims[0])
+    shares = area_weights(flow).sum(template(flow).dims[0])
     for method, weights in (("spectrum", 1), ("profile", 1), ("energy_map", shares)):
         parts = saved(getattr(svs.sv, method)(), tmp_path) * weights
         sums = parts.sum([dim for dim in parts.dims if dim != "sv"])
         assert_close(sums["total_initial"], np.ones(3))
         assert_close(sums["total_evolved"], svs["singular_value"] ** 2)
-        assert_close(sums["kinetic_evolved"], flow.sv.norm(svs["psi_evolved"], "kinetic") ** 2)
+        assert_close(
+            sums["kinetic_evolved"], flow.sv.norm(prognostic(svs, "evolved"), "kinetic") ** 2
+        )
         assert_close(parts["kinetic_initial"] + parts["potential_initial"], parts["total_initial"])
 
 
 def test_energy_is_put_where_it_is(flow, svs):
-    upright = flow["psi"].dims[0]
-    top = xr.ones_like(flow["psi"]) * (flow[upright] == flow[upright][0])
-    expected = np.sum(energy_factor(svs["psi_evolved"], flow, top) ** 2, axis=1)
+    upright = template(flow).dims[0]
+    top = xr.ones_like(template(flow)) * (flow[upright] == flow[upright][0])
+    expected = np.sum(energy_factor(prognostic(svs, "evolved"), flow, top) ** 2, axis=1)
     assert_close(svs.sv.profile()["total_evolved"].isel({upright: 0}), expected)
-    spectrum = flow.sv.spectrum(basis(flow)[3])["total"]
+    spectrum = flow.sv.spectrum(pick(basis(flow), 3))["total"]
     assert_close(spectrum / spectrum.sum(), 1.0 * (spectrum["wavenumber"] == 2))
 
 
 def test_evolution(flow, svs, tmp_path):
     through = saved(svs.sv.evolution(), tmp_path)
-    assert_close(through["psi"].sel(lead_time="12h"), flow.sv.propagate(svs, "12h")["psi"])
+    assert_close(
+        prognostic(through).sel(lead_time="12h"), prognostic(flow.sv.propagate(svs, "12h"))
+    )
     assert_close(
         through["amplitude"].isel(lead_time=[0, -1]), np.c_[np.ones(3), svs["singular_value"]]
     )
 
 
+@BALANCED
 def test_covariance_products(flow, svs, tmp_path):
     point = {dim: float(flow[dim][2]) for dim in flow["psi"].dims}
     products = saved(svs.sv.covariance("v", point=point, full=True), tmp_path)
@@ -54,6 +71,7 @@ def test_covariance_products(flow, svs, tmp_path):
         )
 
 
+@BALANCED
 def test_the_eofs_are_the_evolved_vectors_whatever_the_basis(flow, box):
     svs = flow.sv.solve("24h", 4, region=box)
     products = svs.sv.covariance()
@@ -152,6 +170,7 @@ def test_vectors_by_wavenumber_and_rank(small_eady, small_sphere, tmp_path):
 def test_the_covariance_of_a_set_with_several_criteria(flow, box):
     first = flow.sv.solve("6h", 2)
     both = xsv.combine([first, flow.sv.solve("12h", 2, region=box, orthogonal_to=first)])
-    evolved = flow.sv.propagate(both.sv.unfold(), "12h")["psi"]
+    evolved = prognostic(flow.sv.propagate(both.sv.unfold(), "12h"))
     found = both.sv.covariance(time="12h", region={})
+    evolved = evolved["u"] if "sigma" in flow.dims else evolved
     assert_close(found["variance_evolved"], (evolved**2).sum("sv"))
