@@ -148,3 +148,13 @@ def test_a_blow_up_is_an_error(small_primitive):
     gale["log_surface_pressure"] *= 0
     with pytest.raises(xsv.ModelError, match="shorter time_step"):
         small_primitive.sv.forecast("48h", gale)
+
+
+def test_the_boundary_layer_takes_the_growth_away_from_the_ground(full_analysis):
+    densities = []
+    for physics in (False, True):
+        flow = xsv.primitive(full_analysis, 13, 10, physics=physics, initialise=False)
+        svs = flow.sv.solve("48h", 1, region={"lat": slice(30, 90)}, tol=1e-2, safeguard=False)
+        speed = (svs["u_evolved"] ** 2 + svs["v_evolved"] ** 2).mean(["sv", "lat", "lon"])
+        densities.append(float(speed[-1] / speed.mean()))
+    assert densities[1] < 0.6 * densities[0]
