@@ -11,6 +11,9 @@ from xsv.models.quantities import GAS_CONSTANT, HEAT_CAPACITY
 REFERENCE_TEMPERATURE = 300.0
 """In K: that of the energy norm, and of the atmosphere at rest whose waves are taken implicitly."""
 
+SURFACE_TEMPERATURE = 288.0
+"""In K: a usual one, by which heights near the ground and pressures convert."""
+
 
 def usual_edges(count: int) -> tuple[float, ...]:
     """Layers that thin to 0.6 of the mean at the top, and to a quarter at the ground."""

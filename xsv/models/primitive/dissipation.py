@@ -14,12 +14,11 @@ import scipy
 
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.grid import aligned
-from xsv.models.primitive.column import Column
+from xsv.models.primitive.column import SURFACE_TEMPERATURE, Column
 from xsv.models.primitive.space import Space
 from xsv.models.quantities import GAS_CONSTANT, GRAVITY, HEAT_CAPACITY
 
-_SURFACE_TEMPERATURE = 288.0
-_SCALE_HEIGHT = GAS_CONSTANT * _SURFACE_TEMPERATURE / GRAVITY
+_SCALE_HEIGHT = GAS_CONSTANT * SURFACE_TEMPERATURE / GRAVITY
 _DEPTH = 1000.0
 _KARMAN = 0.4
 _LAND_SHARE = 0.29
@@ -97,7 +96,7 @@ class Dissipation:
         if self.ground is not None:
             column = self.space.equations.column
             lapse = column.log_derivative * column.units[rows] / column.units[rows, None]
-            relief = factors * self.ground / (GAS_CONSTANT * _SURFACE_TEMPERATURE)
+            relief = factors * self.ground / (GAS_CONSTANT * SURFACE_TEMPERATURE)
             if adjoint:
                 change[:, rows, 0] += block[:, rows] @ relief @ lapse
             else:

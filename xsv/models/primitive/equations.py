@@ -93,6 +93,12 @@ class Equations:
         matrices = wind.T, wind, mass, mass.T, lifting, lifting.T
         return Waves(speeds, *map(np.ascontiguousarray, matrices))
 
+    @cached_property
+    def inverse_wavenumber(self) -> Array:
+        """The inverse of each wavenumber, and zero where that is zero."""
+        k = self.wavenumber
+        return np.divide(1, k, np.zeros(len(k)), where=k > 0)
+
     def frequency(self, wind: float) -> float:
         """A bound on the frequencies that are taken explicitly, given the strongest wind."""
         return float(wind * self.wavenumber.max()) + ROTATION

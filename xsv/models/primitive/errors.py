@@ -13,6 +13,7 @@ import numpy as np
 from xsv.linalg.operators import Array, Operator
 from xsv.models.harmonics.balance import linear_balance
 from xsv.models.layers import correlation_root
+from xsv.models.primitive.column import SURFACE_TEMPERATURE
 from xsv.models.primitive.space import Space
 from xsv.models.quantities import GAS_CONSTANT, ROTATION, SCALE_HEIGHT
 
@@ -33,7 +34,6 @@ SCALES = {
 A wind's length is that of ψ or χ, which is √3 times that of its vorticity or divergence.
 """
 
-_SURFACE_TEMPERATURE = 288.0
 _TURNING, _FRICTION_TOP = 0.35, 0.85
 """At a pole the wind crosses the isobars at this slope on the ground, and not above this sigma."""
 
@@ -64,8 +64,7 @@ def error_root(space: Space, scales: Mapping[str, float]) -> Operator:
         (e.temperature, column_root("temperature_"), spectrum("temperature_", False)),
         (slice(-1, None), np.full((1, 1), 1 / 1000), spectrum("surface_pressure_", False)),
     ]
-    inverse = np.divide(1, k, np.zeros(len(k)), where=k > 0)
-    balance = (linear_balance(*e.grid.entries[:2, kept]) * inverse).tocsr()
+    balance = (linear_balance(*e.grid.entries[:2, kept]) * e.inverse_wavenumber[kept]).tocsr()
     # What each row gets from the geopotential. Convergence near the ground is made up aloft.
     friction = np.diag(
         -_TURNING * np.maximum(column.sigma - _FRICTION_TOP, 0) / (1 - _FRICTION_TOP)
@@ -73,7 +72,7 @@ def error_root(space: Space, scales: Mapping[str, float]) -> Operator:
     follows = np.vstack([
         (friction - column.thickness @ friction) / (2 * ROTATION),
         -column.log_derivative / GAS_CONSTANT,
-        np.eye(layers)[-1] / (GAS_CONSTANT * _SURFACE_TEMPERATURE),
+        np.eye(layers)[-1] / (GAS_CONSTANT * SURFACE_TEMPERATURE),
     ])  # fmt: skip
     factors = np.where(np.arange(len(follows))[:, None] < layers, k, 1.0)
     shape, units = (len(e.kept), len(k)), column.units[space.rows]

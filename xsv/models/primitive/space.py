@@ -97,14 +97,13 @@ class Space:
     def fields(self) -> dict[str, Field]:
         """The fields on the sigma levels. `height` is still that above the ground."""
         e, identity = self.equations, np.eye(len(self.equations.column))
-        inverse = np.divide(1, e.wavenumber, np.zeros(len(e.wavenumber)), where=e.wavenumber > 0)
         operators = {
             "u": self._wind(0),
             "v": self._wind(1),
             "temperature": self._scalar(e.temperature, identity),
             "log_surface_pressure": self._scalar(slice(-1, None), np.ones((1, 1))),
             "height": self._scalar(e.temperature, e.column.hydrostatic / GRAVITY),
-            "psi": self._scalar(e.rotational, identity, inverse),
+            "psi": self._scalar(e.rotational, identity, e.inverse_wavenumber),
             "vorticity": self._scalar(e.rotational, identity, -e.wavenumber),
             "divergence": self._scalar(e.divergent, identity, -e.wavenumber),
         }
