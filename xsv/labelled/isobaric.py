@@ -30,14 +30,14 @@ def on_levels(
 ) -> xr.Dataset:
     """The fields of whole states, or of `changes` to the flows after their `leads`."""
     rows = flows.rows if changes is None else pair_up(flows, changes)[2]
-    points = int(np.prod([len(axis.values) for axis in geometry.horizontal(model)]))
+    horizontal = geometry.horizontal(model)
+    points = int(np.prod([len(axis.values) for axis in horizontal]))
     require_memory(
         20 * rows.size * len(levels) * points, task="these fields", remedy="select fewer"
     )
     each = list(_each(model, levels, flows, changes, leads))
     if not each:
         raise InputError("there are no states to show")
-    horizontal = geometry.horizontal(model)
     attrs = PRIMITIVE_ATTRS | {name: field.attrs for name, field in model.fields.items()}
     variables = {}
     for name, first in each[0].items():
