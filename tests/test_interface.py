@@ -101,3 +101,14 @@ def test_a_stored_column_keeps_its_physics_in_the_files_made_from_it(analysis, t
     assert_close(flow.sv.solve("12h", 2)["singular_value"], svs["singular_value"], 1e-9)
     today = xsv.sphere(analysis, 4, (100, 300, 850), "3h").sv.forecast("6h").sv.solve("12h", 2)
     assert abs(today["singular_value"] / svs["singular_value"] - 1).max() > 1e-3
+
+
+@pytest.mark.parametrize("name", ["flow", "deep_vectors"])
+def test_a_stored_flow_adds_to_the_perturbations_made_from_it_today(name):
+    old = stored(name)
+    flow = old if name == "flow" else old[["psi_basic"]].rename(psi_basic="psi")
+    added = flow.sv.solve("6h", 2).sv.perturbations(2, 1.0, rng=0)
+    assert_close(
+        (flow + added).sv.forecast("6h")["psi"].sum("lon").std(),
+        flow.sv.forecast("6h", added)["psi"].sum("lon").std(),
+    )

@@ -12,6 +12,7 @@ import xarray as xr
 from xsv._system import PathLike, whole_file
 from xsv._version import VERSION
 from xsv.errors import InputError
+from xsv.models.capabilities import OBSERVED
 from xsv.models.protocol import Attributes
 
 FORMAT_VERSION = 2
@@ -36,6 +37,8 @@ BASIC_STATE_SIZE = "basic_state_size"
 COPIES = "sv_copies"
 """The variable that adding a flow and a result doubles, as it does the orography of both."""
 
+# What a migration adds is left out, or a stored flow could not be added to its own perturbations.
+_NOT_IN_CHECKSUM = (BASIC_STATE_SIZE, OBSERVED, "column")
 _DESCRIPTIVE = ("long_name", "units", "format_version", CODE)
 
 
@@ -119,7 +122,7 @@ def _settings(attrs: Attributes) -> dict[str, Any]:
 
 def _checksum(settings: Attributes) -> int:
     """Seven digits, which survive a conversion to single precision."""
-    fixed = sorted(item for item in settings.items() if item[0] != BASIC_STATE_SIZE)
+    fixed = sorted(item for item in settings.items() if item[0] not in _NOT_IN_CHECKSUM)
     return zlib.crc32(json.dumps(fixed).encode()) % 10**7
 
 
