@@ -12,6 +12,7 @@ import xarray as xr
 from xsv import plot
 from xsv.flows.user.attach import attach
 from xsv.labelled.cf import save
+from xsv.labelled.titles import hide_records_in_titles
 from xsv.methods.assimilation import assimilate, background, hrr, simulate
 from xsv.methods.diagnosis import covariances, errors, mechanisms
 from xsv.methods.dynamics import check, evolve, fields, modes
@@ -23,6 +24,8 @@ from xsv.sweep.run import sweep
 
 _Options = ParamSpec("_Options")
 _Result = TypeVar("_Result")
+
+hide_records_in_titles()
 
 
 class _Forwarder:
