@@ -48,3 +48,9 @@ def test_a_forecast_of_version_1_is_dated_anew():
     assert days(forecast["time"]) == "1959-01-02T00"
     assert days(forecast.sv.solve("3h", 1)["time"]) == "1959-01-02T06"
     assert days(forecast.sv.forecast("6h")["time"]) == "1959-01-02T12"
+
+
+def test_an_estimated_initial_error_has_the_date_of_the_analysis(small_sphere):
+    svs = small_sphere.sv.solve("12h", 2)
+    error = small_sphere.sv.forecast("12h", svs.isel(sv=0)) - small_sphere.sv.forecast("12h")
+    assert svs.sv.pseudo_inverse(error)["time"] == small_sphere["time"]

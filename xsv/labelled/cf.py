@@ -34,6 +34,9 @@ CODE = "code"
 BASIC_STATE_SIZE = "basic_state_size"
 """The attribute by which a result notices that its flow has been changed."""
 
+ELAPSED = "elapsed"
+"""The global attribute that says how long after their flow some fields hold, in model time."""
+
 COPIES = "sv_copies"
 """The variable that adding a flow and a result doubles, as it does the orography of both."""
 

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled.cf import described
+from xsv.labelled.cf import ELAPSED, described
+from xsv.labelled.dates import START, VALID
 from xsv.labelled.flow import bare_flow
 from xsv.labelled.states import Labelled, States, read_states
 from xsv.labelled.times import Clock, Time
@@ -46,7 +47,9 @@ def project_error(svs: xr.Dataset, error: Labelled) -> xr.Dataset:
         dims=("sv", *errors.rows.dims),
         attrs=described("cumulative share of the squared error"),
     )
-    return vectors.flow.result(result, "Projected forecast error")
+    return vectors.flow.result(
+        result, "Projected forecast error", **{ELAPSED: vectors.criteria[0].time}
+    )
 
 
 def pseudo_inverse(svs: xr.Dataset, error: Labelled, alpha: float = 0) -> xr.Dataset:
@@ -169,4 +172,7 @@ def _components(vectors: VectorSet, errors: States) -> tuple[Array, Array]:
 
 
 def _result(vectors: VectorSet, errors: States, block: Array) -> xr.Dataset:
-    return States(block, errors.rows).dataset(vectors.model, vectors.model.variables)
+    # The date of a single error gives way to that of the flow, which the result carries.
+    dates = [n for n in ("time", "lead_time", START, VALID) if n in errors.rows.coords]
+    rows = errors.rows.drop_vars([name for name in dates if not errors.rows[name].ndim])
+    return States(block, rows).dataset(vectors.model, vectors.model.variables)

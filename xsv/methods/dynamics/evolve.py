@@ -9,7 +9,7 @@ import xarray as xr
 
 from xsv._system import progress
 from xsv.errors import InputError
-from xsv.labelled.cf import MODEL, finish
+from xsv.labelled.cf import ELAPSED, MODEL, finish
 from xsv.labelled.dates import dated
 from xsv.labelled.flow import (
     WHOLE,
@@ -69,9 +69,9 @@ def propagate(ds: xr.Dataset, perturbation: Perturbation, time: Time) -> Perturb
     """
     flow = read_flow(ds)
     states = read_perturbations(flow.model, perturbation)
-    evolved = states.mapped(flow.model.propagator(Clock(flow.model).read(time)))
-    result = evolved.dataset(flow.model, flow.model.variables)
-    return _like(perturbation, flow, result, "Evolved perturbations")
+    length = Clock(flow.model).read(time)
+    result = states.mapped(flow.model.propagator(length)).dataset(flow.model, flow.model.variables)
+    return _like(perturbation, flow, result, "Evolved perturbations", **{ELAPSED: length})
 
 
 def adjoint(
@@ -214,8 +214,10 @@ def _suffix(perturbation: Labelled) -> str:
     return "_initial" if is_vector_set(perturbation) else ""
 
 
-def _like(given: Perturbation, flow: Flow, result: xr.Dataset, title: str) -> Perturbation:
-    whole = flow.result(result, title)
+def _like(
+    given: Perturbation, flow: Flow, result: xr.Dataset, title: str, **attrs: float
+) -> Perturbation:
+    whole = flow.result(result, title, **attrs)
     if isinstance(given, xr.DataArray):
         return whole[flow.model.variables[0]]
     return whole
