@@ -15,16 +15,47 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+Title = str | Sequence[str] | None
+
+MARKERS = "o^sDvP"
+
 _UNIT_NAMES = {"degrees_north": "°N", "degrees_east": "°E"}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def label(attrs: Attributes) -> str:
     """A name with its units, for an axis or a colour bar."""
-    units = str(attrs.get("units", "1"))
-    units = _UNIT_NAMES.get(units, units)
-    raised = re.sub(r"(?<=[A-Za-z])-?\d+", lambda power: power[0].translate(_SUPERSCRIPTS), units)
-    return plain(attrs["long_name"] + ("" if units == "1" else f" ({raised})"))
+    shown = units(attrs)
+    return plain(attrs["long_name"]) + (f" ({shown})" if shown else "")
+
+
+def units(attrs: Attributes) -> str:
+    """Units with their powers raised; nothing for a pure number."""
+    given = str(attrs.get("units", "1"))
+    given = _UNIT_NAMES.get(given, given).replace("**", "")
+    raised = re.sub(r"(?<=[A-Za-z])-?\d+", lambda power: power[0].translate(_SUPERSCRIPTS), given)
+    return "" if given == "1" else plain(raised)
+
+
+def longitude(value: float, _: object = None) -> str:
+    """A longitude as east or west, whichever way it was counted."""
+    east = round((value + 180) % 360 - 180, 1)
+    return f"{abs(east):g}°" + ("" if east % 180 == 0 else "E" if east > 0 else "W")
+
+
+def longitude_axis(ax: Axes) -> None:
+    """Label plain axes in degrees east and west, wherever they are cut."""
+    from matplotlib.ticker import MaxNLocator
+
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 6, 10]))
+    ax.xaxis.set_major_formatter(longitude)
+    ax.set_xlabel("longitude")
+
+
+def latitude(value: float) -> str:
+    """A latitude as north or south."""
+    north = round(value, 1)
+    return f"{abs(north):g}°" + ("N" if north > 0 else "S" if north else "")
 
 
 def plain(text: object) -> str:
@@ -59,13 +90,24 @@ def whole_ticks(axis: Any) -> None:
 class Drawing:
     """What a plot made: its `figure`, its `axes` in a flat list, and the `artists` in them."""
 
-    def __init__(self, ax: Any, rows: int, columns: int, size: tuple[float, float]) -> None:
-        """Take the caller's axes, or make new ones of `size` inches each."""
+    def __init__(
+        self,
+        ax: Any,
+        rows: int,
+        columns: int,
+        size: tuple[float, float],
+        projections: Sequence[Any] | None = None,
+    ) -> None:
+        """Take the caller's axes, or make new ones of `size` inches, with a projection each."""
         if ax is None:
             from matplotlib import pyplot
 
             inches = (size[0] * columns, size[1] * rows + 0.4)
-            ax = pyplot.subplots(rows, columns, figsize=inches, layout="constrained")[1]
+            figure = pyplot.figure(figsize=inches, layout="constrained")
+            ax = [
+                figure.add_subplot(rows, columns, place, projection=each)
+                for place, each in enumerate(projections or [None] * (rows * columns), 1)
+            ]
         if np.size(ax) != rows * columns:
             raise InputError(f"this figure needs {rows} x {columns} axes, and ax has {np.size(ax)}")
         self.axes: list[Any] = list(np.ravel(np.asarray(ax, object)))
@@ -86,3 +128,18 @@ class Drawing:
 
     def _drawn(self) -> list[Any]:
         return [artist for ax in self.axes for artist in (*ax.collections, *ax.lines)]
+
+
+def titled(drawing: Drawing, title: Title) -> Drawing:
+    """Apply `title=`: one for each panel in place of its own, or one above several."""
+    if title is None:
+        return drawing
+    titles = [title] if isinstance(title, str) or not np.iterable(title) else list(title)
+    if len(titles) == len(drawing.axes):
+        for panel, text in zip(drawing.axes, titles, strict=True):
+            panel.set_title(plain(text), loc="left")
+    elif len(titles) == 1:
+        drawing.axes[0].get_figure(root=False).suptitle(plain(titles[0]))
+    else:
+        raise InputError(f"give one title, or one for each of the {len(drawing.axes)} panels")
+    return drawing
