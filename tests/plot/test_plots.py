@@ -1,5 +1,3 @@
-import sys
-
 import numpy as np
 import pytest
 from cartopy import crs
@@ -7,9 +5,9 @@ from helpers import BALANCED, scattered, stored
 from matplotlib import pyplot
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
+from PIL import Image
 
 import xsv
-from xsv.plot.coastlines import coastlines
 
 
 @BALANCED
@@ -81,32 +79,57 @@ def test_curves_and_panels(flow):
     )
 
 
-def test_coastlines_come_from_disk_or_not_at_all(small_sphere, tmp_path, monkeypatch):
-    import cartopy
-    import shapefile
+def test_plain_axes_have_coastlines_and_a_square_box(sphere):
+    svs = sphere.sv.solve("0h", 1, region={"lat": slice(35, 60), "lon": slice(-20, 20)})
+    ax = svs.sv.plot.sensitivity().axes[0]
+    lines = {
+        a.get_label(): np.vstack(a.get_segments())
+        for a in ax.collections
+        if type(a) is LineCollection
+    }
+    assert np.hypot(*(lines["_coastlines"] - [-5.6, 36]).T).min() < 0.5  # Gibraltar
+    box = lines["verification region"]
+    box = box[abs(box[:, 0]) < 90]
+    assert abs(box[:, 0]).max() == pytest.approx(3.5 * 5.625)
+    on_a_side = np.isclose(abs(box[:, 0]), 3.5 * 5.625)
+    assert np.unique(box[~on_a_side, 1].round(1)).tolist() == [33.2, 60.9]
 
-    def drawn():
-        coastlines.cache_clear()
-        artists = svs.sv.plot(1).artists
-        coastlines.cache_clear()
-        return [each.get_segments() for each in artists if type(each) is LineCollection]
 
-    svs = small_sphere.sv.solve("3h", 1)
-    for key in ("pre_existing_data_dir", "data_dir", "repo_data_dir"):
-        monkeypatch.setitem(cartopy.config, key, tmp_path)
-    assert drawn() == []
-    assert not list(tmp_path.iterdir())
-    with shapefile.Writer(
-        str(tmp_path / "shapefiles/natural_earth/physical/ne_110m_coastline")
-    ) as file:
-        file.field("name", "C")
-        file.line([[[-10, 50], [0, 55]]])
-        file.record("coast")
-    assert drawn()[0][0].tolist() == [[-10, 50], [0, 55]]
-    next(tmp_path.rglob("*.shp")).write_bytes(b"cut")
-    assert drawn() == []
-    monkeypatch.setitem(sys.modules, "cartopy", None)
-    assert drawn() == []
+@pytest.mark.parametrize("name", ["structures", "evolution", "sensitivity"])
+def test_the_options_of_a_map_work_on_plain_axes(small_sphere, name):
+    options = {
+        "cmap": "PuOr",
+        "levels": [0.1, 0.5, 2],
+        "extent": (150, -120, 10, 70),
+        "title": "$5 a$",
+    }
+    drawing = getattr(small_sphere.sv.solve("6h", 1).sv.plot, name)(**options)
+    ax = drawing.axes[0]
+    assert (*ax.get_xlim(), *ax.get_ylim()) == (150, 240, 10, 70)
+    assert (ax.collections[0].cmap.name, ax.collections[0].levels.tolist()) == (
+        "PuOr",
+        [0.1, 0.5, 2],
+    )
+    assert r"\$5 a\$" in (drawing.figure.get_suptitle(), ax.get_title(loc="left"))
+
+
+def test_the_energy_of_a_perturbation(flow):
+    added = flow.sv.solve("12h", 2).sv.perturbations(2, 1.0, rng=0)
+    for draw, axis in ((flow.sv.plot.spectrum, 1), (flow.sv.plot.profile, 0)):
+        total = draw(added).axes[0].lines[0].get_xydata()[:, axis].sum()
+        assert total == pytest.approx(float((flow.sv.norm(added) ** 2).mean()))
+
+
+def test_an_animation_plays_and_saves(flow, tmp_path):
+    film = flow.sv.solve("12h", 1).sv.plot.evolution(times=["0h", "6h", "12h"], animate=True)
+    film.save(tmp_path / "vector.gif", dpi=30)
+    with Image.open(tmp_path / "vector.gif") as gif:
+        assert gif.n_frames == 3
+    ax = film.figure.axes[0]
+    assert "after 12 h" in ax.get_title(loc="left")
+    assert sum(getattr(each, "filled", False) for each in ax.collections) == 1
+    film.figure.set_dpi(20)
+    assert film._repr_html_().count("data:image/png") == 3
 
 
 def test_cartopy_axes_are_drawn_on_in_degrees(small_sphere, small_eady):

@@ -29,7 +29,7 @@ class NetworkSet:
     @classmethod
     def read(cls, model: FullModel, networks: Networks) -> NetworkSet:
         """Networks as a user gives them."""
-        listed, names = _named(networks)
+        listed, names = named(networks)
         return cls(Observations.read(model, listed, names), len(listed), names)
 
     @cached_property
@@ -52,19 +52,19 @@ class NetworkSet:
         return result.assign_coords(network=self.names)
 
 
-def _named(networks: Networks) -> tuple[list[xr.Dataset], xr.Variable | None]:
+def named(networks: Networks) -> tuple[list[xr.Dataset], xr.Variable | None]:
     """One network or many as a list, with the `network` coordinate if there are many."""
     if isinstance(networks, xr.Dataset) or not isinstance(networks, Mapping | Sequence):
         return [networks], None
     if not len(networks):
         raise InputError("no networks were given")
-    named: dict[Any, Any] = dict(
+    given: dict[Any, Any] = dict(
         networks if isinstance(networks, Mapping) else enumerate(networks, 1)
     )
-    names = np.array(list(named))
+    names = np.array(list(given))
     if names.ndim != 1 or names.dtype.kind not in "iuf":
-        names = np.array([str(name) for name in named])
+        names = np.array([str(name) for name in given])
     if len(set(names.tolist())) < len(names):
         raise InputError("two networks have the same name")
     attrs = {"long_name": "network"} if names.dtype.kind == "U" else described("network")
-    return list(named.values()), xr.Variable("network", names, attrs)
+    return list(given.values()), xr.Variable("network", names, attrs)

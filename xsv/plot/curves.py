@@ -8,21 +8,24 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.cf import described
+from xsv.labelled.states import Labelled
 from xsv.labelled.times import hours
 from xsv.labelled.vectors import read_vectors
 from xsv.methods.vectors import structure
-from xsv.plot.style import Drawing, label, legend, whole_ticks
+from xsv.plot.style import Drawing, Title, label, legend, titled, whole_ticks
 
 
-def singular_values(svs: xr.Dataset | Mapping[str, xr.Dataset], /, *, ax: Any = None) -> Drawing:
+def singular_values(
+    svs: xr.Dataset | Mapping[str, xr.Dataset], /, *, title: Title = None, ax: Any = None
+) -> Drawing:
     """Draw singular values against their number.
 
     Parameters
     ----------
     svs
         A set, or for `xsv.plot.singular_values` a mapping from names to sets.
-    ax
-        The axes to draw in.
+    title, ax
+        A title, and the axes to draw in.
 
     Returns
     -------
@@ -41,40 +44,46 @@ def singular_values(svs: xr.Dataset | Mapping[str, xr.Dataset], /, *, ax: Any = 
         ylim=(0, None),
     )
     whole_ticks(panel.xaxis)
-    return drawing
+    return titled(drawing, title)
 
 
-def spectrum(svs: xr.Dataset, /, *, ax: Any = None) -> Drawing:
+def spectrum(
+    svs: xr.Dataset, /, perturbation: Labelled | None = None, *, title: Title = None, ax: Any = None
+) -> Drawing:
     """Draw the mean energy spectrum of a set, initial and evolved.
 
     Parameters
     ----------
     svs
         A set of singular vectors. The initial curves are magnified by a round factor.
-    ax
-        The axes to draw in.
+    perturbation
+        What to draw in place of the vectors, such as a forecast error; `svs` may then be a flow.
+    title, ax
+        A title, and the axes to draw in.
 
     Returns
     -------
     Drawing
     """
-    return _energies(structure.spectrum(svs), ax)
+    return _energies(structure.spectrum(svs, perturbation), title, ax)
 
 
-def profile(svs: xr.Dataset, /, *, ax: Any = None) -> Drawing:
+def profile(
+    svs: xr.Dataset, /, perturbation: Labelled | None = None, *, title: Title = None, ax: Any = None
+) -> Drawing:
     """Draw the mean energy in each layer. The arguments are as for `spectrum`."""
-    return _energies(structure.profile(svs), ax)
+    return _energies(structure.profile(svs, perturbation), title, ax)
 
 
-def spread(scores: xr.Dataset, /, *, ax: Any = None) -> Drawing:
+def spread(scores: xr.Dataset, /, *, title: Title = None, ax: Any = None) -> Drawing:
     """Draw an ensemble's spread against lead time, with its errors if they are known.
 
     Parameters
     ----------
     scores
         From `verify`.
-    ax
-        The axes to draw in.
+    title, ax
+        A title, and the axes to draw in.
 
     Returns
     -------
@@ -92,28 +101,32 @@ def spread(scores: xr.Dataset, /, *, ax: Any = None) -> Drawing:
         keys["error of each member"] = panel.plot(times, members, color="0.8", linewidth=0.6)[0]
     legend(panel, list(keys.values()), keys)
     panel.set(xlabel=label(time_label), ylabel=label(scores["spread"].attrs), ylim=(0, None))
-    return drawing
+    return titled(drawing, title)
 
 
-def _energies(energies: xr.Dataset, ax: Any) -> Drawing:
-    mean = energies.mean("sv")
-    axis = mean[mean["total_initial"].dims[0]]
-    upright = axis.name != "wavenumber"
-    factor = float(f"{float(mean['total_evolved'].max() / mean['total_initial'].max()) / 2:.1g}")
+def _energies(energies: xr.Dataset, title: Title, ax: Any) -> Drawing:
+    total = energies["total" if "total" in energies else "total_initial"]
+    mean, axis = energies.mean(total.dims[:-1]), total[total.dims[-1]]
+    upright, stages = axis.name != "wavenumber", [("", 1.0, "k")]
+    if "total" not in energies:
+        factor = float(
+            f"{float(mean['total_evolved'].max() / mean['total_initial'].max()) / 2:.1g}"
+        )
+        stages = [("initial", max(factor, 1), "tab:blue"), ("evolved", 1, "tab:red")]
     drawing = Drawing(ax, 1, 1, (4.6, 4.2) if upright else (6, 3.6))
     (panel,) = drawing.axes
     keys = {}
-    for when, scale, colour in (("initial", max(factor, 1), "tab:blue"), ("evolved", 1, "tab:red")):
+    for when, scale, colour in stages:
         for kind, style in (("total", "-"), ("kinetic", "--"), ("potential", ":")):
-            if (values := mean.get(f"{kind}_{when}")) is not None:
+            if (values := mean.get(f"{kind}_{when}".rstrip("_"))) is not None:
                 xy = np.array([axis, scale * values])[:: -1 if upright else 1]
-                name = f"{when} {kind}" + (f" × {scale:g}" if scale != 1 else "")
+                name = f"{when} {kind}".lstrip() + (f" × {scale:g}" if scale != 1 else "")
                 keys[name] = panel.plot(*xy, style, color=colour)[0]
     legend(panel, list(keys.values()), keys)
     along, across = (panel.yaxis, panel.xaxis) if upright else (panel.xaxis, panel.yaxis)
     along.set_label_text(label(axis.attrs))
     along.set_inverted(axis.attrs.get("positive") == "down")
-    across.set_label_text(label(described("energy", energies["total_initial"].attrs["units"])))
+    across.set_label_text(label(described("energy", total.attrs["units"])))
     if not upright:
         whole_ticks(along)
-    return drawing
+    return titled(drawing, title)

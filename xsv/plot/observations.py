@@ -1,5 +1,6 @@
 """Networks, and the variance that they remove."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,23 @@ from xsv.labelled.network_sets import Networks, NetworkSet
 from xsv.labelled.times import hours
 from xsv.labelled.vectors import is_vector_set, read_vectors
 from xsv.plot.plane import Plane
-from xsv.plot.style import Drawing, degrees, label, legend, plain, whole_ticks
+from xsv.plot.shading import Shading
+from xsv.plot.style import (
+    MARKERS,
+    Drawing,
+    Title,
+    degrees,
+    label,
+    legend,
+    plain,
+    titled,
+    whole_ticks,
+)
 
-_MARKERS = "o^sDvP"
 
-
-def reduction(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = None) -> Drawing:
+def reduction(
+    result: xr.Dataset, /, quantity: str = "fraction", *, title: Title = None, ax: Any = None
+) -> Drawing:
     """Draw the variance that each network removes, against the rank.
 
     Parameters
@@ -27,8 +39,8 @@ def reduction(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = No
         From `hrr`, or from `simulate`, which adds a band of two standard errors.
     quantity
         "fraction", "reduction" or "variance".
-    ax
-        The axes to draw in.
+    title, ax
+        A title, and the axes to draw in.
 
     Returns
     -------
@@ -50,10 +62,20 @@ def reduction(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = No
     panel.axhline(0, color="0.5", linewidth=0.6)
     whole_ticks(panel.xaxis)
     panel.set(xlabel=label(result["rank"].attrs), ylabel=label(values.attrs))
-    return drawing
+    return titled(drawing, title)
 
 
-def network(ds: xr.Dataset, /, networks: Networks, *, ax: Any = None) -> Drawing:
+def network(
+    ds: xr.Dataset,
+    /,
+    networks: Networks,
+    *,
+    cmap: Any = None,
+    levels: int | Sequence[float] | None = None,
+    extent: Any = None,
+    title: Title = None,
+    ax: Any = None,
+) -> Drawing:
     """Draw where networks observe, on a map or a section.
 
     Grey lines are the basic state, and a green line is the edge of the region of singular vectors.
@@ -64,18 +86,23 @@ def network(ds: xr.Dataset, /, networks: Networks, *, ax: Any = None) -> Drawing
         A flow, or any result that carries one.
     networks
         One network, or a mapping from names to networks.
-    ax
-        The axes to draw in.
+    cmap, levels
+        The colours of the networks, and the contours of the basic state.
+    extent
+        As for `map` or `section`.
+    title, ax
+        A title, and the axes to draw in.
 
     Returns
     -------
     Drawing
     """
     model = read_flow(ds).model
-    shown, plane = NetworkSet.read(model, networks), Plane(model)
+    shown, shading = NetworkSet.read(model, networks), Shading.read(cmap, levels)
+    plane, colours = Plane(model, shading=shading, extent=extent), shading.cmap
     drawing = Drawing(ax, 1, 1, (8, 3.8))
     (panel,) = drawing.axes
-    plane.context(panel)
+    plane.context(panel, shading.levels)
     if is_vector_set(ds):
         plane.outlines(panel, read_vectors(ds).criteria)
     marks = []
@@ -87,19 +114,28 @@ def network(ds: xr.Dataset, /, networks: Networks, *, ax: Any = None) -> Drawing
                 x,
                 y,
                 size,
-                marker=_MARKERS[index % 6],
+                marker=MARKERS[index % len(MARKERS)],
+                color=None if colours is None else colours(index / max(shown.count - 1, 1)),
                 zorder=3,
-                clip_on=bool(degrees(panel)),
+                clip_on=bool(degrees(panel) or plane.extent),
                 **degrees(panel),
             )
         )
     if shown.names is not None:
         legend(panel, marks, shown.names.values)
     plane.frame(panel)
-    return drawing
+    return titled(drawing, title)
 
 
-def sweep(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = None) -> Drawing:
+def sweep(
+    result: xr.Dataset,
+    /,
+    quantity: str = "fraction",
+    *,
+    cmap: Any = None,
+    title: Title = None,
+    ax: Any = None,
+) -> Drawing:
     """Draw the variance removed against the optimisation time, for each network.
 
     Up to ten networks are lines, and more are the rows of an image.
@@ -111,8 +147,8 @@ def sweep(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = None) 
         shown, unless one is selected.
     quantity
         "fraction", "reduction" or "variance".
-    ax
-        The axes to draw in.
+    cmap, title, ax
+        The colours, a title, and the axes to draw in.
 
     Returns
     -------
@@ -133,18 +169,23 @@ def sweep(result: xr.Dataset, /, quantity: str = "fraction", *, ax: Any = None) 
         raise InputError(f"select one value along {listed(others)} first")
     table = values.transpose("optimisation_time", ...).values
     times, time_label = hours(values["optimisation_time"])
+    colours = Shading.read(cmap, None).cmap
     drawing = Drawing(ax, 1, 1, (6.4, 3.8))
     (panel,) = drawing.axes
     panel.set_xlabel(label(time_label))
     if values.sizes.get("network", 1) > 10:
-        image = panel.pcolormesh(times, np.arange(table.shape[1]), table.T, rasterized=True)
+        image = panel.pcolormesh(
+            times, np.arange(table.shape[1]), table.T, cmap=colours, rasterized=True
+        )
         drawing.figure.colorbar(image, ax=panel, label=label(values.attrs))
         ticks = np.unique(np.linspace(0, table.shape[1] - 1, 12).round().astype(int))
         panel.set_yticks(ticks, [plain(name) for name in values["network"].values[ticks]])
         panel.set_ylabel("network")
-        return drawing
+        return titled(drawing, title)
+    if colours is not None:
+        panel.set_prop_cycle(color=colours(np.linspace(0, 1, values.sizes.get("network", 1))))
     lines = panel.plot(times, table, marker=".")
     if "network" in values.dims:
         legend(panel, lines, values["network"].values)
     panel.set_ylabel(label(values.attrs))
-    return drawing
+    return titled(drawing, title)

@@ -17,12 +17,15 @@ from xsv.labelled.states import States
 from xsv.linalg.operators import Array
 from xsv.models.capabilities import FullModel
 from xsv.models.protocol import Field
-from xsv.plot.coastlines import coastlines
-from xsv.plot.style import degrees, label, plain
+from xsv.plot.coastlines import COAST, coastlines
+from xsv.plot.globe import Globe
+from xsv.plot.outlines import REGION, outline, repeated, seen_through
+from xsv.plot.projections import Focus, read_extent
+from xsv.plot.shading import Scale, Shading, colour_bar, interior, sign_lines
+from xsv.plot.style import degrees, label, longitude_axis, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.contour import QuadContourSet
 
 
 class Plane:
@@ -36,8 +39,11 @@ class Plane:
         model: FullModel,
         selection: Mapping[str, float] | None = None,
         field: str | None = None,
+        *,
+        shading: Shading,
+        extent: Any,
     ) -> None:
-        self.model = model
+        self.model, self.shading = model, shading
         self.field = model.fields[one_of(field or model.variables[0], "field", model.fields)]
         self._has_sheets = model.shear is not None and field == "potential_vorticity"
         self.axes = {axis.name: axis for axis in self.field.axes}
@@ -50,6 +56,11 @@ class Plane:
         self.is_line = len(ranked) == 1
         is_globe = self.across.attrs.get("standard_name") == "longitude"
         self._west = -180.0 if is_globe else self.across.values.min() if self.across.period else 0
+        self.is_map = is_globe and self.up.attrs.get("standard_name") == "latitude"
+        dims = ("lon", "lat") if self.is_map else (self.across.name, self.up.name)
+        self.extent = read_extent(extent, dims)
+        if self.extent is not None and self.is_map:
+            self._west = (self.extent[0] + self.extent[1]) / 2 - 180
         self.others = [axis for axis in self.axes.values() if axis not in (self.across, self.up)]
         self.at = {axis.name: len(axis.values) // 2 for axis in self.others}
         for name, value in (selection or {}).items():
@@ -73,52 +84,25 @@ class Plane:
 
     def centre_on(self, field: xr.DataArray) -> None:
         """Cut a map at Greenwich rather than the date line, if that spares more of a field."""
-        if self.across.attrs.get("standard_name") == "longitude":
+        if self.is_map and self.extent is None:
             nearness = np.cos(np.radians(xr.DataArray(self.across.values, dims=self.across.name)))
             self._west = -180.0 if (nearness * field**2).sum() >= 0 else 0.0
 
-    def signed(self, ax: Axes, field: xr.DataArray) -> None:
-        """Colours centred on zero, with dashed lines where negative and no zero line."""
-        from matplotlib.ticker import MaxNLocator
-
+    def shade(self, ax: Axes, field: xr.DataArray, scale: Scale) -> None:
+        """Colours, with lines between them if the field is signed."""
         if self.is_line:
             return self._line(ax, field)
-        x, y, values = self._closed(field)
-        # The sheets on the lids grow with the resolution, and would leave the interior one colour.
-        inner = np.nanmax(np.abs(values[1:-1] if self._has_sheets else values))
-        outer = np.nanmax(np.abs(values))
-        peak = float(inner if inner > 1e-6 * outer else outer) or 1.0
-        levels = MaxNLocator(12, symmetric=True, steps=[1, 2, 4, 5, 10]).tick_values(-peak, peak)
-        lines = np.asarray(levels)[np.abs(levels) > 1e-9 * peak]
-        extend: Any = "both" if outer > peak else "neither"
-        filled = ax.contourf(x, y, values, lines, cmap="RdBu_r", extend=extend, **degrees(ax))
-        ax.contour(
-            x,
-            y,
-            values,
-            lines,
-            colors="k",
-            linewidths=0.4,
-            negative_linestyles="dashed",
-            **degrees(ax),
-        )
-        return self._finish(ax, filled, field)
-
-    def positive(self, ax: Axes, field: xr.DataArray) -> None:
-        """Colours from white at zero."""
-        from matplotlib.ticker import MaxNLocator
-
-        if self.is_line:
-            return self._line(ax, field)
-        x, y, values = self._closed(field)
-        levels = np.asarray(MaxNLocator(10).tick_values(0, float(np.nanmax(values)) or 1.0))
-        return self._finish(
-            ax, ax.contourf(x, y, values, levels[1:], cmap="YlOrRd", **degrees(ax)), field
-        )
+        grid = self._closed(field)
+        span = interior(grid[2]) if self._has_sheets else None
+        filled = self.shading.fill(ax, grid, scale, span=span, **degrees(ax))
+        if scale == "signed":
+            sign_lines(ax, grid, filled, **degrees(ax))
+        colour_bar(ax, filled, label(field.attrs))
+        return self.frame(ax)
 
     def zoom(self, ax: Axes, mask: xr.DataArray, criteria: Iterable[Criterion]) -> None:
         """Narrow a map to a mask and the regions of some criteria, with a margin."""
-        if self.up.attrs.get("axis") != "Y" or degrees(ax):
+        if self.up.attrs.get("axis") != "Y" or degrees(ax) or self.extent is not None:
             return
         x, y, inside = self._closed(mask)
         for region in self._regions(criteria):
@@ -135,24 +119,15 @@ class Plane:
 
     def _regions(self, criteria: Iterable[Criterion]) -> list[xr.DataArray]:
         regions = [each.region for each in criteria if each.region is not None]
-        return [
-            xr.DataArray(
-                r.max([dim for dim in r.dims if dim not in (self.across.name, self.up.name)])
-            )
-            for r in regions
-        ]
+        return [xr.DataArray(r) for r in seen_through(regions, (self.across.name, self.up.name))]
 
     def _line(self, ax: Axes, field: xr.DataArray) -> None:
         ax.plot(self.across.values, field, marker=".")
         ax.axhline(0, color="0.5", linewidth=0.6)
-        ax.set(xlabel=label(self.across.attrs), ylabel=label(field.attrs))
-
-    def _finish(self, ax: Axes, filled: QuadContourSet, field: xr.DataArray) -> None:
-        bar = ax.figure.colorbar(filled, ax=ax, label=label(field.attrs), pad=0.02)
-        bar.formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
+        ax.set_ylabel(label(field.attrs))
         self.frame(ax)
 
-    def context(self, ax: Axes) -> None:
+    def context(self, ax: Axes, levels: Any = None) -> None:
         """Faint streamlines of the basic state, if it has any."""
         if self.is_line:
             return
@@ -161,7 +136,14 @@ class Plane:
         x, y, values = self._closed(self.cut(self.model.state, field))
         if np.nanmax(values) > np.nanmin(values):
             ax.contour(
-                x, y, values, 12, colors="0.7", linewidths=0.4, linestyles="solid", **degrees(ax)
+                x,
+                y,
+                values,
+                12 if levels is None else levels,
+                colors="0.7",
+                linewidths=0.4,
+                linestyles="solid",
+                **degrees(ax),
             )
 
     def outlines(self, ax: Axes, criteria: Iterable[Criterion]) -> None:
@@ -169,7 +151,7 @@ class Plane:
         for region in self._regions(criteria):
             self.outline(ax, region)
 
-    def outline(self, ax: Axes, weights: xr.DataArray, colour: str = "tab:green") -> None:
+    def outline(self, ax: Axes, weights: xr.DataArray, style: Mapping[str, Any] = REGION) -> None:
         """The edge of a region, at half its largest weight."""
         if self.is_line:
             inside = (
@@ -181,41 +163,46 @@ class Plane:
                 0,
                 1,
                 inside.values.tolist(),
-                color=colour,
+                color=style["color"],
                 alpha=0.15,
                 transform=ax.get_xaxis_transform(),
             )
             return
-        x, y, values = self._closed(weights)
-        if values.min() < values.max() / 2:
-            ax.contour(
-                x, y, values, [values.max() / 2], colors=colour, linewidths=1.5, **degrees(ax)
-            )
+        self._draw_lines(ax, outline(weights.variable, self.across, self.up), style)
+
+    def _draw_lines(self, ax: Axes, lines: Array, style: Mapping[str, Any]) -> None:
+        from matplotlib.collections import LineCollection
+
+        points = (lines if degrees(ax) else repeated(lines, self.across.period)).T
+        parts = np.split(points, np.flatnonzero(np.isnan(points[:, 0])) + 1)
+        drawn = LineCollection([part[:-1] for part in parts[:-1]], **style, **degrees(ax))
+        ax.add_collection(drawn, autolim=False)
 
     def frame(self, ax: Axes) -> None:
         """Label the axes, with pressure increasing downward."""
-        is_map = self.up.attrs.get("standard_name") == "latitude"
-        if is_map and (coasts := coastlines()):
-            from matplotlib.collections import LineCollection
-
-            # Twice round, so that they show wherever the map is cut.
-            turns = (0,) if degrees(ax) else (0, 360)
-            lines = [line + np.array([turn, 0]) for line in coasts for turn in turns]
-            drawn = LineCollection(lines, colors="0.25", linewidths=0.4, **degrees(ax))
-            ax.add_collection(drawn, autolim=False)
+        if self.is_map:
+            is_close_up = self.extent is not None and self.extent[3] - self.extent[2] < 70
+            self._draw_lines(ax, coastlines(is_close_up), COAST)
         if degrees(ax):
-            if not is_map:
+            if not self.is_map:
                 raise InputError("this figure is no map, so it cannot be drawn on cartopy axes")
-            if ax.get_autoscale_on():
+            if self.extent is not None:
+                Globe(ax, Focus.of(self.extent))
+            elif ax.get_autoscale_on():
                 ax.set_global()  # type: ignore[attr-defined]
             return
         ax.set_xlabel(label(self.across.attrs))
-        if self.is_line:
-            return
-        ax.set_ylabel(label(self.up.attrs))
-        x, y, _ = self._closed(xr.DataArray(0.0))
-        ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
-        ax.yaxis.set_inverted(self.up.attrs.get("positive") == "down")
+        if self.is_map:
+            longitude_axis(ax)
+        ends = [*ax.get_xlim(), *ax.get_ylim()]
+        if not self.is_line:
+            ax.set_ylabel(label(self.up.attrs))
+            x, y, _ = self._closed(xr.DataArray(0.0))
+            ends = [x.min(), x.max(), y.min(), y.max()]
+        if self.extent is not None:
+            ends = np.where(np.isnan(self.extent), ends, self.extent).tolist()
+        falls = not self.is_line and self.up.attrs.get("positive") == "down"
+        ax.set(xlim=ends[:2], ylim=sorted(ends[2:], reverse=falls))
 
     @property
     def where(self) -> str:
@@ -225,7 +212,7 @@ class Plane:
         for name, index in self.at.items():
             value, units = true[name].values[index], true[name].attrs.get("units", "1")
             value = value if true[name] is self.axes[name] else round(value)
-            shown = value if isinstance(value, str) else f"{value:g}"
+            shown = value if isinstance(value, str) else f"{value:.4g}"
             words.append(f", {name} {shown}" if units == "1" else f", {shown} {units}")
         return plain("".join(words))
 

@@ -1,5 +1,6 @@
 """The sensitive area, with the sites chosen in it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ from xsv.labelled.observations import Observations
 from xsv.labelled.times import Clock
 from xsv.labelled.vectors import read_vectors
 from xsv.methods.targeting.sensitivity import per_area, sensitivity_map
+from xsv.plot.outlines import REGION, TARGET
 from xsv.plot.plane import Plane
-from xsv.plot.style import Drawing, degrees, legend
+from xsv.plot.shading import Shading
+from xsv.plot.style import Drawing, Title, degrees, legend, titled
 
 
 def sensitivity(
@@ -19,9 +22,13 @@ def sensitivity(
     network: xr.Dataset | None = None,
     *,
     target: xr.DataArray | None = None,
+    cmap: Any = None,
+    levels: int | Sequence[float] | None = None,
+    extent: Any = None,
+    title: Title = None,
     ax: Any = None,
 ) -> Drawing:
-    """Draw the sensitivity per unit area, as a map or a section.
+    """Draw the sensitivity per unit area, on plain axes in the model's coordinates.
 
     Parameters
     ----------
@@ -31,6 +38,8 @@ def sensitivity(
         Observations to mark. The sites of a design are numbered.
     target
         A mask from `target_region`, to outline in blue.
+    cmap, levels, extent, title
+        As for `map` or `section`.
     ax
         The axes to draw in.
 
@@ -41,7 +50,7 @@ def sensitivity(
     from matplotlib.lines import Line2D
 
     vectors = read_vectors(svs)
-    plane = Plane(vectors.model)
+    plane = Plane(vectors.model, shading=Shading.read(cmap, levels), extent=extent)
     shown = per_area(
         vectors, sensitivity_map(svs, list(dict.fromkeys([plane.up.name, plane.across.name])))
     )
@@ -49,15 +58,15 @@ def sensitivity(
     plane.centre_on(shown)
     drawing = Drawing(ax, 1, 1, (9, 4.2))
     (panel,) = drawing.axes
-    plane.positive(panel, shown)
+    plane.shade(panel, shown, "positive")
     plane.context(panel)
     plane.outlines(panel, vectors.criteria)
     keys: dict[str, Any] = {}
     if any(each.region is not None for each in vectors.criteria):
-        keys["verification region"] = Line2D([], [], color="tab:green")
+        keys["verification region"] = Line2D([], [], color=REGION["color"])
     if target is not None:
-        plane.outline(panel, target.astype(float), "tab:blue")
-        keys["target region"] = Line2D([], [], color="tab:blue")
+        plane.outline(panel, target.astype(float), TARGET)
+        keys["target region"] = Line2D([], [], color=TARGET["color"])
     if network is not None:
         places = plane.place(Observations.read(vectors.model, [network]).columns)
         keys["observations"] = panel.scatter(
@@ -79,4 +88,4 @@ def sensitivity(
     panel.set_title(
         f"Sensitivity of the {Clock(vectors.model).words(vectors.times.max())} forecast", loc="left"
     )
-    return drawing
+    return titled(drawing, title)

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from itertools import compress
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from xsv.errors import InputError
-from xsv.labelled.cf import listed
+from xsv.labelled.arguments import flag
 from xsv.labelled.states import read_states
 from xsv.labelled.times import Clock, Time
-from xsv.labelled.vectors import VectorSet, read_vectors
+from xsv.labelled.vectors import read_vectors
 from xsv.methods.vectors import structure
+from xsv.plot.animation import animation, frame_times
 from xsv.plot.plane import Plane
-from xsv.plot.style import Drawing
+from xsv.plot.shading import Shading
+from xsv.plot.style import Drawing, Title, titled
+from xsv.plot.subjects import vector_rows
 
 
 def structures(
@@ -23,10 +24,14 @@ def structures(
     sv: int | Sequence[int] | None = None,
     *,
     field: str | None = None,
+    cmap: Any = None,
+    levels: int | Sequence[float] | None = None,
+    extent: Any = None,
+    title: Title = None,
     ax: Any = None,
     **selection: float,
 ) -> Drawing:
-    """Draw initial and evolved vectors side by side, as maps or as sections.
+    """Draw initial and evolved vectors side by side, on plain axes in the model's coordinates.
 
     Grey lines are the basic state at time zero, and a green line is the region's edge.
 
@@ -38,6 +43,8 @@ def structures(
         The numbers of the vectors to draw. The default is the first three.
     field
         Any of the model's fields. The default is the streamfunction.
+    cmap, levels, extent, title
+        As for `map` or `section`.
     ax
         Axes to draw in: two for each vector.
     **selection
@@ -48,7 +55,10 @@ def structures(
     Drawing
     """
     vectors = read_vectors(svs)
-    plane, chosen = Plane(vectors.model, selection, field), _rows(vectors, sv)
+    plane = Plane(
+        vectors.model, selection, field, shading=Shading.read(cmap, levels), extent=extent
+    )
+    chosen = vector_rows(vectors, sv, 3)
     pairs = [[plane.cut(b[row]) for b in (vectors.initial, vectors.evolved)] for row in chosen]
     plane.centre_on(xr.concat([evolved for _, evolved in pairs], "sv"))
     drawing = Drawing(ax, len(chosen), 2, (5.8, 2.5))
@@ -56,7 +66,7 @@ def structures(
         chosen, zip(drawing.axes[::2], drawing.axes[1::2], strict=True), pairs, strict=True
     ):
         for panel, shown in zip(panels, pair, strict=True):
-            plane.signed(panel, shown)
+            plane.shade(panel, shown, "signed")
             plane.outlines(panel, compress(vectors.criteria, vectors.weights[row]))
         plane.context(panels[0])
         number, time = (
@@ -67,15 +77,7 @@ def structures(
         panels[1].set_title(
             f"{number} after {time}{plane.where}, σ = {vectors.values[row]:#.4g}", loc="left"
         )
-    return drawing
-
-
-def _rows(vectors: VectorSet, sv: int | Sequence[int] | None) -> list[int]:
-    numbers = vectors.sv.values.tolist()
-    wanted = numbers[:3] if sv is None else np.ravel(sv).tolist()
-    if not wanted or not set(wanted) <= set(numbers):
-        raise InputError(f"cannot draw sv={wanted}: the set has {listed(numbers)}")
-    return [numbers.index(number) for number in wanted]
+    return titled(drawing, title)
 
 
 def evolution(
@@ -84,11 +86,16 @@ def evolution(
     sv: int | None = None,
     times: Sequence[Time] | None = None,
     *,
+    animate: bool = False,
     field: str | None = None,
+    cmap: Any = None,
+    levels: int | Sequence[float] | None = None,
+    extent: Any = None,
+    title: Title = None,
     ax: Any = None,
     **selection: float,
-) -> Drawing:
-    """Draw one vector at several times, one below another.
+) -> Any:
+    """Draw one vector at several times: one below another, or as an animation.
 
     Parameters
     ----------
@@ -98,16 +105,27 @@ def evolution(
         The number of the vector. The default is the first.
     times
         As for `evolution`.
-    field, ax, **selection
+    animate
+        Whether to play the times in one map or section, 17 of them by default. Each is
+        divided by its peak, which the title gives, so that one colour bar serves throughout.
+    field, cmap, levels, extent, title, ax, **selection
         As for `structures`, with one axes for each time.
 
     Returns
     -------
-    Drawing
+    Drawing or matplotlib.animation.FuncAnimation
+        An animation plays in a notebook, and its `save("vector.gif")` writes a file.
     """
     vectors = read_vectors(svs)
-    plane, row = Plane(vectors.model, selection, field), _rows(vectors, sv)[0]
-    evolved = structure.evolution(svs.isel(sv=[row]) if "sv" in svs.dims else svs, times).isel(sv=0)
+    row, shading = vector_rows(vectors, sv, 1)[0], Shading.read(cmap, levels)
+    one = svs.isel(sv=[row]) if "sv" in svs.dims else svs
+    if flag(animate, "animate"):
+        evolved = structure.evolution(one, frame_times(vectors, row) if times is None else times)
+        return animation(
+            vectors, row, evolved.isel(sv=0), field, shading, extent, title, ax, selection
+        )
+    plane = Plane(vectors.model, selection, field, shading=shading, extent=extent)
+    evolved = structure.evolution(one, times).isel(sv=0)
     shown = [plane.cut(state) for state in read_states(vectors.model, evolved, "it").block]
     plane.centre_on(shown[-1])
     drawing = Drawing(ax, len(shown), 1, (6.4, 2.0))
@@ -115,10 +133,10 @@ def evolution(
     for panel, values, length, size in zip(
         drawing.axes, shown, lengths, evolved["amplitude"].values, strict=True
     ):
-        plane.signed(panel, values)
+        plane.shade(panel, values, "signed")
         plane.outlines(panel, compress(vectors.criteria, vectors.weights[row]))
         time = Clock(vectors.model).words(length)
-        title = f"SV {vectors.sv.values[row]} after {time}{plane.where}, norm {size:.3g}"
-        panel.set_title(title, loc="left")
+        words = f"SV {vectors.sv.values[row]} after {time}{plane.where}, norm {size:.3g}"
+        panel.set_title(words, loc="left")
         panel.label_outer()
-    return drawing
+    return titled(drawing, title)

@@ -1,0 +1,105 @@
+"""What is drawn over a map: regions, and the sites of networks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled.grid import model_axes
+from xsv.labelled.network_columns import read_columns
+from xsv.labelled.network_sets import Networks, named
+from xsv.linalg.operators import Array
+from xsv.models.protocol import Axis
+from xsv.plot.charts import on_lat_and_lon
+from xsv.plot.globe import Globe
+from xsv.plot.outlines import REGION, TARGET, outline, seen_through
+from xsv.plot.style import MARKERS, legend
+from xsv.plot.subjects import Subject
+
+_COLOURS = ("k", "#0072b2", "#cc79a7", "#009e73", "#d55e00", "#56b4e9")
+_MOST_NUMBERED = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Overlays:
+    """The columns of some named networks, and the outline of a target."""
+
+    networks: Mapping[Any, Mapping[str, Array]]
+    target: Array | None
+
+    @classmethod
+    def read(cls, networks: Networks | None, target: xr.DataArray | None) -> Overlays:
+        """Check a user's `network` and `target`."""
+        given, names = ([], None) if networks is None else named(networks)
+        labels = ["observations"] * len(given) if names is None else names.values.tolist()
+        columns = {name: read_columns(each) for name, each in zip(labels, given, strict=True)}
+        if not all({"lat", "lon"} <= each.keys() for each in columns.values()):
+            raise InputError("a map needs a network with lat and lon; use plot.network")
+        if target is None:
+            return cls(columns, None)
+        target = on_lat_and_lon(target)
+        if not isinstance(target, xr.DataArray) or set(target.dims) != {"lat", "lon"}:
+            raise InputError("target must be a mask over lat and lon, as from target_region")
+        lat, lon = (target[name].values for name in ("lat", "lon"))
+        axes = Axis("lon", lon, {}, 360 if np.ptp(lon) > 300 else None), Axis("lat", lat, {})
+        return cls(columns, outline(target.variable.astype(float), *axes))
+
+    @property
+    def summary(self) -> str:
+        """A title for the first network."""
+        columns = next(iter(self.networks.values()))
+        words = f"{_sites(columns).shape[1]} sites"
+        if "fraction" not in columns:
+            return words
+        return f"{words}, which remove {100 * columns['fraction'].max():.1f} % of the variance"
+
+    def places(self, subject: Subject) -> Array:
+        """The longitudes and latitudes of all that is drawn, but for regions round the earth."""
+        local = [
+            each for each, _ in self._outlines(subject) if len(np.unique(each[0] % 360 // 10)) < 30
+        ]
+        points = np.hstack([np.empty((2, 0)), *local, *map(_sites, self.networks.values())])
+        return points[:, np.isfinite(points).all(axis=0)]
+
+    def draw(self, globe: Globe, subject: Subject, *, with_key: bool) -> None:
+        """Draw everything, with a legend if there is more than the verification region."""
+        keys = {
+            style["label"]: globe.line(each, **style) for each, style in self._outlines(subject)
+        }
+        for index, (name, columns) in enumerate(self.networks.items()):
+            sites = _sites(columns)
+            keys[name] = globe.ax.scatter(
+                *globe.placed(*sites),
+                np.clip(3000 / max(sites.shape[1], 1), 4, 26),
+                _COLOURS[index % len(_COLOURS)],
+                marker=MARKERS[index % len(MARKERS)],
+                edgecolors="w",
+                linewidths=0.4,
+                zorder=3,
+            )
+            if "site" in columns and "reduction" in columns and sites.shape[1] <= _MOST_NUMBERED:
+                numbers = dict.fromkeys(columns["site"].tolist())
+                for number, place in zip(numbers, globe.placed(*sites).T, strict=False):
+                    globe.ax.annotate(number, place, (3, 3), textcoords="offset points", size=7)
+        if with_key and (len(keys) > 1 or self.target is not None):
+            legend(globe.ax, list(keys.values()), keys)
+
+    def _outlines(self, subject: Subject) -> Iterator[tuple[Array, dict[str, Any]]]:
+        axes = {} if subject.snapshot is None else model_axes(subject.snapshot.model)
+        for region in seen_through(subject.regions, ("lon", "lat")):
+            if (line := outline(region, axes["lon"], axes["lat"])).size:
+                yield line, REGION
+        if self.target is not None:
+            yield self.target, TARGET
+
+
+def _sites(columns: Mapping[str, Array]) -> Array:
+    """Where each sounding starts, or else each different position, in order."""
+    places = np.array([columns["lon"], columns["lat"]], float)
+    keys = columns["site"].astype(str) if "site" in columns and "reduction" in columns else places
+    return places[:, np.sort(np.unique(keys, axis=-1, return_index=True)[1])]
