@@ -49,6 +49,9 @@ class PlotAccessor(_Forwarder):
     """Figures of a result. Calling it draws the usual one for the result."""
 
     __call__ = _method(plot.default)
+    map = _method(plot.map)
+    section = _method(plot.section)
+    centres = _method(plot.centres)
     structures = _method(plot.structures)
     reduction = _method(plot.reduction)
     network = _method(plot.network)

@@ -18,6 +18,7 @@ BENCHMARKS = [
     "primitive.operational",
     "small.eady",
     "small.networks",
+    "small.maps",
     "small.imports",
     "observations.hessian",
     "observations.worth",

@@ -1,5 +1,6 @@
 """The Eady model, the scoring of networks and the import, each beside the plain way."""
 
+import io
 import subprocess
 import sys
 import tempfile
@@ -126,3 +127,11 @@ def imports():
         command = [sys.executable, "-E", "-X", f"pycache_prefix={cache}", "-c", program]
         seconds = min(float(subprocess.check_output(command)) for _ in range(7))
     report("import after xarray, s", seconds)
+
+
+def maps():
+    """Four panels, drawn and written as a PNG."""
+    svs = xsv.sphere(xsv.sample_analysis()).sv.solve("48h", 2)
+    for name in ("first", "later"):
+        seconds, _ = timed(lambda: svs.sv.plot.map(sv=[1, 2]).savefig(io.BytesIO()))
+        report(f"{name} map, s", seconds)
