@@ -6,11 +6,11 @@ from typing import Any
 import click
 import xarray as xr
 
+from xsv import plot
 from xsv.cli import options
 from xsv.labelled.cf import save
 from xsv.labelled.flow import read_flow
 from xsv.methods.vectors.solve import solve as singular_vectors
-from xsv.plot import structures
 
 
 @click.command()
@@ -69,7 +69,8 @@ def demo(output: Path) -> None:
 
 def _report(svs: xr.Dataset, output: Path, figure: Path) -> None:
     save(svs, output)
-    options.write_figure(lambda: structures(svs), figure)
+    draw = plot.map if "lat" in svs.dims else plot.section
+    options.write_figure(lambda: draw(svs, sv=svs["sv"].values[:3].tolist()), figure)
     click.echo("  singular values: " + " ".join(f"{v:#.4g}" for v in svs["singular_value"].values))
     click.echo(
         f"  {svs.attrs['integrations']} integrations ({svs.attrs['solver']}), "

@@ -1,15 +1,16 @@
 """`xsv target`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
 
+from xsv import plot
 from xsv.campaign import plan_campaign
 from xsv.cli import options
 from xsv.labelled.cf import save
-from xsv.plot import sensitivity
 from xsv.readers.network_files import read_network, write_csv
 
 
@@ -70,7 +71,8 @@ def target(
     )
     save(plan, netcdf)
     write_csv(network, table)
-    options.write_figure(lambda: sensitivity(plan, network, target=plan["target"]), figure)
+    draw = partial(plot.map, field="sensitivity") if "lat" in plan.dims else plot.sensitivity
+    options.write_figure(lambda: draw(plan, network=network, target=plan["target"]), figure)
 
     place = [name for name in ("lat", "lon", "x") if name in network.variables]
     click.echo("site" + "".join(f"{name:>9}" for name in place) + "   variance removed")
