@@ -1,10 +1,15 @@
 """No method gives credit to an observation made after the forecast verifies."""
 
+import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from helpers import assert_close, scattered
 
 import xsv
+from xsv.labelled.flow import read_flow
+from xsv.labelled.models import read_model
+from xsv.labelled.observations import Observations
 
 LATE = pytest.mark.filterwarnings("ignore:.*after the verification time")
 
@@ -53,3 +58,25 @@ def test_a_sweep_credits_them_only_at_later_times(flow, covariance, networks):
 def test_a_covariance_with_hindsight_is_pointed_out(flow, covariance, networks):
     with pytest.warns(xsv.XsvWarning, match="assimilated 6 observations from after"):
         flow.sv.solve("12h", 1, initial_norm=covariance.sv.assimilate(networks[0]))
+
+
+def test_many_times_share_one_sweep(flow, monkeypatch):
+    times = ["0h", "25min", "4h", "250min", "9h", "9h"]
+    network = scattered(flow, 6).assign(time=("obs", pd.to_timedelta(times)))
+    covariance = flow.sv.background_error()
+    error = covariance.sv.sample(1, rng=0)
+    alone = [flow.sv.observe(error, network.isel(obs=[row])) for row in range(6)]
+    if "lat" in flow.dims:  # no time has a trajectory of its own
+        monkeypatch.setattr(type(read_model(flow)), "propagator", None)
+    assert_close(flow.sv.observe(error, network), xr.concat(alone, "obs"), 1e-12)
+    operator = Observations.read(read_flow(flow).model, [network]).operator
+    x, y = (np.random.default_rng(0).normal(size=(1, n)) for n in (operator.inputs, 6))
+    assert np.vdot(operator(x), y) == pytest.approx(np.vdot(x, operator.T(y)), 1e-10)
+
+
+def test_a_frozen_flow_shares_its_sweep_too(analysis):
+    flow = xsv.sphere(analysis, 6, time_step="3h", frozen=True)
+    error = flow.sv.background_error().sv.sample(1, rng=0)
+    seen = flow.sv.observe(error, xsv.soundings(lat=50, lon=0, time=["1h", "7h"]))
+    later = flow.sv.observe(flow.sv.propagate(error, "7h"), xsv.soundings(lat=50, lon=0))
+    assert_close(seen.isel(obs=slice(9, None)), later, 1e-12)

@@ -133,7 +133,9 @@ class Observations:
         """The wanted rows of some variables, by time and variable."""
         times, variables = self.columns["time"], self.columns["variable"]
         of_name = {name: wanted & (variables == name) for name in names}
-        for time, name in product(np.unique(times[wanted]).tolist(), names):
+        distinct = np.unique(times[wanted]).tolist()
+        self.observer.expect(distinct)
+        for time, name in product(distinct, names):
             if len(rows := np.flatnonzero(of_name[name] & (times == time))):
                 yield time, name, rows
 
@@ -170,23 +172,29 @@ class Observations:
             by_time.setdefault(time, []).append(
                 (rows, self.observer.operator(name, self._at(rows), time))
             )
-        plan = [(self.model.propagator(t) if t else None, parts) for t, parts in by_time.items()]
+        times = list(by_time)
+        stages: Sequence[tuple[Operator | None, Operator | None]] = (
+            any(times) and self.model.stages(times)
+        ) or [(None, self.model.propagator(time) if time else None) for time in times]
+        plan = list(zip(stages, by_time.values(), strict=True))
 
         def forward(states: Array) -> Array:
             seen = np.zeros((len(self), len(states)))  # the layout of a sparse product
-            for propagator, parts in plan:
-                evolved = propagator(states) if propagator else states
+            for (trunk, branch), parts in plan:
+                states = trunk(states) if trunk else states
+                evolved = branch(states) if branch else states
                 for rows, sample in parts:
                     seen[rows] = sample(evolved).T
             return seen.T
 
         def backward(values: Array) -> Array:
             total = np.zeros((len(values), self.model.state.size))
-            for propagator, parts in plan:
+            for (trunk, branch), parts in reversed(plan):
                 gradient = np.zeros_like(total)
                 for rows, sample in parts:
                     gradient += _where_nonzero(sample.T, values[:, rows])
-                total += _where_nonzero(propagator.T, gradient) if propagator else gradient
+                total += _where_nonzero(branch.T, gradient) if branch else gradient
+                total = _where_nonzero(trunk.T, total) if trunk else total
             return total
 
         return Operator(self.model.state.size, len(self), forward, backward)

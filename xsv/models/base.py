@@ -67,6 +67,9 @@ class BaseModel:
     def forecast(self, states: Array, times: Sequence[float]) -> Array:
         raise InputError("this model has no nonlinear forecast")
 
+    def stages(self, times: Sequence[float]) -> list[tuple[Operator, Operator]] | None:
+        return None
+
     def hindcast(self, time: float) -> Array:
         raise InputError("this model cannot run backward; give its earlier flow as earlier=")
 

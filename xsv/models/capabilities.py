@@ -53,6 +53,12 @@ class Evolving(Protocol):
     def forecast(self, states: Array, times: Sequence[float]) -> Array:
         """The nonlinear forecasts of a block of whole states, by time and then by state."""
 
+    def stages(self, times: Sequence[float]) -> list[tuple[Operator, Operator]] | None:
+        """The propagators to some rising times in one sweep, as a trunk and a branch for each.
+
+        That to a time is its branch after all the trunks up to its own.
+        """
+
     def hindcast(self, time: float) -> Array:
         """The state from which a forecast over `time` leads to the basic state."""
 

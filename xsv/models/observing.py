@@ -1,6 +1,6 @@
 """How a model is observed: by default, by interpolating its fields on their own axes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from xsv.linalg.operators import Array, Operator, matrix
 from xsv.models.interpolation import interpolation
@@ -22,6 +22,9 @@ class Observer:
     def vertical(self) -> Axis | None:
         """The axis along which a sounding runs, with the levels of the default one."""
         return next((a for a in self.axes.values() if a.attrs.get("axis") == "Z"), None)
+
+    def expect(self, times: Sequence[float]) -> None:
+        """Get ready for observations at some times, in one forecast if that needs any."""
 
     def has_limits(self, name: str) -> bool:
         """Whether a variable is unknown anywhere within the axes' bounds."""

@@ -1,6 +1,6 @@
 """Time steps, forecasts, and the stored trajectory along which linear models run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Protocol
 
@@ -53,14 +53,24 @@ def forecasts(scheme: Scheme, step: float, block: Array, times: Sequence[float])
         side_by_side(partial(advance, scheme, lengths), end)
         return end
 
-    # Each forecast branches off after its last whole step, so none depends on the others.
-    results, done = np.empty((len(times), *block.shape)), 0
-    for index in np.argsort(times):
-        lengths = steps(times[index], step)
-        whole = lengths.count(step)
-        block = advanced(lengths[done:whole], block)
-        results[index], done = advanced(lengths[whole:], block), whole
+    results, order = np.empty((len(times), *block.shape)), np.argsort(times)
+    for index, (trunk, branch) in zip(order, branches(np.sort(times), step), strict=True):
+        block = advanced(trunk, block)
+        results[index] = advanced(branch, block)
     return results
+
+
+def branches(times: Iterable[float], step: float) -> Iterator[tuple[list[float], list[float]]]:
+    """For each of some rising times, the whole steps since the last, and the short one to end on.
+
+    The short step branches off, so that no time's result depends on which others are asked for.
+    """
+    done = 0
+    for time in times:
+        lengths = steps(time, step)
+        whole = lengths.count(step)
+        yield lengths[done:whole], lengths[whole:]
+        done = whole
 
 
 def require_finite(block: Array) -> None:
@@ -76,11 +86,13 @@ def _legs(lengths: list[float]) -> Iterator[list[float]]:
 class Trajectory:
     """The forecast from one state, and the linear models along it.
 
-    For each leg it keeps all that the linear models need while that fits, and after that only the
-    state at the start.
+    For each leg it keeps all that the linear models need while that fits in `room` bytes, and
+    after that only the state at the start.
     """
 
-    def __init__(self, scheme: Scheme, state: Array, lengths: list[float]) -> None:
+    def __init__(
+        self, scheme: Scheme, state: Array, lengths: list[float], room: float | None = None
+    ) -> None:
         require_memory(
             len(lengths) / _LEG * state.size,
             task=f"a trajectory of {len(lengths):,} steps",
@@ -88,21 +100,33 @@ class Trajectory:
         )
         self._scheme = scheme
         self._legs: list[tuple[list[float], Array, bool]] = []
-        state, stored = state.copy(), 0
+        state, self.room = state.copy(), _STORED_BYTES if room is None else room
         for leg in _legs(lengths):
             start, basic = state.copy(), scheme.room(len(leg))
             scheme.advance(leg, state, basic)
-            fits = (stored := stored + basic.nbytes) <= _STORED_BYTES
-            self._legs.append((leg, basic if fits else start, fits))
+            self.room -= basic.nbytes
+            self._legs.append((leg, basic if self.room >= 0 else start, self.room >= 0))
+        self.end = state
 
     def run(self, block: Array, *, adjoint: bool) -> None:
         """Carry perturbations from the start to the end, or back by the transpose, in place."""
-        spare = None
+        spare, longest = None, max((len(leg) for leg, *_ in self._legs), default=0)
         for leg, kept, is_stored in self._legs[:: -1 if adjoint else 1]:
             basic = kept
             if not is_stored:
-                spare = self._scheme.room(_LEG) if spare is None else spare
+                spare = self._scheme.room(longest) if spare is None else spare
                 basic = spare[: len(leg)]
                 self._scheme.advance(leg, kept.copy(), basic)
             self._scheme.linear(leg, block, basic, adjoint=adjoint)
         require_finite(block)
+
+
+def shared_trajectory(
+    scheme: Scheme, state: Array, step: float, times: Sequence[float]
+) -> Iterator[tuple[Trajectory, Trajectory]]:
+    """The `branches` along one forecast. A branch is one step, and is recomputed when it is run."""
+    room: float = _STORED_BYTES
+    for whole, short in branches(times, step):
+        trunk = Trajectory(scheme, state, whole, room)
+        state, room = trunk.end, trunk.room
+        yield trunk, Trajectory(scheme, state, short, 0)

@@ -13,7 +13,7 @@ from xsv.errors import InputError
 from xsv.linalg.operators import Array, Operator
 from xsv.models.base import BaseModel
 from xsv.models.harmonics.compiled.layout import ADJOINT, TANGENT, WEIGHTED
-from xsv.models.harmonics.trajectory import Trajectory, advance, forecasts, steps
+from xsv.models.harmonics.trajectory import Trajectory, advance, forecasts, shared_trajectory, steps
 from xsv.models.primitive import errors, isobaric, regridding
 from xsv.models.primitive.column import Column
 from xsv.models.primitive.dissipation import Dissipation
@@ -136,6 +136,10 @@ class Primitive(BaseModel):
         start = self._whole(self.state[None])
         return self._linear(Trajectory(self.scheme, start, steps(time, self.time_step)).run)
 
+    def stages(self, times: Sequence[float]) -> list[tuple[Operator, Operator]]:
+        pairs = shared_trajectory(self.scheme, self._whole(self.state[None]), self.time_step, times)
+        return [(self._linear(trunk.run), self._linear(branch.run)) for trunk, branch in pairs]
+
     def generator(self) -> Operator:
         basic = self._whole(self.state[None])
 
@@ -148,11 +152,10 @@ class Primitive(BaseModel):
         return self._linear(replace_by_tendency)
 
     def observer(self) -> PressureObserver:
-        return PressureObserver(self.fields, self._state_at)
+        return PressureObserver(self.fields, self._states_at)
 
-    def _state_at(self, time: float) -> Array:
-        self._whole(self.state[None])
-        return self.forecast(self.state[None], [time])[0, 0] if time else self.state
+    def _states_at(self, times: Sequence[float]) -> Array:
+        return self.forecast(self.state[None], times)[:, 0]
 
     def pressures(self) -> Array:
         surface = np.exp(self.fields["log_surface_pressure"](self.state[None])) / 100

@@ -1,7 +1,6 @@
 """Observations at pressures, of a model whose levels move with the surface pressure."""
 
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -18,9 +17,11 @@ _SURFACE = ("log_surface_pressure", "surface_pressure")
 
 
 class PressureObserver(Observer):
-    """`state_at` gives the basic state at a time, about which each observation is linearised."""
+    """`states_at` gives the basic state at some times, about which observations are linearised."""
 
-    def __init__(self, fields: Mapping[str, Field], state_at: Callable[[float], Array]) -> None:
+    def __init__(
+        self, fields: Mapping[str, Field], states_at: Callable[[Sequence[float]], Array]
+    ) -> None:
         super().__init__(fields, VARIABLES)
         self._logs = np.log(self.axes.pop("sigma").values)
         self.axes = {
@@ -28,7 +29,16 @@ class PressureObserver(Observer):
             **self.axes,
         }
         self.dims = {name: tuple(self.axes)[name in _SURFACE :] for name in (*fields, *_SURFACE)}
-        self._state_at = cache(state_at)
+        self._states_at = states_at
+        self._states: dict[float, Array] = {}
+
+    def expect(self, times: Sequence[float]) -> None:
+        if new := sorted(set(times) - self._states.keys()):
+            self._states.update(zip(new, self._states_at(new), strict=True))
+
+    def _state_at(self, time: float) -> Array:
+        self.expect([time])
+        return self._states[time]
 
     def has_limits(self, name: str) -> bool:
         return name not in _SURFACE

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, fields
 from functools import partial
 from typing import Any, Self
@@ -15,7 +15,14 @@ from xsv.models.base import BaseModel
 from xsv.models.capabilities import OBSERVED
 from xsv.models.harmonics.compiled.layout import ADJOINT, EAST, NONLINEAR, NORTH, TANGENT
 from xsv.models.harmonics.grid import shared_grid
-from xsv.models.harmonics.trajectory import Trajectory, advance, forecasts, steps
+from xsv.models.harmonics.trajectory import (
+    Trajectory,
+    advance,
+    branches,
+    forecasts,
+    shared_trajectory,
+    steps,
+)
 from xsv.models.protocol import Attributes, Constant, Loader, Norm, Traits
 from xsv.models.quantities import NORM_UNITS, OROGRAPHY_ATTRS, ROTATION
 from xsv.models.sphere.column import Column
@@ -157,6 +164,17 @@ class Sphere(BaseModel):
         if self._is_still:
             return self._linear(Standstill(self.equations, self._q, lengths).run)
         return self._linear(Trajectory(RungeKutta(self._forced), self._q, lengths).run)
+
+    def stages(self, times: Sequence[float]) -> list[tuple[Operator, Operator]]:
+        pairs: Iterable[Sequence[Standstill | Trajectory]]
+        if self._is_still:
+            still = Standstill(self.equations, self._q, steps(times[-1], self.time_step))
+            pairs = (
+                [still.over(part) for part in pair] for pair in branches(times, self.time_step)
+            )
+        else:
+            pairs = shared_trajectory(RungeKutta(self._forced), self._q, self.time_step, times)
+        return [(self._linear(trunk.run), self._linear(branch.run)) for trunk, branch in pairs]
 
     def generator(self) -> Operator:
         gradients = self.equations.room(1, 1)

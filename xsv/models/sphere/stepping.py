@@ -1,7 +1,9 @@
 """Fourth-order Runge-Kutta steps of potential vorticity, and the limit on their length."""
 
+from copy import copy
 from dataclasses import dataclass
 from math import ceil
+from typing import Self
 
 import numpy as np
 
@@ -53,6 +55,12 @@ class Standstill:
         self._gradients = equations.room(1, 1)
         if lengths:
             self._scheme.advance(lengths[:1], q.copy(), self._gradients)
+
+    def over(self, lengths: list[float]) -> Self:
+        """The same for other steps."""
+        other = copy(self)
+        other._lengths = lengths
+        return other
 
     def run(self, block: Array, *, adjoint: bool) -> None:
         """As for a `Trajectory`."""
