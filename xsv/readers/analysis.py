@@ -11,13 +11,13 @@ from xsv._system import PathLike, require_memory
 from xsv.errors import InputError
 from xsv.labelled.arguments import one_of
 from xsv.labelled.cf import listed
+from xsv.labelled.units import conversion
 from xsv.readers.files import open_gridded, require_whole_sources
 from xsv.readers.globe import in_order, on_globe
 from xsv.readers.joining import joined, require_one_atmosphere
 from xsv.readers.labels import GRID, selected, with_labels
 from xsv.readers.levels import filled_downward, interpolation, on_pressure
 from xsv.readers.names import RULES, Overrides, candidates, only
-from xsv.readers.units import conversion
 
 Analysis = xr.Dataset | PathLike | Sequence[xr.Dataset | PathLike]
 

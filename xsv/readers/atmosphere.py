@@ -10,6 +10,7 @@ import xarray as xr
 from xsv._system import PathLike
 from xsv.errors import InputError
 from xsv.labelled.cf import listed
+from xsv.labelled.units import conversion, kelvins_at_zero
 from xsv.models.quantities import GAS_CONSTANT, GRAVITY, LAPSE
 from xsv.readers.analysis import LIMITS, Analysis, arrays_of, opened, read_field
 from xsv.readers.joining import require_one_atmosphere, require_same_cases
@@ -21,7 +22,6 @@ from xsv.readers.surface import (
     read_orography,
     read_surface,
 )
-from xsv.readers.units import conversion, kelvins_at_zero
 
 
 @dataclass(frozen=True)

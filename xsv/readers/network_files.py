@@ -23,13 +23,13 @@ from xsv.labelled.network_columns import (
     write_network,
 )
 from xsv.labelled.times import seconds, time_variable
+from xsv.labelled.units import unit_factor
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.soundings import soundings
 from xsv.models.quantities import FIELD_ATTRS, PRIMITIVE_ATTRS
 from xsv.readers.files import NETCDF_MARKS, open_netcdf
 from xsv.readers.stations import is_station_list, read_stations
 from xsv.readers.text import Table, find_table, parse_number, read_text
-from xsv.readers.units import unit_factor
 
 _HEADERS = {
     **POSITION_NAMES,

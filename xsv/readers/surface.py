@@ -9,12 +9,12 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.cf import listed
 from xsv.labelled.grid import finite_values
+from xsv.labelled.units import conversion
 from xsv.models.quantities import GRAVITY
 from xsv.readers.globe import in_order, on_globe
 from xsv.readers.joining import joined
 from xsv.readers.labels import selected, with_labels
 from xsv.readers.names import Overrides
-from xsv.readers.units import conversion
 
 
 def read_orography(orography: xr.DataArray) -> xr.DataArray:
