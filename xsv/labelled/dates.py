@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from xsv.errors import InputError
 from xsv.labelled.times import Clock
 
 START, VALID = "forecast_reference_time", "valid_time"
@@ -42,3 +43,21 @@ def dated(forecast: _Labelled, origin: xr.Dataset | xr.DataArray, clock: Clock) 
 def _is_date(label: xr.DataArray) -> bool:
     first: Any = next(label.values.flat, None)
     return label.dtype.kind == "M" or hasattr(first, "calendar")
+
+
+def since(dates: Any, date: Any, what: str) -> Any:
+    """How long after the `date` of a flow some others are."""
+    if not isinstance(date, np.datetime64):
+        raise InputError(
+            f"{what} are dated, and the flow has no one date in the usual calendar to set them "
+            "against; give it one with .assign_coords(time=...), or give times such as '6h'"
+        )
+    if np.isnat(dates).any():
+        raise InputError(f"some of {what} have a date and others have none")
+    if (dates < date).any():
+        first, start = (np.datetime_as_string(each, "s") for each in (np.min(dates), date))
+        raise InputError(
+            f"{what} begin at {first}, before the flow's date, {start}; start from an earlier "
+            "analysis, or count them as made at its time with network.drop_vars('time')"
+        )
+    return dates - date

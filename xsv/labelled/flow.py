@@ -8,12 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.cf import BASIC_STATE_SIZE, CODE, COPIES, MODEL, described, finish, listed, record
+from xsv.labelled.dates import VALID
 from xsv.labelled.edits import warn_of_idle_fields
 from xsv.labelled.grid import coordinates, extent, model_axes, without_copies
 from xsv.labelled.migrations import format_version, upgraded_labels
@@ -46,6 +48,12 @@ class Flow:
 
     model: FullModel
     labels: Mapping[Hashable, xr.Variable]
+
+    @property
+    def date(self) -> Any:
+        """When the flow is valid, if it says."""
+        label = self.labels.get(VALID, self.labels.get("time"))
+        return None if label is None else label.values[()]
 
     def result(self, ds: xr.Dataset, title: str, **attrs: object) -> xr.Dataset:
         """Complete a result, so that it carries this flow."""

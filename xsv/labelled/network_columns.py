@@ -63,6 +63,8 @@ def column_variable(name: str, values: Array, dim: str = "obs") -> xr.Variable:
     if values.dtype.kind == "m":
         lengths = values / np.timedelta64(1, "s")
         return time_variable((dim,), lengths, "time after the analysis")
+    if values.dtype.kind == "M":
+        return xr.Variable(dim, values.astype("M8[ns]"), {"long_name": "time of the observation"})
     unknown = {"long_name": name} if values.dtype.kind in "OU" else described(name)
     return xr.Variable(dim, values, dict(_ATTRS.get(name, unknown)))
 
@@ -136,6 +138,8 @@ def check_columns(columns: Columns, row_name: Callable[[int], str]) -> None:
         lambda row: f"the error is {error[row]:g}; it must be positive and finite",
     )
     for name in (name for name in OPTIONAL if name in columns):
+        if columns[name].dtype.kind == "M" and name == "time":
+            continue
         is_span = columns[name].dtype.kind == "m"
         values = (
             columns[name] / np.timedelta64(1, "s") if is_span else numbers(columns, name, row_name)

@@ -27,10 +27,10 @@ class NetworkSet:
     names: xr.Variable | None = None
 
     @classmethod
-    def read(cls, model: FullModel, networks: Networks) -> NetworkSet:
+    def read(cls, model: FullModel, networks: Networks, *, date: Any = None) -> NetworkSet:
         """Networks as a user gives them."""
         listed, names = named(networks)
-        return cls(Observations.read(model, listed, names), len(listed), names)
+        return cls(Observations.read(model, listed, names, date=date), len(listed), names)
 
     @cached_property
     def rows(self) -> list[slice]:

@@ -15,6 +15,7 @@ import xarray as xr
 from xsv.errors import InputError, warn
 from xsv.labelled import geometry
 from xsv.labelled.cf import listed
+from xsv.labelled.dates import since
 from xsv.labelled.grid import slack
 from xsv.labelled.network_columns import (
     OPTIONAL,
@@ -48,9 +49,17 @@ class Observations:
 
     @classmethod
     def read(
-        cls, model: FullModel, networks: Sequence[xr.Dataset], names: xr.Variable | None = None
+        cls,
+        model: FullModel,
+        networks: Sequence[xr.Dataset],
+        names: xr.Variable | None = None,
+        *,
+        date: Any = None,
     ) -> Observations:
-        """Networks one after another. A bad row is refused by its place and its network's name."""
+        """Networks one after another. A bad row is refused by its place and its network's name.
+
+        Dated rows are set against the flow's `date`.
+        """
         observer = model.observer()
         if clash := observer.axes.keys() & {"variable", "error", "batch", *OPTIONAL}:
             raise InputError(f"networks use the name {clash.pop()!r}; rename that dimension")
@@ -66,7 +75,7 @@ class Observations:
 
         for part, title in zip(parts, titles, strict=True):
             if "time" in part:
-                part["time"] = _model_times(model, part["time"], title)
+                part["time"] = _model_times(model, part["time"], title, date)
         # A table may have turned the name of a user's dimension, such as plev, into the usual one.
         for name, (usual, spellings) in product(observer.axes, POSITION_NAMES.items()):
             if name.lower() in spellings and usual not in observer.axes:
@@ -293,7 +302,9 @@ def _check_axis(axis: Axis, values: Array, needed: Array, row_name: Callable[[in
     )
 
 
-def _model_times(model: FullModel, times: Array, title: str) -> Array:
+def _model_times(model: FullModel, times: Array, title: str, date: Any) -> Array:
+    if times.dtype.kind == "M":
+        times = since(times, date, f"the observations of {title}")
     if times.dtype.kind == "m":
         return Clock(model).from_seconds(times / np.timedelta64(1, "s"), f"each time of {title}")
     if times.dtype.kind not in "iuf" or (

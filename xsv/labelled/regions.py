@@ -125,7 +125,8 @@ def _selected(axis: Axis, selector: Any) -> Array:
     return inside
 
 
-def _within(axis: Axis, span: slice, labels: Array) -> Array:
+def range_ends(axis: Axis, span: slice) -> tuple[float, float]:
+    """The rising ends of a slice, infinite where open; a periodic one may run over its seam."""
     if axis.values.dtype.kind == "U":
         raise InputError(f"{axis.name!r} has names, so a region must list them")
     given = [np.asarray(end) for end in (span.start, span.stop) if end is not None]
@@ -133,24 +134,30 @@ def _within(axis: Axis, span: slice, labels: Array) -> Array:
         e.ndim or e.dtype.kind not in "iuf" or np.isnan(e) for e in given
     ):
         raise InputError(f"the region's {axis.name}={span} must have numbers as ends, and no step")
-    start, stop = (None if end is None else float(end) for end in (span.start, span.stop))
+    start = -np.inf if span.start is None else float(span.start)
+    stop = np.inf if span.stop is None else float(span.stop)
     ends = [float(end) for end in given]
-    margin, inside = slack(axis), np.ones(len(labels), bool)
-    if axis.period and ends:
-        reach = axis.period if len(ends) == 2 else margin
-        if min(ends) < axis.values[0] - reach or max(ends) > axis.values[0] + axis.period + reach:
-            raise InputError(
-                f"the region's {axis.name}={span} is off the axis, which runs from "
-                f"{axis.values[0]:g} round to {axis.values[0] + axis.period:g}; a range over its "
-                "seam needs both ends"
-            )
-    if start is not None and stop is not None and axis.period:
-        width = stop - start if stop >= start else (stop - start) % axis.period
-        return inside & ((labels - start + margin) % axis.period <= width + 2 * margin)
-    if len(ends) == 2:
-        start, stop = sorted(ends)
-    if start is not None:
-        inside &= labels >= start - margin
-    if stop is not None:
-        inside &= labels <= stop + margin
-    return inside
+    if not axis.period or not ends:
+        return min(start, stop), max(start, stop)
+    reach = axis.period if len(ends) == 2 else slack(axis)
+    if min(ends) < axis.values[0] - reach or max(ends) > axis.values[0] + axis.period + reach:
+        raise InputError(
+            f"the region's {axis.name}={span} is off the axis, which runs from "
+            f"{axis.values[0]:g} round to {axis.values[0] + axis.period:g}; a range over its "
+            "seam needs both ends"
+        )
+    return (
+        (start, start + round_width(start, stop, axis.period)) if len(ends) == 2 else (start, stop)
+    )
+
+
+def round_width(start: float, stop: float, period: float) -> float:
+    """How far it is onward from start to stop. All the way round, in either direction, is all."""
+    return period if abs(stop - start) >= period * (1 - 1e-12) else (stop - start) % period
+
+
+def _within(axis: Axis, span: slice, labels: Array) -> Array:
+    (start, stop), margin = range_ends(axis, span), slack(axis)
+    if axis.period and np.isfinite([start, stop]).all():
+        return (labels - start + margin) % axis.period <= stop - start + 2 * margin
+    return (labels >= start - margin) & (labels <= stop + margin)

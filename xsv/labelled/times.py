@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,23 @@ def seconds(time: Any, what: str = "time") -> float:
     if length < 0:
         raise InputError(f"{what}={time!r} is negative; models run only forward")
     return float(length)
+
+
+def is_date(time: Any) -> bool:
+    """Whether something is meant as a date, and not as a length of time."""
+    is_text = isinstance(time, str) and bool(re.match(r"\s*\d{4}[-/]\d\d?[-/]\d", time))
+    return is_text or isinstance(time, date | np.datetime64)
+
+
+def read_date(time: Any, what: str) -> np.datetime64:
+    """A date with its year first, in UTC unless it names another zone."""
+    try:
+        stamp = pd.Timestamp(
+            re.sub(r"(?i)\s*(UTC|GMT|Z)$", "", time) if isinstance(time, str) else time
+        )
+        return (stamp.tz_convert(None) if stamp.tzinfo else stamp).as_unit("ns").to_datetime64()
+    except ValueError:
+        raise InputError(f"{what}={time!r} is no date; write it as '2024-01-02T18:00'") from None
 
 
 def _is_bare(time: Any) -> bool:

@@ -98,7 +98,10 @@ def network(
     Drawing
     """
     model = read_flow(ds).model
-    shown, shading = NetworkSet.read(model, networks), Shading.read(cmap, levels)
+    shown, shading = (
+        NetworkSet.read(model, networks, date=read_flow(ds).date),
+        Shading.read(cmap, levels),
+    )
     plane, colours = Plane(model, shading=shading, extent=extent), shading.cmap
     drawing = Drawing(ax, 1, 1, (8, 3.8))
     (panel,) = drawing.axes

@@ -68,7 +68,9 @@ def sensitivity(
         plane.outline(panel, target.astype(float), TARGET)
         keys["target region"] = Line2D([], [], color=TARGET["color"])
     if network is not None:
-        places = plane.place(Observations.read(vectors.model, [network]).columns)
+        places = plane.place(
+            Observations.read(vectors.model, [network], date=vectors.flow.date).columns
+        )
         keys["observations"] = panel.scatter(
             *np.unique(places, axis=1), 12, "k", zorder=3, **degrees(panel)
         )

@@ -44,9 +44,9 @@ def observe(ds: xr.Dataset, perturbation: Labelled, network: xr.Dataset) -> xr.D
         Values along `obs`, each in the units of its variable, and along any extra dimensions.
         Those that the model cannot see are zero, and counted in `attrs["observations_left_out"]`.
     """
-    model = read_flow(ds).model
-    observations = Observations.read(model, [network])
-    seen = read_perturbations(model, perturbation).mapped(observations.operator)
+    flow = read_flow(ds)
+    observations = Observations.read(flow.model, [network], date=flow.date)
+    seen = read_perturbations(flow.model, perturbation).mapped(observations.operator)
     return xr.DataArray(
         seen.block.reshape(*seen.rows.shape, seen.block.shape[1]),
         seen.rows.coords,
@@ -90,7 +90,7 @@ def assimilate(
     flow = read_flow(covariance)
     model = flow.model
     prior = read_covariance(covariance, model)
-    observations = Observations.read(model, [network])
+    observations = Observations.read(model, [network], date=flow.date)
     given = None if departures is None else _read_departures(departures, len(observations))
     posterior = updated(prior, observations, rank)
 

@@ -60,7 +60,7 @@ def hrr(
     """
     used = method_name(method)
     vectors, covariance = read_hessian_vectors(svs)
-    extra = NetworkSet.read(vectors.model, networks)
+    extra = NetworkSet.read(vectors.model, networks, date=vectors.flow.date)
     if deny:
         require_routine(covariance, extra)
     else:
@@ -93,7 +93,8 @@ def hrr_vectors(svs: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
     """
     vectors, covariance = read_hessian_vectors(svs)
     both = vectors.unfolded()
-    observations = Observations.read(both.model, [network]).before(both.verification_time)
+    observations = Observations.read(both.model, [network], date=both.flow.date)
+    observations = observations.before(both.verification_time)
     observations = observations.take(~observations.late)
     seen = observations.whitened(both.initial)
     squares, mix = scipy.linalg.eigh(np.diag(both.values**2), np.eye(len(both)) + seen @ seen.T)
@@ -139,10 +140,11 @@ def kalman_sensitivity(
     xarray.Dataset
         As from `hrr`, in the squared units of the aspect and without `rank`.
     """
-    model = read_flow(covariance).model
+    flow = read_flow(covariance)
+    model = flow.model
     known = read_covariance(covariance, model)
     aspects = read_values(model, gradient, "the gradient").mapped(known.root.T @ to_grid(model).T)
-    extra = NetworkSet.read(model, networks)
+    extra = NetworkSet.read(model, networks, date=flow.date)
     before = squared_lengths(aspects.block)
     reduction = before - _exact_left(known, aspects.block, extra, 1)
     routine = aspects.rows.copy(data=before.reshape(aspects.rows.shape))

@@ -55,7 +55,9 @@ def simulate(
     if len(vectors.criteria) > 1:
         raise InputError("a simulation needs vectors of one criterion, not of a weighted sum")
     model, criterion = vectors.model, vectors.criteria[0]
-    observations = Observations.read(model, [network]).before(criterion.time)
+    observations = Observations.read(model, [network], date=vectors.flow.date).before(
+        criterion.time
+    )
     observed = observations.whitened @ covariance.root
     shrinking, measure = (
         posterior_root(observed, is_large=covariance.is_large),

@@ -20,7 +20,8 @@ from xsv.labelled.network_columns import (
     numbers,
     write_network,
 )
-from xsv.labelled.times import Time, seconds, time_variable
+from xsv.labelled.regions import round_width
+from xsv.labelled.times import Time, is_date, read_date, seconds, time_variable
 from xsv.linalg.operators import Array
 from xsv.models.quantities import GRAVITY, SCALE_HEIGHT
 
@@ -54,7 +55,7 @@ def network(
     error
         The standard deviation of the error, in the units of the variable.
     time
-        How long after the analysis the observation is made. The default is zero.
+        How long after the analysis the observation is made, or its date. The default is zero.
     **columns
         The position: `x` and `z` in km, or `lat`, `lon` and `level` in hPa. With
         `correlation_length` (km) or `correlation_depth` (in the units of the vertical axis), the
@@ -204,7 +205,7 @@ def even_sites(
             raise InputError("x must ascend; to cross the channel's seam, join two grids")
         return {"x": centres(start, stop - start, 1.0)}
     (south, north), (west, east) = sorted(_ends(lat, "lat")), _ends(lon, "lon")
-    width = east - west if east >= west else (east - west) % 360
+    width = round_width(west, east, 360)
     degree = np.radians(RADIUS)
     lats = centres(south, north - south, degree)
     lons = [centres(west, width, degree * np.cos(np.radians(each))) for each in lats]
@@ -312,10 +313,13 @@ def _ends(span: Span, name: str) -> tuple[float, float]:
 
 
 def _times(time: Any) -> Any:
-    """Words and timedeltas as timedelta64. Numbers are left for the model to judge."""
-    if time is None or np.asarray(time).dtype.kind in "mfiu":
+    """Words as timedelta64 or as dates. Numbers are left for the model to judge."""
+    if time is None or np.asarray(time).dtype.kind in "Mmfiu":
         return time
     values = np.asarray(time, object)
+    if values.size and all(map(is_date, values.flat)):
+        dates = np.reshape([read_date(each, "time") for each in values.flat], values.shape)
+        return time.copy(data=dates) if isinstance(time, xr.DataArray) else dates
     lengths = [seconds(each, f"the time of row {row}") for row, each in enumerate(values.flat)]
     spans = time_variable(("obs",), lengths, "").values.reshape(values.shape)
     return time.copy(data=spans) if isinstance(time, xr.DataArray) else spans

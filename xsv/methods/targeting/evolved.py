@@ -94,7 +94,9 @@ def evolved_targeting(
         raise InputError("covariance must come from background_error or assimilate")
     model, start = vectors.model, vectors.initial_norm
     norm = start.name if isinstance(start, NamedNorm) else vectors.criteria[0].norm
-    extra = NetworkSet.read(model, networks).before(vectors.verification_time)
+    extra = NetworkSet.read(model, networks, date=vectors.flow.date).before(
+        vectors.verification_time
+    )
     length = Clock(model).read(lead, "lead")
     if n is None:
         n = "all" if model.traits.explicit or not length else len(vectors)
