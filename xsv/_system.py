@@ -1,5 +1,6 @@
 """What xsv needs from the machine: memory, files and a terminal."""
 
+import glob
 import os
 import sys
 import tempfile
@@ -27,6 +28,18 @@ def existing_file(path: PathLike) -> Path:
     if not file.is_file():
         raise InputError(f"there is no file {path}")
     return file
+
+
+def matching(path: PathLike) -> list[Path]:
+    """A path that exists, or else all that match it as a pattern such as `era_*.nc`."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, not a {type(path).__name__}")
+    given = Path(path).expanduser()
+    if given.exists():
+        return [given]
+    if not (found := sorted(glob.glob(str(given), recursive=True))):  # noqa: PTH207
+        raise InputError(f"there is no file {'that matches ' * glob.has_magic(str(given))}{path}")
+    return [Path(each) for each in found]
 
 
 def require_memory(numbers: float, *, task: str, remedy: str) -> None:

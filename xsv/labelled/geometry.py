@@ -69,3 +69,12 @@ def nearest(grid: Array, points: Array, period: float | None) -> Array:
         points = (points - ascending[0]) % period + ascending[0]
         ascending, order = np.append(ascending, ascending[0] + period), np.append(order, order[0])
     return order[np.searchsorted((ascending[1:] + ascending[:-1]) / 2, points)]
+
+
+def cell_edges(axis: Axis) -> Array:
+    """The edges of the cells along an axis, in rising order."""
+    values = np.sort(axis.values).astype(float)
+    ends = [values[-1] - axis.period, values[0] + axis.period] if axis.period else values[[0, -1]]
+    padded = np.r_[ends[0], values, ends[1]]
+    edges = (padded[1:] + padded[:-1]) / 2
+    return np.r_[-90, edges[1:-1], 90] if axis.has_poles else edges

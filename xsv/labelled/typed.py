@@ -87,6 +87,21 @@ def angle(text: str, axis: str, hemisphere: str = "") -> float:
     return -size if sign == "-" or (own or hemisphere) == letters[1] else size
 
 
+def coordinate(text: str, axis: str) -> float:
+    """A place along any axis: a number, an angle, a level, or a distance with its units."""
+    try:
+        return float(text)
+    except ValueError:
+        if axis in HEMISPHERES:
+            return angle(text, axis)
+        if axis not in ("level", "x", "z"):
+            raise
+    if axis == "level":
+        return pressure(text, axis)
+    number, stated = _split(text, axis)
+    return number * unit_factor(stated, "km", axis)
+
+
 def in_minutes(value: float, axis: str) -> str:
     """An angle as navigators write it, such as 008°54.0'W."""
     signed = value if axis == "lat" else (value + 180) % 360 - 180

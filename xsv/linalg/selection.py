@@ -67,6 +67,14 @@ class Selection:
         spread += sum(side_by_side(summed, np.arange(samples or observed.inputs)))
         return cls(observed @ observed.T, rows, spread, signal, signal)
 
+    @classmethod
+    def of_factor(cls, factor: Array, signal: Array) -> Selection:
+        """Nothing chosen yet, given Y and the signal as arrays (group, member, ...)."""
+        rows = np.arange(factor[..., 0].size).reshape(len(factor), -1)
+        observed = matrix(factor.reshape(rows.size, -1))
+        spread = np.eye(len(rows[0])) + factor @ factor.mT
+        return cls(observed @ observed.T, rows, spread, signal, signal)
+
     def gains(self) -> Array:
         """The variance that each group would remove if it came next."""
         # tr(SᵀD⁻¹S), arranged so that the solve is as small as it can be.
@@ -125,9 +133,7 @@ class Selection:
 
     def removed(self) -> Array:
         """The variance removed by the first one, two and so on of the chosen groups."""
-        signal = np.vstack(list(self.prior_signal[list(self.chosen)]))
-        whitened = np.linalg.solve(np.linalg.cholesky(self._joint()), signal)
-        return np.cumsum(np.sum(whitened.reshape(len(self.chosen), -1) ** 2, axis=1))
+        return removed_in_turn(self._joint(), self.prior_signal[list(self.chosen)])
 
     def _joint(self) -> Array:
         """I + YYᵀ over the chosen groups."""
@@ -144,6 +150,12 @@ class Selection:
         pieces = zip(self.columns, np.split(weights, len(self.columns)), strict=True)
         total = sum(column.reshape(-1, size) @ piece for column, piece in pieces)
         return np.reshape(total, self.spread.shape)
+
+
+def removed_in_turn(joint: Array, signal: Array) -> Array:
+    """What the first one, two and so on of some groups remove, from I + YYᵀ and their signal."""
+    whitened = np.linalg.solve(np.linalg.cholesky(joint), signal.reshape(len(joint), -1))
+    return np.cumsum(np.sum(whitened.reshape(len(signal), -1) ** 2, axis=1))
 
 
 def _units(members: Array, size: int) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xsv.labelled.geometry import cell_edges
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Axis
 
@@ -30,7 +31,7 @@ def outline(weights: xr.Variable, across: Axis, up: Axis) -> Array:
 
     inside = (weights >= weights.max() / 2).set_dims({a.name: len(a.values) for a in (across, up)})
     cells = inside.values[np.ix_(np.argsort(across.values), np.argsort(up.values))]
-    x, y = _cell_edges(across), _cell_edges(up)
+    x, y = cell_edges(across), cell_edges(up)
     beside = np.pad(cells, ((1, 1), (0, 0)), "wrap" if across.period else "edge")
     sides = np.argwhere(beside[1:] != beside[:-1])
     segments = [[(x[i], y[j]), (x[i], y[j + 1])] for i, j in sides if i < len(cells)]
@@ -49,11 +50,3 @@ def repeated(lines: Array, period: float | None) -> Array:
     """Lines with a copy a period to either side, so that they show wherever an axis is cut."""
     turns = (-period, 0, period) if period else (0,)
     return np.hstack([lines + np.array([[turn], [0]]) for turn in turns])
-
-
-def _cell_edges(axis: Axis) -> Array:
-    values = np.sort(axis.values).astype(float)
-    ends = [values[-1] - axis.period, values[0] + axis.period] if axis.period else values[[0, -1]]
-    padded = np.r_[ends[0], values, ends[1]]
-    edges = (padded[1:] + padded[:-1]) / 2
-    return np.r_[-90, edges[1:-1], 90] if axis.has_poles else edges

@@ -71,7 +71,8 @@ def design(
     whole_number(exchanges, "exchanges", 0)
     least = 0.0 if spacing is None else positive(spacing, "spacing")
     network = every_column(model, None) if candidates is None else candidates
-    observations = Observations.read(model, [network]).before(vectors.verification_time)
+    observations = Observations.read(model, [network], date=vectors.flow.date)
+    observations = observations.before(vectors.verification_time)
     network = network if "obs" in network.dims else network.expand_dims("obs")
     kept = np.flatnonzero(
         contains(model, area, observations.observer.on_grid(observations.columns))
@@ -96,7 +97,7 @@ def design(
     )
     start = site_statistics(observations, rows, *estimate_space(vectors, method))
     with progress("design", "steps") as tick:
-        best = _search(start, count, allowed, exchanges, tick)
+        best = best_sites(start, count, allowed, exchanges, tick)
     if best is None:
         raise InputError(f"found no {n} sites that are {least:g} km apart; lower n or spacing")
     chosen, reduction = rows[best[0]], best[1]
@@ -121,7 +122,7 @@ def design(
 Allowed = Callable[[tuple[int, ...]], Array]
 
 
-def _search(
+def best_sites(
     start: Selection, count: int, allowed: Allowed, rounds: int, tick: Callable[[int], object]
 ) -> tuple[Array, Array] | None:
     """The best sites found, in order, and the variance removed up to each.

@@ -11,7 +11,7 @@ from xsv.labelled import geometry
 from xsv.labelled.arguments import positive, whole_number
 from xsv.labelled.grid import finite_values, model_axes
 from xsv.labelled.models import read_model
-from xsv.labelled.network_columns import read_columns, write_network
+from xsv.labelled.network_columns import Columns, read_columns, write_network
 from xsv.labelled.observations import Observations, masked
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.soundings import even_sites, soundings
@@ -124,8 +124,8 @@ def _spread(
     return {dim: values[chosen] for dim, values in fine.items()}
 
 
-def every_column(model: FullModel, sounding: xr.Dataset | None) -> xr.Dataset:
-    """One sounding repeated at each horizontal grid point, less what would be masked."""
+def profile_of(model: FullModel, sounding: xr.Dataset | None) -> Columns:
+    """The columns of a network with one site; by default a radiosonde on the model's levels."""
     axes, upright = geometry.horizontal(model), model.observer().vertical
     if sounding is None:
         if upright is None or not model.traits.is_dimensional:
@@ -134,10 +134,26 @@ def every_column(model: FullModel, sounding: xr.Dataset | None) -> xr.Dataset:
     profile = read_columns(sounding, "the sounding")
     if any(len(set(profile.get(axis.name, ()))) > 1 for axis in axes):
         raise InputError("the sounding must be a network with a single site")
+    return profile
+
+
+def at_sites(profile: Columns, sites: Columns) -> Columns:
+    """A profile at each of some sites, whose columns replace its own."""
+    count, size = len(next(iter(sites.values()))), len(profile["error"])
+    columns = {name: np.tile(values, count) for name, values in profile.items()}
+    return columns | {name: np.repeat(values, size) for name, values in sites.items()}
+
+
+def grid_sites(model: FullModel) -> Columns:
+    """The position of each horizontal grid point."""
+    axes = geometry.horizontal(model)
     places = np.meshgrid(*(axis.values for axis in axes), indexing="ij")
-    count = len(profile["error"])
-    columns = {name: np.tile(values, places[0].size) for name, values in profile.items()}
-    columns |= {axis.name: np.repeat(each, count) for axis, each in zip(axes, places, strict=True)}
+    return {axis.name: each.ravel() for axis, each in zip(axes, places, strict=True)}
+
+
+def every_column(model: FullModel, sounding: xr.Dataset | None) -> xr.Dataset:
+    """One sounding repeated at each horizontal grid point, less what would be masked."""
+    columns = at_sites(profile_of(model, sounding), grid_sites(model))
     kept = ~masked(model, columns)
     return write_network({name: values[kept] for name, values in columns.items()})
 
