@@ -1,0 +1,1 @@
+"""A mission that one aircraft can fly."""
