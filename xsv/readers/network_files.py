@@ -3,15 +3,18 @@
 import csv
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xsv._system import PathLike, existing_file, whole_file
+from xsv._system import PathLike, existing_file, matching, whole_file
 from xsv.errors import InputError
 from xsv.labelled.arguments import one_of
+from xsv.labelled.flights import is_plan
 from xsv.labelled.network_columns import (
     POSITION_NAMES,
     POSITIONS,
@@ -27,7 +30,9 @@ from xsv.labelled.units import unit_factor
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.soundings import soundings
 from xsv.models.quantities import FIELD_ATTRS, PRIMITIVE_ATTRS
+from xsv.readers.dropsondes import is_dropsonde, read_dropsondes
 from xsv.readers.files import NETCDF_MARKS, open_netcdf
+from xsv.readers.flight_files import drop_sheet
 from xsv.readers.stations import is_station_list, read_stations
 from xsv.readers.text import Table, find_table, parse_number, read_text
 
@@ -50,23 +55,26 @@ _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 
 
 def read_network(
-    path: PathLike,
+    path: PathLike | Sequence[PathLike],
     *,
     encoding: str | None = None,
     decimal: str | None = None,
     year: int | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """Read a network from a CSV or NetCDF file.
+    """Read a network from a CSV or NetCDF file, or from dropsonde files.
 
     A CSV file has a header with the position, `variable` and `error`, and perhaps `time`. Common
     other names are understood, and so are units in brackets. Other columns are kept as text. A
     file with only sites, such as the IGRA station list, is read as soundings.
 
+    Dropsondes, as ASPEN writes them in NetCDF, are thinned to `levels`. Each observation has the
+    date and the position at which the sonde passed its level. A failed sonde draws a warning.
+
     Parameters
     ----------
     path
-        The file.
+        The file; for dropsondes also a list, a pattern such as "D*QC.nc", or their folder.
     encoding
         The encoding of a text file that is neither UTF-8 nor marked as UTF-16.
     decimal
@@ -74,20 +82,32 @@ def read_network(
     year
         For the IGRA list: the year whose stations are wanted.
     **options
-        For a list of sites: `levels`, `variables`, `errors` and the rest that `soundings` takes.
+        For sites and dropsondes: `levels`, `variables`, `errors` and the rest, as for `soundings`.
 
     Returns
     -------
     xarray.Dataset
         A network.
     """
-    with existing_file(path).open("rb") as file:
+    files = _files(path)
+    with existing_file(path := files[0]).open("rb") as file:
         is_netcdf = file.read(4).startswith(NETCDF_MARKS)
     if is_netcdf:
+        if (encoding, decimal, year) != (None, None, None):
+            raise InputError(
+                f"encoding=, decimal= and year= apply only to text, and {path} is NetCDF"
+            )
         with open_netcdf(path) as ds:
-            columns = read_columns(ds, str(path))
-            check_columns(columns, lambda row: f"{path}, row {row}")
-            return _without_options(ds.load(), options)
+            if is_dropsonde(ds):
+                return read_dropsondes(files, **options)
+            if len(files) == 1:
+                check_columns(read_columns(ds, str(path)), lambda row: f"{path}, row {row}")
+                return _without_options(ds.load(), options)
+    if len(files) > 1:
+        raise InputError(
+            f"only dropsonde files are read together, and {path} is none; read each, and join "
+            "them with xr.concat(networks, 'obs')"
+        )
 
     text = read_text(path, encoding)
     if is_station_list(text):
@@ -115,10 +135,26 @@ def read_network(
     return network
 
 
+def _files(paths: Any) -> list[Path]:
+    """The different files that some paths, patterns or folders of NetCDF files name."""
+    named = [
+        each
+        for path in (paths if isinstance(paths, list | tuple) else [paths])
+        for each in matching(path)
+    ]
+    files = [
+        file for each in named for file in (sorted(each.glob("*.nc")) if each.is_dir() else [each])
+    ]
+    if not files:
+        raise InputError(f"there is no file in {paths}")
+    return list({file.resolve(): file for file in files}.values())
+
+
 def write_csv(network: xr.Dataset, path: PathLike) -> None:
     """Write a network as CSV, whole or not at all, so that `read_network` reads it back.
 
-    Text that a spreadsheet would run as a formula gets an apostrophe in front.
+    Text that a spreadsheet would run as a formula gets an apostrophe in front. A flight plan
+    gives a drop sheet instead, with one row for each drop; `save` keeps all of it.
 
     Parameters
     ----------
@@ -127,18 +163,32 @@ def write_csv(network: xr.Dataset, path: PathLike) -> None:
     path
         The file to write or replace.
     """
-    cells = {}
-    for name, values in read_columns(network).items():
-        units = _UNITS.get(name) if name != "time" or values.dtype.kind == "m" else None
-        values = values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values
-        is_number = values.dtype.kind in "iuf"
-        cells[f"{name} ({units})" if units else _as_text(name)] = [
-            "" if value != value else repr(value) if is_number else _as_text(str(value))
-            for value in values.tolist()
+    table = drop_sheet(network) if is_plan(network) else _table(network)
+    cells = {
+        _as_text(name): [
+            "" if value != value else _as_text(value) if isinstance(value, str) else repr(value)
+            for value in values
         ]
+        for name, values in table.items()
+    }
     # The byte-order mark makes spreadsheets read the names as UTF-8.
     with whole_file(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
         csv.writer(file).writerows([list(cells), *zip(*cells.values(), strict=True)])
+
+
+def _table(network: xr.Dataset) -> dict[str, list[Any]]:
+    """Numbers and texts under their headers."""
+    table = {}
+    for name, values in read_columns(network).items():
+        units = _UNITS.get(name) if name != "time" or values.dtype.kind == "m" else None
+        if values.dtype.kind == "m":
+            values = values / np.timedelta64(1, "s")
+        elif values.dtype.kind == "M":
+            values = np.datetime_as_string(values, "ms", "UTC")
+        elif values.dtype.kind not in "iuf":
+            values = np.array(["" if each != each else str(each) for each in values.tolist()], str)
+        table[f"{name} ({units})" if units else name] = values.tolist()
+    return table
 
 
 def _as_text(text: str) -> str:
