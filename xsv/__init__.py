@@ -38,6 +38,7 @@ from xsv.methods.ensembles.scores import clusters, linearity, verify
 from xsv.methods.targeting.design import design
 from xsv.methods.targeting.etkf import etkf
 from xsv.methods.targeting.evolved import evolved_targeting
+from xsv.methods.targeting.flight.plan import plan_flight
 from xsv.methods.targeting.impact import impact_map
 from xsv.methods.targeting.sensitivity import sensitivity_map, target_region
 from xsv.methods.targeting.sites import soundings_in
@@ -55,6 +56,7 @@ from xsv.methods.vectors.structure import (
 from xsv.methods.vectors.variance import explained_variance
 from xsv.models.base import BaseModel
 from xsv.models.protocol import Axis, Field, Model, Norm, Traits
+from xsv.readers.flight_files import write_geojson
 from xsv.readers.network_files import read_network, write_csv
 from xsv.readers.sample import sample_analysis
 from xsv.sweep.run import sweep
@@ -114,6 +116,7 @@ __all__ = [
     "orthonormalise",
     "overlap",
     "perturbations",
+    "plan_flight",
     "plot",
     "primitive",
     "profile",
@@ -145,4 +148,5 @@ __all__ = [
     "verify",
     "waves",
     "write_csv",
+    "write_geojson",
 ]

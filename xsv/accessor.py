@@ -18,7 +18,9 @@ from xsv.methods.diagnosis import covariances, errors, mechanisms
 from xsv.methods.dynamics import check, evolve, fields, modes
 from xsv.methods.ensembles import members, perturbations, scores
 from xsv.methods.targeting import design, etkf, evolved, impact, sensitivity
+from xsv.methods.targeting.flight.plan import plan_flight
 from xsv.methods.vectors import combine, compare, solve, structure, variance
+from xsv.readers.flight_files import write_geojson
 from xsv.readers.network_files import write_csv
 from xsv.sweep.run import sweep
 
@@ -101,6 +103,7 @@ class SingularVectorAccessor(_Forwarder):
     sensitivity_map = _method(sensitivity.sensitivity_map)
     target_region = _method(sensitivity.target_region)
     impact_map = _method(impact.impact_map)
+    plan_flight = _method(plan_flight)
     design = _method(design.design)
     evolved_targeting = _method(evolved.evolved_targeting)
     etkf = _method(etkf.etkf)
@@ -131,6 +134,7 @@ class SingularVectorAccessor(_Forwarder):
     sweep = _method(sweep)
     attach = _method(attach)
     save = _method(save)
+    write_geojson = _method(write_geojson)
     write_csv = _method(write_csv)
 
     @property

@@ -23,6 +23,8 @@ BENCHMARKS = [
     "observations.hessian",
     "observations.worth",
     "observations.assumptions",
+    "flights.sphere",
+    "flights.primitive",
     "sweeps.workers",
     "sweeps.networks",
     "sweeps.memory",

@@ -49,7 +49,7 @@ def centres(
     sizes = abs(States.along(vectors.initial, vectors.sv).dataset(vectors.model, [name])[name])
     peaks = sizes.isel(sizes.argmax(sizes.dims[1:]))
     places = np.array([peaks["lon"], peaks["lat"]])
-    overlays = Overlays({"centres": dict(zip(("lon", "lat"), places, strict=True))}, None)
+    overlays = Overlays({"centres": dict(zip(("lon", "lat"), places, strict=True))})
     drawing, (globe,) = map_axes([[chart]], 1, overlays, projection, read_extent(extent), ax)
     draw_chart(globe, chart, Shading())
     overlays.draw(globe, subject, with_key=False)

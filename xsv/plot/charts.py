@@ -105,7 +105,9 @@ class Chart:
     def title(self) -> str:
         """What is shown and where, and on a second line when."""
         what = " at ".join(filter(None, [self.quantity, self.where if self.quantity else ""]))
-        first = ": ".join(filter(None, [plain(self.subject.heading), what]))
+        first = ": ".join(
+            filter(None, [plain(self.subject.heading), "" if self.subject.has_own_title else what])
+        )
         return "\n".join(filter(None, [first, ", ".join(self.subject.notes)]))
 
     def draw(
@@ -159,7 +161,7 @@ def on_lat_and_lon(data: Any) -> Any:
         dim: short
         for dim in getattr(data, "dims", ())
         for short, (long, unit) in _HORIZONTAL.items()
-        if short not in data.dims
+        if short not in {*data.dims, *getattr(data, "variables", data.coords)}
         and {short, long, unit}
         & {str(dim).lower(), *(data[dim].attrs.get(key) for key in ("standard_name", "units"))}
     }

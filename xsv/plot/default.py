@@ -4,6 +4,8 @@ from typing import Any
 
 import xarray as xr
 
+from xsv.labelled.flights import is_plan
+from xsv.plot import maps
 from xsv.plot.curves import spread
 from xsv.plot.observations import reduction, sweep
 from xsv.plot.style import Drawing
@@ -11,7 +13,9 @@ from xsv.plot.vectors import structures
 
 
 def default(ds: xr.Dataset, /, *args: Any, **kwargs: Any) -> Drawing:
-    """Draw the usual figure of a result: `structures`, `reduction`, `spread` or `sweep`."""
+    """Draw the usual figure of a result: `structures`, `reduction`, `spread`, `sweep` or `map`."""
+    if is_plan(ds):
+        return maps.map(ds, *args, **kwargs)
     if "optimisation_time" in ds.dims:
         return sweep(ds, *args, **kwargs)
     if "spread" in ds:

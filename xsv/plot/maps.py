@@ -13,6 +13,7 @@ from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.arguments import flag
 from xsv.labelled.cf import listed
+from xsv.labelled.flights import Flight, chart_of, is_plan
 from xsv.labelled.grid import locate
 from xsv.labelled.isobaric import read_levels
 from xsv.labelled.network_columns import is_network
@@ -20,11 +21,12 @@ from xsv.labelled.network_sets import Networks
 from xsv.labelled.states import Labelled
 from xsv.plot.charts import Chart, on_lat_and_lon
 from xsv.plot.globe import Globe
-from xsv.plot.overlays import Overlays
+from xsv.plot.labels import valid_words
+from xsv.plot.overlays import Overlays, mask_outline
 from xsv.plot.projections import Extent, Focus, limits, projection_for, read_extent
 from xsv.plot.shading import Shading, scale_of
 from xsv.plot.style import Drawing, Title, titled
-from xsv.plot.subjects import Request, Subject, backdrop, carries_flow, subjects
+from xsv.plot.subjects import Request, Subject, subjects
 
 _PLANE = ("lat", "lon")
 _UPRIGHT = ("level", "sigma")
@@ -56,7 +58,8 @@ def map(  # noqa: A001
     ----------
     data
         A DataArray on latitude and longitude; singular vectors, which are drawn initial and
-        evolved; a flow; perturbations; an ensemble, whose spread is drawn; a network; or any
+        evolved; a flow; perturbations; an ensemble, whose spread is drawn; a network or a flight
+        plan; or any
         Dataset with a `field` on latitude and longitude.
     projection
         "polar", "conic", "global", the name of one of cartopy's projections, or such an object.
@@ -78,7 +81,8 @@ def map(  # noqa: A001
     wind
         Whether to draw arrows: of the perturbation if one is shaded, and else of the flow.
     network
-        Observations to mark, or a mapping from names to networks. A design is numbered.
+        Observations to mark, or a mapping from names to networks. A design is numbered, and a
+        flight plan has its track.
     target
         A mask from `target_region`, to outline in blue. A verification region is green.
     cmap, levels
@@ -97,7 +101,9 @@ def map(  # noqa: A001
     data, field = on_lat_and_lon(data), on_lat_and_lon(field)
     if is_network(data):
         assert isinstance(data, xr.Dataset)
-        shown, overlays = _network_alone(data, network, target, field, when, perturbation)
+        shown, overlays = _network_alone(
+            data, network, target, field, when, perturbation, *selection
+        )
         rows = [[shown]]
     else:
         request = Request((*_PLANE, *_UPRIGHT), field, when, perturbation, selection)
@@ -126,8 +132,15 @@ def _network_alone(
             "network may be a mapping of several"
         )
     overlays = Overlays.read(sites, target)
-    subject = backdrop(sites) if carries_flow(sites) else Subject("", ())
-    return replace(subject, heading=overlays.summary), overlays
+    if not is_plan(sites):
+        return Subject(overlays.summary, ()), overlays
+    chart, date = chart_of(sites), Flight.read(sites).date
+    if "verification_weight" in chart:
+        overlays = replace(overlays, region=mask_outline(chart["verification_weight"]))
+    notes = valid_words({} if date is None else {"time": xr.Variable((), date)}, None, 0.0)
+    return Subject(
+        overlays.summary, notes, array=chart["sensitivity"], has_own_title=True
+    ), overlays
 
 
 def _each_level(selection: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -214,9 +227,10 @@ def draw_chart(globe: Globe, chart: Chart, shading: Shading, **options: Any) -> 
 
 
 def _focus(charts: Sequence[Chart], overlays: Overlays) -> Focus:
-    """Where the fields are strong, with the regions and the sites."""
+    """The regions and the sites and, unless there is a flight, where the fields are strong."""
     places = [overlays.places(charts[0].subject)]
-    for shaded in (chart.shaded for chart in charts if chart.shaded is not None):
+    fields = [] if overlays.flights else [chart.shaded for chart in charts]
+    for shaded in (each for each in fields if each is not None):
         values = shaded.transpose(*_PLANE).values.astype(float)
         if not np.isfinite(values).any():
             continue

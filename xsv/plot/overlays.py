@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
+from xsv.labelled.flights import Flight, is_plan
 from xsv.labelled.grid import model_axes
 from xsv.labelled.network_columns import read_columns
 from xsv.labelled.network_sets import Networks, named
@@ -22,15 +23,18 @@ from xsv.plot.style import MARKERS, legend
 from xsv.plot.subjects import Subject
 
 _COLOURS = ("k", "#0072b2", "#cc79a7", "#009e73", "#d55e00", "#56b4e9")
+_AVOIDED = {"color": "#5d3a9b", "linewidth": 2.2, "zorder": 2.6}
 _MOST_NUMBERED = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Overlays:
-    """The columns of some named networks, and the outline of a target."""
+    """The columns of some named networks, the outline of a target, and the tracks of flights."""
 
     networks: Mapping[Any, Mapping[str, Array]]
-    target: Array | None
+    target: Array | None = None
+    flights: Mapping[Any, Flight] = field(default_factory=dict)
+    region: Array | None = None
 
     @classmethod
     def read(cls, networks: Networks | None, target: xr.DataArray | None) -> Overlays:
@@ -40,20 +44,17 @@ class Overlays:
         columns = {name: read_columns(each) for name, each in zip(labels, given, strict=True)}
         if not all({"lat", "lon"} <= each.keys() for each in columns.values()):
             raise InputError("a map needs a network with lat and lon; use plot.network")
-        if target is None:
-            return cls(columns, None)
-        target = on_lat_and_lon(target)
-        if not isinstance(target, xr.DataArray) or set(target.dims) != {"lat", "lon"}:
-            raise InputError("target must be a mask over lat and lon, as from target_region")
-        lat, lon = (target[name].values for name in ("lat", "lon"))
-        axes = Axis("lon", lon, {}, 360 if np.ptp(lon) > 300 else None), Axis("lat", lat, {})
-        return cls(columns, outline(target.variable.astype(float), *axes))
+        plans = {name: each for name, each in zip(labels, given, strict=True) if is_plan(each)}
+        flights = {name: Flight.read(each) for name, each in plans.items()}
+        return cls(columns, None if target is None else mask_outline(target), flights)
 
     @property
     def summary(self) -> str:
         """A title for the first network."""
         columns = next(iter(self.networks.values()))
         words = f"{_sites(columns).shape[1]} sites"
+        for flight in self.flights.values():
+            words = f"{len(flight.stops) - 2} sondes on {flight.flown[-1]:,.0f} km"
         if "fraction" not in columns:
             return words
         return f"{words}, which remove {100 * columns['fraction'].max():.1f} % of the variance"
@@ -63,7 +64,10 @@ class Overlays:
         local = [
             each for each, _ in self._outlines(subject) if len(np.unique(each[0] % 360 // 10)) < 30
         ]
-        points = np.hstack([np.empty((2, 0)), *local, *map(_sites, self.networks.values())])
+        tracks = [each.line() for each in self.flights.values()]
+        points = np.hstack(
+            [np.empty((2, 0)), *local, *tracks, *map(_sites, self.networks.values())]
+        )
         return points[:, np.isfinite(points).all(axis=0)]
 
     def draw(self, globe: Globe, subject: Subject, *, with_key: bool) -> None:
@@ -72,20 +76,26 @@ class Overlays:
             style["label"]: globe.line(each, **style) for each, style in self._outlines(subject)
         }
         for index, (name, columns) in enumerate(self.networks.items()):
-            sites = _sites(columns)
+            sites, colour = _sites(columns), _COLOURS[index % len(_COLOURS)]
+            if flight := self.flights.get(name):
+                globe.line(flight.line(), color=colour, linewidth=1.3, zorder=2.8, label="track")
+                if flight.avoided.size:
+                    keys["kept out of"] = globe.line(flight.avoided, **_AVOIDED)
+                ends = globe.placed(flight.lon[[0, -1]], flight.lat[[0, -1]])
+                keys["airfield"] = globe.ax.plot(
+                    *ends, "*", color=colour, ms=13, mec="w", zorder=3.1
+                )[0]
             keys[name] = globe.ax.scatter(
                 *globe.placed(*sites),
                 np.clip(3000 / max(sites.shape[1], 1), 4, 26),
-                _COLOURS[index % len(_COLOURS)],
+                colour,
                 marker=MARKERS[index % len(MARKERS)],
                 edgecolors="w",
                 linewidths=0.4,
                 zorder=3,
             )
             if "site" in columns and "reduction" in columns and sites.shape[1] <= _MOST_NUMBERED:
-                numbers = dict.fromkeys(columns["site"].tolist())
-                for number, place in zip(numbers, globe.placed(*sites).T, strict=False):
-                    globe.ax.annotate(number, place, (3, 3), textcoords="offset points", size=7)
+                _number(globe.ax, dict.fromkeys(columns["site"].tolist()), globe.placed(*sites).T)
         if with_key and (len(keys) > 1 or self.target is not None):
             legend(globe.ax, list(keys.values()), keys)
 
@@ -94,8 +104,30 @@ class Overlays:
         for region in seen_through(subject.regions, ("lon", "lat")):
             if (line := outline(region, axes["lon"], axes["lat"])).size:
                 yield line, REGION
+        if self.region is not None:
+            yield self.region, REGION
         if self.target is not None:
             yield self.target, TARGET
+
+
+def _number(ax: Any, numbers: Iterable[Any], places: Array) -> None:
+    """Write beside each site, on the far side from the middle of them all."""
+    for number, place in zip(numbers, places, strict=True):
+        angle = np.arctan2(*(place - np.nanmean(places, axis=0))[::-1])
+        offset = 9 * np.cos(angle), 8 * np.sin(angle)
+        ax.annotate(
+            number, place, offset, textcoords="offset points", size=7, ha="center", va="center"
+        )
+
+
+def mask_outline(mask: xr.DataArray) -> Array:
+    """The edge of a mask on any grid of latitudes and longitudes."""
+    mask = on_lat_and_lon(mask)
+    if not isinstance(mask, xr.DataArray) or set(mask.dims) != {"lat", "lon"}:
+        raise InputError("target must be a mask over lat and lon, as from target_region")
+    lat, lon = (mask[name].values for name in ("lat", "lon"))
+    axes = Axis("lon", lon, {}, 360 if np.ptp(lon) > 300 else None), Axis("lat", lat, {})
+    return outline(mask.variable.astype(float), *axes)
 
 
 def _sites(columns: Mapping[str, Array]) -> Array:

@@ -45,6 +45,7 @@ class Subject:
     array: xr.DataArray | None = None
     regions: tuple[xr.Variable, ...] = ()
     measure: str = ""
+    has_own_title: bool = False
 
 
 @dataclass(frozen=True)
