@@ -1,5 +1,8 @@
 """The whole chain from a flow and a verification region to a designed network."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import xarray as xr
 
 from xsv.labelled import geometry
@@ -8,11 +11,12 @@ from xsv.labelled.flow import read_flow
 from xsv.labelled.norms import Criterion
 from xsv.labelled.observations import Observations
 from xsv.labelled.regions import Region
-from xsv.labelled.times import Time
+from xsv.labelled.times import Clock, Time
 from xsv.methods.assimilation.assimilate import assimilate
 from xsv.methods.assimilation.background import background_error
 from xsv.methods.assimilation.soundings import sounding_grid
 from xsv.methods.targeting.design import design
+from xsv.methods.targeting.flight.arguments import read_mission, sonde_profile
 from xsv.methods.targeting.sensitivity import sensitivity_map, target_region
 from xsv.methods.vectors.solve import solve
 
@@ -37,7 +41,7 @@ def plan_campaign(
     Criterion.read(model, time, region=region)
     whole_number(soundings, "the number of soundings")
     if candidates is not None:
-        Observations.read(model, [candidates])
+        Observations.read(model, [candidates], date=read_flow(flow).date)
 
     if routine is None:
         channel = next((a.bounds for a in geometry.horizontal(model) if a.name == "x"), None)
@@ -55,6 +59,20 @@ def plan_campaign(
     return svs.assign(chosen).assign(
         sensitivity=sensitivity_map(svs), target=target_region(svs)
     ), network
+
+
+def check_flight(flow: xr.Dataset, time: Time, n: int, flight: Mapping[str, Any]) -> None:
+    """Refuse, before the long work, a flight that `plan_flight` would."""
+    start, options = read_flow(flow), dict(flight)
+    sonde_profile(start.model, None, options.pop("ceiling"))
+    read_mission(
+        start,
+        Clock(start.model).read(time),
+        options.pop("base"),
+        options.pop("range"),
+        n,
+        **options,
+    )
 
 
 def _plain(column: xr.Variable) -> dict[str, str]:

@@ -95,6 +95,20 @@ def test_reproduce_fails_on_a_mismatch(run, monkeypatch):
     assert "MISMATCH" in result.output
 
 
+def test_target_plans_a_flight_a_day_ahead(run):
+    line = "target sample --truncation 8 --box lat=35:60 --box lon=20W:20E -t 24h -s 3 -n 4"
+    assert "both --base and --range" in run(line + " --speed 200").output
+    assert "too short" in run(line + " --base 52.7,-8.9 --range 99 --land 0,0").output
+    result = run(line + " --lead 24h --base 52.7N,8.9W --range 3000nmi --speed 450kt")
+    assert result.exit_code == 0, result.output
+    svs, flight = xr.load_dataset("target.nc"), xr.load_dataset("target_flight.nc")
+    assert_close(svs.sv.hrr(flight, "exact")["fraction"][-1], flight["fraction"][-1], 1e-8)
+    assert "\n1,1959-01-03T0" in Path("target_flight.csv").read_text(encoding="utf-8")
+    assert Path("target_flight.geojson").is_file()
+    assert is_png("target_flight.png")
+    assert_cf("target_flight.nc")
+
+
 def test_target(run):
     Path("sites.csv").write_text("name;lat;lon\n=A;45N;30W\nB$;50,5N;45W\nfar;60S;100E\n")
     line = "target sample --truncation 8 --box lat=35:60 --box lon=-20:20 -t 24h -s 2 -n 4 -o plan"

@@ -13,6 +13,7 @@ from xsv._system import whole_file
 from xsv.flows.eady import eady
 from xsv.flows.primitive import primitive
 from xsv.flows.sphere import sphere
+from xsv.labelled.typed import angle, coordinate
 from xsv.plot import Drawing
 from xsv.readers.sample import sample_analysis
 
@@ -34,16 +35,25 @@ def pair(text: str) -> tuple[str, str]:
     return key.strip(), value.strip()
 
 
+def position(text: str) -> tuple[float, float]:
+    """LAT,LON."""
+    try:
+        lat, lon = text.split(",")
+        return angle(lat, "lat"), angle(lon, "lon")
+    except ValueError:
+        raise ValueError(f"write {text!r} like 52.7,-8.9 or 52.7N,8.9W") from None
+
+
 def selector(text: str) -> tuple[str, slice | list[float]]:
     """One dimension of a region: NAME=START:STOP, or NAME=VALUE,VALUE."""
-    name, _, labels = text.partition("=")
+    name, _, labels = (each.strip() for each in text.partition("="))
     try:
         if ":" not in labels:
-            return name.strip(), numbers(labels)
-        start, stop = (float(end) if end.strip() else None for end in labels.split(":"))
+            return name, [coordinate(each, name) for each in labels.split(",")]
+        start, stop = (coordinate(end, name) if end.strip() else None for end in labels.split(":"))
     except ValueError:
-        raise ValueError(f"write {text!r} like lat=35:60 or level=500,800") from None
-    return name.strip(), slice(start, stop)
+        raise ValueError(f"write {text!r} like lat=35:60, lon=20W:20E or level=500,800") from None
+    return name, slice(start, stop)
 
 
 def region_option(

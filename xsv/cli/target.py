@@ -6,12 +6,19 @@ from typing import Any
 
 import click
 import numpy as np
+import xarray as xr
 
 from xsv import plot
-from xsv.campaign import plan_campaign
+from xsv.campaign import check_flight, plan_campaign
 from xsv.cli import options
 from xsv.labelled.cf import save
+from xsv.methods.dynamics.evolve import forecast
+from xsv.methods.targeting.flight.plan import plan_flight
+from xsv.plot.labels import valid_words
+from xsv.readers.flight_files import write_geojson
 from xsv.readers.network_files import read_network, write_csv
+
+_FLIGHT_FILES = ("csv", "geojson", "png", "nc")
 
 
 @click.command()
@@ -31,9 +38,14 @@ from xsv.readers.network_files import read_network, write_csv
 )
 @options.region_option("--area", meaning="Where soundings may be made.")
 @click.option("--spacing", type=float, help="The least distance between soundings, in km.")
-@click.option(
-    "-o", "--output", type=options.FILE, default="target", help="The name of the three files."
-)
+@click.option("--lead", help="Forecast the flow this long first; --time counts from then.")
+@click.option("--base", type=options.position, metavar="LAT,LON", help="Plan a flight from here.")
+@click.option("--range", "reach", help="The flight's longest track: km, or such as '3000 nmi'.")
+@click.option("--speed", help="The ground speed, for each sonde's own time: m/s, or '450 kt'.")
+@click.option("--land", type=options.position, metavar="LAT,LON", help="Another airfield.")
+@click.option("--ceiling", help="The aircraft's level: hPa, or such as FL410.")
+@options.region_option("--avoid", meaning="Where the aircraft may not fly.")
+@click.option("-o", "--output", type=options.FILE, default="target", help="The name of the files.")
 @click.option("--overwrite", is_flag=True, help="Replace existing files.")
 def target(
     sources: tuple[str, ...],
@@ -46,20 +58,35 @@ def target(
     area: dict[str, Any],
     spacing: float | None,
     year: int | None,
+    lead: str | None,
+    reach: str | None,
     output: Path,
     overwrite: bool,
     **rest: Any,
 ) -> None:
     """Choose where soundings most improve a forecast, and write a map, a CSV and a NetCDF file.
 
-    SOURCE is 'sample' for the bundled ERA5 analysis, 'eady', or global analysis files.
+    SOURCE is 'sample' for the bundled ERA5 analysis, 'eady', or global analysis files. With --base
+    and --range, a flight is planned too: its drop sheet, GeoJSON, map and NetCDF file have
+    '_flight' in their names.
     """
     stem = output.stem if output.suffix in (".nc", ".csv", ".png") else output.name
     netcdf, table, figure = (output.with_name(f"{stem}.{end}") for end in ("nc", "csv", "png"))
     inputs = [*sources, *(str(path) for path in (routine, candidates, rest["orography"]) if path)]
-    options.require_free([netcdf, table, figure], inputs, overwrite)
+    flight: dict[str, Any] = {
+        name: rest.pop(name) or None for name in ("base", "speed", "land", "ceiling", "avoid")
+    }
+    if (reach or any(flight.values())) and not (reach and flight["base"]):
+        raise click.UsageError("a flight needs both --base and --range")
+    flown = [output.with_name(f"{stem}_flight.{end}") for end in _FLIGHT_FILES if reach]
+    options.require_free([netcdf, table, figure, *flown], inputs, overwrite)
+    flow = options.flow_from(sources, rest)
+    flow = forecast(flow, lead) if lead else flow
+    flight |= {"range": reach, "area": area or None, "spacing": spacing}
+    if reach:
+        check_flight(flow, time, soundings, flight)
     plan, network = plan_campaign(
-        options.flow_from(sources, rest),
+        flow,
         time,
         region,
         soundings,
@@ -80,3 +107,25 @@ def target(
         position = "".join(f"{float(network[name][row]):9.1f}" for name in place)
         click.echo(f"{site:4}{position}   {100 * float(network['fraction'][row]):5.1f} %")
     click.echo(f"wrote {figure}, {table} and {netcdf}")
+    if reach:
+        _report_flight(plan, plan_flight(plan, n=soundings, **flight), *flown)
+
+
+def _report_flight(
+    svs: xr.Dataset, flight: xr.Dataset, sheet: Path, geojson: Path, figure: Path, netcdf: Path
+) -> None:
+    save(flight, netcdf)
+    write_csv(flight, sheet)
+    write_geojson(flight, geojson)
+    words = (
+        f"A flight of {float(flight['track_distance'][-1]):,.0f} km removes "
+        f"{100 * float(flight['fraction'][-1]):.1f} % of the variance"
+    )
+    title = "\n".join([words, *valid_words(svs.coords.variables, None, 0.0)])
+    options.write_figure(
+        lambda: plot.map(svs, field="sensitivity", network=flight, title=title), figure
+    )
+    click.echo(f"\n{words}; sondes anywhere, {100 * float(flight['unconstrained_fraction']):.1f} %")
+    for reach, fraction in flight["range_fraction"].to_series().items():
+        click.echo(f"  with {reach:7,.0f} km: {100 * fraction:4.1f} %")
+    click.echo(f"wrote {figure}, {sheet}, {geojson} and {netcdf}")
