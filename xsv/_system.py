@@ -42,6 +42,11 @@ def matching(path: PathLike) -> list[Path]:
     return [Path(each) for each in found]
 
 
+def is_zarr(path: Path) -> bool:
+    """Whether a path is the folder of a zarr store."""
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup"))
+
+
 def require_memory(numbers: float, *, task: str, remedy: str) -> None:
     """Refuse a task that holds more double-precision numbers than the machine can."""
     needed = 8 * numbers

@@ -20,7 +20,7 @@ from xsv.models.primitive.initial import initialised
 from xsv.models.primitive.model import Primitive
 from xsv.models.primitive.space import shared_space
 from xsv.models.primitive.stepping import STABILITY_LIMIT, safe_step
-from xsv.readers.analysis import Analysis
+from xsv.readers.analysis import Analysis, idle_labels
 from xsv.readers.atmosphere import read_atmosphere, read_ground
 
 
@@ -116,7 +116,7 @@ def primitive(
     if initialise:
         states = initialised(space, model.scheme.ground, safe_step(frequency), states)
     labels = given.u.isel(level=0, lat=0, lon=0, drop=True)
-    rows = row_numbers(labels.drop_vars(set(labels.coords) - {*labels.dims, "time", *selection}))
+    rows = row_numbers(labels.drop_vars(idle_labels(labels, selection)))
     return write_flows(model, States(states, rows), "Primitive-equation flow", **start.attrs)
 
 

@@ -19,7 +19,10 @@ def dated(forecast: _Labelled, origin: xr.Dataset | xr.DataArray, clock: Clock) 
     If both are dimensions, `time` cannot hold the table. It then stays the start, and is marked
     so, beside a `valid_time`.
     """
-    start = origin.coords.get(START, origin.coords.get("time"))
+    # What has no lead_time is where a forecast starts, even if another model forecast it.
+    start = origin.coords.get(
+        START if "lead_time" in origin.coords else VALID, origin.coords.get("time")
+    )
     unit = 1.0 if clock.model.traits.is_dimensional else clock.model.time_unit
     if start is None or unit is None or not _is_date(start):
         return forecast
@@ -35,6 +38,8 @@ def dated(forecast: _Labelled, origin: xr.Dataset | xr.DataArray, clock: Clock) 
     valid.attrs = {**start.attrs, "standard_name": "time", "long_name": "time"}
     begun.attrs = {**start.attrs, "standard_name": START, "long_name": "start of the forecast"}
     forecast = forecast.drop_vars([START, VALID], errors="ignore")
+    if "time" in forecast.dims and begun.dims != ("time",):
+        return forecast.assign_coords({START: begun, VALID: valid})
     if "time" in forecast.dims and valid.dims != ("time",):
         return forecast.assign_coords({"time": begun, VALID: valid})
     return forecast.assign_coords({"time": valid, START: begun})

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import xarray as xr
@@ -59,13 +59,17 @@ def unit_factor(stated: str, units: str, what: str) -> float:
         return 1.0 if degrees[1] else 5 / 9
     if _NAMES.get(text.lower(), text) == units or (units == "m s-1" and text in ("m/s", "m s**-1")):
         return 1.0
-    try:
-        factor = float((_quantity(text) / _quantity(units)).to("").magnitude)
-    except Exception:  # pint raises many kinds
-        factor = 0.0
-    if not 0 < factor < float("inf"):
+    if not 0 < (factor := _ratio(text, units)) < float("inf"):
         raise InputError(f"{what} has the units {stated!r}, which do not convert to {units}")
     return factor
+
+
+@lru_cache(maxsize=256)
+def _ratio(stated: str, units: str) -> float:
+    try:
+        return float((_quantity(stated) / _quantity(units)).to("").magnitude)
+    except Exception:  # pint raises many kinds
+        return 0.0
 
 
 def _quantity(text: str) -> Any:
@@ -110,3 +114,20 @@ def kelvins_at_zero(stated: str) -> float:
     if not (degrees := _DEGREES.fullmatch(text.lower())):
         return 0.0
     return {"k": 0.0, "c": 273.15, "f": 459.67 * 5 / 9}[(degrees[1] or "f")[0]]
+
+
+def without_pint(data: Any) -> Any:
+    """A Dataset or a DataArray that pint-xarray has quantified, with its units as attributes."""
+    arrays = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
+    has_units = any(hasattr(each.variable._data, "magnitude") for each in arrays) or any(
+        type(index).__name__ == "PintIndex" for index in data.xindexes.values()
+    )
+    if has_units and hasattr(data, "pint"):
+        return data.pint.dequantify(format="D")
+    if has_units and isinstance(data, xr.Dataset):
+        return data.assign({name: without_pint(each) for name, each in data.items()})
+    return (
+        data.copy(data=data.data.magnitude).assign_attrs(units=f"{data.data.units:D}")
+        if has_units
+        else data
+    )

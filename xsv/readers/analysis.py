@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._system import PathLike, require_memory
-from xsv.errors import InputError
+from xsv._system import PathLike
+from xsv.errors import InputError, warn
 from xsv.labelled.arguments import one_of
 from xsv.labelled.cf import listed
-from xsv.labelled.units import conversion
+from xsv.labelled.units import conversion, without_pint
+from xsv.readers.cases import Cases
 from xsv.readers.files import open_gridded, require_whole_sources
+from xsv.readers.forecasts import VALID
 from xsv.readers.globe import in_order, on_globe
-from xsv.readers.joining import joined, require_one_atmosphere
-from xsv.readers.labels import GRID, selected, with_labels
+from xsv.readers.grib import UNUSABLE
+from xsv.readers.joining import require_one_atmosphere
+from xsv.readers.labels import GRID
 from xsv.readers.levels import filled_downward, interpolation, on_pressure
 from xsv.readers.names import RULES, Overrides, candidates, only
 
@@ -58,8 +61,12 @@ def read_analysis(
     ds = xr.Dataset(
         {name: each.transpose(*first.dims) for name, each in fields.items()}, attrs=attrs
     )
-    # What is left without a dimension, but for the date, says nothing that the model needs.
-    return ds.drop_vars(set(ds.coords) - {*ds.dims, "time", *selection})
+    return ds.drop_vars(idle_labels(ds, selection))
+
+
+def idle_labels(fields: xr.Dataset | xr.DataArray, selection: Mapping[str, Any]) -> set[Any]:
+    """What has no dimension and was not selected says nothing that a model needs, but the date."""
+    return set(fields.coords) - {*fields.dims, "time", VALID, *selection}
 
 
 @contextmanager
@@ -80,13 +87,13 @@ def opened(
             if isinstance(each, xr.DataArray):
                 each = each.to_dataset(name=each.name or "")
             if isinstance(each, xr.Dataset):
-                require_whole_sources(each)
+                require_whole_sources(each := without_pint(each))
                 # One that was opened with mask_and_scale=False still holds packed integers.
                 sources.append(
                     xr.decode_cf(each.drop_encoding(), decode_times=False, decode_timedelta=False)
                 )
             else:
-                sources += map(files.enter_context, open_gridded(each, with_mass=with_mass))
+                sources += open_gridded(each, files, with_mass=with_mass, more=overrides.values())
         yield sources
 
 
@@ -98,7 +105,11 @@ def arrays_of(
     for ds in sources:
         # A wind at 10 m has the same standard name as the one on pressure levels.
         levels = {n: candidates(v.coords.variables, "level", overrides) for n, v in ds.items()}
-        aloft = {n: v.variable for n, v in ds.items() if levels[n]}
+        aloft = {
+            n: v.variable
+            for n, v in ds.items()
+            if not all(_is_near_ground(v[k]) for k in levels[n])
+        }
         deep = {n: v for n, v in aloft.items() if sum(size > 1 for size in v.shape) >= 3}
         flat = {
             n: v.variable
@@ -111,13 +122,45 @@ def arrays_of(
     return arrays
 
 
+def _is_near_ground(level: xr.DataArray) -> bool:
+    """Whether a coordinate that is called a level is a height such as 10 m, or one sigma."""
+    kind = " ".join(str(level.attrs.get(key, "")) for key in ("units", "standard_name")).split()
+    return level.size <= 3 and not {"m", "meters", "metres", "height", "sigma_level"}.isdisjoint(
+        kind
+    )
+
+
+def refuse_absent(quantity: str, sources: list[xr.Dataset], overrides: Overrides) -> None:
+    """Say why a quantity was not found on pressure levels, and what would help."""
+    for ds in sources:
+        if reason := ds.attrs.get(UNUSABLE, {}).get(quantity):
+            raise InputError(reason)
+    meaning, names = RULES[quantity].meaning, [name for ds in sources for name in ds]
+    for flat in arrays_of(quantity, sources, overrides):
+        on_globe(flat, overrides)
+        raise InputError(
+            f"the {meaning} {flat.name!r} has no pressure levels among {listed(flat.coords)}; give "
+            "a file that has"
+            + (", or name them with names={'level': ...}" if flat.ndim > 2 else "")
+        )
+    others = [str(name) for ds in sources for name, each in ds.items() if each.ndim > 2]
+    taken = {each.name for other in RULES for each in arrays_of(other, sources, overrides)}
+    if set(others) - taken and quantity not in overrides:
+        only([], quantity, listed(dict.fromkeys(names)))
+    wanted = f" called {overrides[quantity]!r}" if quantity in overrides else ""
+    raise InputError(
+        f"found no {meaning}{wanted} among {listed(dict.fromkeys(names))}; add a file that has it "
+        "on pressure levels"
+    )
+
+
 def _find(sources: list[xr.Dataset], overrides: Overrides) -> dict[str, list[xr.DataArray]]:
     """The arrays of the first form that is there, from whichever sources have them."""
-    found = {quantity: arrays_of(quantity, sources, overrides) for quantity in LIMITS}
+    found = {quantity: arrays_of(quantity, sources, overrides, "aloft") for quantity in LIMITS}
     forms = [form for form in _FORMS if overrides.keys() & set(form)] or _FORMS
     form = next((form for form in forms if all(found[q] for q in form)), forms[0])
     for quantity in (quantity for quantity in form if not found[quantity]):
-        only([], quantity, listed(name for ds in sources for name in ds))
+        refuse_absent(quantity, sources, overrides)
     return {quantity: found[quantity] for quantity in form}
 
 
@@ -132,34 +175,23 @@ def read_field(
 ) -> xr.DataArray:
     """One variable on some `levels`, or on all its own with the `holes` that were filled."""
     name = parts[0].name
-    parts = [with_labels(on_pressure(on_globe(part, overrides), overrides)) for part in parts]
-    if len(parts) > 1:
-        parts = [joined([in_units(part.chunk(), units) for part in parts], name)]
-    field = selected(parts[0], selection)
-    pressure = field["level"].values
-    wanted = np.sort(pressure).tolist() if levels is None else levels
-    weights = interpolation(pressure, wanted)
+    cases = _on_one_grid(parts, levels, overrides, selection)
+    pressure = cases.levels
+    weights = interpolation(pressure, pressure.tolist() if levels is None else levels)
     used = weights.any(axis=0)
     needed = pressure <= pressure[used].max() if fill else used
-    require_memory(
-        4 * field.size * needed.mean(), task=f"reading {name!r}", remedy="select fewer times"
-    )
-    try:
-        field = in_units(field.isel(level=np.flatnonzero(needed)).load(), units)
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"cannot read {name!r} ({error}): its file is damaged") from error
-    if "expver" in field.dims:
-        # ERA5 puts each time under one version, and leaves it missing under the other.
-        field = field.sortby("expver").isel(expver=0, drop=True).fillna(field.mean("expver"))
+    field = cases.assembled(pressure[needed], lambda part: in_units(part, units))
 
     holes = field.sel(level=pressure[used]).isnull()
     field = (filled_downward(field) if fill else field).sel(level=pressure[used])
     if (missing := field.isnull()).any():
         where = listed(field["level"].values[missing.any(set(field.dims) - {"level"})].tolist())
+        # A gap at the foot of a column has data above it, and none below.
+        is_foot = not fill and not (missing.shift(level=1, fill_value=False) & ~missing).any()
         remedy = (
-            "they are not below the ground"
-            if fill
-            else "if they lie below the ground, pass fill_below_ground=True"
+            "if they lie below the ground, pass fill_below_ground=True"
+            if is_foot and not missing.all(("lat", "lon")).any()
+            else "they are not below the ground, so the file is incomplete"
         )
         raise InputError(
             f"{name!r} has {int(missing.sum())} missing values at {where} hPa; {remedy}"
@@ -179,6 +211,43 @@ def read_field(
     return xr.DataArray(
         values, coords, field.dims, attrs={"between": between, "filled": int(holes.sum())}
     )
+
+
+def _on_one_grid(
+    parts: list[xr.DataArray],
+    levels: Sequence[float] | None,
+    overrides: Overrides,
+    selection: Mapping[str, Any],
+) -> Cases:
+    """The selected fields. If they are on several grids, those on the one that has most."""
+    cases = Cases.read(
+        [on_pressure(on_globe(part, overrides), overrides) for part in parts], selection
+    )
+    grids: dict[bytes, list[int]] = {}
+    for index, part in cases.used.items():
+        labels = np.concatenate([np.sort(part.field[name].values) for name in ("lat", "lon")])
+        grids.setdefault(labels.tobytes(), []).append(index)
+    if len(grids) == 1:
+        return cases
+    needed = (
+        cases.levels
+        if levels is None
+        else cases.levels[interpolation(cases.levels, levels).any(axis=0)]
+    )
+    main = max(
+        map(cases.of_parts, grids.values()), key=lambda each: np.isin(needed, each.levels).sum()
+    )
+    lost = np.setdiff1d(needed, main.levels)
+    counts = [
+        len(each.table.drop_duplicates(cases.dims)) if cases.dims else 1 for each in (main, cases)
+    ]
+    if counts[0] < counts[1] or (lost.size and levels is not None):
+        raise InputError(f"the sources of {parts[0].name!r} do not share one grid; regrid them")
+    if lost.size:
+        warn(
+            f"{parts[0].name!r} at {listed(lost.tolist())} hPa is on another grid, and is left out"
+        )
+    return main
 
 
 def in_units(field: xr.DataArray, units: str) -> xr.DataArray:

@@ -12,9 +12,9 @@ from xsv.errors import InputError
 from xsv.labelled.cf import listed
 from xsv.labelled.units import conversion, kelvins_at_zero
 from xsv.models.quantities import GAS_CONSTANT, GRAVITY, LAPSE
-from xsv.readers.analysis import LIMITS, Analysis, arrays_of, opened, read_field
+from xsv.readers.analysis import LIMITS, Analysis, arrays_of, opened, read_field, refuse_absent
 from xsv.readers.joining import require_one_atmosphere, require_same_cases
-from xsv.readers.names import Overrides, only
+from xsv.readers.names import Overrides
 from xsv.readers.surface import (
     constant_field,
     in_pascals,
@@ -67,7 +67,7 @@ def read_atmosphere(
         }
         for quantity in ("u", "v", "temperature", *overrides.keys() & found.keys()):
             if not found[quantity]:
-                only([], quantity, listed(name for ds in sources for name in ds))
+                refuse_absent(quantity, sources, overrides)
         u, v = (aloft(name, *LIMITS[name]) for name in "uv")
         require_one_atmosphere(u, v)
         temperature = _in_kelvins(aloft("temperature", "K", np.inf), found["temperature"])

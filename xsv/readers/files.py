@@ -1,35 +1,76 @@
-"""Opening NetCDF and GRIB files lazily, and noticing when they are cut short."""
+"""Opening files of any format lazily, and noticing when they are cut short."""
 
 import warnings
-from collections import Counter
+from collections.abc import Collection
+from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import scipy
 import xarray as xr
 
-from xsv._system import PathLike, existing_file
+from xsv._system import PathLike, existing_file, is_zarr, matching
 from xsv.errors import InputError
+from xsv.readers import archives
+from xsv.readers.archives import DAMAGED
+from xsv.readers.grib import open_grib
 
 NETCDF_MARKS = (b"CDF", b"\x89HDF")
-_GRIB_NAMES = ("u", "v", "strf", "vo")
-_AGAIN = "it is truncated or damaged; download or write it again"
 
 
-def open_gridded(path: PathLike, *, with_mass: bool = False) -> list[xr.Dataset]:
-    """The Datasets in a file. Times are left undecoded, and GRIB gives one for each variable.
+def open_gridded(
+    path: PathLike, files: ExitStack, *, with_mass: bool = False, more: Collection[str] = ()
+) -> list[xr.Dataset]:
+    """The Datasets in a file, a zarr store, an archive or a pattern of those.
 
-    Of GRIB only the winds are opened, unless `with_mass` asks for the other fields too.
+    They are open until `files` ends. Times are left undecoded. Of GRIB only the winds and the
+    `more` names are opened, unless `with_mass` asks for the other fields too.
     """
-    with existing_file(path).open("rb") as file:
-        start = file.read(1024)
-    if start.startswith(NETCDF_MARKS):
-        return [open_netcdf(path, decode_times=False)]
-    if b"GRIB" in start:
-        return _open_grib(existing_file(path), with_mass)
-    raise InputError(f"cannot read {path}: it is {'neither NetCDF nor GRIB' if start else 'empty'}")
+
+    def contents(file: Path, title: str) -> list[xr.Dataset]:
+        if file.is_dir():
+            return [files.enter_context(open_zarr(file, decode_times=False))]
+        with file.open("rb") as stream:
+            start = stream.read(1024)
+        if start.startswith(NETCDF_MARKS):
+            return [files.enter_context(open_netcdf(file, decode_times=False, title=title))]
+        if start.startswith(archives.MARKS):
+            folder = Path(files.enter_context(TemporaryDirectory(prefix="xsv-")))
+            members = [each for each in archives.unpacked(file, title, folder) if _holds_data(each)]
+            if not members:
+                raise InputError(f"the archive {title} holds no NetCDF, GRIB or zarr data")
+            return [ds for each in members for ds in contents(each, f"{each.name} in {title}")]
+        if b"GRIB" in start:
+            return open_grib(file, title, with_mass, more)
+        kind = "neither NetCDF nor GRIB, nor an archive of those" if start else "empty"
+        raise InputError(f"cannot read {title}: it is {kind}")
+
+    # cfgrib leaves its index beside a file, where a pattern would find it.
+    found = matching(path)
+    found = [each for each in found if each.suffix != ".idx"] or found
+    return [ds for file in found for ds in contents(file, str(file))]
 
 
-def open_netcdf(path: PathLike, *, decode_times: bool = True) -> xr.Dataset:
+def _holds_data(member: Path) -> bool:
+    if member.is_dir():
+        return True
+    with member.open("rb") as stream:
+        return stream.read(4).startswith((*NETCDF_MARKS, b"GRIB"))
+
+
+def open_zarr(folder: Path, *, decode_times: bool = True) -> xr.Dataset:
+    """A zarr store of either version."""
+    if not is_zarr(folder):
+        raise InputError(
+            f"{folder} is a folder but no zarr store; name its files, as in '{folder / '*.nc'}'"
+        )
+    try:
+        return xr.open_zarr(folder, chunks=None, decode_times=decode_times, consolidated=False)
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"cannot read {folder} ({error}): {DAMAGED}") from error
+
+
+def open_netcdf(path: PathLike, *, decode_times: bool = True, title: str = "") -> xr.Dataset:
     """A NetCDF file of any version."""
     file = existing_file(path)
     try:
@@ -37,10 +78,10 @@ def open_netcdf(path: PathLike, *, decode_times: bool = True) -> xr.Dataset:
             warnings.simplefilter("ignore", xr.SerializationWarning)
             ds = xr.open_dataset(file, engine="netcdf4", decode_times=decode_times)
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path} ({error}): {_AGAIN}") from error
+        raise InputError(f"cannot read {title or path} ({error}): {DAMAGED}") from error
     if _is_cut_short(file, ds):
         ds.close()
-        raise InputError(f"cannot read {path}: {_AGAIN}")
+        raise InputError(f"cannot read {title or path}: {DAMAGED}")
     return ds
 
 
@@ -76,48 +117,3 @@ def _is_cut_short(file: Path, ds: xr.Dataset) -> bool:
             except (ValueError, TypeError, IndexError):
                 return True
     return False
-
-
-def _open_grib(file: Path, with_mass: bool) -> list[xr.Dataset]:
-    try:
-        import cfgrib  # noqa: F401
-    except (ImportError, RuntimeError) as error:
-        raise InputError(
-            f"{file} is GRIB, which needs xsv's extra 'grib': pip install cfgrib"
-        ) from error
-
-    def one(name: str, kind: str = "isobaricInhPa") -> xr.Dataset:
-        # An empty indexpath keeps cfgrib from writing beside the user's file.
-        keys = {"typeOfLevel": kind, "shortName": name}
-        options = {"filter_by_keys": keys, "indexpath": "", "errors": "raise"}
-        return xr.open_dataset(file, engine="cfgrib", decode_times=False, backend_kwargs=options)
-
-    try:
-        found = [one(name) for name in _GRIB_NAMES[:2]]
-        found += [] if all(len(each) for each in found) else [one(name) for name in _GRIB_NAMES[2:]]
-        found += [one(name) for name in ("t", "z", "gh") if with_mass]
-        surface = [one(name, "surface") for name in ("sp", "z", "orog", "lsm") if with_mass]
-    except Exception as error:  # ecCodes raises many kinds
-        raise InputError(
-            f"cannot read {file} ({' '.join(str(error).split())[:200]}): {_AGAIN}"
-        ) from error
-    found = [each for each in found if len(each)]
-    counts = _count_messages(file)
-    for name, field in (item for each in found for item in each.items()):
-        # Of two messages with the same keys, cfgrib takes the first without a word.
-        if counts[field.attrs["GRIB_shortName"]] * field.attrs["GRIB_numberOfPoints"] > field.size:
-            raise InputError(f"{file} holds {name!r} twice for one level and time; keep one")
-    return found + [each for each in surface if len(each)]
-
-
-def _count_messages(file: Path) -> Counter[str]:
-    """How many messages on pressure levels a GRIB file has of each variable."""
-    import eccodes
-
-    counts = Counter[str]()
-    with file.open("rb") as stream:
-        while (message := eccodes.codes_grib_new_from_file(stream)) is not None:
-            if eccodes.codes_get(message, "typeOfLevel") == "isobaricInhPa":
-                counts[eccodes.codes_get(message, "shortName")] += 1
-            eccodes.codes_release(message)
-    return counts

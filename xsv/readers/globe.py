@@ -89,6 +89,10 @@ def _latitudes(lat: Array) -> Array:
         np.linspace(-90, 90, 2 * count + 1)[1::2],
         np.degrees(np.arcsin(np.polynomial.legendre.leggauss(count)[0])),
     ]
+    # A cell of half the size at each pole has its centre a quarter of a step off it.
+    step = 180 / max(count - 1, 1)
+    if np.abs(np.sort(lat) - grids[0].clip(step / 4 - 90, 90 - step / 4)).max() < 0.05 * step:
+        lat = grids[0][np.argsort(np.argsort(lat))]
     nearest = min(grids, key=lambda grid: np.abs(np.sort(lat) - grid).max())
     if count < 4 or np.abs(np.sort(lat) - nearest).max() > max(0.05 * 180 / count, 0.0051):
         raise InputError(

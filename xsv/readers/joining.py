@@ -1,4 +1,4 @@
-"""Putting together the pieces of an analysis, and refusing those that do not belong together."""
+"""Refusing variables of an analysis that do not belong together."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,6 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.cf import listed
-from xsv.readers.globe import in_order
 from xsv.readers.labels import GRID
 
 
@@ -37,46 +36,12 @@ def require_same_cases(u: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
     return other.transpose(*cases[0].dims, ...)
 
 
-def joined(parts: list[xr.DataArray], name: object) -> xr.DataArray:
-    """One variable that is spread over files by level, or by labels such as dates or members."""
-    parts = [in_order(part).sortby("level") for part in parts]
-    differing, kept = _differing_labels(parts), list[str]()
-    for label in sorted(set(differing) - set(GRID), key=lambda label: (label != "time", label)):
-        if _follows(parts, label, kept):
-            parts = [part.drop_vars(label) for part in parts]
-        else:
-            kept.append(label)
-            parts = [part if label in part.dims else part.expand_dims(label) for part in parts]
-    try:
-        whole = xr.combine_by_coords(
-            [p.to_dataset(name="field") for p in parts], join="exact", combine_attrs="override"
-        )["field"]
-    except ValueError:
-        whole = None
-    if (
-        whole is None
-        or whole.size != sum(part.size for part in parts)
-        or not all(i.is_unique for i in whole.indexes.values())
-    ):
-        raise InputError(
-            f"several files hold {name!r}, and they overlap, leave gaps or do not share one grid"
-            + (f"; they differ in {listed(differing)}" if differing else "")
-        )
-    return whole
-
-
-def _follows(parts: list[xr.DataArray], label: str, others: list[str]) -> bool:
-    """Whether a label is fixed by others, as a forecast's start may be by its valid time."""
-    pairs = {(str([p[name].values for name in others]), str(p[label].values)) for p in parts}
-    return not any(part[label].ndim for part in parts) and len(pairs) == len(dict(pairs))
-
-
 def _differing_labels(fields: Sequence[xr.DataArray]) -> list[str]:
     """The coordinates that some fields share by name, but not in value."""
     shared = set.intersection(*(set(each.coords) for each in fields))
     for name in shared - set(GRID):
         # Times that could not be decoded are numbers, with their units in the long name.
-        titles = {each[name].attrs["long_name"] for each in fields}
+        titles = {each[name].attrs.get("long_name", "") for each in fields}
         if sum(" since " in title for title in titles) > 1:
             raise InputError(
                 f"the fields count {name!r} from different dates; give them one origin"

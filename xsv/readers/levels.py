@@ -22,7 +22,8 @@ def on_pressure(field: xr.DataArray, overrides: Overrides) -> xr.DataArray:
         or any(word in described.lower() for word in words)
     ):
         raise InputError(
-            f"{field.name!r} is on model levels; interpolate it to pressure levels first"
+            f"{field.name!r} is on model levels; interpolate it to pressure levels first, as "
+            "`cdo ml2pl` does"
         )
     if level.dtype.kind not in "iuf":
         raise InputError(f"the levels of {field.name!r} must be numbers, not {level.dtype}")

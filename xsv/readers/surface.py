@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv.errors import InputError
+from xsv.errors import InputError, warn
 from xsv.labelled.cf import listed
 from xsv.labelled.grid import finite_values
-from xsv.labelled.units import conversion
+from xsv.labelled.units import conversion, without_pint
 from xsv.models.quantities import GRAVITY
+from xsv.readers.cases import Cases
 from xsv.readers.globe import in_order, on_globe
-from xsv.readers.joining import joined
-from xsv.readers.labels import selected, with_labels
 from xsv.readers.names import Overrides
 
 
@@ -21,19 +20,37 @@ def read_orography(orography: xr.DataArray) -> xr.DataArray:
     """Surface height in m by (lat, lon), from a height or a geopotential."""
     if not isinstance(orography, xr.DataArray):
         raise InputError("orography must be a DataArray of surface height on a global grid")
-    field = in_order(on_globe(orography, {})).squeeze()
+    field = in_order(on_globe(without_pint(orography), {})).squeeze()
     if field.ndim != 2:
         raise InputError(f"orography must have only latitude and longitude, not {field.dims}")
-    try:
-        # Terrain in metres is often labelled "1", and its size leaves no doubt.
-        is_bare = field.attrs.get("units") == "1" and 1000 < field.max() < 9000
-        factor = 1.0 if is_bare else conversion(field, "m") or 1.0
-    except InputError:
-        factor = (conversion(field, "m2 s-2") or 1.0) / GRAVITY
-    heights = finite_values(field, "orography") * factor
+    heights = finite_values(field, "orography")
+    heights = heights * _to_metres(field, np.abs(heights).max())
     if np.abs(heights).max() > 9000:
         raise InputError(f"the orography reaches {np.abs(heights).max():.0f} m; correct its units")
     return field.copy(data=heights)
+
+
+def _to_metres(field: xr.DataArray, peak: float) -> float:
+    """The factor for a height or a geopotential. Without units, its name or size must settle it."""
+    stated = str(field.attrs.get("units", "")).strip()
+    if stated not in ("", "1", "-", "none", "unknown", "dimensionless"):
+        try:
+            return conversion(field, "m") or 1.0
+        except InputError:
+            return (conversion(field, "m2 s-2") or 1.0) / GRAVITY
+    name = f"{field.attrs.get('standard_name', field.name)}".lower()
+    # The earth's highest ground lies from 1 to 9 km up, however it is smoothed: under 30,000 ft.
+    if (
+        ("geopotential" in name and "height" not in name) or name == "phis" or peak > 30_000
+    ) and peak > 100:
+        return 1 / GRAVITY
+    if 1000 < peak < 9000 or not peak:
+        return 1.0
+    remedy = "give it the units 'm', or whichever it has"
+    if stated or not 10 < peak < 9000:
+        raise InputError(f"the orography reaches {peak:.3g} and its units are not known; {remedy}")
+    warn(f"the orography has no units and reaches only {peak:.0f}, which is taken as m; {remedy}")
+    return 1.0
 
 
 def read_surface(
@@ -41,14 +58,20 @@ def read_surface(
 ) -> xr.DataArray:
     """A field by (..., lat, lon), in memory and with its units, at whatever labels it has."""
     name, attrs = parts[0].name, {"units": str(parts[0].attrs.get("units", "")).strip()}
-    parts = [with_labels(on_globe(part, overrides)).expand_dims(level=[0.0]) for part in parts]
-    if all(part.variable.equals(parts[0].variable) and "time" not in part.coords for part in parts):
+    attrs |= {key: value for key, value in parts[0].attrs.items() if key == "standard_name"}
+    parts = [on_globe(part, overrides).drop_vars("level", errors="ignore") for part in parts]
+    parts = [part.squeeze("level") if "level" in part.dims else part for part in parts]
+    if all(part.ndim == 2 and "time" not in part.coords for part in parts) and all(
+        part.variable.equals(parts[0].variable) for part in parts
+    ):
         parts = parts[:1]
-    field = (joined(parts, name) if len(parts) > 1 else parts[0]).isel(level=0, drop=True)
-    known = {
-        k: v for k, v in selection.items() if ("time" if k == "valid_time" else k) in field.dims
-    }
-    field = in_order(selected(field, known))
+
+    def in_first_units(part: xr.DataArray) -> xr.DataArray:
+        is_same = str(part.attrs.get("units", "")).strip() == attrs["units"]
+        return part if is_same else part * (conversion(part, attrs["units"] or "1") or 1.0)
+
+    cases = Cases.read([part.expand_dims(level=[0.0]) for part in parts], selection, strict=False)
+    field = cases.assembled(np.zeros(1), in_first_units).isel(level=0, drop=True)
     return (
         field.copy(data=finite_values(field, repr(name))).drop_attrs(deep=False).assign_attrs(attrs)
     )
