@@ -106,7 +106,7 @@ def test_formulas_are_exported_as_text_and_come_back(tmp_path):
         ("x,z,variable,error,time\n1,1,v,1,noon\n", "row 2, column 'time'"),
         ("a,b\n1,2\n", "no header"),
         ("", "no header"),
-        (b"PK\x03\x04\x00\xff\xfe", "not text"),
+        (b"\x89PNG\x00\xff\xfe", "not text"),
     ],
 )
 def test_refusals_name_the_row_the_column_and_the_cause(read, content, message):
@@ -152,5 +152,5 @@ def test_units_of_other_columns(read, header, cells, name, expected):
 def test_a_hemisphere_counts_once_and_minutes_are_not_digits(read):
     sites = read("lat (°S),lon (°W)\n45S,20W\n45,20E\n", levels=[500], variables="u")
     assert (sites["lat"].values.tolist(), sites["lon"].values.tolist()) == ([-45, -45], [-20, 20])
-    with pytest.raises(xsv.InputError, match="not a number"):
-        read("lat,lon\n4°5 N,1°30 W\n")
+    sites = read("lat,lon\n4°5 N,1°30 W\n")
+    assert (sites["lat"][0], sites["lon"][0]) == (4 + 5 / 60, -1.5)

@@ -19,7 +19,10 @@ def model_axes(model: FullModel) -> dict[str, Axis]:
 
 def coordinates(axes: Iterable[Axis]) -> dict[str, xr.Variable]:
     """The coordinate variables of some axes."""
-    return {axis.name: xr.Variable(axis.name, axis.values, dict(axis.attrs)) for axis in axes}
+    return {
+        axis.name: xr.Variable(axis.name, axis.values, dict(axis.attrs), {"_FillValue": None})
+        for axis in axes
+    }
 
 
 def true_positions(model: FullModel, names: Iterable[str]) -> dict[str, xr.Variable]:

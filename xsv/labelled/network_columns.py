@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xsv.errors import InputError
@@ -84,6 +85,8 @@ def read_columns(network: xr.Dataset, what: str = "the network") -> Columns:
         )
     columns = {}
     for name, variable in network.variables.items():
+        if name == "obs" and isinstance(network.indexes.get("obs"), pd.MultiIndex):
+            continue  # its levels are columns already
         if variable.dims in (("obs",), ()):
             values = variable.values
             if (

@@ -17,6 +17,36 @@ Time = str | float | timedelta | np.timedelta64 | xr.DataArray
 # pandas skips commas and spaces, and would read "1,5 days" as 15 days and "24h 48h" as a sum.
 _LIST = re.compile(r"\d\s+\d|,(?! \d+:)|\d\s*([a-z]+)\b.*\d\s*\1\b")
 
+# pandas knows only some spellings, and is particular about their case.
+_UNITS = {
+    spelling: unit
+    for unit, spellings in {
+        "W": "w wk wks week weeks",
+        "D": "d dy dys day days",
+        "h": "h hr hrs hour hours",
+        "min": "min mins minute minutes",
+        "s": "s sec secs second seconds",
+    }.items()
+    for spelling in spellings.split()
+}
+_CLOCK = re.compile(
+    r"(?i)\s*(\d\d?(:\d\d){1,2}(\.\d+)?\s*(am|pm|Z|UTC|GMT)?|\d{1,6}\s*(am|pm|Z|UTC|GMT))\s*"
+)
+
+
+def is_clock(time: Any) -> bool:
+    """Whether something reads as a time of day."""
+    return isinstance(time, str) and bool(_CLOCK.fullmatch(time))
+
+
+def lead_seconds(time: Any, what: str) -> float:
+    """How long after the analysis something is observed, which a time of day does not say."""
+    if is_clock(time):
+        raise InputError(
+            f"{what}, {time!r}, is a time of day; write the lead as '6h', or the whole date"
+        )
+    return seconds(time, what)
+
 
 def seconds(time: Any, what: str = "time") -> float:
     """The length of a time such as "48h", "2 days" or a timedelta."""
@@ -33,8 +63,9 @@ def seconds(time: Any, what: str = "time") -> float:
             "(ds.sv.time_unit converts from model units)"
         )
     try:
-        # pandas is particular about the case of hours and days.
-        text = re.sub(r"(?<=[\d ])[Hd]\b", lambda unit: unit[0].swapcase(), str(time))
+        text = re.sub(r"(?i)^\s*T?\s*\+", "", str(time))
+        if not re.match(r"-?P", text):  # which is ISO 8601
+            text = re.sub(r"[A-Za-z]+", lambda unit: _UNITS.get(unit[0].lower(), unit[0]), text)
         if not is_span and _LIST.search(text):
             raise ValueError(text)
         length = pd.Timedelta(time if is_span else text) / pd.Timedelta(1, "s")

@@ -12,6 +12,7 @@ import numpy as np
 
 from xsv.errors import InputError
 from xsv.labelled.arguments import is_number
+from xsv.labelled.regions import round_width
 from xsv.linalg.operators import Array
 
 Extent = tuple[float, float, float, float]
@@ -49,7 +50,7 @@ def read_extent(extent: Any, dims: tuple[str, str] = ("lon", "lat")) -> Extent |
         return left, right, bottom, top
     if not (max(abs(bottom), abs(top)) <= 90 and np.isfinite(ends).all()):
         raise InputError(f"extent={extent!r} must be (west, east, south, north), within ±90°N")
-    return left, left + ((right - left) % 360 or 360), min(bottom, top), max(bottom, top)
+    return left, left + (round_width(left, right, 360)), min(bottom, top), max(bottom, top)
 
 
 @dataclass(frozen=True)

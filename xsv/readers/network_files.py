@@ -1,10 +1,7 @@
 """Networks from CSV and NetCDF files, and to CSV."""
 
 import csv
-import re
-import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,45 +10,22 @@ import xarray as xr
 
 from xsv._system import PathLike, existing_file, matching, whole_file
 from xsv.errors import InputError
-from xsv.labelled.arguments import one_of
 from xsv.labelled.flights import is_plan
 from xsv.labelled.network_columns import (
-    POSITION_NAMES,
-    POSITIONS,
-    SURFACE,
-    Columns,
     check_columns,
+    is_network,
     read_columns,
-    usual_name,
     write_network,
 )
-from xsv.labelled.times import seconds, time_variable
-from xsv.labelled.units import unit_factor
-from xsv.linalg.operators import Array
 from xsv.methods.assimilation.soundings import soundings
-from xsv.models.quantities import FIELD_ATTRS, PRIMITIVE_ATTRS
 from xsv.readers.dropsondes import is_dropsonde, read_dropsondes
 from xsv.readers.files import NETCDF_MARKS, open_netcdf
 from xsv.readers.flight_files import drop_sheet
+from xsv.readers.headings import UNITS, is_header
 from xsv.readers.stations import is_station_list, read_stations
-from xsv.readers.text import Table, find_table, parse_number, read_text
-
-_HEADERS = {
-    **POSITION_NAMES,
-    "variable": ("variable", "var", "parameter", "quantity"),
-    "error": ("error", "err", "sigma", "std", "obs_error", "observation_error"),
-    "time": ("time", "lead_time"),
-    "correlation_length": ("correlation_length",),
-    "correlation_depth": ("correlation_depth",),
-    **{name: (name,) for name in ("departure", "site", "reduction", "fraction")},
-}
-_UNITS = {"level": "hPa", "x": "km", "z": "km", "time": "s", "correlation_length": "km"}
-_HEMISPHERES = {"lat": "NS", "lon": "EW"}
-_SUFFIXES = (
-    *("deg", "degrees", "hpa", "pa", "mb", "mbar", "km", "m", "kt"),
-    *("s", "sec", "seconds", "min", "minutes", "h", "hr", "hrs", "hours", "days"),
-)
-_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+from xsv.readers.table_columns import table_columns
+from xsv.readers.text import as_text, find_table, read_text
+from xsv.readers.workbooks import WORKBOOK_MARKS, read_sheet
 
 
 def read_network(
@@ -60,11 +34,13 @@ def read_network(
     encoding: str | None = None,
     decimal: str | None = None,
     year: int | None = None,
+    sheet: str | None = None,
+    ignore: str | Sequence[str] = (),
     **options: Any,
 ) -> xr.Dataset:
-    """Read a network from a CSV or NetCDF file, or from dropsonde files.
+    """Read a network from a CSV, Excel or NetCDF file, or from dropsonde files.
 
-    A CSV file has a header with the position, `variable` and `error`, and perhaps `time`. Common
+    A table has a header with the position, `variable` and `error`, and perhaps `time`. Common
     other names are understood, and so are units in brackets. Other columns are kept as text. A
     file with only sites, such as the IGRA station list, is read as soundings.
 
@@ -81,6 +57,10 @@ def read_network(
         "." or ",", where the file leaves it in doubt.
     year
         For the IGRA list: the year whose stations are wanted.
+    sheet
+        For a workbook: the name of the sheet, if several hold a network.
+    ignore
+        Headers of columns to keep as text, though they look like a position, a level or a time.
     **options
         For sites and dropsondes: `levels`, `variables`, `errors` and the rest, as for `soundings`.
 
@@ -91,15 +71,31 @@ def read_network(
     """
     files = _files(path)
     with existing_file(path := files[0]).open("rb") as file:
-        is_netcdf = file.read(4).startswith(NETCDF_MARKS)
+        mark = file.read(4)
+    is_netcdf, is_workbook = mark.startswith(NETCDF_MARKS), mark in WORKBOOK_MARKS
+    given = {
+        "encoding": encoding,
+        "decimal": decimal,
+        "year": year,
+        "sheet": sheet,
+        "ignore": ignore,
+    }
+    usable = (
+        ()
+        if is_netcdf
+        else ("decimal", "ignore", *(["sheet"] if is_workbook else ["encoding", "year"]))
+    )
+    for name in (name for name, value in given.items() if value and name not in usable):
+        raise InputError(f"{name}= does not apply to a file such as {path}")
     if is_netcdf:
-        if (encoding, decimal, year) != (None, None, None):
-            raise InputError(
-                f"encoding=, decimal= and year= apply only to text, and {path} is NetCDF"
-            )
         with open_netcdf(path) as ds:
             if is_dropsonde(ds):
                 return read_dropsondes(files, **options)
+            if not is_network(ds):
+                raise InputError(
+                    f"{path} is no network, which has 'variable' and 'error' along 'obs', and no "
+                    "dropsonde of ASPEN's; for sites of your own, give their positions to soundings"
+                )
             if len(files) == 1:
                 check_columns(read_columns(ds, str(path)), lambda row: f"{path}, row {row}")
                 return _without_options(ds.load(), options)
@@ -109,24 +105,22 @@ def read_network(
             "them with xr.concat(networks, 'obs')"
         )
 
-    text = read_text(path, encoding)
+    text = "" if is_workbook else read_text(path, encoding)
     if is_station_list(text):
         return soundings(**{**read_stations(text, path, year), **options})
     if year is not None:
         raise InputError(f"year= applies only to the IGRA station list, which {path} is not")
-    table = find_table(text, path, _is_header)
+    table = read_sheet(path, sheet, is_header) if is_workbook else find_table(text, path, is_header)
     if table is None:
         raise InputError(
             f"{path} has no header that names lat and lon, or x, or variable and error"
         )
-    columns, titles = _columns(table, decimal)
+    columns, titles = table_columns(table, decimal, [ignore] if isinstance(ignore, str) else ignore)
     if "variable" in columns:
         if "error" not in columns:
             raise InputError(f"{path} has a column 'variable' but no column 'error'")
         check_columns(columns, table.row_name)
         network = _without_options(write_network(columns), options)
-    elif partial := columns.keys() & {"error", "level", "z"}:
-        raise InputError(f"{path} has a column {partial.pop()!r} but no column 'variable'")
     else:
         check_columns(columns | {"error": np.ones(len(table.rows))}, table.row_name)
         network = soundings(**{**columns, **options})
@@ -165,8 +159,8 @@ def write_csv(network: xr.Dataset, path: PathLike) -> None:
     """
     table = drop_sheet(network) if is_plan(network) else _table(network)
     cells = {
-        _as_text(name): [
-            "" if value != value else _as_text(value) if isinstance(value, str) else repr(value)
+        as_text(name): [
+            "" if value != value else as_text(value) if isinstance(value, str) else repr(value)
             for value in values
         ]
         for name, values in table.items()
@@ -180,7 +174,7 @@ def _table(network: xr.Dataset) -> dict[str, list[Any]]:
     """Numbers and texts under their headers."""
     table = {}
     for name, values in read_columns(network).items():
-        units = _UNITS.get(name) if name != "time" or values.dtype.kind == "m" else None
+        units = UNITS.get(name) if name != "time" or values.dtype.kind == "m" else None
         if values.dtype.kind == "m":
             values = values / np.timedelta64(1, "s")
         elif values.dtype.kind == "M":
@@ -191,163 +185,7 @@ def _table(network: xr.Dataset) -> dict[str, list[Any]]:
     return table
 
 
-def _as_text(text: str) -> str:
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def _from_text(text: str) -> str:
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
-
-
 def _without_options(network: xr.Dataset, options: dict[str, Any]) -> xr.Dataset:
     if options:
         raise InputError(f"{next(iter(options))}= applies only to a list of sites")
     return network
-
-
-@dataclass(frozen=True)
-class _Heading:
-    """What a header cell means, if anything, and the units that it states."""
-
-    meaning: str | None
-    units: str
-
-    @classmethod
-    def read(cls, cell: str) -> "_Heading":
-        text = unicodedata.normalize("NFKC", cell).lstrip("# ")
-        name, units = re.fullmatch(r"(.*?)\s*(?:[(\[](.*)[)\]])?", text, re.DOTALL).groups("")  # type: ignore[union-attr]
-        name = re.sub(r"[\s_/.-]+", "_", name.lower()).strip("_")
-        stem, _, suffix = name.rpartition("_")
-        if not units and suffix in _SUFFIXES:
-            name, units = stem, suffix
-        return cls(next((key for key, names in _HEADERS.items() if name in names), None), units)
-
-
-def _is_header(cells: list[str]) -> bool:
-    meanings = {_Heading.read(cell).meaning for cell in cells}
-    return "x" in meanings or {"lat", "lon"} <= meanings or {"variable", "error"} <= meanings
-
-
-def _columns(table: Table, decimal: str | None) -> tuple[Columns, dict[str, str]]:
-    """The table's columns, and the headers of those that are kept as they are."""
-    headings = [_Heading.read(cell) for cell in table.header]
-    known: dict[str, int] = {}
-    on_globe = any(heading.meaning == "lat" for heading in headings)
-    for index, heading in enumerate(headings):
-        if heading.meaning is None or (on_globe and heading.meaning in ("x", "z")):
-            continue
-        if heading.meaning in known:
-            pair = f"{table.header[known[heading.meaning]]!r} and {table.header[index]!r}"
-            raise InputError(
-                f"{table.path}: the columns {pair} could both be the {heading.meaning}"
-            )
-        known[heading.meaning] = index
-    # "site" is a number in a design, and a name in most other tables.
-    if "site" in known and not all(re.fullmatch(r"[1-9]\d*", r[known["site"]]) for r in table.rows):
-        del known["site"]
-
-    numeric = [index for name, index in known.items() if name != "variable"]
-    mark = (
-        table.decimal_mark(numeric) if decimal is None else one_of(decimal, "decimal", (".", ","))
-    )
-    observed = [row[known["variable"]] for row in table.rows] if "variable" in known else []
-    on_ground = {row for row, cell in enumerate(observed) if usual_name(cell) == SURFACE}
-    columns, titles = {}, {}
-    for index, title in enumerate(table.header):
-        name = next((name for name, place in known.items() if place == index), None)
-        cells = [_from_text(row[index]) for row in table.rows]
-        if name == "variable":
-            columns[name] = np.array(
-                [_variable(table, row, index) for row in range(len(cells))], str
-            )
-        elif name == "time" and not headings[index].units:
-            columns[name] = _times(table, index, mark)
-        elif name is not None:
-            needless = on_ground if name == "level" else set()
-            columns[name] = _numbers(table, index, name, headings[index].units, mark, needless)
-        elif title or any(cells):
-            name = re.sub(r"\W+", "_", _from_text(title)).strip("_") or f"column_{index + 1}"
-            while name in (
-                *columns,
-                *known,
-                *POSITIONS,
-                "obs",
-                "levels",
-                "layer",
-                "variables",
-                "errors",
-            ):
-                name += "_"
-            columns[name], titles[name] = np.array(cells, str), _from_text(title) or name
-    _convert(columns, {name: headings[index].units for name, index in known.items()}, table)
-    return columns, titles
-
-
-def _convert(columns: Columns, stated: dict[str, str], table: Table) -> None:
-    """Convert the columns whose proper units depend on other columns."""
-    if units := stated.get("correlation_depth"):
-        proper, what = "hPa" if "lat" in columns else "km", f"{table.path}: the correlation_depth"
-        columns["correlation_depth"] *= unit_factor(units, proper, what)
-    for name in (name for name in ("error", "departure") if stated.get(name)):
-        given = columns["variable"][~np.isnan(columns[name])] if "variable" in columns else ()
-        known = PRIMITIVE_ATTRS | FIELD_ATTRS
-        for variable in set(given) & known.keys():
-            what = f"{table.path}: the {name} of {variable}"
-            factor = unit_factor(stated[name], known[variable]["units"], what)
-            columns[name][columns["variable"] == variable] *= factor
-
-
-def _variable(table: Table, row: int, column: int) -> str:
-    cell = table.rows[row][column]
-    if not cell:
-        raise table.refusal(row, column, "is empty")
-    return usual_name(cell)
-
-
-def _numbers(
-    table: Table, column: int, name: str, units: str, mark: str, needless: set[int]
-) -> Array:
-    """A numeric column in xsv's units. Only the position and the error must be given."""
-    letters = _HEMISPHERES.get(name, "")
-    what = f"{table.path}: the column {table.header[column]!r}"
-    values = np.full(len(table.rows), np.nan)
-    direction = re.sub(r"(?i)^(°|decimal degrees|deg(rees?)?)?[\s_]*", "", units).upper()
-    if letters and (
-        direction[:1] not in letters or direction.startswith("EAST") != (direction[:2] == "EA")
-    ):
-        raise InputError(f"{what} must be in degrees")
-    for row, cells in enumerate(table.rows):
-        text, sign = cells[column], 1
-        if letters:
-            text, hemisphere = re.sub(r"\s*[°º]\s*(?=\D|$)", "", text), direction[:1]
-            if found := re.fullmatch(rf"(?i)([{letters}]?)\s*([\d.,]+)\s*([{letters}]?)", text):
-                if found[1] and found[3]:
-                    raise table.refusal(row, column, "names two hemispheres")
-                text, hemisphere = found[2], (found[1] or found[3] or hemisphere).upper()
-            sign = -1 if hemisphere == letters[1] else 1
-        if not text and (name not in (*POSITIONS, "error") or row in needless):
-            continue
-        if (number := parse_number(text, mark)) is None:
-            raise table.refusal(row, column, "is not a number" if text else "is missing")
-        values[row] = sign * number
-
-    if units and name in _UNITS:
-        values *= unit_factor(units, _UNITS[name], what)
-    if name == "time":
-        return time_variable(("obs",), np.nan_to_num(values), "time").values
-    return values.astype("int32") if name == "site" else values
-
-
-def _times(table: Table, column: int, mark: str) -> Array:
-    """Times with their units in each cell, or else plain numbers for the model to judge."""
-    cells = [row[column] or "0" for row in table.rows]
-    plain = [parse_number(cell, mark) for cell in cells]
-    if None not in plain:
-        return np.array(plain, float)
-    lengths = []
-    for row, cell in enumerate(cells):
-        try:
-            lengths.append(0.0 if plain[row] == 0 else seconds(cell.replace(mark, ".")))
-        except InputError:
-            raise table.refusal(row, column, "is no time after the analysis, such as 6h") from None
-    return time_variable(("obs",), lengths, "time").values

@@ -18,6 +18,8 @@ _MARKS = {
 }
 _DELIMITERS = ",;\t| "
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_DATE = re.compile(r"\d[-/.]\d\d?[-/.]\d|^(19|20)\d{6}(\D|(\d\d){0,3}Z?$)|[A-Za-z]{3}.*\b\d{4}\b")
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -48,6 +50,14 @@ class Table:
     rows: list[list[str]]
     lines: list[int]
 
+    def column(self, index: int) -> list[str]:
+        """The cells under one header."""
+        return [row[index] for row in self.rows]
+
+    def has_dates(self, index: int) -> bool:
+        """Whether any cell of a column looks like a date."""
+        return any(map(_DATE.search, self.column(index)))
+
     def row_name(self, row: int) -> str:
         """A row as a spreadsheet or an editor numbers it."""
         return f"{self.path}, row {self.lines[row]}"
@@ -73,43 +83,56 @@ class Table:
         if cells["."] and cells[","]:
             rarer = min(other, cells[usual], key=len)
             raise self.refusal(*rarer[0], "has another decimal mark than the rest of the file")
-        if other and all(_THOUSANDS.fullmatch(self.rows[row][column]) for row, column in other):
+        # A workbook's numbers are numbers, and are never in doubt.
+        if (
+            other
+            and self.delimiter
+            and all(_THOUSANDS.fullmatch(self.rows[row][column]) for row, column in other)
+        ):
             raise self.refusal(*other[0], "could be decimals or thousands; pass decimal='.' or ','")
         return "," if cells[","] else "."
 
 
 def find_table(text: str, path: PathLike, is_header: Callable[[list[str]], bool]) -> Table | None:
     """The table under the first row that is a header with any of the usual delimiters."""
-    for delimiter in _DELIMITERS:
-        records = _records(text, delimiter, path)
-        header = next((cells for _, cells in records if is_header(cells)), None)
-        if header is None:
+    tables = (table_in(_records(text, each, path), path, each, is_header) for each in _DELIMITERS)
+    return next(filter(None, tables), None)
+
+
+def table_in(
+    records: Iterator[tuple[int, list[str]]],
+    path: PathLike,
+    delimiter: str,
+    is_header: Callable[[list[str]], bool],
+) -> Table | None:
+    """The table under the first header among some numbered rows. A sheet has no delimiter."""
+    header = next((cells for _, cells in records if is_header(cells)), None)
+    if header is None:
+        return None
+    while delimiter and not header[-1]:
+        header.pop()
+    rows, lines = [], []
+    for line, cells in records:
+        is_comment = cells[:1] and cells[0].startswith("#") and not any(cells[1:])
+        if not any(cells) or is_comment or cells[: len(header)] == header:
             continue
-        while not header[-1]:
-            header.pop()
-        rows, lines = [], []
-        for line, cells in records:
-            is_comment = cells[:1] and cells[0].startswith("#") and not any(cells[1:])
-            if not any(cells) or is_comment or cells[: len(header)] == header:
-                continue
-            if any(cells[len(header) :]):
-                raise InputError(
-                    f"{path}, row {line}: there are more cells than the {len(header)} of the "
-                    "header; put quotes round a cell that holds the delimiter"
-                )
-            rows.append((cells + [""] * len(header))[: len(header)])
-            lines.append(line)
-        return Table(path, delimiter, header, rows, lines)
-    return None
+        if any(cells[len(header) :]):
+            raise InputError(
+                f"{path}, row {line}: there are more cells than the {len(header)} of the "
+                "header; put quotes round a cell that holds the delimiter"
+            )
+        rows.append((cells + [""] * len(header))[: len(header)])
+        lines.append(line)
+    return Table(path, delimiter, header, rows, lines)
 
 
 def _records(text: str, delimiter: str, path: PathLike) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    line = 1
+    line, has_odd_quote = 1, text.count('"') % 2
     try:
         for cells in reader:
             # An unclosed quote would swallow the rest of the file without a word.
-            if any("\n" in cell for cell in cells) and text.count('"') % 2:
+            if has_odd_quote and any("\n" in cell for cell in cells):
                 raise csv.Error("a quote is not closed")
             yield line, [cell.strip().strip("\u200b\ufeff") for cell in cells]
             line = reader.line_num + 1
@@ -125,3 +148,13 @@ def parse_number(text: str, decimal: str) -> float | None:
     if decimal == ",":
         text = text.replace(".", "?").replace(",", ".")
     return float(text) if _NUMBER.fullmatch(text) else None
+
+
+def as_text(text: str) -> str:
+    """A cell that no spreadsheet would run as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def from_text(text: str) -> str:
+    """The inverse of `as_text`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text

@@ -21,7 +21,8 @@ from xsv.labelled.network_columns import (
     write_network,
 )
 from xsv.labelled.regions import round_width
-from xsv.labelled.times import Time, is_date, read_date, seconds, time_variable
+from xsv.labelled.times import Time, is_date, lead_seconds, read_date, seconds, time_variable
+from xsv.labelled.typed import quantity
 from xsv.linalg.operators import Array
 from xsv.models.quantities import GRAVITY, SCALE_HEIGHT
 
@@ -220,7 +221,7 @@ def flight_track(
     x: ArrayLike | None = None,
     n: int | None = None,
     spacing: float | None = None,
-    speed: float | None = None,
+    speed: float | str | None = None,
     time: Time | None = None,
     **options: Any,
 ) -> xr.Dataset:
@@ -234,9 +235,9 @@ def flight_track(
         Either the number of sondes, from the first waypoint to the last, or the distance between
         them in km.
     speed
-        The aircraft's speed in m s-1. Without it, all sondes fall at once.
+        The aircraft's speed in m s-1, or such as "450 kt". Without it, all sondes fall at once.
     time
-        How long after the analysis the first sonde falls.
+        How long after the analysis the first sonde falls, or the date.
     **options
         As for `soundings`.
     """
@@ -256,6 +257,9 @@ def flight_track(
     if (n is None) == (spacing is None):
         raise InputError("give either n or spacing")
     if spacing is None:
+        require_memory(
+            200 * whole_number(n, "n"), task=f"a track of {n:,} sondes", remedy="lower n"
+        )
         drops = np.linspace(0, flown[-1], whole_number(n, "n"))
     else:
         sondes = flown[-1] / positive(spacing, "spacing")
@@ -274,10 +278,11 @@ def flight_track(
         sites = {"x": np.interp(drops, flown, points["x"])}
     times: Any = time
     if speed is not None:
-        elapsed = np.round(1e3 * drops / positive(speed, "speed"))
-        times = time_variable(
-            ("site",), elapsed + (0 if time is None else seconds(time)), ""
-        ).values
+        elapsed = np.round(1e3 * drops / quantity(speed, "m s-1", "speed"))
+        start = _times("0h" if time is None else time)
+        if np.asarray(start).dtype.kind not in "mM":
+            seconds(start)  # a bare number is refused there
+        times = start + time_variable(("site",), elapsed, "").values
     return soundings(time=times, **sites, **options)
 
 
@@ -320,7 +325,7 @@ def _times(time: Any) -> Any:
     if values.size and all(map(is_date, values.flat)):
         dates = np.reshape([read_date(each, "time") for each in values.flat], values.shape)
         return time.copy(data=dates) if isinstance(time, xr.DataArray) else dates
-    lengths = [seconds(each, f"the time of row {row}") for row, each in enumerate(values.flat)]
+    lengths = [lead_seconds(each, f"the time of row {row}") for row, each in enumerate(values.flat)]
     spans = time_variable(("obs",), lengths, "").values.reshape(values.shape)
     return time.copy(data=spans) if isinstance(time, xr.DataArray) else spans
 

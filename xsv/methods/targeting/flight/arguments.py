@@ -13,7 +13,7 @@ from xsv.labelled.dates import since
 from xsv.labelled.flow import Flow
 from xsv.labelled.geometry import RADIUS, horizontal, on_sphere
 from xsv.labelled.network_columns import Columns
-from xsv.labelled.times import Clock, is_date, read_date, seconds
+from xsv.labelled.times import Clock, is_date, lead_seconds, read_date
 from xsv.labelled.typed import pressure, quantity
 from xsv.methods.targeting.flight.airspace import Airspace, read_area
 from xsv.methods.targeting.flight.mission import Mission
@@ -70,7 +70,7 @@ def read_mission(
         whole_number(n, "n"),
         None if spacing is None else quantity(spacing, "km", "spacing"),
         Airspace(allowed, avoided, ends, RANGES[-1] * most),
-        0.0 if takeoff is None else seconds(takeoff, "takeoff"),
+        0.0 if takeoff is None else lead_seconds(takeoff, "takeoff"),
         0.0 if speed is None else 1e3 / quantity(speed, "m s-1", "speed"),
     )
     if (mission.takeoff or mission.pace) and not model.traits.is_dimensional:
