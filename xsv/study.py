@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._system import PathLike
+from xsv._files import PathLike
 from xsv.errors import InputError
 from xsv.flows.eady import eady
 from xsv.flows.primitive import primitive

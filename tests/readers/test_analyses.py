@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from helpers import assert_cf, assert_close, saved
 
 import xsv
-from xsv._system import bundled
+from xsv._files import bundled
 from xsv.cli import main
 
 BACKWARD = slice(None, None, -1)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import click
 import xarray as xr
 
-from xsv._system import whole_file
+from xsv._files import whole_file
 from xsv.flows.eady import eady
 from xsv.flows.primitive import primitive
 from xsv.flows.sphere import sphere

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._system import PathLike, require_memory
+from xsv._files import PathLike
+from xsv._limits import require_memory
 from xsv.errors import InputError
 from xsv.flows.steps import chosen_step
 from xsv.flows.truncated import Truncated

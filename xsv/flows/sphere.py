@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._system import require_memory
+from xsv._limits import require_memory
 from xsv.errors import InputError
 from xsv.flows.steps import chosen_step
 from xsv.labelled.arguments import flag, mapping, one_of, positive, whole_number

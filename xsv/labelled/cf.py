@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._system import PathLike, whole_file
+from xsv._files import PathLike, whole_file
 from xsv._version import VERSION
 from xsv.errors import InputError
 from xsv.models.capabilities import OBSERVED

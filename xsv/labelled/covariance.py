@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 import xarray as xr
 
-from xsv._system import progress
+from xsv._progress import progress
 from xsv.errors import InputError
 from xsv.labelled.cf import COVARIANCE, described, numbered, read_record, record
 from xsv.labelled.flow import same_flow, same_space

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._system import require_memory
+from xsv._limits import require_memory
 from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.arguments import positive

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xsv._system import require_memory
+from xsv._limits import require_memory
 from xsv.errors import InputError, warn
 from xsv.labelled.cf import RECORDS, listed
 from xsv.labelled.grid import coordinates, finite_values, model_axes, on_grid, true_positions

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from xsv._system import require_memory
+from xsv._limits import require_memory
 from xsv.linalg.operators import Array
 from xsv.linalg.problem import Problem, Solution, Term, Triplet, leading_counts
 from xsv.linalg.sectors import Partition

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from xsv._system import require_memory
+from xsv._limits import require_memory
 from xsv.errors import InputError
 from xsv.linalg.operators import Array, Operator, matrix, unit_batches
 

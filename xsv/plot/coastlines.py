@@ -4,7 +4,7 @@ from functools import cache
 
 import xarray as xr
 
-from xsv._system import bundled
+from xsv._files import bundled
 from xsv.linalg.operators import Array
 
 COAST = {"color": "#7a5c2e", "linewidth": 0.6, "zorder": 2.2, "label": "_coastlines"}

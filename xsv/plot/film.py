@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib import pyplot
 from matplotlib.animation import FuncAnimation
 
-from xsv._system import PathLike, whole_file
+from xsv._files import PathLike, whole_file
 
 
 class Film(FuncAnimation):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._system import PathLike
+from xsv._files import PathLike
 from xsv.errors import InputError, warn
 from xsv.labelled.arguments import one_of
 from xsv.labelled.cf import listed

@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from xsv._system import is_zarr
+from xsv._files import is_zarr
 from xsv.errors import InputError
 
 DAMAGED = "it is truncated or damaged; download or write it again"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._system import PathLike
+from xsv._files import PathLike
 from xsv.errors import InputError
 from xsv.labelled.cf import listed
 from xsv.labelled.units import conversion, kelvins_at_zero

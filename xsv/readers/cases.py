@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsv._system import require_memory
+from xsv._limits import require_memory
 from xsv.errors import InputError
 from xsv.labelled.cf import listed
 from xsv.linalg.operators import Array

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 import scipy
 import xarray as xr
 
-from xsv._system import PathLike, existing_file, is_zarr, matching
+from xsv._files import PathLike, existing_file, is_zarr, matching
 from xsv.errors import InputError
 from xsv.readers import archives
 from xsv.readers.archives import DAMAGED

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._system import PathLike, whole_file
+from xsv._files import PathLike, whole_file
 from xsv.labelled.flights import Flight, drops_of
 from xsv.labelled.typed import in_minutes
 from xsv.linalg.operators import Array

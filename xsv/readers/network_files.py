@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._system import PathLike, existing_file, matching, whole_file
+from xsv._files import PathLike, existing_file, matching, whole_file
 from xsv.errors import InputError
 from xsv.labelled.flights import is_plan
 from xsv.labelled.network_columns import (

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from xsv._system import bundled
+from xsv._files import bundled
 from xsv.labelled.arguments import flag
 
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from xsv._system import PathLike
+from xsv._files import PathLike
 from xsv.errors import InputError, warn
 from xsv.labelled.arguments import whole_number
 from xsv.labelled.network_columns import Columns

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from xsv._system import PathLike, existing_file
+from xsv._files import PathLike, existing_file
 from xsv.errors import InputError, warn
 
 _MARKS = {

@@ -5,7 +5,7 @@ import tomllib
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xsv._system import bundled
+from xsv._files import bundled
 from xsv.flows.eady import eady
 from xsv.linalg.operators import Array
 from xsv.methods.vectors.combine import combine, orthonormalise

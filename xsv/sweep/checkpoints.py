@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from xsv._system import whole_file
+from xsv._files import whole_file
 from xsv.labelled.cf import save
 from xsv.sweep.tasks import Arrays
 

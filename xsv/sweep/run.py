@@ -7,7 +7,8 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from xsv._system import PathLike, progress, writable_file
+from xsv._files import PathLike, writable_file
+from xsv._progress import progress
 from xsv._version import VERSION
 from xsv.errors import InputError, SweepError, warn
 from xsv.labelled.cf import save

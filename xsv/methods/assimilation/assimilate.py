@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xsv._system import progress
+from xsv._progress import progress
 from xsv.errors import InputError
 from xsv.labelled.arguments import whole_number
 from xsv.labelled.cf import described

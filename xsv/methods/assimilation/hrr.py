@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 import xarray as xr
 
-from xsv._system import progress
+from xsv._progress import progress
 from xsv.errors import InputError
 from xsv.labelled.arguments import one_of
 from xsv.labelled.cf import finish, numbered, squared

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from xsv._system import progress
+from xsv._progress import progress
 from xsv.errors import InputError, warn
 from xsv.labelled.arguments import Seed, generator, whole_number
 from xsv.labelled.cf import described, finish, squared

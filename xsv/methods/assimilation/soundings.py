@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xsv._system import require_memory
+from xsv._limits import require_memory
 from xsv.errors import InputError
 from xsv.labelled.arguments import mapping, positive, whole_number
 from xsv.labelled.cf import listed

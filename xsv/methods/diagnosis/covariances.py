@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from xsv._system import require_memory
+from xsv._limits import require_memory
 from xsv.errors import InputError
 from xsv.labelled.arguments import mapping, one_of
 from xsv.labelled.cf import described, finish, numbered, squared

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xsv._system import progress
+from xsv._progress import progress
 from xsv.errors import InputError
 from xsv.labelled.cf import ELAPSED, MODEL, finish
 from xsv.labelled.dates import dated

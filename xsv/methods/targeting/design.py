@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xsv._system import progress, require_memory
+from xsv._limits import require_memory
+from xsv._progress import progress
 from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.arguments import positive, whole_number

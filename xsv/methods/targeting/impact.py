@@ -5,7 +5,7 @@ from contextlib import nullcontext
 import numpy as np
 import xarray as xr
 
-from xsv._system import progress
+from xsv._progress import progress
 from xsv._threads import single_threaded
 from xsv.labelled import geometry
 from xsv.labelled.arguments import one_of

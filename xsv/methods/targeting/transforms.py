@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from xsv._system import progress, require_memory
+from xsv._limits import require_memory
+from xsv._progress import progress
 from xsv.errors import InputError
 from xsv.labelled import geometry
 from xsv.labelled.density import density

@@ -8,7 +8,8 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from xsv._system import progress, require_memory
+from xsv._limits import require_memory
+from xsv._progress import progress
 from xsv.errors import ConvergenceError, InputError, warn
 from xsv.labelled.arguments import Seed, flag, generator, how_many, whole_number
 from xsv.labelled.covariance import Covariance

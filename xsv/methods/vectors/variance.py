@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from xsv._system import progress
+from xsv._progress import progress
 from xsv.errors import InputError
 from xsv.labelled.arguments import Seed, generator, one_of, whole_number
 from xsv.labelled.cf import described

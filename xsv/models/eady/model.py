@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from xsv._system import require_memory
+from xsv._limits import require_memory
 from xsv.errors import ModelError
 from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal
 from xsv.linalg.sectors import Partition, Sector

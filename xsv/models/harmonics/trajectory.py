@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from xsv._system import require_memory
+from xsv._limits import require_memory
 from xsv._threads import side_by_side
 from xsv.errors import ModelError
 from xsv.linalg.operators import Array

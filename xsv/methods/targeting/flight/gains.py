@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from xsv._system import progress, require_memory
+from xsv._limits import require_memory
+from xsv._progress import progress
 from xsv.labelled.geodesy import degrees
 from xsv.labelled.geometry import horizontal, on_sphere
 from xsv.labelled.network_columns import Columns, write_network

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._system import progress, require_memory
+from xsv._limits import require_memory
+from xsv._progress import progress
 from xsv._threads import single_threaded
 from xsv.errors import InputError, warn
 from xsv.labelled import geodesy
