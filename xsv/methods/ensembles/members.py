@@ -1,10 +1,12 @@
 """Nonlinear ensemble forecasts, computed lazily with dask."""
 
+import uuid
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
+from xsv._scheduling import as_task
 from xsv.errors import InputError
 from xsv.labelled.arguments import whole_number
 from xsv.labelled.cf import MODEL, RECORDS, finish, listed
@@ -67,11 +69,14 @@ def ensemble(
     ]
     size = {} if arrays[0].chunks else {"realization": whole_number(chunk, "chunk")}
 
+    # dask names a task after its arguments, and a Dataset does not show the user's code in it.
+    code = "" if model.traits.is_trusted else uuid.uuid4().hex
+
     def run(added: list[xr.DataArray]) -> list[xr.DataArray]:
         results = xr.apply_ufunc(
             _forecast_block,
             *added,
-            kwargs={"flow": bare_flow(flow), "lead_time": clock.lead_time(lengths)},
+            kwargs={"flow": bare_flow(flow), "lead_time": clock.lead_time(lengths), "code": code},
             input_core_dims=[field.dims for field in fields],
             output_core_dims=[("lead_time", *field.dims) for field in fields],
             output_dtypes=[float] * len(fields),
@@ -102,7 +107,7 @@ def ensemble(
 
 
 def _forecast_block(
-    *blocks: Array, flow: xr.Dataset, lead_time: xr.Variable
+    *blocks: Array, flow: xr.Dataset, lead_time: xr.Variable, code: str
 ) -> Array | tuple[Array, ...]:
     """Forecasts of each variable, from blocks of its perturbations."""
     model = read_flow(flow).model
@@ -111,7 +116,8 @@ def _forecast_block(
         field = model.fields[name]
         leading = block.shape[: block.ndim - len(field.dims)]
         added[name] = ("member", *field.dims), block.reshape(-1, *field.shape)
-    final = forecast(flow, xr.DataArray(lead_time), added)
+    with as_task():
+        final = forecast(flow, xr.DataArray(lead_time), added)
     results = tuple(
         np.reshape(final[name].values, (*leading, *final[name].shape[1:]))
         for name in model.variables

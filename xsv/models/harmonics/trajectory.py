@@ -6,7 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from xsv._limits import require_memory
+from xsv._limits import require_at_most, require_memory
+from xsv._progress import stop_if_abandoned
 from xsv._threads import side_by_side
 from xsv.errors import ModelError
 from xsv.linalg.operators import Array
@@ -33,6 +34,9 @@ class Scheme(Protocol):
 
 def steps(time: float, step: float) -> list[float]:
     """Whole steps, then a shorter one if that is needed to end exactly at `time`."""
+    require_at_most(
+        time / step, "STEPS", task=f"a run of {time / 86400:,.0f} days", remedy="shorten the time"
+    )
     whole = int(time / step + 1e-9)
     rest = time - whole * step
     return [step] * whole + ([rest] if rest > 1e-9 * step else [])
@@ -80,7 +84,9 @@ def require_finite(block: Array) -> None:
 
 
 def _legs(lengths: list[float]) -> Iterator[list[float]]:
-    return (lengths[start : start + _LEG] for start in range(0, len(lengths), _LEG))
+    for start in range(0, len(lengths), _LEG):
+        stop_if_abandoned()
+        yield lengths[start : start + _LEG]
 
 
 class Trajectory:
@@ -112,6 +118,7 @@ class Trajectory:
         """Carry perturbations from the start to the end, or back by the transpose, in place."""
         spare, longest = None, max((len(leg) for leg, *_ in self._legs), default=0)
         for leg, kept, is_stored in self._legs[:: -1 if adjoint else 1]:
+            stop_if_abandoned()
             basic = kept
             if not is_stored:
                 spare = self._scheme.room(longest) if spare is None else spare
