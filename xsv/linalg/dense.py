@@ -6,11 +6,11 @@ import numpy as np
 
 from xsv._limits import require_memory
 from xsv.linalg.operators import Array
-from xsv.linalg.problem import Problem, Solution, Term, Triplet, leading_counts
+from xsv.linalg.problem import Problem, Solution, Term, Triplet, afresh, leading_counts
 from xsv.linalg.sectors import Partition
 from xsv.linalg.subspace import complement
 
-_BATCH = 128
+_BATCH, _STORED_BATCH = 128, 8
 
 
 def solve_dense(problem: Problem, n: int, tick: Callable[[int], object]) -> Solution:
@@ -30,11 +30,7 @@ def solve_dense(problem: Problem, n: int, tick: Callable[[int], object]) -> Solu
     probes = problem.domain.join(bases)
     factors = []
     for term in problem.terms:
-        batches = []
-        for start in range(0, width, _BATCH):
-            batches.append(term.evolve(probes[start : start + _BATCH]))
-            tick(len(batches[-1]))
-        evolved = np.vstack(batches)
+        evolved = _evolved(problem, term, probes[:width], tick)
         factors.append(_measured(term, problem.image, evolved))
     matrices = [
         _narrow(np.hstack(parts)[:size])
@@ -50,6 +46,16 @@ def solve_dense(problem: Problem, n: int, tick: Callable[[int], object]) -> Solu
         images = weights @ problem.image.sectors[index].take(evolved[: len(bases[index])])
         triplets += map(Triplet, sigma, weights @ bases[index], images, misfits, [index] * count)
     return Solution(sorted(triplets, key=lambda each: -each.value), width * len(problem.terms))
+
+
+def _evolved(problem: Problem, term: Term, probes: Array, tick: Callable[[int], object]) -> Array:
+    """The images of some vectors, in batches. Those that are stored are small, to lose little."""
+    size = _BATCH if problem.recall is afresh else _STORED_BATCH
+    batches = []
+    for start in range(0, len(probes), size):
+        batches.append(problem.recall(probes[start : start + size], lambda x: [term.evolve(x)])[1])
+        tick(len(batches[-1]))
+    return np.vstack(batches)
 
 
 def _measured(term: Term, image: Partition, evolved: Array) -> list[Array]:

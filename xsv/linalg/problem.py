@@ -1,6 +1,6 @@
 """The singular-vector problem as the solvers see it, and their answer."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +12,14 @@ from xsv.linalg.subspace import span
 
 ROUNDING = 100 * float(np.finfo(float).eps)
 """The smallest misfit that an iteration can reach, as a fraction of the largest eigenvalue."""
+
+Recall = Callable[[Array, Callable[[Array], list[Array]]], list[Array]]
+"""From a start and a linear run to the start, perhaps as it was stored, and the run's results."""
+
+
+def afresh(start: Array, run: Callable[[Array], list[Array]]) -> list[Array]:
+    """The `Recall` that remembers nothing."""
+    return [start, *run(start)]
 
 
 @dataclass(frozen=True)
@@ -31,7 +39,8 @@ class Term:
 class Problem:
     """Maximise the sum of the terms over unit vectors of `domain` orthogonal to `excluded`.
 
-    Each `evolve` maps a sector of `domain` into the matching sector of `image`.
+    Each `evolve` maps a sector of `domain` into the matching sector of `image`. The solvers run
+    the terms through `recall`.
     """
 
     terms: Sequence[Term]
@@ -39,6 +48,7 @@ class Problem:
     image: Partition
     excluded: Array
     rounding: float = ROUNDING
+    recall: Recall = afresh
 
     @cached_property
     def barred(self) -> list[Array]:

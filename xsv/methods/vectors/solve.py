@@ -1,6 +1,6 @@
 """Singular vectors: for one criterion or a weighted sum, in the whole space or a subspace."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from xsv._files import PathLike
 from xsv._limits import require_memory
 from xsv._progress import progress
 from xsv.errors import ConvergenceError, InputError, warn
@@ -23,9 +24,10 @@ from xsv.labelled.vectors import Sets, VectorSet, read_sets, write_vectors
 from xsv.linalg.dense import solve_dense
 from xsv.linalg.lanczos import solve_lanczos
 from xsv.linalg.operators import Array
-from xsv.linalg.problem import Problem, Solution
+from xsv.linalg.problem import Problem, Recall, Solution
 from xsv.linalg.subspace import standard_phase
 from xsv.methods.dynamics.check import vet
+from xsv.methods.vectors.journal import journals
 from xsv.models.capabilities import FullModel
 
 
@@ -44,6 +46,7 @@ def solve(
     rng: Seed = 0,
     safeguard: bool = True,
     max_integrations: int | None = None,
+    checkpoint: PathLike | None = None,
 ) -> xr.Dataset:
     """Find the perturbations that grow most over a given time.
 
@@ -85,6 +88,9 @@ def solve(
         of a repeated singular value.
     max_integrations
         When Lanczos gives up. The default is 1000 + 20 n for each criterion.
+    checkpoint
+        A folder in which each integration is kept until the solve ends. After an interruption, the
+        same call resumes from there.
 
     Returns
     -------
@@ -106,6 +112,7 @@ def solve(
         rng=rng,
         safeguard=safeguard,
         max_integrations=max_integrations,
+        checkpoint=checkpoint,
     )
 
 
@@ -122,6 +129,7 @@ def solve_weighted(
     rng: Seed = 0,
     safeguard: bool = True,
     max_integrations: int | None = None,
+    checkpoint: PathLike | None = None,
 ) -> xr.Dataset:
     """Find the perturbations that maximise a weighted sum of several criteria.
 
@@ -136,6 +144,8 @@ def solve_weighted(
         Mappings with a `time` and, if wanted, a `norm`, a `region` and a `weight` (default 1).
     n, initial_norm, orthogonal_to, wavenumbers, solver, tol, rng, safeguard, max_integrations
         As for `solve`. The initial norm is by default the final one.
+    checkpoint
+        As for `solve`.
 
     Returns
     -------
@@ -153,7 +163,15 @@ def solve_weighted(
         safeguard=safeguard,
         max_integrations=max_integrations,
     )
-    return for_each_flow(one, ds, initial_norm=initial_norm, orthogonal_to=orthogonal_to)
+    if checkpoint is not None:
+        whole_number(rng, "rng, so that a solve can be resumed,", 0)
+    with journals(checkpoint) as journal:
+        return for_each_flow(
+            partial(one, journal=journal),
+            ds,
+            initial_norm=initial_norm,
+            orthogonal_to=orthogonal_to,
+        )
 
 
 def _solve_one(
@@ -169,6 +187,7 @@ def _solve_one(
     rng: Seed,
     safeguard: bool,
     max_integrations: int | None,
+    journal: Callable[[float], Recall] | None,
 ) -> xr.Dataset:
     flow = read_flow(ds)
     model = flow.model
@@ -203,6 +222,7 @@ def _solve_one(
 
     unchanged = size_at_time_zero(model, start, goals, weights)
     for used in _choose(problem, count, model) if solver == "auto" else [solver]:
+        problem = replace(problem, recall=journal(problem.rounding)) if journal else problem
         expected = len(goals) * (max(problem.freedom) if used == "dense" else 3 * count + 20)
         with progress(
             "singular vectors", "integrations", expected, is_guess=used != "dense"
