@@ -13,7 +13,7 @@ from xsv.flows.user.jax import from_jax
 from xsv.flows.user.matrix import from_matrix
 from xsv.flows.user.model import from_model
 from xsv.flows.user.total_energy import total_energy
-from xsv.labelled.cf import save
+from xsv.labelled.saving import save
 from xsv.linalg.operators import Operator
 from xsv.methods.assimilation.assimilate import assimilate, observe
 from xsv.methods.assimilation.background import background_error, sample

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xsv import plot
 from xsv.flows.user.attach import attach
-from xsv.labelled.cf import save
+from xsv.labelled.saving import save
 from xsv.labelled.titles import hide_records_in_titles
 from xsv.methods.assimilation import assimilate, background, hrr, simulate
 from xsv.methods.diagnosis import covariances, errors, mechanisms

@@ -1,6 +1,7 @@
 """The whole chain from a flow and a verification region to a designed network."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -34,6 +35,7 @@ def plan_campaign(
     candidates: xr.Dataset | None,
     area: Region | None,
     spacing: float | None,
+    checkpoint: Path,
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Hessian singular vectors with their sensitivity, target and design; and the design alone."""
     # What can be refused is refused before the long work.
@@ -49,7 +51,7 @@ def plan_campaign(
         levels = None if upright is None or channel else upright.values
         routine = sounding_grid(_ROUTINE_SPACING, x=channel, levels=levels)
     analysis_error = assimilate(background_error(flow), routine)
-    svs = solve(flow, time, n, initial_norm=analysis_error, region=region)
+    svs = solve(flow, time, n, initial_norm=analysis_error, region=region, checkpoint=checkpoint)
     network = design(svs, candidates, soundings, area=area, spacing=spacing)
     chosen = {
         f"design_{name}": xr.Variable("design_obs", column.values, _plain(column))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._files import PathLike
+from xsv._files import PathLike, matching
 from xsv.errors import InputError
 from xsv.flows.eady import eady
 from xsv.flows.primitive import primitive
@@ -19,6 +19,7 @@ from xsv.flows.sphere import sphere
 from xsv.labelled.arguments import one_of
 from xsv.labelled.cf import listed
 from xsv.labelled.flow import read_flows
+from xsv.labelled.typed import coordinate
 from xsv.methods.assimilation.assimilate import assimilate
 from xsv.methods.assimilation.background import background_error
 from xsv.methods.assimilation.soundings import flight_track, network, sounding_grid, soundings
@@ -112,8 +113,10 @@ def _flow(table: dict[str, Any], folder: Path) -> xr.Dataset:
     if source == "eady":
         return eady(**_checked(table, of_eady, "[flow] for the Eady model"))
     files = [folder / str(name) for name in (source if isinstance(source, list) else [source])]
-    if source != "sample" and not all(file.is_file() for file in files):
-        raise InputError(f"source={source!r} is not 'eady', 'sample' or files that exist")
+    try:
+        files = [] if source == "sample" else [each for file in files for each in matching(file)]
+    except InputError:
+        raise InputError(f"source={source!r} is not 'eady', 'sample' or files that exist") from None
     is_primitive = (
         one_of(table.pop("model", "sphere"), "model", ("sphere", "primitive")) != "sphere"
     )
@@ -130,7 +133,9 @@ def _flow(table: dict[str, Any], folder: Path) -> xr.Dataset:
 def _region(table: Any, name: str) -> dict[str, Any]:
     """Two numbers are a range, and one is a grid point."""
     return {
-        dim: slice(*value) if isinstance(value, list) and len(value) == 2 else value
+        dim: slice(*(coordinate(v, dim) if isinstance(v, str) else v for v in value))
+        if isinstance(value, list) and len(value) == 2
+        else value
         for dim, value in _checked(table, None, f"[regions.{name}]").items()
     }
 

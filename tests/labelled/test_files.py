@@ -42,6 +42,7 @@ def test_every_kind_of_result_is_cf(flow, svs, tmp_path):
         assert_cf(tmp_path / f"{name}.nc")
         reopened = xr.load_dataset(tmp_path / f"{name}.nc")
         xr.testing.assert_equal(reopened, result)
+    svs.sv.save(tmp_path / "svs.nc")
     assert xr.load_dataset(tmp_path / "svs.nc").encoding["unlimited_dims"] == {"sv"}
     xr.load_dataset(tmp_path / "svs.nc").isel(sv=0).sv.save(tmp_path / "again.nc")
     assert_cf(tmp_path / "again.nc")

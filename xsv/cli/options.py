@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+import glob
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 import xarray as xr
 
-from xsv._files import whole_file
+from xsv._files import matching, whole_file, writable_file
+from xsv.errors import InputError
 from xsv.flows.eady import eady
 from xsv.flows.primitive import primitive
 from xsv.flows.sphere import sphere
@@ -173,14 +175,17 @@ def _flag(name: str) -> str:
 
 def require_free(outputs: Sequence[Path], sources: Sequence[str], overwrite: bool) -> None:
     """Before any long work, make sure that writing will succeed and destroy nothing."""
-    taken = [Path(source).resolve() for source in sources if Path(source).is_file()]
+    patterns = [each for each in sources if each and (Path(each).exists() or glob.glob(each))]  # noqa: PTH207
+    taken = [path.resolve() for each in patterns for path in matching(each)]
     for path in outputs:
-        if path.resolve() in taken:
+        if any(path.resolve().is_relative_to(each) for each in taken):
             raise click.UsageError(f"{path} is already an input or an output; choose another name")
         if path.exists() and not overwrite:
             raise click.UsageError(f"{path} exists; choose another name, or pass --overwrite")
-        if not path.parent.is_dir():
-            raise click.UsageError(f"cannot write {path}: its folder does not exist")
+        try:
+            writable_file(path)
+        except InputError as error:
+            raise click.UsageError(str(error)) from error
         taken.append(path.resolve())
 
 
@@ -193,12 +198,29 @@ def require_image(path: Path) -> None:
         raise click.UsageError(f"the figure {path} must end in one of .{', .'.join(kinds)}")
 
 
+def write_all(writers: Mapping[Path, Callable[[Path], None]], overwrite: bool) -> None:
+    """Write some files. One that has appeared since `require_free` is kept, and stops no other."""
+    errors = []
+    for path, write in writers.items():
+        try:
+            with whole_file(path, replace=overwrite) as scratch:
+                write(scratch)
+        except InputError as error:
+            errors.append(str(error))
+    if errors:
+        raise InputError("; ".join(errors))
+
+
+def parts_of(output: Path) -> Path:
+    """The folder in which a command keeps its integrations until it has its result."""
+    return output.with_name(f"{output.name}.parts")
+
+
 def write_figure(draw: Callable[[], Drawing], path: Path) -> None:
     """Draw without a screen, and save."""
     from matplotlib import pyplot
 
     pyplot.switch_backend("agg")
     figure = draw().figure
-    with whole_file(path) as scratch:
-        figure.savefig(scratch, dpi=120)
+    figure.savefig(path, dpi=120)
     pyplot.close(figure)

@@ -1,5 +1,6 @@
 """`xsv solve` and `xsv demo`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,8 @@ import xarray as xr
 
 from xsv import plot
 from xsv.cli import options
-from xsv.labelled.cf import save
 from xsv.labelled.flow import read_flow
+from xsv.labelled.saving import save
 from xsv.methods.vectors.solve import solve as singular_vectors
 
 
@@ -37,7 +38,8 @@ def solve(
 ) -> None:
     """Compute singular vectors, and write a NetCDF file and a figure.
 
-    SOURCE is 'eady', 'sample' for the bundled ERA5 analysis, or global analysis files.
+    SOURCE is 'eady', 'sample' for the bundled ERA5 analysis, or global analysis files. After an
+    interruption, run it again to resume.
     """
     figure = figure or output.with_suffix(".png")
     options.require_free([output, figure], [*sources, rest["orography"] or ""], overwrite)
@@ -46,8 +48,10 @@ def solve(
     count: Any = int(n) if n.isdecimal() else n
     flow = options.flow_from(sources, rest)
     read_flow(flow)  # the figure is of one date, so several are refused before the long work
-    svs = singular_vectors(flow, time, count, region=region, **settings)
-    _report(svs, output, figure)
+    svs = singular_vectors(
+        flow, time, count, region=region, checkpoint=options.parts_of(output), **settings
+    )
+    _report(svs, output, figure, overwrite)
 
 
 @click.command()
@@ -64,13 +68,15 @@ def demo(output: Path) -> None:
     for source, title in (("eady", "Eady model"), ("sample", "ERA5, 1959-01-02 00 UTC, at T21")):
         click.echo(f"{title}: 48 h, energy norm")
         svs = singular_vectors(options.flow_from([source], {}), "48h")
-        _report(svs, output / f"{source}.nc", output / f"{source}.png")
+        _report(svs, output / f"{source}.nc", output / f"{source}.png", True)
 
 
-def _report(svs: xr.Dataset, output: Path, figure: Path) -> None:
-    save(svs, output)
+def _report(svs: xr.Dataset, output: Path, figure: Path, overwrite: bool) -> None:
     draw = plot.map if "lat" in svs.dims else plot.section
-    options.write_figure(lambda: draw(svs, sv=svs["sv"].values[:3].tolist()), figure)
+    leading = partial(draw, svs, sv=svs["sv"].values[:3].tolist())
+    options.write_all(
+        {output: partial(save, svs), figure: partial(options.write_figure, leading)}, overwrite
+    )
     click.echo("  singular values: " + " ".join(f"{v:#.4g}" for v in svs["singular_value"].values))
     click.echo(
         f"  {svs.attrs['integrations']} integrations ({svs.attrs['solver']}), "

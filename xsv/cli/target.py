@@ -11,7 +11,7 @@ import xarray as xr
 from xsv import plot
 from xsv.campaign import check_flight, plan_campaign
 from xsv.cli import options
-from xsv.labelled.cf import save
+from xsv.labelled.saving import save
 from xsv.methods.dynamics.evolve import forecast
 from xsv.methods.targeting.flight.plan import plan_flight
 from xsv.plot.labels import valid_words
@@ -36,6 +36,10 @@ _FLIGHT_FILES = ("csv", "geojson", "png", "nc")
 @click.option(
     "--candidates", type=options.FILE, help="The possible sites (default: every grid column)."
 )
+@click.option("--encoding", help="Of the network files, if they are text that is not Unicode.")
+@click.option("--decimal", help="Their decimal mark, '.' or ',', where it is in doubt.")
+@click.option("--sheet", help="Their sheet, if they are workbooks with several networks.")
+@click.option("--ignore", multiple=True, metavar="HEADER", help="A column to keep as text.")
 @options.region_option("--area", meaning="Where soundings may be made.")
 @click.option("--spacing", type=float, help="The least distance between soundings, in km.")
 @click.option("--lead", help="Forecast the flow this long first; --time counts from then.")
@@ -78,6 +82,11 @@ def target(
     }
     if (reach or any(flight.values())) and not (reach and flight["base"]):
         raise click.UsageError("a flight needs both --base and --range")
+    reading = {name: rest.pop(name) for name in ("encoding", "decimal", "sheet", "ignore")}
+    if any(reading.values()) and not (routine or candidates):
+        raise click.UsageError(
+            "--encoding, --decimal, --sheet and --ignore need --routine or --candidates"
+        )
     flown = [output.with_name(f"{stem}_flight.{end}") for end in _FLIGHT_FILES if reach]
     options.require_free([netcdf, table, figure, *flown], inputs, overwrite)
     flow = options.flow_from(sources, rest)
@@ -91,15 +100,20 @@ def target(
         region,
         soundings,
         n=n,
-        routine=read_network(routine, year=year) if routine else None,
-        candidates=read_network(candidates) if candidates else None,
+        routine=read_network(routine, year=year, **reading) if routine else None,
+        candidates=read_network(candidates, **reading) if candidates else None,
         area=area or None,
         spacing=spacing,
+        checkpoint=options.parts_of(netcdf),
     )
-    save(plan, netcdf)
-    write_csv(network, table)
     draw = partial(plot.map, field="sensitivity") if "lat" in plan.dims else plot.sensitivity
-    options.write_figure(lambda: draw(plan, network=network, target=plan["target"]), figure)
+    chart = partial(draw, plan, network=network, target=plan["target"])
+    writers = {
+        netcdf: partial(save, plan),
+        table: partial(write_csv, network),
+        figure: partial(options.write_figure, chart),
+    }
+    options.write_all(writers, overwrite)
 
     place = [name for name in ("lat", "lon", "x") if name in network.variables]
     click.echo("site" + "".join(f"{name:>9}" for name in place) + "   variance removed")
@@ -108,23 +122,24 @@ def target(
         click.echo(f"{site:4}{position}   {100 * float(network['fraction'][row]):5.1f} %")
     click.echo(f"wrote {figure}, {table} and {netcdf}")
     if reach:
-        _report_flight(plan, plan_flight(plan, n=soundings, **flight), *flown)
+        _report_flight(plan, plan_flight(plan, n=soundings, **flight), flown, overwrite)
 
 
-def _report_flight(
-    svs: xr.Dataset, flight: xr.Dataset, sheet: Path, geojson: Path, figure: Path, netcdf: Path
-) -> None:
-    save(flight, netcdf)
-    write_csv(flight, sheet)
-    write_geojson(flight, geojson)
+def _report_flight(svs: xr.Dataset, flight: xr.Dataset, paths: list[Path], overwrite: bool) -> None:
+    sheet, geojson, figure, netcdf = paths
     words = (
         f"A flight of {float(flight['track_distance'][-1]):,.0f} km removes "
         f"{100 * float(flight['fraction'][-1]):.1f} % of the variance"
     )
     title = "\n".join([words, *valid_words(svs.coords.variables, None, 0.0)])
-    options.write_figure(
-        lambda: plot.map(svs, field="sensitivity", network=flight, title=title), figure
-    )
+    chart = partial(plot.map, svs, field="sensitivity", network=flight, title=title)
+    writers = {
+        netcdf: partial(save, flight),
+        sheet: partial(write_csv, flight),
+        geojson: partial(write_geojson, flight),
+        figure: partial(options.write_figure, chart),
+    }
+    options.write_all(writers, overwrite)
     click.echo(f"\n{words}; sondes anywhere, {100 * float(flight['unconstrained_fraction']):.1f} %")
     for reach, fraction in flight["range_fraction"].to_series().items():
         click.echo(f"  with {reach:7,.0f} km: {100 * fraction:4.1f} %")

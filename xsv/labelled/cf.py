@@ -1,4 +1,4 @@
-"""CF metadata, the format version, and writing files."""
+"""CF metadata and the format version."""
 
 import json
 import re
@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._files import PathLike, whole_file
 from xsv._version import VERSION
 from xsv.errors import InputError
 from xsv.models.capabilities import OBSERVED
@@ -139,41 +138,18 @@ def finish(ds: xr.Dataset, title: str, **attrs: Any) -> xr.Dataset:
         "history": f"Computed with {made_by}",
         **attrs,
     }
-    return _encoded(ds)
+    return encoded(ds)
 
 
-def save(ds: xr.Dataset, path: PathLike) -> None:
-    """Write a Dataset as CF NetCDF, whole or not at all.
-
-    `ds.to_netcdf(path)` writes the same file from a fresh result. This function also keeps an
-    existing file if writing fails, and restores the CF encoding that reopening loses.
-
-    Parameters
-    ----------
-    ds
-        Any flow or result.
-    path
-        The file to write or replace.
-    """
-    with whole_file(path) as scratch:
-        try:
-            _encoded(ds.copy()).to_netcdf(scratch)
-        except RuntimeError as error:
-            if not str(error).startswith("NetCDF"):
-                raise
-            raise OSError(f"cannot write {path} ({error}); is the disk full?") from error
-
-
-def _encoded(ds: xr.Dataset) -> xr.Dataset:
+def encoded(ds: xr.Dataset) -> xr.Dataset:
+    """The same Dataset, with the encoding that makes `to_netcdf` write CF."""
     for name in ds.coords:
         variable = ds.variables[name]
         variable.encoding["_FillValue"] = None
         if name in ds.dims and variable.dtype.kind in "OU":
             # In CF a variable with just its own dimension must be numeric, so names are characters.
             variable.encoding |= {"dtype": "S1", "char_dim_name": f"{name}_characters"}
-    # CDO reads a fourth dimension only if it is unlimited, and that only if it comes first.
-    is_first = not any("sv" in variable.dims[1:] for variable in ds.variables.values())
-    ds.encoding["unlimited_dims"] = {"sv"} & set(ds.dims) if is_first else set()
+    ds.encoding["unlimited_dims"] = set()
     return ds
 
 

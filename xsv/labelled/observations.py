@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 import xarray as xr
 
+from xsv._limits import require_memory
 from xsv.errors import InputError, warn
 from xsv.labelled import geometry
 from xsv.labelled.cf import listed
@@ -241,6 +242,11 @@ class Observations:
     def _decorrelation(self) -> Array:
         """The inverse Cholesky factor of the correlations of one group."""
         columns, upright = self.columns, self.observer.vertical
+        require_memory(
+            8 * len(self) ** 2,
+            task=f"a group of {len(self):,} observations with correlated errors",
+            remedy="thin them, or split them into networks that do not correlate",
+        )
         exponent = np.zeros((len(self), len(self)))
         if length := columns["correlation_length"][0]:
             exponent += geometry.distances(self.model, columns, columns) / length

@@ -5,15 +5,15 @@ is never asked for. Only the client touches these files.
 """
 
 import shutil
-import zipfile
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from xsv._files import whole_file
-from xsv.labelled.cf import save
+from xsv._files import SCRATCH, is_sealed, seal, whole_file, writable_file
+from xsv.errors import InputError
+from xsv.labelled.saving import write
 from xsv.sweep.tasks import Arrays
 
 
@@ -27,22 +27,29 @@ class Checkpoints:
         """The tasks that have a file."""
         return {path.stem for path in self.folder.glob("[!.]*")}
 
+    def require_writable(self) -> None:
+        """Refuse a folder that is in the way, or that cannot be added to."""
+        if self.folder.is_dir():
+            writable_file(self.folder / "trial")
+        elif self.folder.exists():
+            raise InputError(
+                f"the sweep needs the name {self.folder} for its checkpoints; move that file"
+            )
+
     def is_sound(self, key: str) -> bool:
-        """Whether a task's arrays are there, and pass their checksums."""
-        try:
-            with zipfile.ZipFile(self.folder / f"{key}.npz") as archive:
-                return archive.testzip() is None
-        except (OSError, zipfile.BadZipFile):
-            return False
+        """Whether a task's arrays are there, and pass their checksum."""
+        return is_sealed(self.folder / f"{key}.npz")
 
     def put(self, key: str, result: Arrays | xr.Dataset) -> None:
         """Keep a result."""
         self.folder.mkdir(exist_ok=True)
-        if isinstance(result, xr.Dataset):
-            save(result, self.folder / f"{key}.nc")
-            return
-        with whole_file(self.folder / f"{key}.npz") as scratch:
-            np.savez(scratch, allow_pickle=False, **result)
+        suffix = "nc" if isinstance(result, xr.Dataset) else "npz"
+        with whole_file(self.folder / f"{key}.{suffix}", replace=True) as scratch:
+            if isinstance(result, xr.Dataset):
+                write(result, scratch)
+            else:
+                np.savez(scratch, allow_pickle=False, **result)
+            seal(scratch)
 
     def array(self, key: str, name: str) -> Arrays:
         """One of a task's arrays."""
@@ -50,16 +57,14 @@ class Checkpoints:
             return {name: arrays[name]}
 
     def vectors(self, key: str) -> xr.Dataset | None:
-        """A set of singular vectors, if it is there and readable."""
-        try:
-            return xr.load_dataset(self.folder / f"{key}.nc", engine="netcdf4")
-        except (OSError, ValueError):
-            return None
+        """A set of singular vectors, if it is there and passes its checksum."""
+        file = self.folder / f"{key}.nc"
+        return xr.load_dataset(file, engine="netcdf4") if is_sealed(file) else None
 
     def remove(self, keys: set[str]) -> None:
         """Delete some results and any unfinished ones, and the folder if nothing else is in it."""
         for path in self.folder.glob("*"):
-            if path.name.startswith(".xsv-"):
+            if path.name.startswith(SCRATCH):
                 shutil.rmtree(path)
             elif path.stem in keys:
                 path.unlink()

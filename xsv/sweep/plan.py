@@ -7,15 +7,17 @@ import uuid
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xsv._limits import require_at_most
 from xsv.errors import InputError
 from xsv.labelled.arguments import flag, how_many, one_of, whole_number
 from xsv.labelled.covariance import Covariance
-from xsv.labelled.flow import is_flow, read_flows, without_result_labels, write_flows
+from xsv.labelled.flow import Flow, is_flow, read_flows, without_result_labels, write_flows
 from xsv.labelled.network_columns import Columns
 from xsv.labelled.network_sets import Networks, NetworkSet
 from xsv.labelled.norms import Criterion, InitialNorm, norm_name, read_initial_norm
@@ -144,7 +146,7 @@ def make_plan(
     model, flows = read_flows(ds)
     if not is_flow(ds, model):
         flows = States(flows.block, without_result_labels(flows.rows))
-    known = set(inspect.signature(solve).parameters) - {"ds", "time", "n"}
+    known = set(inspect.signature(solve).parameters) - {"ds", "time", "n", "checkpoint"}
     for name in options:
         one_of(name, "each further option", sorted(known))
     check_solver(options.get("solver", "auto"), options.get("tol", 0.5))
@@ -171,12 +173,20 @@ def make_plan(
         **{name: each.size for name, each in coords.items()},
         **flows.rows.sizes,
     }
+    require_at_most(prod(sizes.values()), "POINTS", task="the sweep", remedy="split it")
     grid = xr.DataArray(
         np.zeros(tuple(sizes.values())), {**coords, **flows.rows.coords}, list(sizes)
     )
 
     first = model.starting_from(flows.block[0])
-    batches, names = _batches(first, network, max(times), method_name(method))
+    date = None if flows.rows.ndim else Flow(first, flows.rows.coords.variables).date
+    batches, names = _batches(first, network, max(times), method_name(method), date)
+    require_at_most(
+        grid.size * len(batches) / 10,
+        "POINTS",
+        task="the sweep, with ten batches of networks as a point,",
+        remedy="split it",
+    )
     outputs = {"vectors": vectors, "sensitivity": sensitivity}
     wanted = tuple(name for name, value in outputs.items() if flag(value, name))
     regions = [read_region(first, each) for each in regions]
@@ -229,11 +239,14 @@ def _count(plan: Plan, n: int | str) -> int:
 
 
 def _batches(
-    model: FullModel, network: Networks | None, latest: float, method: str
+    model: FullModel, network: Networks | None, latest: float, method: str, date: Any
 ) -> tuple[list[Batch], xr.Variable | None]:
     if network is None:
         return [], None
-    networks, size = NetworkSet.read(model, network).before(latest), _NETWORKS_AT_ONCE[method]
+    networks, size = (
+        NetworkSet.read(model, network, date=date).before(latest),
+        _NETWORKS_AT_ONCE[method],
+    )
     batches = []
     for start in range(0, networks.count, size):
         some = networks.rows[start : start + size]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xsv._scheduling import Failure
 from xsv.errors import SweepError
 from xsv.labelled import geometry
 from xsv.labelled.cf import described, finish, numbered, squared
@@ -17,7 +18,7 @@ from xsv.labelled.vectors import COLUMN_ATTRS, problem_record, stacked_regions, 
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.hrr import method_name
 from xsv.sweep.plan import Plan
-from xsv.sweep.tasks import Arrays, Failure, output_key
+from xsv.sweep.tasks import Arrays, output_key
 
 Source = Callable[[str, str], Any]
 """From the key of a task and the name of one of its outputs, a dask task that gives `Arrays`."""

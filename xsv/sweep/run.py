@@ -9,17 +9,17 @@ import xarray as xr
 
 from xsv._files import PathLike, writable_file
 from xsv._progress import progress
+from xsv._scheduling import Failure, SchedulerLostError, execute
 from xsv._version import VERSION
 from xsv.errors import InputError, SweepError, warn
-from xsv.labelled.cf import save
 from xsv.labelled.network_sets import Networks
+from xsv.labelled.saving import write
 from xsv.labelled.times import Time
 from xsv.methods.assimilation.hrr import Method
 from xsv.sweep.checkpoints import Checkpoints
-from xsv.sweep.execute import execute
 from xsv.sweep.plan import Plan, make_plan
 from xsv.sweep.result import assemble
-from xsv.sweep.tasks import Failure, graph, output_key, set_key
+from xsv.sweep.tasks import graph, output_key, set_key
 
 
 def sweep(
@@ -103,10 +103,15 @@ def run_to_file(plan: Plan, path: PathLike, overwrite: bool, **attrs: str) -> xr
     import dask
     from dask.task_spec import Task
 
-    output, plan = writable_file(path), plan.for_checkpoints()
+    output, plan = Path(path).expanduser().resolve(), plan.for_checkpoints()
+    if output.suffix == ".zarr":
+        raise InputError(
+            f"a sweep writes NetCDF; give it a .nc file, and then .sv.save({str(path)!r})"
+        )
     checkpoints = Checkpoints(output)
     own = {set_key(point) for point in plan.points} | set(_output_keys(plan))
     if not holds(output, plan):
+        writable_file(path)
         if output.exists() and not overwrite:
             raise InputError(
                 f"{path} holds something other than this sweep; rename it, or ask to overwrite"
@@ -116,14 +121,48 @@ def run_to_file(plan: Plan, path: PathLike, overwrite: bool, **attrs: str) -> xr
                 f"{len(foreign)} checkpoints in {checkpoints.folder} were made with other settings "
                 "or data; they are not used, and can be deleted"
             )
-        _compute(plan, checkpoints)
+        checkpoints.require_writable()
+        resume = (
+            f"finished tasks are kept in {checkpoints.folder}; run the same sweep again to resume"
+        )
+        try:
+            _compute(plan, checkpoints)
+        except SchedulerLostError as error:
+            raise SweepError(f"{error}; {resume}") from error
+        except KeyboardInterrupt as error:
+            error.add_note(resume[0].upper() + resume[1:] + ".")
+            raise
         result = assemble(
             plan, lambda key, name: Task(None, checkpoints.array, key, name), {}, "saved"
         )
         with dask.config.set(scheduler="synchronous"):
-            save(result.assign_attrs(attrs, versions=_versions()), output)
+            write(result.assign_attrs(attrs, versions=_versions()), output, replace=overwrite)
     checkpoints.remove(own)
-    return xr.open_dataset(output)
+    return _opened(output, plan.key)
+
+
+def _opened(output: Path, key: str) -> xr.Dataset:
+    """The file, lazily. xarray closes and reopens files as it likes, so each opening is checked."""
+    from xarray.backends import CachingFileManager, NetCDF4DataStore
+
+    ds = xr.open_dataset(
+        NetCDF4DataStore(CachingFileManager(_same_sweep, str(output), key, mode="r"), mode="r")
+    )
+    ds.encoding["source"] = str(output)
+    return ds
+
+
+def _same_sweep(path: str, key: str, mode: str) -> Any:
+    import netCDF4
+
+    file = netCDF4.Dataset(path, mode)  # type: ignore[arg-type]
+    if getattr(file, "sweep_id", None) != key:
+        file.close()
+        raise InputError(
+            f"{path} has been replaced since this result was opened from it; call .load() on a "
+            "result before its file is written again"
+        )
+    return file
 
 
 def holds(output: Path, plan: Plan) -> bool:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._threads import single_threaded
+from xsv._progress import Abandoned
+from xsv._scheduling import Failure, as_task
 from xsv.labelled.models import read_model
 from xsv.labelled.network_sets import NetworkSet
 from xsv.labelled.observations import Observations
@@ -23,13 +24,6 @@ from xsv.methods.vectors.solve import solve
 from xsv.sweep.plan import Batch, Plan, Point
 
 Arrays = dict[str, Array]
-
-
-@dataclass(frozen=True)
-class Failure:
-    """What a task returns in place of raising, so that the other points go on."""
-
-    cause: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +80,10 @@ def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
     if failed := [each for each in arguments if isinstance(each, Failure)]:
         return failed[0]
     try:
-        # One thread for each task leaves the cores to dask, and keeps the rounding the same.
-        with single_threaded():
+        with as_task():
             return function(*(a.contents if isinstance(a, _Sealed) else a for a in arguments))
+    except Abandoned:
+        raise
     except Exception as error:
         return Failure(f"{type(error).__name__}: {error}")
 
