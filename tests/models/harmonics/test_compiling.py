@@ -13,11 +13,20 @@ def scaled(x):
 """
 
 
-def test_editing_an_import_compiles_again(tmp_path):
-    def run(factor):
-        (tmp_path / "layout.py").write_text(f"FACTOR = {factor}")
-        program = "from kernel import scaled; print(scaled(2), len(scaled.stats.cache_hits))"
-        return subprocess.check_output([sys.executable, "-B", "-c", program], cwd=tmp_path).split()
+def run(folder, factor):
+    """What the kernel gives, and whether it came from disk."""
+    (folder / "layout.py").write_text(f"FACTOR = {factor}")
+    program = "from kernel import scaled; print(scaled(2), len(scaled.stats.cache_hits))"
+    return (
+        subprocess.check_output([sys.executable, "-B", "-c", program], cwd=folder).decode().split()
+    )
 
+
+def test_an_edited_import_or_a_damaged_cache_compiles_again(tmp_path):
     (tmp_path / "kernel.py").write_text(KERNEL)
-    assert [run(3), run(3), run(5)] == [[b"6", b"0"], [b"6", b"1"], [b"10", b"0"]]
+    assert [run(tmp_path, 3), run(tmp_path, 5)] == [["6", "0"], ["10", "0"]]
+    for file in tmp_path.rglob("*.nbc"):
+        raw = bytearray(file.read_bytes())
+        raw[len(raw) // 2] ^= 1
+        file.write_bytes(raw)
+    assert [run(tmp_path, 5), run(tmp_path, 5)] == [["10", "0"], ["10", "1"]]

@@ -1,13 +1,23 @@
 """How the inner loops are compiled, and when what is kept on disk is compiled again."""
 
+import glob
 import hashlib
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import config, njit
+
+from xsv.errors import InputError
+
+if config.DISABLE_JIT:
+    raise InputError(
+        "the models on the sphere are written for the processor's vectors, and cannot run "
+        "uncompiled; unset NUMBA_DISABLE_JIT"
+    )
 
 # The callers own every array, so counting references (_nrt) would only cost time.
 _OPTIONS: dict[str, Any] = {
@@ -23,9 +33,49 @@ def compiled(function: Callable[..., Any]) -> Any:
     # numba watches only the function's own file, but names its cache after the function.
     function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
     try:
-        return njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    except RuntimeError:  # nowhere to write
+        kernel = njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    except (RuntimeError, OSError):  # nowhere to write
         return njit(**_OPTIONS)(function)
+    kernel._cache = _Forgiving(kernel._cache)
+    return kernel
+
+
+class _Forgiving:
+    """numba's cache, for which a damaged file or a full disk costs a compilation and no more.
+
+    numba checks none of its files, and would run damaged machine code. So a checksum of them all
+    is kept beside them.
+    """
+
+    def __init__(self, inner: Any) -> None:
+        self._inner, self._stem = inner, inner._impl.filename_base
+        self._seal = Path(inner.cache_path) / f"{self._stem}.sum"
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._inner, name)
+
+    def _files(self) -> list[Path]:
+        return sorted(self._seal.parent.glob(f"{glob.escape(self._stem)}*.nb[ic]"))
+
+    def _checksum(self) -> bytes:
+        return hashlib.sha256(b"".join(file.read_bytes() for file in self._files())).digest()
+
+    def _is_sound(self) -> bool:
+        return self._seal.is_file() and self._seal.read_bytes() == self._checksum()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with suppress(Exception):  # unpickling raises many kinds
+            if self._is_sound():
+                return self._inner.load_overload(signature, context)
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            for file in () if self._is_sound() else self._files():
+                file.unlink()
+            self._inner.save_overload(signature, result)
+            self._seal.write_bytes(self._checksum())
 
 
 def internal(function: Callable[..., Any]) -> Any:
