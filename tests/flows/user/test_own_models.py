@@ -10,6 +10,7 @@ import scipy.linalg
 import scipy.sparse
 import xarray as xr
 from helpers import assert_close, saved
+from jax.experimental.ode import odeint
 from scipy.sparse.linalg import aslinearoperator
 
 import xsv
@@ -266,6 +267,18 @@ def test_lorenz_96_in_jax(lorenz):
     assert_close(flow.sv.forecast(0.5)["x"], lorenz96(state["x"].values, 0.5), 1e-12)
     assert flow.sv.check(0.5)["taylor_error"].min() < 1e-6
     assert not jax.config.read("jax_enable_x64")
+
+
+def test_a_forecast_with_only_reverse_mode():
+    rates = np.array([[0.5, 2.0], [0.0, -0.4]])
+
+    def forecast(state, time):
+        times = np.array([0.0, time])
+        return {"x": odeint(lambda x, _: rates @ x, state["x"], times, rtol=1e-11, atol=1e-11)[-1]}
+
+    with jax.enable_x64(True):
+        svs = xsv.from_jax(xr.Dataset({"x": ("i", np.ones(2))}), forecast).sv.solve(1, 2)
+    assert_close(svs["singular_value"], svd(scipy.linalg.expm(rates)), 1e-7)
 
 
 def test_single_precision_is_noticed(lorenz):

@@ -58,7 +58,16 @@ class Differentiated(Functions):
             return jax.vmap(partial(run, time=time))(block)
 
         def tangent(basic: Any, block: Any, time: float) -> Any:
-            return jax.vmap(lambda x: jax.jvp(partial(run, time=time), (basic,), (x,))[1])(block)
+            try:
+                return jax.vmap(lambda x: jax.jvp(partial(run, time=time), (basic,), (x,))[1])(
+                    block
+                )
+            except (TypeError, NotImplementedError):
+                # `odeint` and `custom_vjp` have only reverse mode. The adjoint is linear, so
+                # reverse mode applied to it gives the tangent-linear model.
+                final, backward = jax.vjp(partial(run, time=time), basic)
+                forward = jax.vjp(backward, jax.tree.map(jax.numpy.zeros_like, final))[1]
+                return jax.vmap(lambda x: forward((x,))[0])(block)
 
         def adjoint(basic: Any, block: Any, time: float) -> Any:
             final, backward = jax.vjp(partial(run, time=time), basic)
