@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from xsv._limits import require_at_most
 from xsv._progress import progress
 from xsv.errors import InputError, warn
 from xsv.labelled.arguments import Seed, generator, whole_number
@@ -50,7 +51,9 @@ def simulate(
         of the mean without the network. `total_reduction` and `total_fraction` are the same for
         the whole error in the region. Each has a `_standard_error`.
     """
-    whole_number(samples, "samples", 2)
+    require_at_most(
+        whole_number(samples, "samples", 2), "SAMPLES", task="the simulation", remedy="take fewer"
+    )
     vectors, covariance = read_hessian_vectors(svs)
     if len(vectors.criteria) > 1:
         raise InputError("a simulation needs vectors of one criterion, not of a weighted sum")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xsv._limits import require_at_most
 from xsv.errors import InputError
 from xsv.labelled import geodesy
 from xsv.labelled.arguments import whole_number
@@ -80,6 +81,7 @@ def read_mission(
             f"takeoff, {clock.words(mission.takeoff)} after the analysis, comes after the "
             f"verification time, {clock.words(deadline)}"
         )
+    require_at_most(n, "SONDES", task="the flight", remedy="drop fewer")
     _require_room(mission)
     return mission
 
