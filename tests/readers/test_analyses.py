@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 from click.testing import CliRunner
 from helpers import assert_cf, assert_close, saved
+from messages import grib
 
 import xsv
 from xsv._files import bundled
@@ -189,35 +190,7 @@ def test_filling_below_ground_is_a_choice(plain):
 
 
 def write_grib(ds, path):
-    import eccodes
-
-    with path.open("wb") as file:
-        for name, level in ((name, level) for name in "uvt" for level in (200, 500, 800)):
-            message = eccodes.codes_grib_new_from_samples("regular_gg_pl_grib2")
-            grid = {
-                "N": 16,
-                "Ni": 64,
-                "Nj": 32,
-                "iDirectionIncrementInDegrees": 5.625,
-                "longitudeOfLastGridPointInDegrees": 354.375,
-            }
-            ends = {
-                "latitudeOfFirstGridPointInDegrees": 85.760587,
-                "latitudeOfLastGridPointInDegrees": -85.760587,
-            }
-            for key, value in {
-                **grid,
-                **ends,
-                "shortName": name,
-                "level": level,
-                "bitsPerValue": 24,
-            }.items():
-                eccodes.codes_set(message, key, value)
-            eccodes.codes_set_values(
-                message, ds[name.replace("t", "u")].sel(level=level)[::-1].values.ravel()
-            )
-            eccodes.codes_write(message, file)
-            eccodes.codes_release(message)
+    path.write_bytes(grib(ds.assign(t=ds["u"])))
 
 
 def test_grib(plain, expected, tmp_path, monkeypatch):

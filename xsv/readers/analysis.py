@@ -238,10 +238,7 @@ def _on_one_grid(
         map(cases.of_parts, grids.values()), key=lambda each: np.isin(needed, each.levels).sum()
     )
     lost = np.setdiff1d(needed, main.levels)
-    counts = [
-        len(each.table.drop_duplicates(cases.dims)) if cases.dims else 1 for each in (main, cases)
-    ]
-    if counts[0] < counts[1] or (lost.size and levels is not None):
+    if main.count(cases.dims) < cases.count(cases.dims) or (lost.size and levels is not None):
         raise InputError(f"the sources of {parts[0].name!r} do not share one grid; regrid them")
     if lost.size:
         warn(

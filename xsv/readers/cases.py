@@ -62,6 +62,10 @@ class Cases:
             np.concatenate([part.field["level"].values for part in self.used.values()])
         )
 
+    def count(self, names: list[str]) -> int:
+        """How many combinations of some labels there are."""
+        return len(self.table.drop_duplicates(names)) if names else 1
+
     def of_parts(self, indices: Sequence[int]) -> Cases:
         """Those fields that lie in some of the parts."""
         return replace(self, table=self.table[self.table["_part"].isin(indices)])
@@ -80,9 +84,7 @@ class Cases:
             set(varying) - set(ROLES),
             key=lambda n: (n not in order, n != "time", n not in _MEMBERS, n),
         ):
-            if name in order or len(table.drop_duplicates([*kept, name])) > (
-                len(table.drop_duplicates(kept)) if kept else 1
-            ):
+            if self.count([*kept, name]) > self.count(kept):
                 kept.append(name)
         places = {
             name: order.index(dims[0])

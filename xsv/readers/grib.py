@@ -108,7 +108,7 @@ def _labels(message: Any) -> tuple[Any, ...]:
 
     def date(day: int, clock: int) -> np.datetime64:
         text = f"{day:08}{clock:04}"
-        return np.datetime64(f"{text[:4]}-{text[4:6]}-{text[6:8]}T{text[8:10]}:{text[10:]}", "s")
+        return np.datetime64(f"{text[:4]}-{text[4:6]}-{text[6:8]}T{text[8:10]}:{text[10:]}", "ns")
 
     dates = (date(message[f"{kind}Date"], message[f"{kind}Time"]) for kind in ("data", "validity"))
     words = (str(message.message_get(key, default="")) for key in _LABELS[3:])

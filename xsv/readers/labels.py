@@ -60,8 +60,10 @@ class Part:
         labels = {
             name: each.squeeze([d for d in each.dims if d in ones]) for name, each in labels.items()
         }
-        covered = {each.dims[0] for each in labels.values() if each.ndim == 1}
-        bare = {str(dim) for dim in field.dims if dim not in (*GRID, *covered)}
+        named = {*GRID, *labels, *times.names.values()}
+        bare = {
+            str(dim) for dim in field.dims if dim not in named and not _tells_apart(labels, dim)
+        }
         labels |= {dim: xr.Variable(dim, np.arange(field.sizes[dim])) for dim in bare}
         return cls(field.drop_vars(set(field.coords) - set(GRID)), labels, times, frozenset(bare))
 
@@ -97,6 +99,14 @@ class Part:
         return table[
             np.all([column(mask) for mask in masks] or [np.ones(len(table), bool)], axis=0)
         ]
+
+
+def _tells_apart(labels: Mapping[str, xr.Variable], dim: object) -> bool:
+    """Whether the labels along a dimension differ from each of its places to any other."""
+    along = pd.DataFrame(
+        {name: each.values for name, each in labels.items() if each.dims == (dim,)}
+    )
+    return not along.empty and not along.duplicated().any()
 
 
 def chosen_labels(
