@@ -31,10 +31,14 @@ def require_memory(numbers: float, *, task: str, remedy: str) -> None:
     allowed, source = (1e9 * given, "XSV_MAX_MEMORY_GB allows") if given else min(_memory_limits())
     if needed > allowed:
         raise InputError(
-            f"{task} needs about {needed / 1e9:,.1f} GB of memory and {source} "
-            f"{allowed / 1e9:.1f} GB; {remedy}, or get more (the environment variable "
+            f"{task} needs about {_gigabytes(needed)} of memory and {source} "
+            f"{_gigabytes(allowed)}; {remedy}, or get more (the environment variable "
             "XSV_MAX_MEMORY_GB overrides this check)"
         )
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.{int(size < 1e10)}f} GB"
 
 
 def _setting(name: str) -> float | None:

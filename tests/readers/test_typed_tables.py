@@ -126,3 +126,10 @@ def test_a_stacked_network_is_written(tmp_path):
         again = xsv.read_network(tmp_path / name)
         assert set(again.variables) == {"lat", "lon", "level", "variable", "error"}
         assert again["lon"].values.tolist() == [10, 20, 10, 20]
+
+
+def test_an_altitude_is_no_level(read, small_sphere):
+    with pytest.raises(xsv.InputError, match="'Altitude_ft' and no 'level'"):
+        small_sphere.sv.observe(small_sphere, read("level,Altitude (ft)", "-,35000"))
+    with pytest.warns(xsv.XsvWarning, match="'alt' is no pressure"):
+        read("level,variable,error,alt", "-,-,-,12000")

@@ -45,7 +45,10 @@ class Flight:
     def read(cls, plan: xr.Dataset) -> Flight:
         """The track of a plan."""
         if not is_plan(plan):
-            raise InputError("this needs a whole flight plan; make one with svs.sv.plan_flight")
+            raise InputError(
+                "this needs a whole flight plan from svs.sv.plan_flight; one from xsv.network or design "
+                "has no track"
+            )
         plan = plan.sortby("waypoint")
         lat, lon, flown, site = (
             plan[f"track_{n}"].values for n in ("lat", "lon", "distance", "site")

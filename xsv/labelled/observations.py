@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -34,6 +35,8 @@ from xsv.models.capabilities import FullModel
 from xsv.models.interpolation import interpolation
 from xsv.models.observing import Observer
 from xsv.models.protocol import Axis
+
+_HEIGHT = re.compile(r"(?i)(altitude|alt|height)(_|$)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +84,14 @@ class Observations:
         for name, (usual, spellings) in product(observer.axes, POSITION_NAMES.items()):
             if name.lower() in spellings and usual not in observer.axes:
                 parts = [{name: part[usual], **part} if usual in part else part for part in parts]
+        for part, title in zip(parts, titles, strict=True) if "level" in observer.axes else ():
+            for name in (
+                () if "level" in part else filter(_HEIGHT.match, part.keys() - observer.axes.keys())
+            ):
+                raise InputError(
+                    f"{title} has {name!r} and no 'level'; give pressures in hPa, or in a table "
+                    "head a pressure altitude 'level (m)' or 'level (ft)'"
+                )
         wanted = ["error", *observer.axes, *OPTIONAL]
         missing = np.full(max(sizes), np.nan)
         joined = {

@@ -37,19 +37,19 @@ def units(attrs: Attributes) -> str:
     return "" if given == "1" else plain(raised)
 
 
-def longitude(value: float, _: object = None) -> str:
+def longitude(value: float) -> str:
     """A longitude as east or west, whichever way it was counted."""
     east = round((value + 180) % 360 - 180, 1)
     return f"{abs(east):g}°" + ("" if east % 180 == 0 else "E" if east > 0 else "W")
 
 
 def longitude_axis(ax: Axes) -> None:
-    """Label plain axes in degrees east and west, wherever they are cut."""
+    """Label plain axes from -180 to 180, wherever they are cut."""
     from matplotlib.ticker import MaxNLocator
 
     ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 6, 10]))
-    ax.xaxis.set_major_formatter(longitude)
-    ax.set_xlabel("longitude")
+    ax.xaxis.set_major_formatter(lambda x, _: f"{180 - (180 - x) % 360:g}".replace("-", "−"))
+    ax.set_xlabel("longitude (°E)")
 
 
 def latitude(value: float) -> str:

@@ -81,8 +81,11 @@ def _places(table: Table, headings: list[Heading]) -> dict[str, int]:
             meaning = "north_south" if before == "lat" else "east_west"
         is_idle = meaning in (*_SIDES, *TIME_PARTS, "flight_level", "other time") and not cells
         if meaning is None or is_idle or ("lat" in meanings and meaning in ("x", "z")):
-            if meaning == "z" and cells and not {"level", "flight_level"} & set(meanings):
-                _mention_height(table, title, "variable" in meanings)
+            if meaning == "z" and cells and "variable" not in meanings:
+                warn(
+                    f"{table.path}: the column {title!r} is no pressure, so it does not limit the "
+                    f"soundings; give layer= for that, {IGNORE.format(title)}"
+                )
             continue
         if meaning == "other time":
             if any(re.search(r"\d", cell) for cell in cells) or "zone" in title.lower():
@@ -112,16 +115,6 @@ def _places(table: Table, headings: list[Heading]) -> dict[str, int]:
             + IGNORE.format(title)
         )
     return known
-
-
-def _mention_height(table: Table, title: str, is_needed: bool) -> None:
-    cause = f"{table.path}: the column {title!r} is no pressure"
-    if is_needed:
-        raise InputError(
-            f"{cause}; give the levels in hPa, or name it 'level (m)' or 'level (ft)' if it is a "
-            f"pressure altitude, {IGNORE.format(title)}"
-        )
-    warn(f"{cause}, so it does not limit the soundings; layer= does, {IGNORE.format(title)}")
 
 
 class _Reader:

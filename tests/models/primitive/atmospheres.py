@@ -45,7 +45,7 @@ def jet(bump=0.0, count=48):
         u=wind * np.sin(2 * phi) ** 2 + bump * np.exp(-((10 * np.arccos(cosine.clip(max=1))) ** 2)),
         v=0 * p,
         t=mean + slope * (2 * first * wind + second),
-        orog=ground * (first * ground + second) / G,
+        orog=(ground * (first * ground + second) / G).assign_attrs(units="m"),
         ps=1000 + 0 * p,
     )
 

@@ -155,7 +155,8 @@ class Primitive(BaseModel):
         return PressureObserver(self.fields, self._states_at)
 
     def _states_at(self, times: Sequence[float]) -> Array:
-        return self.forecast(self.state[None], times)[:, 0]
+        self._whole(state := self.state[None])
+        return self.forecast(state, times)[:, 0] if any(times) else state
 
     def pressures(self) -> Array:
         surface = np.exp(self.fields["log_surface_pressure"](self.state[None])) / 100
