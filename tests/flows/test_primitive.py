@@ -177,3 +177,10 @@ def test_commands_and_studies(full_analysis, tmp_path, monkeypatch):
     for name in ("svs.nc", "study.nc"):
         assert_close(xr.load_dataset(name)["singular_value"].squeeze(), expected)
     assert "--model sphere" in CliRunner().invoke(main, "solve sample --no-physics -o x.nc").output
+
+
+def test_a_flat_earth_tells_flows_from_their_differences(full_analysis):
+    coarse, fine = (xsv.primitive(full_analysis, each, 3, initialise=False) for each in (4, 6))
+    assert coarse.sv.regrid(fine).attrs["title"] == "Flow"
+    difference = coarse.sv.forecast("3h") - coarse.sv.forecast("0h")
+    assert difference.sv.plot.map().axes[0].get_title(loc="left").startswith("Difference")
