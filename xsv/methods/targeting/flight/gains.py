@@ -5,6 +5,8 @@ vectors is known at every grid column and time. The rest, which says how much so
 other, is a factor of low rank at the analysis time. Both are interpolated as observations are.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cached_property
 
