@@ -122,7 +122,8 @@ def test_a_stacked_network_is_written(tmp_path):
     network = grid.assign(level=500.0, variable="u", error=2.0).stack(obs=["lat", "lon"])
     network.sv.save(tmp_path / "a.nc")
     network.sv.write_csv(tmp_path / "a.csv")
-    for name in ("a.nc", "a.csv"):
+    network.sv.save(tmp_path / "a.zarr")
+    for name in ("a.nc", "a.csv", "a.zarr"):
         again = xsv.read_network(tmp_path / name)
         assert set(again.variables) == {"lat", "lon", "level", "variable", "error"}
         assert again["lon"].values.tolist() == [10, 20, 10, 20]

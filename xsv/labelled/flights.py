@@ -23,11 +23,13 @@ _DATE = "analysis_time"
 
 
 def is_plan(ds: object) -> bool:
-    """Whether something is a whole flight plan, and not one joined to other observations."""
+    """Whether something is a whole flight plan, and not one that has been cut, joined or edited."""
     if not (isinstance(ds, xr.Dataset) and is_network(ds) and "track_site" in ds and "site" in ds):
         return False
-    drops = set(np.unique(ds["track_site"]).tolist()) - {0}
-    return set(np.unique(ds["site"]).tolist()) == drops and ds["track_site"].ndim == 1
+    if ds["track_site"].ndim != 1:
+        return False
+    drops, track = drops_of(ds), ds.isel(waypoint=ds["track_site"].values > 0).sortby("waypoint")
+    return all(np.array_equal(drops[name], track[f"track_{name}"]) for name in ("site", "lat"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class Flight:
         """The track of a plan."""
         if not is_plan(plan):
             raise InputError(
-                "this needs a whole flight plan from svs.sv.plan_flight; one from xsv.network or design "
+                "this needs a whole plan from svs.sv.plan_flight; one from xsv.network or design "
                 "has no track"
             )
         plan = plan.sortby("waypoint")

@@ -64,6 +64,10 @@ class Plane:
         self.others = [axis for axis in self.axes.values() if axis not in (self.across, self.up)]
         self.at = {axis.name: len(axis.values) // 2 for axis in self.others}
         for name, value in (selection or {}).items():
+            if name == "level" and name not in self.at and model.pressures() is not None:
+                raise InputError(
+                    "this figure shows the model's own levels, sigma=; plot.map takes level="
+                )
             axis = self.axes[one_of(name, "a selection", self.at)]
             self.at[name] = int(locate(axis, np.ravel(value))[0])
             if self.at[name] < 0:

@@ -159,10 +159,12 @@ def _array(data: Labelled, field: Any, has_flow: bool) -> xr.DataArray | None:
         if is_own and (has_states or field is not None):
             return data["sensitivity"] if field == "sensitivity" and not has_states else None
         gridded = [name for name in gridded if not name.endswith("_basic")] or gridded
-    usual = "standard_deviation" if "standard_deviation" in gridded else None
-    return data[
-        one_of(field or usual or (gridded[0] if len(gridded) == 1 else None), "field", gridded)
-    ]
+    if not gridded:
+        raise InputError("this Dataset has no field to draw; try .sv.plot(), or give its flow")
+    # A result's first field is its main one, and anything else must be chosen from.
+    usual = gridded[0] if len(gridded) == 1 or "xsv" in data.attrs.get("source", "")[:3] else None
+    usual = "standard_deviation" if "standard_deviation" in gridded else usual
+    return data[one_of(field or usual, "field", gridded)]
 
 
 def _parts(

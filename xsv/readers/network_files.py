@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._files import PathLike, existing_file, matching, whole_file
+from xsv._files import PathLike, existing_file, is_zarr, matching, whole_file
 from xsv.errors import InputError
 from xsv.labelled.flights import is_plan
 from xsv.labelled.network_columns import (
@@ -19,7 +19,7 @@ from xsv.labelled.network_columns import (
 )
 from xsv.methods.assimilation.soundings import soundings
 from xsv.readers.dropsondes import is_dropsonde, read_dropsondes
-from xsv.readers.files import NETCDF_MARKS, open_netcdf
+from xsv.readers.files import NETCDF_MARKS, open_netcdf, open_zarr
 from xsv.readers.flight_files import drop_sheet
 from xsv.readers.headings import UNITS, is_header
 from xsv.readers.stations import is_station_list, read_stations
@@ -70,9 +70,11 @@ def read_network(
         A network.
     """
     files = _files(path)
-    with existing_file(path := files[0]).open("rb") as file:
-        mark = file.read(4)
-    is_netcdf, is_workbook = mark.startswith(NETCDF_MARKS), mark in WORKBOOK_MARKS
+    mark, is_store = b"", is_zarr(path := files[0])
+    if not is_store:
+        with existing_file(path).open("rb") as file:
+            mark = file.read(4)
+    is_netcdf, is_workbook = is_store or mark.startswith(NETCDF_MARKS), mark in WORKBOOK_MARKS
     given = {
         "encoding": encoding,
         "decimal": decimal,
@@ -88,7 +90,7 @@ def read_network(
     for name in (name for name, value in given.items() if value and name not in usable):
         raise InputError(f"{name}= does not apply to a file such as {path}")
     if is_netcdf:
-        with open_netcdf(path) as ds:
+        with (open_zarr if is_store else open_netcdf)(path) as ds:
             if is_dropsonde(ds):
                 return read_dropsondes(files, **options)
             if not is_network(ds):
@@ -137,7 +139,9 @@ def _files(paths: Any) -> list[Path]:
         for each in matching(path)
     ]
     files = [
-        file for each in named for file in (sorted(each.glob("*.nc")) if each.is_dir() else [each])
+        file
+        for each in named
+        for file in (sorted(each.glob("*.nc")) if each.is_dir() and not is_zarr(each) else [each])
     ]
     if not files:
         raise InputError(f"there is no file in {paths}")
