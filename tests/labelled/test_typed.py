@@ -61,7 +61,7 @@ def test_angles(text):
     assert angle(text, "lon") == -10.25
 
 
-@pytest.mark.parametrize("text", ["10N", "-10W", "E10W", "10 75", "10.5 30", "", "ten"])
+@pytest.mark.parametrize("text", ["10N", "-10W", "E10W", "10 75", "10-", "10.5 30", "", "ten"])
 def test_doubtful_angles_are_refused(text):
     with pytest.raises(ValueError, match=r"hemisphere|is not"):
         angle(text, "lon")

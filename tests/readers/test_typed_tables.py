@@ -27,7 +27,7 @@ def read(tmp_path):
 @pytest.mark.parametrize(
     ("header", "cells", "name", "expected"),
     [
-        ("lat,N/S", "51.5,S", "lat", -51.5),
+        ("lat,N/S", "5.15E+01,S", "lat", -51.5),
         ("lon,lon_dir", "10°15',west", "lon", -10.25),
         ("Hemisphere", "SW", "lon", -10),
         ("lat", "51 30 36 S", "lat", -51.51),

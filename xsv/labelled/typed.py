@@ -73,11 +73,11 @@ def angle(text: str, axis: str, hemisphere: str = "") -> float:
     if after == "s" and re.search(r"\dm", number):  # as in 51d56m10s
         after = ""
     own = (before + after).upper()
+    parts = _ANGLE.fullmatch(number.removesuffix("s"))
+    if parts is None or number.endswith(("-", ":")) or not set(own) <= set(letters):
+        raise ValueError("is not a number")
     if len(own) > 1 or (own and hemisphere and own != hemisphere):
         raise ValueError("names two hemispheres")
-    parts = _ANGLE.fullmatch(number.removesuffix("s"))
-    if parts is None or own not in letters:
-        raise ValueError("is not a number")
     sign, *amounts = (each for each in parts.groups() if each is not None)
     if sign == "-" and (own or hemisphere == letters[1]):
         raise ValueError("has both a sign and a hemisphere")

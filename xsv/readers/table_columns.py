@@ -207,6 +207,7 @@ class _Reader:
                 values[row] = -number if side[:1] == letters[1] else number
                 continue
             text = cell.replace(",", ".") if self._mark == "," else cell
+            text = text if number is None else np.format_float_positional(number, trim="-")
             # A minus beside S or W says the same thing twice, and a letter overrules the header.
             text = text.lstrip("-\u2212") if own == letters[1] else text
             try:
