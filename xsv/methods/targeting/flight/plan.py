@@ -115,16 +115,17 @@ def plan_flight(
     # The sums are small, and threads would only make the result depend on their number.
     with single_threaded(), progress("flight", "routes") as tick:
         search = Search(signal, gains, lattice, tick)
+        anywhere = _unconstrained(search, mission, sensitive)
         found: list[Found | None] = []
         for each in missions:
             is_asked = each.range == mission.range
-            found.append(search.best(each, starts if is_asked else 1, found[-1] if found else None))
+            shorter = found[-1] if found else None
+            found.append(search.best(each, starts if is_asked else 1, shorter, anywhere))
             if is_asked and found[-1] is None:
                 raise InputError(
                     f"found no track of {mission.range:g} km with {n} sondes {mission.spacing:.3g} "
                     "km apart where they may fall; lower n or spacing, or raise the range"
                 )
-        anywhere = _unconstrained(search, mission, sensitive)
     return _result(vectors, signal, mission, found, anywhere)
 
 

@@ -118,6 +118,14 @@ class _Board:
             tour, selection = self.shortened(tour), selection.with_group(best)
         return tour
 
+    def through_all(self) -> list[int]:
+        """A short tour of every point."""
+        tour: list[int] = []
+        for site in range(len(self.points)):
+            tour.insert(self.detours(tour)[1][site], site)
+            tour = self.shortened(tour)
+        return tour
+
     def exchanged(self, price: float) -> list[int]:
         """The first `count` points as a tour, each swapped for any that is worth its km."""
         tour, selection = list(range(self.mission.count)), self.selection
@@ -166,8 +174,10 @@ class Search:
     lattice: Array
     tick: Callable[[int], object]
 
-    def best(self, mission: Mission, starts: int, shorter: Found | None) -> Found | None:
-        """The best route from several first sites, and from that for a `shorter` range."""
+    def best(
+        self, mission: Mission, starts: int, shorter: Found | None, anywhere: Array
+    ) -> Found | None:
+        """The best route from several first sites, a `shorter` one and the sites `anywhere`."""
         if not len(points := _candidates(mission, self.signal, self.lattice)):
             return None
         midway = np.full(len(points), mission.takeoff + mission.pace * mission.range / 2)
@@ -179,6 +189,10 @@ class Search:
         seeds = [points[list(tour)] for tour in dict.fromkeys(map(tuple, tours)) if tour]
         if shorter is not None and mission.permits(shorter.route):
             seeds.append(shorter.route.drops)
+        if len(anywhere) == mission.count and mission.airspace.allows(anywhere).all():
+            free = _Board.of(mission, self.gains, anywhere, midway[:1].repeat(mission.count))
+            if free.length(tour := free.through_all()) < 1.5 * mission.range:
+                seeds.append(anywhere[tour])
         found = [self.polished(mission, each, _ROUGH) for each in seeds]
         if not any(found):
             found = [
