@@ -9,7 +9,7 @@ import numpy as np
 import pint_xarray  # noqa: F401
 import pytest
 import xarray as xr
-from helpers import assert_close
+from helpers import assert_close, continent
 from messages import grib, message
 
 import xsv
@@ -195,3 +195,16 @@ def test_no_remedy_is_offered_that_cannot_help(winds, read):
         with pytest.raises(xsv.InputError) as refusal:
             read(source)
         assert absent not in str(refusal.value)
+
+
+def test_the_primitive_equations_select_a_forecast_and_keep_the_ground(full_analysis):
+    plain = full_analysis.drop_vars("time").drop_encoding()
+    ground = continent(plain)
+    expected = xsv.primitive(plain.assign(ground), 3, 2, initialise=False)
+    runs = plain.expand_dims(time=STARTS, step=LEADS[1:])
+    constants = ground.expand_dims(time=STARTS)
+    select = {"valid_time": "2024-01-04T00", "step": "48h"}
+    flow = xsv.primitive([runs, constants], 3, 2, initialise=False, select=select)
+    assert flow["time"] == DAY + 72 * HOUR
+    for name in ("u", "orography"):
+        assert_close(flow[name], expected[name])

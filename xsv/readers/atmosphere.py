@@ -99,7 +99,13 @@ def _ground(
 ) -> Ground:
     def constant(quantity: str) -> xr.DataArray | None:
         parts = arrays_of(quantity, sources, overrides, "surface")
-        return constant_field(read_surface(parts[:1], overrides, selection)) if parts else None
+        if not parts:
+            return None
+        try:
+            field = read_surface(parts[:1], overrides, selection)
+        except InputError:  # a constant is often stored for the start of each run alone
+            field = read_surface(parts[:1], overrides, {})
+        return constant_field(field)
 
     heights, land = constant("orography"), constant("land")
     return Ground(

@@ -20,6 +20,8 @@ from xsv.readers.globe import in_order
 from xsv.readers.labels import GRID, Part, as_coordinate, chosen_labels, words
 
 _VERSION = "expver"
+_KINDS = {"dataType", "stepType"}
+"""GRIB's labels in which the variables of one atmosphere may differ."""
 _MEMBERS = ("number", "realization", "member")
 
 
@@ -185,6 +187,7 @@ class Cases:
         names = {VALID: "time", START: "time", LEAD: self._own_name(LEAD)}
         coords, parts = {}, self.used.values()
         labels = set(map(str, self.table)) - {START, LEAD, _VERSION, "_part", "_place"}
+        labels -= _KINDS - self.chosen.keys()
         fixed = sorted(name for name in labels if self.table[name].nunique() == 1)
         for name in (*axes, *fixed):
             if any(name in part.unlabelled for part in parts):

@@ -130,7 +130,8 @@ def run_to_file(plan: Plan, path: PathLike, overwrite: bool, **attrs: str) -> xr
         except SchedulerLostError as error:
             raise SweepError(f"{error}; {resume}") from error
         except KeyboardInterrupt as error:
-            error.add_note(resume[0].upper() + resume[1:] + ".")
+            # In place of any advice from the solve that was running.
+            error.__notes__ = [f"The {resume}."]
             raise
         result = assemble(
             plan, lambda key, name: Task(None, checkpoints.array, key, name), {}, "saved"
