@@ -50,7 +50,9 @@ def test_the_wrong_kind_of_dataset_is_told_the_right_one(analysis, name):
 
 def test_heavy_libraries_load_on_first_use():
     heavy = {"matplotlib", "distributed", "jax", "numba", "scipy.linalg", "pint"}
-    program = f"import sys, xsv; print(*{heavy} & set(sys.modules))"
+    # Some versions of xarray load scipy.linalg themselves.
+    program = f"import sys, xarray; new = {heavy} - set(sys.modules); import xsv; "
+    program += "print(*new & set(sys.modules))"
     assert not subprocess.check_output([sys.executable, "-c", program]).strip()
 
 
