@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from xsv.linalg.operators import Array
@@ -79,16 +80,24 @@ class Globe:
     @cached_property
     def _grid(self) -> tuple[Array, Array, Array, Array]:
         x, y = (np.linspace(low, high, _POINTS) for low, high in self._box)
-        # Points off the earth repeat those at its edge, and the axes clip them.
+        # Points off the earth repeat those at its edge, so that colours reach the outline.
         lat, lon = map(filled, self._positions(x, y))
         return x, y, lat, lon
+
+    @cached_property
+    def _is_shown(self) -> Array:
+        """The points within the map's outline, and just beyond it."""
+        inside = np.isfinite(self._positions(*self._grid[:2])[0])
+        if self._is_cap:
+            inside &= np.hypot(*np.meshgrid(*[np.linspace(-1, 1, _POINTS)] * 2)) <= 1
+        return scipy.ndimage.binary_dilation(inside, iterations=3)
 
     def sampled(
         self, field: xr.DataArray, *, is_vector: bool = False
     ) -> tuple[Array, Array, Array]:
         """The x, y and values that matplotlib contours."""
         x, y, lat, lon = self._grid
-        return x, y, Smooth(field, is_vector=is_vector)(lat, lon)
+        return x, y, np.where(self._is_shown, Smooth(field, is_vector=is_vector)(lat, lon), np.nan)
 
     def line(self, points: Array, **style: Any) -> Any:
         """Draw closely spaced longitudes and latitudes, broken at NaN and at the map's cut."""

@@ -24,6 +24,8 @@ _NAMES = {
     "northpolar": "northpolarstereo",
     "southpolar": "southpolarstereo",
 }
+_BEYOND_EQUATOR = 12
+"""How many degrees of the other hemisphere a polar map may have to show."""
 _REGIONAL = ("LambertConformal", "AlbersEqualArea", "EquidistantConic", "Stereographic", "Mercator")
 
 
@@ -89,7 +91,7 @@ class Focus:
             return "mercator"
         if self.arc[1] <= 150 and poleward.min() >= -10 and poleward.max() <= 76:
             return "conic"
-        return "polar" if poleward.min() >= 0 else "global"
+        return "polar" if poleward.min() >= -_BEYOND_EQUATOR else "global"
 
 
 def projection_for(focus: Focus, given: Any) -> Any:
@@ -143,7 +145,10 @@ def limits(projection: Any, focus: Focus) -> tuple[Extent, bool]:
     if is_cap := is_polar(projection) and focus.arc[1] > 170:
         side = np.sign(projection.proj4_params["lat_0"])
         rim = (side * lat).min()
-        rim = max(rim, -30) if focus.is_exact else np.clip(5 * np.floor(rim / 5) - 5, 0, 60)
+        if focus.is_exact:
+            rim = max(rim, -30)
+        else:
+            rim = min(5 * np.floor(rim / 5) - 5, 60) if rim >= -_BEYOND_EQUATOR else 0
         lat, lon = np.full(360, side * rim), np.arange(360.0)
     points = projection.transform_points(crs.PlateCarree(), lon, lat)[:, :2]
     if not len(points := points[np.isfinite(points).all(axis=1)]):

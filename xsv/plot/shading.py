@@ -125,17 +125,19 @@ def isolines(ax: Axes, grid: tuple[Array, Array, Array], interval: float | None)
     lines = ax.contour(*grid, edges, colors="0.15", linewidths=0.7, linestyles="solid", zorder=2.1)
     if np.abs(edges).max() < 1e5 and edges[1] - edges[0] > 1e-2:
         for text in ax.clabel(lines, edges[1::2], fmt="%g", fontsize=6.5, inline=False):
-            text.set(clip_path=ax.patch, clip_on=True, in_layout=False)
+            text.set_in_layout(False)
     return float(edges[1] - edges[0])
 
 
 def colour_bar(ax: Axes, filled: QuadContourSet, text: str, **options: Any) -> None:
     """The key to some shading."""
+    from matplotlib.ticker import MaxNLocator
+
     bar = ax.figure.colorbar(filled, ax=ax, label=text, pad=0.03, **options)
     edges = np.asarray(filled.levels)
     if len(edges) > 9 and np.allclose(edges, -edges[::-1]):
-        above = edges[edges > 0][1 :: len(edges) // 10 + 1]
-        bar.set_ticks([*-above[::-1], 0, *above])
+        ticks = np.asarray(MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(edges[0], edges[-1]))
+        bar.set_ticks(ticks[np.abs(ticks) <= edges[-1] * (1 + 1e-9)].tolist())
     bar.formatter.set_powerlimits((-3, 5))  # type: ignore[attr-defined]
 
 

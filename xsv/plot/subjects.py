@@ -67,7 +67,7 @@ def subjects(data: Labelled, request: Request) -> list[list[Subject]]:
     field, has_flow = request.field, carries_flow(data)
     is_vectors = is_vector_set(data) and request.perturbation is None
     is_derived = is_vectors and isinstance(field, str) and field == "sensitivity"
-    array = _array(data, field, has_flow)
+    array = None if is_derived else _array(data, field, has_flow)
     if request.when is not None and (not is_vectors or is_derived or array is not None):
         raise InputError("when= applies only to the fields of singular vectors")
     if request.perturbation is not None and (array is not None or not has_flow):
