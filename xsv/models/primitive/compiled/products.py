@@ -18,7 +18,7 @@ from typing import Any
 
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.decorators import inlined, internal
-from xsv.models.harmonics.compiled.lanes import constant, load, store
+from xsv.models.harmonics.compiled.lanes import constant, load
 from xsv.models.harmonics.compiled.layout import LANES
 from xsv.models.primitive.compiled.layout import (
     CARRIED,
@@ -35,7 +35,6 @@ from xsv.models.primitive.compiled.layout import (
     OUTFLOW,
     SLOPE_U,
     SLOPE_V,
-    SLOTS,
     TEMPERATURE,
     VORTICITY,
     WHOLE,
@@ -44,6 +43,7 @@ from xsv.models.primitive.compiled.layout import (
     U,
     V,
 )
+from xsv.models.primitive.compiled.slots import add, get, points, put, sunk, sunk_adjoint
 
 
 @internal
@@ -51,24 +51,24 @@ def begin(band: Band, basic: Array, own: Array, is_linear: bool) -> None:
     """Make the column's outflow in `basic`, and also in `own` if that `is_linear`."""
     for lane in range(0, len(band.area), LANES):
         secant = load(band.secant, lane)
-        for at in _points(band, lane):
-            _add(basic, WHOLE, OUTFLOW, at, secant * _uphill(basic, WHOLE, MEAN_U, basic, at))
+        for at in points(band, lane):
+            add(basic, WHOLE, OUTFLOW, at, secant * _uphill(basic, WHOLE, MEAN_U, basic, at))
             if is_linear:
                 both = _uphill(own, WHOLE, MEAN_U, basic, at) + _uphill(
                     basic, WHOLE, MEAN_U, own, at
                 )
-                _add(own, WHOLE, OUTFLOW, at, secant * both)
-            _put(basic, CARRIED, MASS, at, constant(0.0))
+                add(own, WHOLE, OUTFLOW, at, secant * both)
+            put(basic, CARRIED, MASS, at, constant(0.0))
             for slot in range(MASS + 1):
-                _put(own, CARRIED, slot, at, constant(0.0))
+                put(own, CARRIED, slot, at, constant(0.0))
 
 
 @internal
 def weigh_outflow(band: Band, source: Array, own: Array) -> None:
     """Put the outflow of `source`, times the area, in `own`."""
     for lane in range(0, len(band.area), LANES):
-        for at in _points(band, lane):
-            _put(own, WHOLE, OUTFLOW, at, load(band.area, lane) * _get(source, WHOLE, OUTFLOW, at))
+        for at in points(band, lane):
+            put(own, WHOLE, OUTFLOW, at, load(band.area, lane) * get(source, WHOLE, OUTFLOW, at))
 
 
 @internal
@@ -78,18 +78,18 @@ def nonlinear(c: Coefficients, band: Band, k: int, basic: Array, own: Array) -> 
     gas, half, zero = constant(c.gas_constant), constant(0.5), constant(0.0)
     for lane in range(0, len(band.area), LANES):
         area, secant = load(band.area, lane), load(band.secant, lane)
-        for at in _points(band, lane):
+        for at in points(band, lane):
             u, v, t, eta = _slots(basic, here, at)
             sinking, expansion = _descend(
                 layer, basic, here, secant * _uphill(basic, here, U, basic, at), at
             )
-            of_u = _sunk(layer, own, U, sinking * (_get(basic, below, U, at) - u), at)
-            of_v = _sunk(layer, own, V, sinking * (_get(basic, below, V, at) - v), at)
-            of_t = _sunk(
-                layer, own, TEMPERATURE, sinking * (_get(basic, below, TEMPERATURE, at) - t), at
+            of_u = sunk(layer, own, U, sinking * (get(basic, below, U, at) - u), at)
+            of_v = sunk(layer, own, V, sinking * (get(basic, below, V, at) - v), at)
+            of_t = sunk(
+                layer, own, TEMPERATURE, sinking * (get(basic, below, TEMPERATURE, at) - t), at
             )
-            east = eta * v - of_u - gas * t * _get(basic, WHOLE, SLOPE_U, at)
-            north = zero - eta * u - of_v - gas * t * _get(basic, WHOLE, SLOPE_V, at)
+            east = eta * v - of_u - gas * t * get(basic, WHOLE, SLOPE_U, at)
+            north = zero - eta * u - of_v - gas * t * get(basic, WHOLE, SLOPE_V, at)
             vectors = east, north, half * (u * u + v * v), t * u, t * v
             _put_products(own, here, at, area * secant, vectors, area * (t * expansion - of_t))
 
@@ -101,26 +101,26 @@ def tangent(c: Coefficients, band: Band, k: int, basic: Array, own: Array) -> No
     gas, zero = constant(c.gas_constant), constant(0.0)
     for lane in range(0, len(band.area), LANES):
         area, secant = load(band.area, lane), load(band.secant, lane)
-        for at in _points(band, lane):
+        for at in points(band, lane):
             (u, v, t, eta), (du, dv, dt, deta) = _slots(basic, here, at), _slots(own, here, at)
             sinking, expansion = _descend(
                 layer, basic, here, secant * _uphill(basic, here, U, basic, at), at
             )
             uphill = _uphill(own, here, U, basic, at) + _uphill(basic, here, U, own, at)
             dsinking, dexpansion = _descend(layer, own, here, secant * uphill, at)
-            of_u = dsinking * (_get(basic, below, U, at) - u) + sinking * (
-                _get(own, below, U, at) - du
+            of_u = dsinking * (get(basic, below, U, at) - u) + sinking * (
+                get(own, below, U, at) - du
             )
-            of_v = dsinking * (_get(basic, below, V, at) - v) + sinking * (
-                _get(own, below, V, at) - dv
+            of_v = dsinking * (get(basic, below, V, at) - v) + sinking * (
+                get(own, below, V, at) - dv
             )
-            of_t = dsinking * (_get(basic, below, TEMPERATURE, at) - t)
-            of_t = of_t + sinking * (_get(own, below, TEMPERATURE, at) - dt)
-            push_u = dt * _get(basic, WHOLE, SLOPE_U, at) + t * _get(own, WHOLE, SLOPE_U, at)
-            push_v = dt * _get(basic, WHOLE, SLOPE_V, at) + t * _get(own, WHOLE, SLOPE_V, at)
-            east = deta * v + eta * dv - _sunk(layer, own, U, of_u, at) - gas * push_u
-            north = zero - deta * u - eta * du - _sunk(layer, own, V, of_v, at) - gas * push_v
-            heating = dt * expansion + t * dexpansion - _sunk(layer, own, TEMPERATURE, of_t, at)
+            of_t = dsinking * (get(basic, below, TEMPERATURE, at) - t)
+            of_t = of_t + sinking * (get(own, below, TEMPERATURE, at) - dt)
+            push_u = dt * get(basic, WHOLE, SLOPE_U, at) + t * get(own, WHOLE, SLOPE_U, at)
+            push_v = dt * get(basic, WHOLE, SLOPE_V, at) + t * get(own, WHOLE, SLOPE_V, at)
+            east = deta * v + eta * dv - sunk(layer, own, U, of_u, at) - gas * push_u
+            north = zero - deta * u - eta * du - sunk(layer, own, V, of_v, at) - gas * push_v
+            heating = dt * expansion + t * dexpansion - sunk(layer, own, TEMPERATURE, of_t, at)
             vectors = east, north, u * du + v * dv, dt * u + t * du, dt * v + t * dv
             _put_products(own, here, at, area * secant, vectors, area * heating)
 
@@ -140,39 +140,39 @@ def adjoint(c: Coefficients, band: Band, k: int, basic: Array, own: Array) -> No
     for lane in range(0, len(band.area), LANES):
         area, secant = load(band.area, lane), load(band.secant, lane)
         weight = area * secant
-        for at in _points(band, lane):
+        for at in points(band, lane):
             u, v, t, eta = _slots(basic, here, at)
             sinking, expansion = _descend(
                 layer, basic, here, secant * _uphill(basic, here, U, basic, at), at
             )
             east, north = (
-                weight * _get(own, here, FORCE_U, at),
-                weight * _get(own, here, FORCE_V, at),
+                weight * get(own, here, FORCE_U, at),
+                weight * get(own, here, FORCE_V, at),
             )
             flux_u, flux_v = (
-                weight * _get(own, here, FLUX_U, at),
-                weight * _get(own, here, FLUX_V, at),
+                weight * get(own, here, FLUX_U, at),
+                weight * get(own, here, FLUX_V, at),
             )
             kinetic, heating = (
-                weight * _get(own, here, KINETIC, at),
-                area * _get(own, here, HEATING, at),
+                weight * get(own, here, KINETIC, at),
+                area * get(own, here, HEATING, at),
             )
-            slope_u, slope_v = _get(basic, WHOLE, SLOPE_U, at), _get(basic, WHOLE, SLOPE_V, at)
+            slope_u, slope_v = get(basic, WHOLE, SLOPE_U, at), get(basic, WHOLE, SLOPE_V, at)
 
             # Minus the gradients with respect to what sinks through the foot, and to σ̇ there.
-            of_u = upper_rate * east + lower_rate * weight * _get(own, below, FORCE_U, at)
-            of_v = upper_rate * north + lower_rate * weight * _get(own, below, FORCE_V, at)
-            of_t = upper_rate * heating + lower_rate * area * _get(own, below, HEATING, at)
-            lift = of_u * (_get(basic, below, U, at) - u) + of_v * (_get(basic, below, V, at) - v)
-            lift = lift + of_t * (_get(basic, below, TEMPERATURE, at) - t)
-            _add(own, WHOLE, OUTFLOW, at, zero - foot * lift)
+            of_u = upper_rate * east + lower_rate * weight * get(own, below, FORCE_U, at)
+            of_v = upper_rate * north + lower_rate * weight * get(own, below, FORCE_V, at)
+            of_t = upper_rate * heating + lower_rate * area * get(own, below, HEATING, at)
+            lift = of_u * (get(basic, below, U, at) - u) + of_v * (get(basic, below, V, at) - v)
+            lift = lift + of_t * (get(basic, below, TEMPERATURE, at) - t)
+            add(own, WHOLE, OUTFLOW, at, zero - foot * lift)
 
             omega = kappa * t * heating
-            above = _get(own, CARRIED, MASS, at) - upper_alpha * omega
-            _put(own, CARRIED, MASS, at, above + lift - alpha * omega)
+            above = get(own, CARRIED, MASS, at) - upper_alpha * omega
+            put(own, CARRIED, MASS, at, above + lift - alpha * omega)
             uphill = secant * (omega - thickness * above)
-            _add(own, WHOLE, SLOPE_U, at, uphill * u - gas * t * east)
-            _add(own, WHOLE, SLOPE_V, at, uphill * v - gas * t * north)
+            add(own, WHOLE, SLOPE_U, at, uphill * u - gas * t * east)
+            add(own, WHOLE, SLOPE_V, at, uphill * v - gas * t * north)
 
             du = kinetic * u + flux_u * t - north * eta + uphill * slope_u
             dv = kinetic * v + flux_v * t + east * eta + uphill * slope_v
@@ -182,26 +182,24 @@ def adjoint(c: Coefficients, band: Band, k: int, basic: Array, own: Array) -> No
                 + heating * expansion
                 - gas * (east * slope_u + north * slope_v)
             )
-            _put(own, here, U, at, du + _sunk_adjoint(own, U, sinking * of_u, at))
-            _put(own, here, V, at, dv + _sunk_adjoint(own, V, sinking * of_v, at))
-            _put(
-                own, here, TEMPERATURE, at, dt + _sunk_adjoint(own, TEMPERATURE, sinking * of_t, at)
-            )
-            _put(own, here, VORTICITY, at, east * v - north * u)
-            _put(own, here, DIVERGENCE, at, t * heating - thickness * above)
+            put(own, here, U, at, du + sunk_adjoint(own, U, sinking * of_u, at))
+            put(own, here, V, at, dv + sunk_adjoint(own, V, sinking * of_v, at))
+            put(own, here, TEMPERATURE, at, dt + sunk_adjoint(own, TEMPERATURE, sinking * of_t, at))
+            put(own, here, VORTICITY, at, east * v - north * u)
+            put(own, here, DIVERGENCE, at, t * heating - thickness * above)
 
 
 @internal
 def end_adjoint(band: Band, basic: Array, own: Array) -> None:
     """The transpose of the linear part of `begin`."""
     for lane in range(0, len(band.area), LANES):
-        for at in _points(band, lane):
-            _add(own, WHOLE, OUTFLOW, at, _get(own, CARRIED, MASS, at))
-            uphill = load(band.secant, lane) * _get(own, WHOLE, OUTFLOW, at)
-            _put(own, WHOLE, MEAN_U, at, uphill * _get(basic, WHOLE, SLOPE_U, at))
-            _put(own, WHOLE, MEAN_V, at, uphill * _get(basic, WHOLE, SLOPE_V, at))
-            _add(own, WHOLE, SLOPE_U, at, uphill * _get(basic, WHOLE, MEAN_U, at))
-            _add(own, WHOLE, SLOPE_V, at, uphill * _get(basic, WHOLE, MEAN_V, at))
+        for at in points(band, lane):
+            add(own, WHOLE, OUTFLOW, at, get(own, CARRIED, MASS, at))
+            uphill = load(band.secant, lane) * get(own, WHOLE, OUTFLOW, at)
+            put(own, WHOLE, MEAN_U, at, uphill * get(basic, WHOLE, SLOPE_U, at))
+            put(own, WHOLE, MEAN_V, at, uphill * get(basic, WHOLE, SLOPE_V, at))
+            add(own, WHOLE, SLOPE_U, at, uphill * get(basic, WHOLE, MEAN_U, at))
+            add(own, WHOLE, SLOPE_V, at, uphill * get(basic, WHOLE, MEAN_V, at))
 
 
 @inlined
@@ -228,72 +226,35 @@ def _below(c: Coefficients, k: int) -> int:
 def _descend(layer: Any, grids: Array, here: int, uphill: Any, at: int) -> tuple[Any, Any]:
     """Carry M to the foot, and return σ̇ there and D + κω/p. It is linear in the grids and in A."""
     thickness, _, foot, alpha, upper_alpha, kappa = layer
-    upper, divergence = _get(grids, CARRIED, MASS, at), _get(grids, here, DIVERGENCE, at)
+    upper, divergence = get(grids, CARRIED, MASS, at), get(grids, here, DIVERGENCE, at)
     mass = upper + thickness * (divergence + uphill)
-    _put(grids, CARRIED, MASS, at, mass)
+    put(grids, CARRIED, MASS, at, mass)
     omega = uphill - alpha * mass - upper_alpha * upper
-    return foot * _get(grids, WHOLE, OUTFLOW, at) - mass, divergence + kappa * omega
-
-
-@inlined
-def _sunk(layer: Any, own: Array, slot: int, foot: Any, at: int) -> Any:
-    """σ̇ ∂/∂σ, from σ̇ times the change across the foot, which is then the next layer's head."""
-    head = _get(own, CARRIED, slot, at)
-    _put(own, CARRIED, slot, at, foot)
-    return layer[1] * (head + foot)
-
-
-@inlined
-def _sunk_adjoint(own: Array, slot: int, foot: Any, at: int) -> Any:
-    head = _get(own, CARRIED, slot, at)
-    _put(own, CARRIED, slot, at, foot)
-    return foot - head
+    return foot * get(grids, WHOLE, OUTFLOW, at) - mass, divergence + kappa * omega
 
 
 @inlined
 def _uphill(winds: Array, slab: int, first: int, slopes: Array, at: int) -> Any:
     """A wind of one state along the ∇π of another, times cos²φ."""
-    east = _get(winds, slab, first, at) * _get(slopes, WHOLE, SLOPE_U, at)
-    return east + _get(winds, slab, first + 1, at) * _get(slopes, WHOLE, SLOPE_V, at)
+    east = get(winds, slab, first, at) * get(slopes, WHOLE, SLOPE_U, at)
+    return east + get(winds, slab, first + 1, at) * get(slopes, WHOLE, SLOPE_V, at)
 
 
 @inlined
 def _slots(grids: Array, slab: int, at: int) -> tuple[Any, ...]:
     return (
-        _get(grids, slab, U, at),
-        _get(grids, slab, V, at),
-        _get(grids, slab, TEMPERATURE, at),
-        _get(grids, slab, VORTICITY, at),
+        get(grids, slab, U, at),
+        get(grids, slab, V, at),
+        get(grids, slab, TEMPERATURE, at),
+        get(grids, slab, VORTICITY, at),
     )
 
 
 @inlined
 def _put_products(own: Array, slab: int, at: int, weight: Any, vectors: Any, heating: Any) -> None:
-    _put(own, slab, FORCE_U, at, weight * vectors[0])
-    _put(own, slab, FORCE_V, at, weight * vectors[1])
-    _put(own, slab, KINETIC, at, weight * vectors[2])
-    _put(own, slab, FLUX_U, at, weight * vectors[3])
-    _put(own, slab, FLUX_V, at, weight * vectors[4])
-    _put(own, slab, HEATING, at, heating)
-
-
-@inlined
-def _points(band: Band, lane: int) -> range:
-    """Where the latitudes that start at `lane` lie in a folded grid."""
-    start = lane // LANES * band.points
-    return range(start, start + band.points, LANES)
-
-
-@inlined
-def _get(grids: Array, slab: int, slot: int, at: int) -> Any:
-    return load(grids, (slab * SLOTS + slot) * grids.shape[2] + at)
-
-
-@inlined
-def _put(grids: Array, slab: int, slot: int, at: int, value: Any) -> None:
-    store(grids, (slab * SLOTS + slot) * grids.shape[2] + at, value)
-
-
-@inlined
-def _add(grids: Array, slab: int, slot: int, at: int, value: Any) -> None:
-    _put(grids, slab, slot, at, _get(grids, slab, slot, at) + value)
+    put(own, slab, FORCE_U, at, weight * vectors[0])
+    put(own, slab, FORCE_V, at, weight * vectors[1])
+    put(own, slab, KINETIC, at, weight * vectors[2])
+    put(own, slab, FLUX_U, at, weight * vectors[3])
+    put(own, slab, FLUX_V, at, weight * vectors[4])
+    put(own, slab, HEATING, at, heating)
