@@ -11,6 +11,7 @@ from xsv.labelled.times import Clock, Time
 from xsv.linalg.operators import Array, Operator
 from xsv.linalg.problem import Problem
 from xsv.models.capabilities import FullModel
+from xsv.models.protocol import Norm
 
 _SINGLE_TOL = 1e-3
 _AMPLITUDES = 10.0 ** -np.arange(2, 8)
@@ -52,7 +53,7 @@ def check(
     model = read_flow(ds).model
     usual = model.traits.step or (12 * 3600.0 if model.traits.is_dimensional else 1.0)
     length = usual if time is None else Clock(model).read(time)
-    norm = model.norm(model.norm_names[0])
+    norm = _whole_norm(model)
     tangent = norm.factor @ model.propagator(length) @ norm.inverse
     x, y = generator(rng).standard_normal((2, 1, model.state.size))
     mx, my, mixed = np.split(tangent(np.vstack([x, y, 2 * x - 3 * y])), 3)
@@ -80,9 +81,15 @@ def check(
     return finish(report, "Tests of the linear models")
 
 
+def _whole_norm(model: FullModel) -> Norm:
+    """The first norm that sees all of a state, so that no part of the model goes untested."""
+    norms = (model.norm(name) for name in model.norm_names)
+    return next((n for n in norms if n.support is None), None) or model.norm(model.norm_names[0])
+
+
 def _taylor(model: FullModel, time: float, x: Array, mx: Array) -> xr.Dataset:
     """Finite differences of the forecast against `mx`, the image of the control vector `x`."""
-    norm = model.norm(model.norm_names[0])
+    norm = _whole_norm(model)
     # A global mean temperature or pressure says nothing of how large a perturbation may be.
     varying = model.state if model.wavenumbers is None else model.state * (model.wavenumbers != 0)
     size = np.linalg.norm(norm.factor(varying[None])) or 1.0
