@@ -132,3 +132,8 @@ def sign_batches(size: int, count: int, rows: Array | None = None) -> Iterator[A
 def squared_lengths(block: Array) -> Array:
     """The squared Euclidean length of each row."""
     return np.vecdot(block, block).real
+
+
+def resized(block: Array, size: int) -> Array:
+    """The rows of a block cut to a length, or padded to it with zeros."""
+    return np.pad(block[:, :size], ((0, 0), (0, max(size - block.shape[1], 0))))

@@ -64,6 +64,9 @@ class BaseModel:
     def adopted(self, source: Any, states: Array) -> Array | None:
         return None
 
+    def dry(self) -> FullModel | None:
+        return None
+
     def forecast(self, states: Array, times: Sequence[float]) -> Array:
         raise InputError("this model has no nonlinear forecast")
 

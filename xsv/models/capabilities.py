@@ -16,6 +16,9 @@ from xsv.models.shear import Shear
 OBSERVED = "observed"
 """The one setting that changes only what observations see, and so not the flow."""
 
+MOIST = "moist"
+"""The setting that a model has only if it has a `dry` form."""
+
 
 class Described(Protocol):
     """What a file records of a model, and what methods may assume of it."""
@@ -116,6 +119,13 @@ class Layered(Protocol):
         """The same for whole states, if they need more care."""
 
 
+class Moist(Protocol):
+    """A model whose state is that of a simpler one, and then more."""
+
+    def dry(self) -> "FullModel | None":
+        """That model, about its part of the basic state."""
+
+
 class Sheared(Protocol):
     """The growth mechanisms of the Eady model."""
 
@@ -124,5 +134,5 @@ class Sheared(Protocol):
         """The basic state, if it is a uniform shear."""
 
 
-class FullModel(Model, Described, Evolving, Spectral, Balanced, Layered, Sheared, Protocol):
+class FullModel(Model, Described, Evolving, Spectral, Balanced, Layered, Moist, Sheared, Protocol):
     """A model with an answer for every capability."""

@@ -6,6 +6,9 @@ HEAT_CAPACITY = 3.5 * GAS_CONSTANT
 KAPPA = GAS_CONSTANT / HEAT_CAPACITY
 LAPSE = 0.0065 * GAS_CONSTANT / GRAVITY
 """d ln T / d ln p in the standard troposphere."""
+LATENT_HEAT = 2.501e6
+VAPOUR_CONSTANT = 461.5
+"""The gas constant of water vapour."""
 EARTH_RADIUS = 6.371e6
 ROTATION = 7.292e-5
 SCALE_HEIGHT = 7.5
@@ -34,6 +37,8 @@ def _attrs(long_name: str, units: str, **more: str) -> dict[str, str]:
 PRIMITIVE_ATTRS = {name: FIELD_ATTRS[name] for name in ("psi", "u", "v")} | {
     "temperature": _attrs("temperature", "K", units_metadata="temperature: unknown"),
     "log_surface_pressure": _attrs("logarithm of surface pressure in Pa", "1"),
+    "humidity": _attrs("specific humidity", "kg kg-1"),
+    "precipitation": _attrs("precipitation rate", "mm day-1"),
     "height": _attrs("geopotential height", "m"),
     "vorticity": _attrs("relative vorticity", "s-1"),
     "divergence": _attrs("divergence", "s-1"),

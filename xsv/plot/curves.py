@@ -117,7 +117,12 @@ def _energies(energies: xr.Dataset, title: Title, ax: Any) -> Drawing:
     (panel,) = drawing.axes
     keys = {}
     for when, scale, colour in stages:
-        for kind, style in (("total", "-"), ("kinetic", "--"), ("potential", ":")):
+        for kind, style in {
+            "total": "-",
+            "kinetic": "--",
+            "potential": ":",
+            "latent": "-.",
+        }.items():
             if (values := mean.get(f"{kind}_{when}".rstrip("_"))) is not None:
                 xy = np.array([axis, scale * values])[:: -1 if upright else 1]
                 name = f"{when} {kind}".lstrip() + (f" × {scale:g}" if scale != 1 else "")

@@ -144,6 +144,10 @@ class Grid:
         grid[self._places] = values.ravel()
         return grid
 
+    def unfolded(self, grid: Array) -> Array:
+        """The inverse of `folded`."""
+        return grid[self._places].reshape(self.shape)
+
     @cached_property
     def plan(self) -> Plan:
         half, (m, n) = self.shape[0] // 2, self.entries[:2, ::2]

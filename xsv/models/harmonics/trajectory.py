@@ -22,6 +22,10 @@ _LEG = 8
 class Scheme(Protocol):
     """A one-step time scheme. It changes blocks of states, in its own layout, in place."""
 
+    @property
+    def bulk(self) -> float:
+        """How many times `_STORED_BYTES` of a trajectory may be kept."""
+
     def room(self, steps: int) -> Array:
         """An array for what the linear models need to know of some nonlinear steps."""
 
@@ -106,7 +110,7 @@ class Trajectory:
         )
         self._scheme = scheme
         self._legs: list[tuple[list[float], Array, bool]] = []
-        state, self.room = state.copy(), _STORED_BYTES if room is None else room
+        state, self.room = state.copy(), _STORED_BYTES * scheme.bulk if room is None else room
         for leg in _legs(lengths):
             start, basic = state.copy(), scheme.room(len(leg))
             scheme.advance(leg, state, basic)
@@ -132,7 +136,7 @@ def shared_trajectory(
     scheme: Scheme, state: Array, step: float, times: Sequence[float]
 ) -> Iterator[tuple[Trajectory, Trajectory]]:
     """The `branches` along one forecast. A branch is one step, and is recomputed when it is run."""
-    room: float = _STORED_BYTES
+    room = _STORED_BYTES * scheme.bulk
     for whole, short in branches(times, step):
         trunk = Trajectory(scheme, state, whole, room)
         state, room = trunk.end, trunk.room

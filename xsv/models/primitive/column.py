@@ -6,13 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from xsv.linalg.operators import Array
-from xsv.models.quantities import GAS_CONSTANT, HEAT_CAPACITY
+from xsv.models.quantities import GAS_CONSTANT, HEAT_CAPACITY, LATENT_HEAT, VAPOUR_CONSTANT
 
 REFERENCE_TEMPERATURE = 300.0
 """In K: that of the energy norm, and of the atmosphere at rest whose waves are taken implicitly."""
 
 SURFACE_TEMPERATURE = 288.0
 """In K: a usual one, by which heights near the ground and pressures convert."""
+
+LIGHTNESS = (VAPOUR_CONSTANT / GAS_CONSTANT - 1) * 295.0
+"""What a unit of humidity adds to the virtual temperature, in K.
+
+Air that holds much vapour is near 295 K, so the usual product with the air's own temperature
+differs from this by 0.1 K at most, and the virtual temperature is linear in the state.
+"""
 
 
 def usual_edges(count: int) -> tuple[float, ...]:
@@ -26,6 +33,7 @@ class Column:
     """Layers between `edges` in sigma, from 0 at the top to 1 at the ground."""
 
     edges: tuple[float, ...]
+    is_moist: bool = False
 
     def __len__(self) -> int:
         return len(self.edges) - 1
@@ -58,10 +66,11 @@ class Column:
 
     @cached_property
     def units(self) -> Array:
-        """The wind, wind, temperature and ln pₛ that have unit energy, by row of a state."""
+        """The wind, wind, temperature, ln pₛ and humidity that have unit energy, by row."""
         mass, reference = self.thickness, REFERENCE_TEMPERATURE
         weights = np.r_[mass, mass, mass * HEAT_CAPACITY / reference, GAS_CONSTANT * reference]
-        return np.sqrt(2 / weights)
+        latent = mass * LATENT_HEAT**2 / (HEAT_CAPACITY * reference)
+        return np.sqrt(2 / (np.r_[weights, latent] if self.is_moist else weights))
 
     @cached_property
     def coupling(self) -> Array:
@@ -72,4 +81,8 @@ class Column:
         """
         surface = np.full(len(self), GAS_CONSTANT * REFERENCE_TEMPERATURE)
         potential = np.column_stack([self.hydrostatic, surface])
-        return potential * self.units[2 * len(self) :] / self.units[: len(self), None]
+        return (
+            potential
+            * self.units[2 * len(self) : 3 * len(self) + 1]
+            / self.units[: len(self), None]
+        )

@@ -35,19 +35,23 @@ class Surface:
     def rates(self, column: Column) -> tuple[Array, Array]:
         """The tendencies of wind and of temperature, as matrices over the layers.
 
-        The diffusivity is κu*z(1 - z/h)² up to the depth h, and the stress that of a logarithmic
-        profile. Dry static energy is mixed, and none passes through the ground.
+        The stress is that of a logarithmic profile. Dry static energy is mixed, and none passes
+        through the ground.
         """
+        mixing, speed = self.mixing(column), _KARMAN * self.friction_velocity
+        lowest, wind = -_SCALE_HEIGHT * np.log(column.sigma[-1]), mixing.copy()
+        drag = speed / np.log1p(lowest / self.roughness)
+        wind[-1, -1] -= drag * column.sigma[-1] / (_SCALE_HEIGHT * column.thickness[-1])
+        return wind, mixing @ (np.eye(len(column)) + column.hydrostatic / HEAT_CAPACITY)
+
+    def mixing(self, column: Column) -> Array:
+        """The tendency of a tracer. The diffusivity is κu*z(1 - z/h)² up to the depth h."""
         inner, speed = np.array(column.edges[1:-1]), _KARMAN * self.friction_velocity
         z = -_SCALE_HEIGHT * np.log(inner)
         diffusivity = speed * z * np.maximum(1 - z / _DEPTH, 0) ** 2
         conductance = diffusivity * (inner / _SCALE_HEIGHT) ** 2 / np.diff(column.sigma)
         steps = np.diff(np.eye(len(column)), axis=0)
-        mixing = -(steps.T * conductance) @ steps / column.thickness[:, None]
-        lowest, wind = -_SCALE_HEIGHT * np.log(column.sigma[-1]), mixing.copy()
-        drag = speed / np.log1p(lowest / self.roughness)
-        wind[-1, -1] -= drag * column.sigma[-1] / (_SCALE_HEIGHT * column.thickness[-1])
-        return wind, mixing @ (np.eye(len(column)) + column.hydrostatic / HEAT_CAPACITY)
+        return -(steps.T * conductance) @ steps / column.thickness[:, None]
 
 
 LAND, SEA = Surface(0.5, 0.05), Surface(0.2, 0.0005)
@@ -87,21 +91,22 @@ class Dissipation:
         return self.rate * (wavenumber / wavenumber.max()) ** 4
 
     def _diffuse(self, block: Array, factors: Array, result: Array, adjoint: bool) -> None:
-        """Add the factors times the wind, and times the temperature as on a pressure level.
+        """Add the factors times the wind, the humidity, and the temperature as on a pressure level.
 
         Over a mountain a sigma level is cold for its height alone, which must not be smoothed
         away. That part is the mean lapse rate times the mountain's own share of ln pₛ.
         """
-        rows, change = self.space.equations.temperature, factors * block[:, :-1]
+        e, change = self.space.equations, factors * block
+        change[:, e.surface] = 0
         if self.ground is not None:
-            column = self.space.equations.column
-            lapse = column.log_derivative * column.units[rows] / column.units[rows, None]
+            units = e.column.units[rows := e.temperature]
+            lapse = e.column.log_derivative * units / units[:, None]
             relief = factors * self.ground / (GAS_CONSTANT * SURFACE_TEMPERATURE)
             if adjoint:
                 change[:, rows, 0] += block[:, rows] @ relief @ lapse
             else:
                 change[:, rows] += (block[:, rows, 0] @ lapse.T)[..., None] * relief
-        result[:, :-1] += change
+        result += change
 
     def _mix(self, block: Array, length: float | None, result: Array, adjoint: bool) -> None:
         """Add the boundary layer's change over a time, or its tendency."""
@@ -110,6 +115,9 @@ class Dissipation:
         layers = len(self.space.equations.column)
         sea, land = _changes(self.space.equations.column, length)
         depth = sea.shape[-1]
+        if self.space.equations.column.is_moist:
+            vapour = _vapour_change(self.space.equations.column, length)[-depth:, -depth:]
+            result[:, -depth:] += (vapour.T if adjoint else vapour) @ block[:, -depth:]
         rows = np.arange(3)[:, None] * layers + np.arange(layers - depth, layers)
         low, extra = block[:, rows], land - sea
         sea, extra = (sea.mT, extra.mT) if adjoint else (sea, extra)
@@ -147,3 +155,11 @@ def _changes(column: Column, length: float | None) -> Array:
     )
     rates = (rates * units / units[:, None])[..., -depth:, -depth:]
     return rates if length is None else scipy.linalg.expm(length * rates) - np.eye(depth)
+
+
+@lru_cache(maxsize=16)
+def _vapour_change(column: Column, length: float | None) -> Array:
+    """The matrix for the humidity, which mixes everywhere as it does over the sea."""
+    units = column.units[: len(column)]
+    rates = SEA.mixing(column) * units / units[:, None]
+    return rates if length is None else scipy.linalg.expm(length * rates) - np.eye(len(column))

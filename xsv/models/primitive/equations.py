@@ -27,12 +27,13 @@ class Equations:
         self.grid: Grid = shared_grid(truncation, has_mean=True, overhang=1)
         self.column, layers = column, len(column)
         self.rotational, self.divergent = slice(layers), slice(layers, 2 * layers)
-        self.winds, self.mass = slice(2 * layers), slice(2 * layers, None)
+        self.winds, self.mass = slice(2 * layers), slice(2 * layers, 3 * layers + 1)
         self.temperature = slice(2 * layers, 3 * layers)
+        self.surface, self.humidity = slice(3 * layers, 3 * layers + 1), slice(3 * layers + 1, None)
         within = self.grid.used & (self.grid.entries[1] <= truncation)
         self.wavenumber = np.sqrt(-self.grid.laplacian) * within
         # Which entries a state has: a wind has no global mean.
-        self.kept = np.tile(within, (3 * layers + 1, 1))
+        self.kept = np.tile(within, (len(column.units), 1))
         self.kept[self.winds, 0] = False
 
     @cached_property
@@ -70,6 +71,7 @@ class Equations:
             planetary=2 * ROTATION / np.sqrt(3),
             gas_constant=GAS_CONSTANT,
             kappa=KAPPA,
+            is_moist=column.is_moist,
         )
 
     @cached_property

@@ -19,10 +19,13 @@ _WINDOW = 3 * 3600.0
 
 
 def on_sigma(space: Space, columns: Mapping[str, tuple[Array, Array]], surface: Array) -> Array:
-    """States from the levels and values of u, v and temperature, and ln pₛ as one level."""
+    """States from the levels and values of each field aloft, and ln pₛ as one level."""
     x = np.log(space.equations.column.sigma)[:, None, None] + surface
-    fields = [vertical.at(n, {n: columns[n][1]}, columns[n][0], x) for n in VARIABLES[:3]]
-    return space.from_grid(np.concatenate([*fields, surface], axis=1).reshape(len(surface), -1))
+    fields = [
+        vertical.at(n, {n: columns[n][1]}, columns[n][0], x) if n != VARIABLES[3] else surface
+        for n in space.variables
+    ]
+    return space.from_grid(np.concatenate(fields, axis=1).reshape(len(surface), -1))
 
 
 def anchored_heights(temperature: Array, levels: Array, surface: Array, ground: Array) -> Array:

@@ -14,11 +14,17 @@ _LINEAR = ("u", "v", "temperature", "height", "psi", "vorticity")
 
 
 def on_pressure(
-    space: Space, fields: Mapping[str, Field], levels: Array, basic: Array, change: Array | None
+    space: Space,
+    fields: Mapping[str, Field],
+    levels: Array,
+    basic: Array,
+    change: Array | None,
+    rain: Array | None,
 ) -> dict[str, Array]:
     """A whole state's fields on levels in hPa or, with a `change`, their linear change.
 
-    They are NaN below the ground.
+    They are NaN below the ground. `rain` is as `Moisture` gives it, with its change as a complex
+    step.
     """
     given = _on_sigma(space, fields, basic, True)
     if change is not None:
@@ -27,13 +33,16 @@ def on_pressure(
     x = np.log(100 * levels)[:, None, None] - given["log_surface_pressure"]
     logs = np.log(space.equations.column.sigma)
     given |= _vorticities(space, given)
-    shown = {name: vertical.at(name, given, logs, x) for name in (*_LINEAR, "potential_vorticity")}
+    names = (*_LINEAR, "potential_vorticity", *space.variables[4:])
+    shown = {name: vertical.at(name, given, logs, x) for name in names}
 
     # Sea level lies below the ground, where the temperature goes on at the standard lapse rate.
     warmth = vertical.at("temperature", given, logs, np.zeros((1, 1, 1)))[0]
     rise = LAPSE * GRAVITY * fields["height"].offset / (GAS_CONSTANT * warmth)
     shown["surface_pressure"] = np.exp(given["log_surface_pressure"]) / 100
     shown["sea_level_pressure"] = shown["surface_pressure"] * np.exp(np.log(1 + rise) / LAPSE)
+    if rain is not None:
+        shown["precipitation"] = 86400 * rain * 100 * shown["surface_pressure"] / GRAVITY
     if change is not None:
         shown = {name: each.imag / vertical.STEP for name, each in shown.items()}
     return {
@@ -46,7 +55,7 @@ def _on_sigma(
     space: Space, fields: Mapping[str, Field], state: Array, whole: bool
 ) -> dict[str, Array]:
     """The linear fields, and the gradients `east` and `north` of the temperatures and of ln pₛ."""
-    names = (*_LINEAR, "log_surface_pressure")
+    names = (*_LINEAR, *space.variables[3:])
     values = {name: fields[name](state[None])[0] + whole * fields[name].offset for name in names}
     e = space.equations
     mass = e.wavenumber * (space.spectra(state[None])[0] * e.column.units[:, None])[e.mass]

@@ -10,32 +10,47 @@ from typing import Any, Self
 import numpy as np
 
 from xsv.errors import InputError
-from xsv.linalg.operators import Array, Operator
+from xsv.linalg.operators import Array, Operator, selection
 from xsv.models.base import BaseModel
+from xsv.models.capabilities import MOIST
 from xsv.models.harmonics.compiled.layout import ADJOINT, TANGENT, WEIGHTED
-from xsv.models.harmonics.trajectory import Trajectory, advance, forecasts, shared_trajectory, steps
+from xsv.models.harmonics.trajectory import (
+    Trajectory,
+    advance,
+    forecasts,
+    shared_trajectory,
+    steps,
+)
 from xsv.models.primitive import errors, isobaric, regridding
 from xsv.models.primitive.column import Column
 from xsv.models.primitive.dissipation import Dissipation
 from xsv.models.primitive.equations import shared_equations
+from xsv.models.primitive.moisture import Sea
 from xsv.models.primitive.observer import PressureObserver
-from xsv.models.primitive.space import VARIABLES, shared_space
+from xsv.models.primitive.space import shared_space
 from xsv.models.primitive.stepping import SemiImplicit
+from xsv.models.primitive.vertical import STEP
 from xsv.models.protocol import Attributes, Constant, Loader, Norm, Traits
 from xsv.models.quantities import GRAVITY, OROGRAPHY_ATTRS, ROTATION
 
 _LAND_ATTRS = {"standard_name": "land_area_fraction", "long_name": "land fraction", "units": "1"}
+_SEA_ATTRS = {
+    "sea_temperature": {
+        "long_name": "temperature of the sea",
+        "units": "K",
+        "units_metadata": "temperature: on_scale",
+    },
+    "sea_share": {"long_name": "share of the surface that gives heat and vapour", "units": "1"},
+}
 
 _LARGE = 3000
 """The size of state beyond which no method may run through a whole basis."""
 
 
 class Primitive(BaseModel):
-    """A dry, hydrostatic atmosphere. `orography` in m and `land` are on the Gaussian grid."""
+    """A hydrostatic atmosphere. `orography` in m and `land` are on the Gaussian grid."""
 
     name = "primitive"
-    variables = VARIABLES
-    norm_names = ("energy", "kinetic")
     time_unit = 1 / ROTATION
     error_scales = errors.SCALES
 
@@ -49,10 +64,14 @@ class Primitive(BaseModel):
         physics: bool,
         orography: Array | None,
         land: Array | None,
+        sea: Sea | None = None,
+        latent_weight: float = 1.0,
     ) -> None:
         self.space = space = shared_space(shared_equations(truncation, column))
         self.time_step, self.state = time_step, np.zeros(space.size)
-        self.settings = {
+        self.variables = space.variables
+        self.norm_names = ("energy", "kinetic", "moist_energy")[: 2 + column.is_moist]
+        self.settings: dict[str, Any] = {
             "truncation": truncation,
             "sigma_edges": column.edges,
             "time_step": time_step,
@@ -62,6 +81,11 @@ class Primitive(BaseModel):
             "has_land": int(land is not None),
         }
         given = {"orography": (orography, OROGRAPHY_ATTRS), "land_fraction": (land, _LAND_ATTRS)}
+        if column.is_moist:
+            self.settings |= {MOIST: 1, "latent_weight": latent_weight}
+        if sea is not None:
+            values = zip(_SEA_ATTRS.items(), (sea.temperature, sea.share), strict=True)
+            given |= {name: (each, attrs) for (name, attrs), each in values}
         self.constants = {
             name: Constant(space.axes[1:], values, attrs)
             for name, (values, attrs) in given.items()
@@ -76,14 +100,15 @@ class Primitive(BaseModel):
             )
         self.fields, self.from_grid = fields, space.from_grid
         self.dissipation = Dissipation(space, diffusion, ground, physics, land)
-        self.scheme = SemiImplicit(space, ground, self.dissipation)
+        self.scheme = SemiImplicit(space, ground, self.dissipation, sea)
         self.wavenumbers, self.waves = space.wavenumbers, space.waves
 
     @classmethod
     def restore(cls, settings: Attributes, load: Loader) -> Self:
         """Rebuild the model from its `settings` and `constants`."""
-        column = Column(settings["sigma_edges"])
+        column = Column(settings["sigma_edges"], MOIST in settings)
         axes = shared_equations(settings["truncation"], column).grid.axes
+        has_sea = column.is_moist and settings["physics"]
         return cls(
             settings["truncation"],
             column,
@@ -92,6 +117,8 @@ class Primitive(BaseModel):
             physics=bool(settings["physics"]),
             orography=load("orography", axes) if settings["has_orography"] else None,
             land=load("land_fraction", axes) if settings["has_land"] else None,
+            sea=Sea(*(load(name, axes) for name in _SEA_ATTRS)) if has_sea else None,
+            latent_weight=settings.get("latent_weight", 1.0),
         )
 
     @property
@@ -107,12 +134,23 @@ class Primitive(BaseModel):
         )
 
     def norm(self, name: str) -> Norm:
-        return self.space.norms[name]
+        return self.space.norm(name, self.settings.get("latent_weight", 1.0))
 
     def homogeneous_errors(self, length: float, depth: float, **more: float) -> Operator:
-        return errors.error_root(
-            self.space, {**errors.SCALES, "length": length, "depth": depth, **more}
-        )
+        dry = self.dry() or self
+        scales = {**errors.SCALES, "length": length, "depth": depth, **more}
+        root = errors.error_root(dry.space, scales)
+        if dry is self:
+            return root
+        crop = selection(np.arange(self.space.size) < dry.space.size)
+        return crop.T @ root @ crop
+
+    def dry(self) -> Primitive | None:
+        if not self.space.equations.column.is_moist:
+            return None
+        settings = {k: v for k, v in self.settings.items() if k not in (MOIST, "latent_weight")}
+        model = self.restore(settings, lambda name, _: self.constants[name].values)
+        return model.starting_from(self.state[: model.space.size])
 
     def forecast(self, states: Array, times: Sequence[float]) -> Array:
         ends = forecasts(self.scheme, self.time_step, self._whole(states), times)
@@ -144,10 +182,14 @@ class Primitive(BaseModel):
         basic = self._whole(self.state[None])
 
         def replace_by_tendency(block: Array, *, adjoint: bool) -> None:
-            given = block.copy()
+            given, mode = block.copy(), ADJOINT if adjoint else TANGENT
             with self.scheme.stepper() as stepper:
-                stepper.step(ADJOINT if adjoint else TANGENT, block, None, basic)
+                stepper.make_virtual(virtual := basic.copy())
+                stepper.step(mode, block, None, virtual)
             self.dissipation.add_tendency(given, block, adjoint=adjoint)
+            if moisture := self.scheme.moisture():  # its change in a second
+                moisture.step(mode, after := given.copy(), 1.0, basic[0])
+                block += after - given
 
         return self._linear(replace_by_tendency)
 
@@ -167,13 +209,21 @@ class Primitive(BaseModel):
         return self.space.equations.column.sigma[:, None, None] * surface
 
     def on_pressure(self, levels: Array, change: Array | None = None) -> dict[str, Array]:
-        self._whole(self.state[None])
-        return isobaric.on_pressure(self.space, self.fields, levels, self.state, change)
+        basic, rain = self._whole(self.state[None])[0], None
+        if moisture := self.scheme.moisture():
+            rain = moisture.rain(basic)
+            if change is not None:
+                rain = rain + 1j * STEP * moisture.rain(basic, self.space.spectra(change[None])[0])
+        return isobaric.on_pressure(self.space, self.fields, levels, self.state, change, rain)
 
     def converter(self, source: Any) -> Operator:
         return regridding.converter(source.space, self.space)
 
     def adopted(self, source: Any, states: Array) -> Array:
+        if set(self.variables) - set(source.variables):
+            raise InputError(
+                "a dry flow has no humidity to give a moist one; make it with moist=True"
+            )
         return regridding.adopted(
             source.space, source.scheme.ground, self.space, self.scheme.ground, states
         )

@@ -8,20 +8,20 @@ import scipy
 from xsv.linalg.operators import Array, Operator, matrix
 from xsv.models.primitive import initial, vertical
 from xsv.models.primitive.equations import shared_equations
-from xsv.models.primitive.space import VARIABLES, Space, shared_space
+from xsv.models.primitive.space import Space, shared_space
 from xsv.models.quantities import GRAVITY
 
 
 def converter(source: Space, target: Space) -> Operator:
-    """The linear map: it keeps the harmonics that both have, and interpolates in ln σ."""
+    """The linear map: it keeps the harmonics that both have, and interpolates in ln σ.
+
+    Humidity that only one of them has is dropped, or zero.
+    """
     old, new = source.equations.column, target.equations.column
     units, x = np.eye(len(old))[..., None, None], np.log(new.sigma)[:, None, None]
     weights = vertical.at("u", {"u": units}, np.log(old.sigma), x)[..., 0, 0].T
-    rows = (
-        scipy.linalg.block_diag(weights, weights, weights, np.eye(1))
-        * old.units
-        / new.units[:, None]
-    )
+    rows = scipy.linalg.block_diag(weights, weights, weights, np.eye(1), weights)
+    rows = rows[: len(new.units), : len(old.units)] * old.units / new.units[:, None]
     whole: Any = scipy.sparse.kron(scipy.sparse.csr_array(rows), _shared(source, target), "csr")
     return matrix(whole[target.equations.kept.ravel()][:, source.equations.kept.ravel()])
 
@@ -35,14 +35,14 @@ def adopted(
     """
     between = shared_space(shared_equations(target.grid.truncation, source.equations.column))
     states, logs = converter(source, between)(states), np.log(source.equations.column.sigma)
-    fields = {name: between.fields[name](states) for name in (*VARIABLES, "height")}
+    fields = {name: between.fields[name](states) for name in (*source.variables, "height")}
     rise = np.zeros(len(target.grid.used)) if new_ground is None else new_ground
     rise = rise if old_ground is None else rise - _shared(source, target) @ old_ground
     height = target.grid.synthesis(rise) / GRAVITY
     shift = vertical.level_of(height, fields, logs) - vertical.level_of(0 * height, fields, logs)
-    result = initial.on_sigma(target, {name: (logs, fields[name]) for name in VARIABLES[:3]}, shift)
-    surface = -int(target.equations.kept[-1].sum())
-    result[:, surface:] += states[:, surface:]
+    result = initial.on_sigma(target, {name: (logs, fields[name]) for name in fields}, shift)
+    ours, theirs = (each.rows == each.equations.surface.start for each in (target, between))
+    result[:, ours] += states[:, theirs]
     return result
 
 

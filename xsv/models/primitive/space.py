@@ -1,18 +1,20 @@
 """The layout of a state, and its physical fields and norms.
 
 A state holds the entries of `Equations.kept`, row after row. Each is in its unit of energy, so the
-total energy is the plain sum of squares.
+total energy is the plain sum of squares. A moist state is a dry one followed by the humidity.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from xsv.linalg.operators import Array, Operator, diagonal, stack
+from xsv.linalg.operators import Array, Operator, diagonal, stack, summed
 from xsv.linalg.sectors import Partition, Sector
+from xsv.models.primitive.column import LIGHTNESS
 from xsv.models.primitive.equations import Equations
-from xsv.models.protocol import Attributes, Axis, Field, Norm
+from xsv.models.protocol import Axis, Field, Norm
 from xsv.models.quantities import GRAVITY, PRIMITIVE_ATTRS
 
 VARIABLES = ("u", "v", "temperature", "log_surface_pressure")
@@ -23,6 +25,7 @@ class Space:
 
     def __init__(self, equations: Equations) -> None:
         self.equations, self.grid, column = equations, equations.grid, equations.column
+        self.variables = (*VARIABLES, "humidity") if column.is_moist else VARIABLES
         self._places = np.flatnonzero(equations.kept)
         self.size = len(self._places)
         self.rows, entry = np.divmod(self._places, equations.kept.shape[1])
@@ -101,12 +104,16 @@ class Space:
             "u": self._wind(0),
             "v": self._wind(1),
             "temperature": self._scalar(e.temperature, identity),
-            "log_surface_pressure": self._scalar(slice(-1, None), np.ones((1, 1))),
+            "log_surface_pressure": self._scalar(e.surface, np.ones((1, 1))),
             "height": self._scalar(e.temperature, e.column.hydrostatic / GRAVITY),
             "psi": self._scalar(e.rotational, identity, e.inverse_wavenumber),
             "vorticity": self._scalar(e.rotational, identity, -e.wavenumber),
             "divergence": self._scalar(e.divergent, identity, -e.wavenumber),
         }
+        if e.column.is_moist:
+            lift = self._scalar(e.humidity, LIGHTNESS * e.column.hydrostatic / GRAVITY)
+            operators["height"] = summed([operators["height"], lift])
+            operators["humidity"] = self._scalar(e.humidity, identity)
         return {
             name: Field(
                 self.axes[name == "log_surface_pressure" :],
@@ -122,31 +129,42 @@ class Space:
         """The projection that is orthogonal in the total energy."""
         units = self.equations.column.units
         weights = self.grid.weights / units[:, None, None] ** 2 * np.ones(self.grid.shape)
-        return stack([self.fields[name].operator for name in VARIABLES]).T @ diagonal(weights)
+        return stack([self.fields[name].operator for name in self.variables]).T @ diagonal(weights)
+
+    def norm(self, name: str, latent_weight: float) -> Norm:
+        """A mean over area and mass, in which the humidity counts only for "moist_energy"."""
+        e, density = self.equations, self._densities
+        ends = {"kinetic": (e.winds.stop, 2), "energy": (e.mass.stop, 4)}
+        rows, parts = ends.get(name, (len(e.kept), 5))
+        support, root = self.rows < rows, np.sqrt(latent_weight)
+        scale = np.where(self.rows < e.mass.stop, 1.0, root)
+        latent = [replace(f, operator=f.operator @ diagonal(scale)) for f in density[4:parts]]
+        return Norm(
+            diagonal(support * scale),
+            diagonal(support / scale),
+            (*density[: min(parts, 4)], *latent),
+            "m s-1",
+            None if support.all() else support,
+        )
 
     @cached_property
-    def norms(self) -> dict[str, Norm]:
-        """Means over area and mass. The surface pressure's part is shared by mass among layers."""
-        column = self.equations.column
-        units, ones = np.split(column.units, np.array([1, 2, 3]) * len(column)), np.ones(self.size)
-        surface = self._scalar(slice(-1, None), np.sqrt(column.thickness)[:, None] / units[3])
+    def _densities(self) -> list[Field]:
+        """The energy's terms. That of the surface pressure is shared by mass among the layers."""
+        e, units = self.equations, self.equations.column.units
+        shared = np.sqrt(e.column.thickness)[:, None] / units[e.surface]
 
-        def density(operator: Operator, unit: Array, attrs: Attributes) -> Field:
+        def density(operator: Operator, unit: Array, kind: str) -> Field:
             scale = np.sqrt(self.grid.weights) / unit[:, None, None] * np.ones(self.grid.shape)
-            return Field(self.axes, diagonal(scale) @ operator, attrs)
+            return Field(self.axes, diagonal(scale) @ operator, {"kind": kind})
 
-        parts = (
-            *(density(self.fields[name].operator, units[0], {"kind": "kinetic"}) for name in "uv"),
-            density(self.fields["temperature"].operator, units[2], {"kind": "potential"}),
-            density(surface, np.ones(len(column)), {"kind": "potential"}),
-        )
-        is_wind = self.rows < 2 * len(column)
-        return {
-            "energy": Norm(diagonal(ones), diagonal(ones), parts, "m s-1"),
-            "kinetic": Norm(
-                diagonal(1.0 * is_wind), diagonal(1.0 * is_wind), parts[:2], "m s-1", is_wind
-            ),
-        }
+        terms = [
+            *(density(self.fields[n].operator, units[e.rotational], "kinetic") for n in "uv"),
+            density(self.fields["temperature"].operator, units[e.temperature], "potential"),
+            density(self._scalar(e.surface, shared), np.ones(len(shared)), "potential"),
+        ]
+        if e.column.is_moist:
+            terms.append(density(self.fields["humidity"].operator, units[e.humidity], "latent"))
+        return terms
 
     def _wind(self, which: int) -> Operator:
         return self._gridded(

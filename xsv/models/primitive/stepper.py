@@ -13,8 +13,9 @@ from functools import lru_cache
 import numpy as np
 
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.compiled.layout import LANES
+from xsv.models.harmonics.compiled.layout import ADJOINT, LANES
 from xsv.models.harmonics.grid import aligned
+from xsv.models.primitive.column import LIGHTNESS
 from xsv.models.primitive.compiled.layout import CARRIED, RUN, SLOTS, Room, Tableau
 from xsv.models.primitive.equations import Equations
 
@@ -51,17 +52,31 @@ class Stepper:
             work=aligned(8, shape[1]),
             runs=aligned(shape[0], RUN),
         )
+        self._equations, units = equations, equations.column.units
+        self._lightness = LIGHTNESS * units[-1] / units[equations.temperature][-1]
         if ground is not None:
-            units = equations.column.units[equations.divergent, None]
+            units = units[equations.divergent, None]
             self._room.parts[-1, equations.divergent] = -equations.wavenumber * ground / units
 
     def step(self, mode: int, block: Array, length: float | None, basic: Array) -> None:
         """Step a block (vector, row, spectrum) in place, or with no length make it its tendency.
 
-        `basic` has the three stages of the whole state, which a nonlinear step writes.
+        `basic` has the three stages of the whole state, which a nonlinear step writes. In moist
+        air the equations are the dry ones for the virtual temperature, which the stages have.
         """
         from xsv.models.primitive.compiled.steps import step
 
         tableau = _tableau(length, len(self._problem.tables))
+        self.make_virtual(block, adjoint=mode == ADJOINT)
         for row in range(len(block)):
             step(self._problem, self._room, tableau, mode, block[row : row + 1], basic)
+        self.make_virtual(block, adjoint=mode == ADJOINT, sign=-1)
+
+    def make_virtual(self, block: Array, *, adjoint: bool = False, sign: int = 1) -> None:
+        """Change states, or gradients, to those for the virtual temperature or back."""
+        if not (e := self._equations).column.is_moist:
+            return
+        if adjoint:
+            block[:, e.humidity] -= sign * self._lightness * block[:, e.temperature]
+        else:
+            block[:, e.temperature] += sign * self._lightness * block[:, e.humidity]

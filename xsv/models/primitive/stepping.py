@@ -1,4 +1,4 @@
-"""The time scheme: steps of the dynamics, each followed by the dissipation, and their length."""
+"""The time scheme: steps of the dynamics, each followed by the physics, and their length."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +11,7 @@ from xsv.errors import ModelError
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.layout import ADJOINT, NONLINEAR, TANGENT
 from xsv.models.primitive.dissipation import Dissipation
+from xsv.models.primitive.moisture import Moisture, Sea
 from xsv.models.primitive.space import Space
 from xsv.models.primitive.stepper import Stepper
 
@@ -30,12 +31,13 @@ class SemiImplicit:
     """The `Scheme` of some equations. What it keeps of a step are the spectra of its stages.
 
     Putting them on the grid again costs little more than reading grids back from memory would,
-    and they are a seventh of the size.
+    and they are a seventh of the size. With no `dissipation` there is no moist physics either.
     """
 
     space: Space
     ground: Array | None
     dissipation: Dissipation | None
+    sea: Sea | None = None
 
     @contextmanager
     def stepper(self) -> Iterator[Stepper]:
@@ -43,14 +45,29 @@ class SemiImplicit:
         with single_threaded(), np.errstate(all="ignore"):
             yield Stepper(self.space.equations, self.ground)
 
+    @property
+    def _rains(self) -> bool:
+        return self.space.equations.column.is_moist and self.dissipation is not None
+
+    @property
+    def bulk(self) -> float:
+        # A moist step has a third more rows and stages, and should be recomputed no sooner.
+        return 16 / 9 if self._rains else 1.0
+
+    def moisture(self) -> Moisture | None:
+        """The moist physics for the calling thread, if there is any."""
+        return Moisture(self.space.equations, self.sea) if self._rains else None
+
     def room(self, steps: int) -> Array:
-        return np.empty((steps, 3, *self.space.equations.kept.shape))
+        return np.empty((steps, 3 + self._rains, *self.space.equations.kept.shape))
 
     def advance(self, lengths: list[float], block: Array, basic: Array | None) -> None:
         with self.stepper() as stepper:
-            stages = self.room(1) if basic is None else basic
+            stages, moisture = self.room(1) if basic is None else basic, self.moisture()
             for index, length in enumerate(lengths):
                 stepper.step(NONLINEAR, block, length, stages[index % len(stages)])
+                if moisture:
+                    moisture.step(NONLINEAR, block, length, stages[index % len(stages), 3])
                 if self.dissipation:
                     self.dissipation.apply(block, length)
             step, wind = max(map(abs, lengths)), self.space.strongest_wind(block)
@@ -63,12 +80,17 @@ class SemiImplicit:
     def linear(self, lengths: list[float], block: Array, basic: Array, *, adjoint: bool) -> None:
         def run(rows: Array) -> None:
             with self.stepper() as stepper:
-                steps = list(zip(lengths, basic, strict=True))
+                steps, moisture = list(zip(lengths, basic, strict=True)), self.moisture()
                 for length, stages in reversed(steps) if adjoint else steps:
-                    if adjoint and self.dissipation:
+                    if not adjoint:
+                        stepper.step(TANGENT, rows, length, stages)
+                    elif self.dissipation:
                         self.dissipation.apply_adjoint(rows, length)
-                    stepper.step(ADJOINT if adjoint else TANGENT, rows, length, stages)
-                    if not adjoint and self.dissipation:
+                    if moisture:
+                        moisture.step(ADJOINT if adjoint else TANGENT, rows, length, stages[3])
+                    if adjoint:
+                        stepper.step(ADJOINT, rows, length, stages)
+                    elif self.dissipation:
                         self.dissipation.apply(rows, length)
 
         side_by_side(run, block)

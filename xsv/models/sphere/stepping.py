@@ -28,6 +28,8 @@ class RungeKutta:
 
     equations: Equations
 
+    bulk = 1.0
+
     def room(self, steps: int) -> Array:
         return self.equations.room(steps, 4)
 

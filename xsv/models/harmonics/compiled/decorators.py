@@ -92,6 +92,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 @cache
 def _digest(folder: Path) -> str:
-    """A hash of all that a kernel may import: its own folder, and this one."""
+    """A hash of all that a kernel may import: its own folder, this one, and the constants."""
     files = [file for each in (folder, Path(__file__).parent) for file in sorted(each.glob("*.py"))]
+    files.append(Path(__file__).parents[2] / "quantities.py")
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]

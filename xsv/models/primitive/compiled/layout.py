@@ -1,8 +1,9 @@
 """What the compiled code and its callers agree on. It loads without numba.
 
 A state is (row, spectrum): the rotational wind of each layer, the divergent wind, the temperature,
-and last π = ln pₛ, each in its unit of energy. A wind's two spectra are those of ψ and χ times the
-total wavenumber k, so that their squares sum to the mean square of the wind.
+π = ln pₛ and, if it is moist, the humidity; each in its unit of energy. A wind's two spectra are
+those of ψ and χ times the total wavenumber k, so that their squares sum to the mean square of the
+wind.
 
 A tendency works on one band of latitudes at a time, and goes down through the layers. It holds
 only two of them on the grid, so that everything stays in the cache. Its grids are
@@ -20,14 +21,17 @@ WHOLE, CARRIED = 2, 3
 U, V, TEMPERATURE, VORTICITY, DIVERGENCE = range(5)
 """The slots of a layer. The vorticity is absolute."""
 
-FORCE_U, FORCE_V, HEATING, KINETIC, FLUX_U, FLUX_V = range(SLOTS := 6)
+FORCE_U, FORCE_V, HEATING, KINETIC, FLUX_U, FLUX_V = range(6)
 """The products that take their place."""
+
+HUMIDITY, VAPOUR_U, VAPOUR_V = range(6, SLOTS := 9)
+"""A moist layer's humidity, which its source replaces, and its flux."""
 
 SLOPE_U, SLOPE_V, MEAN_U, MEAN_V, OUTFLOW = range(5)
 """The slots of `WHOLE`: ∇π, the mean wind, and the mean divergence, which becomes -∂π/∂t."""
 
 MASS = 3
-"""`CARRIED` has the sinking of U, V and `TEMPERATURE`, and the outflow from the layers above."""
+"""`CARRIED` has the outflow from the layers above here, and in a quantity's slot its sinking."""
 
 RUN = 2 * LANES
 """The length of a spectrum is a multiple of this."""
@@ -51,6 +55,7 @@ class Coefficients(NamedTuple):
     planetary: float
     gas_constant: float
     kappa: float
+    is_moist: bool
 
 
 class Band(NamedTuple):
@@ -112,3 +117,21 @@ class Tableau(NamedTuple):
     after: Array
     uses: Array
     ones: Array
+
+
+class Program(NamedTuple):
+    """The formulas of `water.py`, wired together for one column and one length of step.
+
+    They work on numbered values, which start as `constants`. The first values come from the grids:
+    each layer's temperature, each layer's humidity, π, the lowest wind, and the `SEA` fields. A row
+    of `calls` is a formula's number and its wires. `results` has the numbers of the new
+    temperatures and humidities, and of the rain.
+    """
+
+    calls: Array
+    constants: Array
+    results: Array
+
+
+SEA = 4
+"""How many fields never change: the sea's temperature and share, the secant, and the area."""

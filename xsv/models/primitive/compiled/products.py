@@ -20,6 +20,7 @@ from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.decorators import inlined, internal
 from xsv.models.harmonics.compiled.lanes import constant, load
 from xsv.models.harmonics.compiled.layout import LANES
+from xsv.models.primitive.compiled import vapour
 from xsv.models.primitive.compiled.layout import (
     CARRIED,
     DIVERGENCE,
@@ -28,6 +29,7 @@ from xsv.models.primitive.compiled.layout import (
     FORCE_U,
     FORCE_V,
     HEATING,
+    HUMIDITY,
     KINETIC,
     MASS,
     MEAN_U,
@@ -59,7 +61,7 @@ def begin(band: Band, basic: Array, own: Array, is_linear: bool) -> None:
                 )
                 add(own, WHOLE, OUTFLOW, at, secant * both)
             put(basic, CARRIED, MASS, at, constant(0.0))
-            for slot in range(MASS + 1):
+            for slot in range(HUMIDITY + 1):
                 put(own, CARRIED, slot, at, constant(0.0))
 
 
@@ -88,6 +90,10 @@ def nonlinear(c: Coefficients, band: Band, k: int, basic: Array, own: Array) -> 
             of_t = sunk(
                 layer, own, TEMPERATURE, sinking * (get(basic, below, TEMPERATURE, at) - t), at
             )
+            if c.is_moist:
+                vapour.nonlinear(
+                    layer, basic, own, (here, below, at), (area, area * secant), sinking
+                )
             east = eta * v - of_u - gas * t * get(basic, WHOLE, SLOPE_U, at)
             north = zero - eta * u - of_v - gas * t * get(basic, WHOLE, SLOPE_V, at)
             vectors = east, north, half * (u * u + v * v), t * u, t * v
@@ -108,6 +114,9 @@ def tangent(c: Coefficients, band: Band, k: int, basic: Array, own: Array) -> No
             )
             uphill = _uphill(own, here, U, basic, at) + _uphill(basic, here, U, own, at)
             dsinking, dexpansion = _descend(layer, own, here, secant * uphill, at)
+            if c.is_moist:
+                place, weights = (here, below, at), (area, area * secant)
+                vapour.tangent(layer, basic, own, place, weights, sinking, dsinking)
             of_u = dsinking * (get(basic, below, U, at) - u) + sinking * (
                 get(own, below, U, at) - du
             )
@@ -165,6 +174,11 @@ def adjoint(c: Coefficients, band: Band, k: int, basic: Array, own: Array) -> No
             of_t = upper_rate * heating + lower_rate * area * get(own, below, HEATING, at)
             lift = of_u * (get(basic, below, U, at) - u) + of_v * (get(basic, below, V, at) - v)
             lift = lift + of_t * (get(basic, below, TEMPERATURE, at) - t)
+            moist = zero, zero, zero, zero
+            if c.is_moist:
+                rates, place = (upper_rate, lower_rate), (here, below, at)
+                moist = vapour.adjoint(rates, basic, own, place, (area, weight), sinking)
+            lift = lift + moist[3]
             add(own, WHOLE, OUTFLOW, at, zero - foot * lift)
 
             omega = kappa * t * heating
@@ -174,8 +188,8 @@ def adjoint(c: Coefficients, band: Band, k: int, basic: Array, own: Array) -> No
             add(own, WHOLE, SLOPE_U, at, uphill * u - gas * t * east)
             add(own, WHOLE, SLOPE_V, at, uphill * v - gas * t * north)
 
-            du = kinetic * u + flux_u * t - north * eta + uphill * slope_u
-            dv = kinetic * v + flux_v * t + east * eta + uphill * slope_v
+            du = kinetic * u + flux_u * t - north * eta + uphill * slope_u + moist[0]
+            dv = kinetic * v + flux_v * t + east * eta + uphill * slope_v + moist[1]
             dt = (
                 flux_u * u
                 + flux_v * v
@@ -186,7 +200,7 @@ def adjoint(c: Coefficients, band: Band, k: int, basic: Array, own: Array) -> No
             put(own, here, V, at, dv + sunk_adjoint(own, V, sinking * of_v, at))
             put(own, here, TEMPERATURE, at, dt + sunk_adjoint(own, TEMPERATURE, sinking * of_t, at))
             put(own, here, VORTICITY, at, east * v - north * u)
-            put(own, here, DIVERGENCE, at, t * heating - thickness * above)
+            put(own, here, DIVERGENCE, at, t * heating - thickness * above + moist[2])
 
 
 @internal

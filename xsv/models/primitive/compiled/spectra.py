@@ -14,11 +14,13 @@ from xsv.models.primitive.compiled.layout import (
     FLUX_U,
     FORCE_U,
     HEATING,
+    HUMIDITY,
     KINETIC,
     MEAN_U,
     OUTFLOW,
     SLOPE_U,
     TEMPERATURE,
+    VAPOUR_U,
     VORTICITY,
     Coefficients,
     U,
@@ -31,16 +33,26 @@ def layer_to_grid(
 ) -> None:
     """The slots of layer k, with the planet's vorticity times `spin`."""
     layers = len(c.thickness)
-    _set(work[1], c.units[k], state[k])
-    _set(work[2], c.units[k], state[layers + k])
+    set_scaled(work[1], c.units[k], state[k])
+    set_scaled(work[2], c.units[k], state[layers + k])
     wind_to_grid(plan, c, work, slab[U:])
     _set_product(work[3], -1.0, c.wavenumber, work[1])
     work[3, 2] += spin * c.planetary
     to_grid(plan, VALUES, work[3], slab[VORTICITY])
     _set_product(work[3], -1.0, c.wavenumber, work[2])
     to_grid(plan, VALUES, work[3], slab[DIVERGENCE])
-    _set(work[3], c.units[2 * layers + k], state[2 * layers + k])
-    to_grid(plan, VALUES, work[3], slab[TEMPERATURE])
+    row_to_grid(plan, c, state, 2 * layers + k, work, slab[TEMPERATURE])
+    if c.is_moist:
+        row_to_grid(plan, c, state, 3 * layers + 1 + k, work, slab[HUMIDITY])
+
+
+@internal
+def row_to_grid(
+    plan: Plan, c: Coefficients, state: Array, row: int, work: Array, grid: Array
+) -> None:
+    """A scalar in SI units."""
+    set_scaled(work[3], c.units[row], state[row])
+    to_grid(plan, VALUES, work[3], grid)
 
 
 @internal
@@ -52,10 +64,12 @@ def layer_to_grid_adjoint(
     wind_from_grid(plan, c, slab[U:], work)
     for part in range(2):
         analyse(plan, slab[VORTICITY + part], work[3])
-        _add_product(work[1 + part], -1.0, c.wavenumber, work[3])
-        _set(state[part * layers + k], c.units[k], work[1 + part])
-    analyse(plan, slab[TEMPERATURE], work[3])
-    _set_product(state[2 * layers + k], c.units[2 * layers + k], c.kept, work[3])
+        add_product(work[1 + part], -1.0, c.wavenumber, work[3])
+        set_scaled(state[part * layers + k], c.units[k], work[1 + part])
+    for scalar in range(1 + c.is_moist):
+        row = 2 * layers + k + scalar * (layers + 1)
+        analyse(plan, slab[HUMIDITY if scalar else TEMPERATURE], work[3])
+        _set_product(state[row], c.units[row], c.kept, work[3])
 
 
 @internal
@@ -67,7 +81,7 @@ def column_to_grid(plan: Plan, c: Coefficients, state: Array, work: Array, slab:
     wind_to_grid(plan, c, work, slab[SLOPE_U:])
     clear(work[2])
     for row in range(2 * layers):
-        _add_product(
+        add_product(
             work[1 + row // layers], c.thickness[row % layers] * c.units[row], c.kept, state[row]
         )
     wind_to_grid(plan, c, work, slab[MEAN_U:])
@@ -85,9 +99,9 @@ def column_to_grid_adjoint(
     _set_product(state[3 * layers], c.units[3 * layers], c.wavenumber, work[2])
     wind_from_grid(plan, c, slab[MEAN_U:], work)
     analyse(plan, slab[OUTFLOW], work[3])
-    _add_product(work[2], -1.0, c.wavenumber, work[3])
+    add_product(work[2], -1.0, c.wavenumber, work[3])
     for row in range(2 * layers):
-        _add_product(
+        add_product(
             state[row], c.thickness[row % layers] * c.units[row], c.kept, work[1 + row // layers]
         )
 
@@ -100,13 +114,15 @@ def products_to_tendency(
     layers = len(c.thickness)
     wind_from_grid(plan, c, slab[FORCE_U:], work)
     analyse(plan, slab[KINETIC], work[3])
-    _add_product(work[2], -1.0, c.wavenumber, work[3])
-    _set(change[k], 1 / c.units[k], work[1])
-    _set(change[layers + k], 1 / c.units[k], work[2])
-    wind_from_grid(plan, c, slab[FLUX_U:], work)
-    analyse(plan, slab[HEATING], work[3])
-    _add_product(work[3], 1.0, c.wavenumber, work[2])
-    _set_product(change[2 * layers + k], 1 / c.units[2 * layers + k], c.kept, work[3])
+    add_product(work[2], -1.0, c.wavenumber, work[3])
+    set_scaled(change[k], 1 / c.units[k], work[1])
+    set_scaled(change[layers + k], 1 / c.units[k], work[2])
+    for scalar in range(1 + c.is_moist):
+        row = 2 * layers + k + scalar * (layers + 1)
+        wind_from_grid(plan, c, slab[VAPOUR_U if scalar else FLUX_U :], work)
+        analyse(plan, slab[HUMIDITY if scalar else HEATING], work[3])
+        add_product(work[3], 1.0, c.wavenumber, work[2])
+        _set_product(change[row], 1 / c.units[row], c.kept, work[3])
 
 
 @internal
@@ -115,13 +131,15 @@ def products_to_tendency_adjoint(
 ) -> None:
     """The transpose of `products_to_tendency`."""
     layers = len(c.thickness)
-    _set_product(work[3], 1 / c.units[2 * layers + k], c.kept, change[2 * layers + k])
-    to_grid(plan, VALUES, work[3], slab[HEATING])
-    clear(work[1])
-    _set_product(work[2], 1.0, c.wavenumber, work[3])
-    wind_to_grid(plan, c, work, slab[FLUX_U:])
-    _set(work[1], 1 / c.units[k], change[k])
-    _set(work[2], 1 / c.units[k], change[layers + k])
+    for scalar in range(1 + c.is_moist):
+        row = 2 * layers + k + scalar * (layers + 1)
+        _set_product(work[3], 1 / c.units[row], c.kept, change[row])
+        to_grid(plan, VALUES, work[3], slab[HUMIDITY if scalar else HEATING])
+        clear(work[1])
+        _set_product(work[2], 1.0, c.wavenumber, work[3])
+        wind_to_grid(plan, c, work, slab[VAPOUR_U if scalar else FLUX_U :])
+    set_scaled(work[1], 1 / c.units[k], change[k])
+    set_scaled(work[2], 1 / c.units[k], change[layers + k])
     wind_to_grid(plan, c, work, slab[FORCE_U:])
     _set_product(work[3], -1.0, c.wavenumber, work[2])
     to_grid(plan, VALUES, work[3], slab[KINETIC])
@@ -133,7 +151,8 @@ def outflow_to_tendency(
 ) -> None:
     """Write the tendency of π from the weighted outflow, which is used up."""
     analyse(plan, grid, work[3])
-    _set_product(change[-1], -1 / c.units[-1], c.kept, work[3])
+    row = 3 * len(c.thickness)
+    _set_product(change[row], -1 / c.units[row], c.kept, work[3])
 
 
 @internal
@@ -141,7 +160,8 @@ def outflow_to_tendency_adjoint(
     plan: Plan, c: Coefficients, change: Array, work: Array, grid: Array
 ) -> None:
     """The transpose of `outflow_to_tendency`."""
-    _set_product(work[3], -1 / c.units[-1], c.kept, change[-1])
+    row = 3 * len(c.thickness)
+    _set_product(work[3], -1 / c.units[row], c.kept, change[row])
     to_grid(plan, VALUES, work[3], grid)
 
 
@@ -151,8 +171,8 @@ def mask(
 ) -> None:
     """Multiply layers (layer, part, spectrum) in place by `weights`, for wind and for heat."""
     for k in range(len(parts)):
-        _set(work[1], 1.0, parts[k, 0])
-        _set(work[2], 1.0, parts[k, 1])
+        set_scaled(work[1], 1.0, parts[k, 0])
+        set_scaled(work[2], 1.0, parts[k, 1])
         wind_to_grid(plan, c, work, slab)
         to_grid(plan, VALUES, parts[k, 2], slab[2])
         for slot in range(3):
@@ -210,7 +230,8 @@ def clear(result: Array) -> None:
 
 
 @internal
-def _set(result: Array, scale: float, a: Array) -> None:
+def set_scaled(result: Array, scale: float, a: Array) -> None:
+    """Write a multiple of a spectrum."""
     for at in range(0, len(result), LANES):
         store(result, at, constant(scale) * load(a, at))
 
@@ -222,6 +243,7 @@ def _set_product(result: Array, scale: float, a: Array, b: Array) -> None:
 
 
 @internal
-def _add_product(result: Array, scale: float, a: Array, b: Array) -> None:
+def add_product(result: Array, scale: float, a: Array, b: Array) -> None:
+    """Add a multiple of the product of two spectra."""
     for at in range(0, len(result), LANES):
         store(result, at, load(result, at) + constant(scale) * load(a, at) * load(b, at))
