@@ -152,7 +152,7 @@ def test_levels_that_end_too_low_or_too_high(full_analysis):
         (lambda ds: ds, {"levels": 1}, "from 2 up"),
         (lambda ds: ds, {"time_step": "12h"}, "unstable for these winds"),
         (lambda ds: ds, {"diffusion": 12}, "no unit"),
-        (lambda ds: ds, {"moist": True}, "dry"),
+        (lambda ds: ds, {"latent_weight": 0.3}, "only with moist"),
         (lambda ds: ds, {"truncation": 10**4}, "GB of memory"),
     ],
 )

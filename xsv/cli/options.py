@@ -115,6 +115,7 @@ _PRIMITIVE_OPTIONS = {
         "help": "Primitive: a file, or 'flat' (default: the analysis's).",
     },
     "diffusion": {"help": "Primitive: the e-folding time at the truncation (default 12h)."},
+    "moist": {"is_flag": True, "default": None, "help": "Primitive: with humidity and rain."},
     "no_physics": {
         "is_flag": True,
         "default": None,

@@ -1,6 +1,7 @@
 """Flows of the primitive equations."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from xsv._limits import require_memory
 from xsv.errors import InputError
 from xsv.flows.steps import chosen_step
 from xsv.flows.truncated import Truncated
+from xsv.flows.water import moistened, sea_beneath
 from xsv.labelled.arguments import flag, mapping, positive, whole_number
 from xsv.labelled.flow import write_flows
 from xsv.labelled.states import States, row_numbers
@@ -34,13 +36,14 @@ def primitive(
     orography: xr.DataArray | PathLike | bool | None = None,
     physics: bool = True,
     moist: bool = False,
+    latent_weight: float = 1.0,
     diffusion: Time | None = "12h",
     initialise: bool = True,
     select: Mapping[str, Any] | None = None,
     names: Mapping[str, str] | None = None,
     fill_below_ground: bool = False,
 ) -> xr.Dataset:
-    """The dry primitive equations on sigma levels (Hoskins and Simmons 1975), from an analysis.
+    """The primitive equations on sigma levels (Hoskins and Simmons 1975), from an analysis.
 
     Parameters
     ----------
@@ -59,9 +62,12 @@ def primitive(
         a land mask; False for a flat earth. By default it is the analysis's own, or follows from
         its surface pressure and geopotential, or else the earth is flat.
     physics
-        Whether there are surface drag and vertical diffusion.
+        Whether there are surface drag and vertical diffusion and, if moist, fluxes from the sea.
     moist
-        Must be false: the model has no humidity.
+        Whether the air holds vapour, which condenses and convects. The analysis then needs
+        specific or relative humidity, and may have the temperature of the sea.
+    latent_weight
+        The weight of the latent term in the norm "moist_energy".
     diffusion
         The e-folding time of ∇⁴ at the truncation, or None for no diffusion.
     initialise
@@ -70,19 +76,22 @@ def primitive(
         Labels to read, as for `.sel`, such as `{"time": "2005-01-23"}`.
     names
         The analysis's own names for any of "u", "v", "temperature", "geopotential",
-        "surface_pressure", "orography", "land", "level", "lat" and "lon".
+        "surface_pressure", "orography", "land", "humidity", "relative_humidity",
+        "sea_temperature", "level", "lat" and "lon".
     fill_below_ground
         Whether missing values at the foot of a column are extrapolated from above.
 
     Returns
     -------
     xarray.Dataset
-        A flow with `u`, `v` and `temperature` on (sigma, lat, lon), `log_surface_pressure`, and
-        `orography` unless the earth is flat. `attrs` says where the surface came from.
+        A flow with `u`, `v` and `temperature` on (sigma, lat, lon), `log_surface_pressure`,
+        `humidity` if it is moist, and `orography` unless the earth is flat. `attrs` says where the
+        surface came from. But for its humidity, a moist flow starts as the dry one does.
     """
     truncation, column = whole_number(truncation, "truncation", 2), _column(levels)
-    if flag(moist, "moist"):
-        raise InputError("the model is dry: it has no humidity, so moist must be False")
+    moist, latent_weight = flag(moist, "moist"), positive(latent_weight, "latent_weight")
+    if latent_weight != 1 and not moist:
+        raise InputError("latent_weight applies only with moist=True")
     require_memory(
         40 * truncation**3 + 600 * (len(column) + 20) * truncation**2,
         task=f"T{truncation} with {len(column)} layers",
@@ -99,26 +108,34 @@ def primitive(
         mapping(names, "names", "{'u': 'U'}"),
         selection,
         flag(fill_below_ground, "fill_below_ground"),
+        moist,
     )
     space = shared_space(shared_equations(truncation, column))
     start = Truncated(given, space, ground, is_flat=orography is False)
     states = start.states()
 
     frequency = space.equations.frequency(space.strongest_wind(space.spectra(states)))
-    model = Primitive(
-        truncation,
-        column,
+    build = partial(
+        Primitive,
         time_step=chosen_step(time_step, safe_step(frequency), STABILITY_LIMIT / frequency),
         diffusion=rate,
         physics=physics,
         orography=start.orography,
-        land=start.land() if physics else None,
+        land=(land := start.land() if physics else None),
     )
+    model, attrs = build(truncation, column), start.attrs
     if initialise:
         states = initialised(space, model.scheme.ground, safe_step(frequency), states)
+    if given.humidity is not None:
+        column = Column(column.edges, is_moist=True)
+        wet = shared_space(shared_equations(truncation, column))
+        states, of_air = moistened(space, wet, states, given.humidity)
+        sea, of_sea = sea_beneath(wet, states, land, given.sea) if physics else (None, {})
+        model = build(truncation, column, sea=sea, latent_weight=latent_weight)
+        attrs |= of_air | of_sea
     labels = given.u.isel(level=0, lat=0, lon=0, drop=True)
     rows = row_numbers(labels.drop_vars(idle_labels(labels, selection)))
-    return write_flows(model, States(states, rows), "Primitive-equation flow", **start.attrs)
+    return write_flows(model, States(states, rows), "Primitive-equation flow", **attrs)
 
 
 def _column(levels: int | Sequence[float]) -> Column:

@@ -16,7 +16,7 @@ from xsv.readers.cases import Cases
 from xsv.readers.files import open_gridded, require_whole_sources
 from xsv.readers.forecasts import VALID
 from xsv.readers.globe import in_order, on_globe
-from xsv.readers.grib import UNUSABLE
+from xsv.readers.grib import UNUSABLE, WATER
 from xsv.readers.joining import require_one_atmosphere
 from xsv.readers.labels import GRID
 from xsv.readers.levels import filled_downward, interpolation, on_pressure
@@ -32,6 +32,8 @@ LIMITS = {
     "psi": ("m2 s-1", 2e9),
     "vorticity": ("s-1", 0.05),
 }
+_MOIST_BELOW = 500.0
+"""In hPa: a gap from the top of a column is no fault of the file above this."""
 
 
 def read_analysis(
@@ -71,7 +73,7 @@ def idle_labels(fields: xr.Dataset | xr.DataArray, selection: Mapping[str, Any])
 
 @contextmanager
 def opened(
-    analysis: Analysis, overrides: Overrides, *, with_mass: bool = False
+    analysis: Analysis, overrides: Overrides, *, with_mass: bool = False, with_water: bool = False
 ) -> Iterator[list[xr.Dataset]]:
     """The Datasets of an analysis, whose files stay open meanwhile."""
     for quantity in overrides:
@@ -93,7 +95,8 @@ def opened(
                     xr.decode_cf(each.drop_encoding(), decode_times=False, decode_timedelta=False)
                 )
             else:
-                sources += open_gridded(each, files, with_mass=with_mass, more=overrides.values())
+                more = [*overrides.values(), *(WATER if with_water else ())]
+                sources += open_gridded(each, files, with_mass=with_mass, more=more)
         yield sources
 
 
@@ -172,8 +175,13 @@ def read_field(
     overrides: Overrides,
     selection: Mapping[str, Any],
     fill: bool,
+    *,
+    aloft: float | None = None,
 ) -> xr.DataArray:
-    """One variable on some `levels`, or on all its own with the `holes` that were filled."""
+    """One variable on some `levels`, or on all its own with the `holes` that were filled.
+
+    Gaps that reach the top of a column take the value `aloft`, if there is one.
+    """
     name = parts[0].name
     cases = _on_one_grid(parts, levels, overrides, selection)
     pressure = cases.levels
@@ -182,6 +190,12 @@ def read_field(
     needed = pressure <= pressure[used].max() if fill else used
     field = cases.assembled(pressure[needed], lambda part: in_units(part, units))
 
+    blank = 0
+    if aloft is not None:
+        field = field.sortby("level")
+        seen = field.notnull().cumsum("level") > 0
+        is_top = ~seen & (field["level"] < _MOIST_BELOW)
+        field, blank = field.where(~is_top, aloft), int(is_top.sum())
     holes = field.sel(level=pressure[used]).isnull()
     field = (filled_downward(field) if fill else field).sel(level=pressure[used])
     if (missing := field.isnull()).any():
@@ -204,7 +218,9 @@ def read_field(
     field = in_order(field).transpose(..., *GRID)
     if levels is None:
         holes = in_order(holes).transpose(*field.dims).sortby("level")
-        return field.sortby("level").assign_attrs(holes=holes.values, filled=int(holes.sum()))
+        return field.sortby("level").assign_attrs(
+            holes=holes.values, filled=int(holes.sum()), blank=blank
+        )
     values = np.einsum("kl,...lyx->...kyx", weights[:, used], field.values)
     between = [level for level, row in zip(levels, weights, strict=True) if row.max() < 1]
     coords = field.drop_vars("level").coords

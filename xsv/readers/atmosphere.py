@@ -22,6 +22,7 @@ from xsv.readers.surface import (
     read_orography,
     read_surface,
 )
+from xsv.readers.water import read_humidity, read_sea
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,15 @@ class Atmosphere:
     surface_pressure: xr.DataArray | None
     ground: Ground
     filled: int
+    humidity: xr.DataArray | None
+    sea: xr.DataArray | None
 
 
 def read_atmosphere(
-    analysis: Analysis, overrides: Overrides, selection: Mapping[str, Any], fill: bool
+    analysis: Analysis, overrides: Overrides, selection: Mapping[str, Any], fill: bool, moist: bool
 ) -> Atmosphere:
     """Winds and temperature, and whatever the analysis has of the rest."""
-    with opened(analysis, overrides, with_mass=True) as sources:
+    with opened(analysis, overrides, with_mass=True, with_water=moist) as sources:
 
         def aloft(quantity: str, units: str, limit: float) -> xr.DataArray:
             field = read_field(found[quantity], units, limit, None, overrides, selection, fill)
@@ -77,10 +80,15 @@ def read_atmosphere(
         if parts := found["surface_pressure"]:
             surface = in_pascals(read_surface(parts, overrides, selection))
         ground = _ground(sources, overrides, selection)
-    filled = sum(each.attrs["filled"] for each in (u, v, temperature, height) if each is not None)
-    others = [each if each is None else require_same_cases(u, each) for each in (height, surface)]
-    temperature = require_same_cases(u, temperature)
-    return Atmosphere(u, v.transpose(*u.dims), temperature, others[0], others[1], ground, filled)
+        temperature, humidity, sea = require_same_cases(u, temperature), None, None
+        if moist:
+            humidity = read_humidity(sources, temperature, overrides, selection, fill)
+            sea = read_sea(sources, overrides, selection)
+    aloft_fields = u, v, temperature, height, humidity
+    filled = sum(each.attrs["filled"] for each in aloft_fields if each is not None)
+    height, surface = (f if f is None else require_same_cases(u, f) for f in (height, surface))
+    v = v.transpose(*u.dims)
+    return Atmosphere(u, v, temperature, height, surface, ground, filled, humidity, sea)
 
 
 def read_ground(given: xr.DataArray | xr.Dataset | PathLike) -> Ground:

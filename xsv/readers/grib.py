@@ -20,6 +20,8 @@ UNUSABLE = "xsv_unusable"
 _WINDS = {"u": "u", "v": "v", "strf": "psi", "vo": "vorticity"}
 _MASS = {"t": "temperature", "z": "geopotential", "gh": "geopotential"}
 _SURFACE = ("sp", "z", "orog", "lsm")
+WATER = ("q", "r", "t", "skt", "sst")
+"""The `more` fields that a moist model can use."""
 _PRESSURES = {"isobaricInhPa": 1.0, "isobaricInPa": 0.01}
 _MISSING = 1e30
 _LOCK = Lock()  # ecCodes keeps its setting for messages of several fields in a global
@@ -56,6 +58,7 @@ def open_grib(file: Path, title: str, with_mass: bool, more: Collection[str]) ->
                 if (grid := message["md5GridSection"]) not in grids:
                     grids[grid] = _Grid.read(message)
                 level = 0.0 if is_surface else message["level:float"] * _PRESSURES[kind]
+                name = "skt" if is_surface and name == "t" else name
                 cases = found[_Kind(name, message["units"], is_surface, grid)]
                 cases[_labels(message)].append((level, place))
     except Exception as error:  # ecCodes raises many kinds

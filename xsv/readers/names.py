@@ -64,6 +64,30 @@ RULES = {
             *("hgtprs", "hgt_p0_l100_gll0", "geopotential_height_isobaric"),
         ),
     ),
+    "humidity": Rule(
+        "specific humidity",
+        ("specific_humidity",),
+        (
+            *("q", "qv", "hus", "shum", "spfh", "humidity", "specific_humidity"),
+            *("spfhprs", "spfh_p0_l100_gll0", "specific_humidity_isobaric"),
+        ),
+    ),
+    "relative_humidity": Rule(
+        "relative humidity",
+        ("relative_humidity",),
+        (
+            *("r", "rh", "hur", "rhum", "relhum", "relative_humidity"),
+            *("rhprs", "rh_p0_l100_gll0", "relative_humidity_isobaric"),
+        ),
+    ),
+    "sea_temperature": Rule(
+        "temperature of the surface",
+        ("surface_temperature",),
+        (
+            *("skt", "ts", "tmpsfc", "skin_temperature", "tmp_p0_l1_gll0", "temperature_surface"),
+            *("sst", "tos", "sea_surface_temperature"),
+        ),
+    ),
     "surface_pressure": Rule(
         "surface pressure",
         ("surface_air_pressure",),
