@@ -15,7 +15,7 @@ from xsv.labelled.migrations import format_version, upgraded_settings
 from xsv.labelled.user import storage
 from xsv.labelled.user.attached import Attached
 from xsv.linalg.operators import Array, Operator, matrix
-from xsv.models.capabilities import FullModel
+from xsv.models.capabilities import MOIST, FullModel
 from xsv.models.eady.model import Eady
 from xsv.models.primitive.model import Primitive
 from xsv.models.protocol import Attributes, Axis, Loader
@@ -55,8 +55,8 @@ def read_model(ds: xr.Dataset) -> FullModel:
 
 
 def other_truncation(model: FullModel, source: xr.Dataset | xr.DataArray) -> FullModel | None:
-    """The model that some fields belong to, if it is `model` on another grid that converts."""
-    if MODEL not in getattr(source, "coords", ()) or is_on_grid(model, source):
+    """The model that some fields belong to, if it is `model` in another layout that converts."""
+    if MODEL not in getattr(source, "coords", ()) or has_layout(model, source):
         return None
     if not model.traits.is_dimensional and model.harmonics is None:
         return None
@@ -69,7 +69,14 @@ def other_truncation(model: FullModel, source: xr.Dataset | xr.DataArray) -> Ful
     return own if transfer(own, model) else None
 
 
-def is_on_grid(model: FullModel, source: xr.Dataset | xr.DataArray) -> bool:
+def has_layout(model: FullModel, source: xr.Dataset | xr.DataArray) -> bool:
+    """Whether some fields are on the model's grid, and not from its dry or moist counterpart."""
+    record = source.coords.get(MODEL)
+    is_alike = record is None or (MOIST in record.attrs) == (MOIST in model.settings)
+    return is_alike and _is_on_grid(model, source)
+
+
+def _is_on_grid(model: FullModel, source: xr.Dataset | xr.DataArray) -> bool:
     """Whether some fields have the model's truncation and, where they are labelled, its levels."""
     upright = geometry.vertical(model)
     return all(source.sizes.get(a.name) == len(a.values) for a in model_axes(model).values()) and (

@@ -14,7 +14,7 @@ from xsv.labelled.flow import read_flow, require_same_grid, same_flow, same_spac
 from xsv.labelled.grid import model_axes
 from xsv.labelled.regions import Region, read_region, weights_on
 from xsv.labelled.times import Clock, Time
-from xsv.linalg.operators import Operator, diagonal, selection, stack
+from xsv.linalg.operators import Operator, diagonal, resized, selection, stack
 from xsv.models.capabilities import FullModel
 
 
@@ -51,7 +51,21 @@ class NamedNorm:
         """Whether control vectors mean the same in both."""
         if not isinstance(other, NamedNorm) or self.name != other.name:
             return False
-        return same_space(self.model, other.model)
+        probe = np.random.default_rng(0).standard_normal((1, self.root.inputs))
+        return same_space(self.model, other.model) and (
+            self.name == self.model.norm_names[0]
+            or np.allclose(self.root(probe), other.root(probe), 1e-9, 0)
+        )
+
+    def extends(self, other: object) -> bool:
+        """Whether this is a moist model's norm, and on dry states is the other."""
+        if not isinstance(other, NamedNorm) or (dry := self.model.dry()) is None:
+            return False
+        probe = np.random.default_rng(0).standard_normal((1, dry.state.size))
+        return same_space(dry, other.model) and np.allclose(
+            self.root(resized(probe, self.root.inputs)),
+            resized(other.root(probe), self.root.inputs),
+        )
 
 
 InitialNorm = NamedNorm | Covariance

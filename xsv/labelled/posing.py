@@ -24,10 +24,8 @@ def pose(
     wavenumbers: slice | Sequence[int] | None = None,
 ) -> Problem:
     """The problem in control space, split into waves if nothing breaks the zonal symmetry."""
-    excluded = np.zeros((0, start.root.inputs))
-    for other in others:
-        other.require_comparable(model, start)
-        excluded = np.vstack([excluded, other.unfolded().control])
+    controls = (other.controls_in(model, start) for other in others)
+    excluded = np.vstack([np.zeros((0, start.root.inputs)), *controls])
 
     zonal = all(goal.is_zonal(model) for goal in goals) and all(each.is_zonal for each in others)
     if zonal and start.is_homogeneous and model.is_zonal and model.waves is not None:

@@ -114,6 +114,10 @@ def read_states(
 ) -> States:
     """Labelled fields as model states, with a warning if the model cannot hold all of them."""
     own = other_truncation(model, source) or model
+    if isinstance(source, xr.Dataset) and (extra := set(own.variables) - set(model.variables)):
+        if not quietly and any(source[n + suffix].any() for n in extra if n + suffix in source):
+            warn(f"the model is dry, so {listed(extra)} of {what} is left out")
+        own = own.dry() or own
     values = read_values(own, source, what, suffix)
     analysis, synthesis = own.from_grid, to_grid(own)
     if own is not model and (there := transfer(own, model)) and (back := transfer(model, own)):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,13 +12,13 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.cf import PROBLEM, described, numbered, read_record, record
 from xsv.labelled.covariance import Covariance, read_controls, read_covariance, write_controls
-from xsv.labelled.flow import Flow, read_flow, require_same_grid
+from xsv.labelled.flow import Flow, read_flow, require_same_grid, same_flow
 from xsv.labelled.grid import model_axes, without_copies
 from xsv.labelled.norms import Criterion, InitialNorm, NamedNorm, norm_name
 from xsv.labelled.regions import read_region
 from xsv.labelled.states import States, read_states
 from xsv.labelled.times import Clock
-from xsv.linalg.operators import Array, squared_lengths
+from xsv.linalg.operators import Array, resized, squared_lengths
 from xsv.models.capabilities import FullModel
 
 Sets = xr.Dataset | Sequence[xr.Dataset]
@@ -129,15 +130,45 @@ class VectorSet:
         np.add.at(sums, self.origins, values)
         return sums
 
-    def require_comparable(self, model: FullModel, initial_norm: InitialNorm | None) -> None:
-        """Refuse to meet vectors on another grid or, if one is given, of another initial norm."""
+    def controls_in(self, model: FullModel, initial_norm: InitialNorm) -> Array:
+        """Both phases, as control vectors of another problem. Dry and moist ones convert.
+
+        A dry vector is orthogonal to a moist one if it is so to that one's dry part.
+        """
         require_same_grid(self.model, model, "the sets")
-        if initial_norm is not None and not self.initial_norm.same_as(initial_norm):
-            names = self.initial_norm.name, initial_norm.name
+        own = self.initial_norm
+        pairs = (own, initial_norm), (initial_norm, own)
+        if not own.same_as(initial_norm) and not any(
+            isinstance(a, NamedNorm) and a.extends(b) for a, b in pairs
+        ):
+            names = own.name, initial_norm.name
             how = (
                 " and ".join(names) if len(set(names)) > 1 else f"{names[0]} with other parameters"
             )
             raise InputError(f"the sets have different initial norms ({how}); use the same one")
+        return resized(self.unfolded().control, initial_norm.root.inputs)
+
+    def carried_by(self, other: VectorSet) -> VectorSet | None:
+        """The set on another's flow, if that is its own or the moist form of its own."""
+        self.controls_in(other.model, other.initial_norm)
+        if same_flow(self.model, other.model):
+            return self
+        if (dry := other.model.dry()) is None or not same_flow(self.model, dry):
+            return None
+        size = other.model.state.size
+        blocks: dict[str, Any] = {
+            n: resized(getattr(self, n), size) for n in ("control", "initial", "evolved")
+        }
+        return replace(self, flow=other.flow, initial_norm=other.initial_norm, **blocks)
+
+
+def on_one_flow(sets: Sequence[VectorSet], remedy: str) -> list[VectorSet]:
+    """Sets of one analysis and initial norm, on the moist flow if any of them is moist."""
+    widest = max(sets, key=lambda each: each.model.state.size)
+    carried = [each for each in (s.carried_by(widest) for s in sets) if each is not None]
+    if len(carried) < len(sets):
+        raise InputError(f"the sets belong to different flows{remedy}")
+    return carried
 
 
 def is_vector_set(ds: object) -> bool:

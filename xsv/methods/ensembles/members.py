@@ -13,7 +13,7 @@ from xsv.labelled.cf import MODEL, RECORDS, finish, listed
 from xsv.labelled.dates import dated
 from xsv.labelled.flow import Flow, bare_flow, read_flow
 from xsv.labelled.grid import coordinates, model_axes, on_grid
-from xsv.labelled.models import is_on_grid
+from xsv.labelled.models import has_layout
 from xsv.labelled.states import Labelled
 from xsv.labelled.times import Clock, Time
 from xsv.linalg.operators import Array
@@ -56,7 +56,7 @@ def ensemble(
         raise InputError("the perturbations need a dimension 'realization'")
     if "lead_time" in perturbations.dims:
         raise InputError("select one lead_time of the perturbations")
-    if not is_on_grid(model, perturbations):
+    if not has_layout(model, perturbations):
         perturbations = read_perturbations(model, perturbations).dataset(model, model.variables)
     if missing := set(model.variables) - set(perturbations):
         raise InputError(f"the perturbations lack {listed(missing)}")

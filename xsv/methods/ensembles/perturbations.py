@@ -12,14 +12,14 @@ from xsv.errors import InputError, warn
 from xsv.labelled import geometry
 from xsv.labelled.arguments import Seed, generator, positive, whole_number
 from xsv.labelled.cf import described, listed, numbered, realizations
-from xsv.labelled.flow import same_flow
+from xsv.labelled.flow import require_same_grid
 from xsv.labelled.grid import model_axes
 from xsv.labelled.norms import Criterion, NamedNorm
 from xsv.labelled.regions import Region
 from xsv.labelled.states import Labelled, States, require_states
 from xsv.labelled.times import Time
-from xsv.labelled.vectors import Sets, VectorSet, read_sets
-from xsv.linalg.operators import Array, squared_lengths
+from xsv.labelled.vectors import Sets, VectorSet, on_one_flow, read_sets
+from xsv.linalg.operators import Array, resized, squared_lengths
 from xsv.methods.dynamics.evolve import read_perturbations
 from xsv.methods.dynamics.sizes import excess
 from xsv.methods.vectors.variance import chosen_criteria
@@ -47,7 +47,8 @@ def perturbations(
     Parameters
     ----------
     svs
-        A set, or for `xsv.perturbations` a list of mutually orthogonal sets of one flow.
+        A set, or for `xsv.perturbations` a list of mutually orthogonal sets of one flow. Dry
+        and moist sets of one analysis give perturbations of the moist flow.
     members
         An even number. Each even member is the opposite of the one before.
     amplitude
@@ -164,11 +165,8 @@ def _directions(
     sets, earlier = ([each.unfolded() for each in read_sets(given)] for given in (svs, evolved))
     if not sets:
         raise InputError("there is no set of vectors to sample")
+    sets = on_one_flow(sets, "; pass earlier ones as evolved=")
     first = sets[0]
-    for each in sets[1:]:
-        each.require_comparable(first.model, first.initial_norm)
-        if not same_flow(each.model, first.model):
-            raise InputError("the sets belong to different flows; pass earlier ones as evolved=")
     for (i, a), (j, b) in combinations(enumerate(sets, 1), 2):
         if (shared := np.abs(a.control @ b.control.T).max(initial=0)) > 0.01:
             warn(
@@ -177,14 +175,13 @@ def _directions(
             )
     directions = [each.initial for each in sets]
     for each in earlier:
-        each.require_comparable(first.model, None)
+        require_same_grid(each.model, first.model, "the sets")
         start = first.initial_norm
         norm = first.model.norm(
             start.name if isinstance(start, NamedNorm) else each.criteria[0].norm
         )
-        directions.append(
-            each.evolved / np.sqrt(squared_lengths(norm.factor(each.evolved)))[:, None]
-        )
+        grown = resized(each.evolved, first.model.state.size)
+        directions.append(grown / np.sqrt(squared_lengths(norm.factor(grown)))[:, None])
     widths = [
         *_widths(sets, amplitude, "amplitude"),
         *_widths(earlier, evolved_amplitude, "evolved_amplitude"),

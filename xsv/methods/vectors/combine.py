@@ -8,9 +8,15 @@ import xarray as xr
 
 from xsv.errors import InputError, warn
 from xsv.labelled.arguments import positive
-from xsv.labelled.flow import same_flow
 from xsv.labelled.norms import Criterion
-from xsv.labelled.vectors import Sets, VectorSet, read_sets, read_vectors, write_vectors
+from xsv.labelled.vectors import (
+    Sets,
+    VectorSet,
+    on_one_flow,
+    read_sets,
+    read_vectors,
+    write_vectors,
+)
 from xsv.linalg.operators import squared_lengths
 from xsv.linalg.subspace import gram_schmidt, span
 
@@ -65,7 +71,8 @@ def combine(
     ----------
     sets
         Sets of one flow and initial norm: a list, or a mapping from names to sets. They may
-        differ in optimisation time, final norm and region.
+        differ in optimisation time, final norm and region. Dry and moist sets of one analysis
+        join on the moist flow.
     tol
         A vector with no more than this fraction of its length left is dropped, with a warning.
 
@@ -80,13 +87,8 @@ def combine(
     is_named = isinstance(sets, Mapping)
     names = np.array([str(name) for name in sets]) if is_named else np.arange(1, len(sets) + 1)
     given = read_sets(list(sets.values()) if isinstance(sets, Mapping) else sets)
-    for each in given[1:]:
-        each.require_comparable(given[0].model, given[0].initial_norm)
-        if not same_flow(each.model, given[0].model):
-            raise InputError(
-                "the sets belong to different flows, and a set carries only one; "
-                "orthonormalise(against) works across flows"
-            )
+    remedy = ", and a set carries only one; orthonormalise(against) works across flows"
+    on_one_flow(given, remedy)
     if not all(each.is_zonal for each in given):
         given = [each.unfolded() for each in given]
 
@@ -96,7 +98,7 @@ def combine(
         part, runs = _orthonormalised(each, parts, tol)
         parts.append(part)
         total += runs
-    joined = _joined(parts)
+    joined = _joined(on_one_flow(parts, remedy))
     joined.columns["set"] = np.repeat(names, [len(part) for part in parts])
     return write_vectors(joined, integrations=total)
 
@@ -105,10 +107,8 @@ def _orthonormalised(
     vectors: VectorSet, others: Sequence[VectorSet], tol: float
 ) -> tuple[VectorSet, int]:
     """The new set, and the integrations that evolving it took."""
-    against = np.zeros((0, vectors.control.shape[1]))
-    for other in others:
-        other.require_comparable(vectors.model, vectors.initial_norm)
-        against = np.vstack([against, other.unfolded().control])
+    controls = (other.controls_in(vectors.model, vectors.initial_norm) for other in others)
+    against = np.vstack([vectors.control[:0], *controls])
     zonal = vectors.is_zonal and all(other.is_zonal for other in others)
     if not zonal:
         vectors = vectors.unfolded()

@@ -5,11 +5,11 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.cf import described
-from xsv.labelled.flow import same_grid
+from xsv.labelled.flow import require_same_grid, same_grid
 from xsv.labelled.models import transfer
 from xsv.labelled.norms import norm_name
 from xsv.labelled.vectors import VectorSet, read_vectors
-from xsv.linalg.operators import Array
+from xsv.linalg.operators import Array, resized
 from xsv.linalg.subspace import span
 
 
@@ -77,10 +77,11 @@ def _unit_vectors(ours: VectorSet, theirs: VectorSet, norm: str | None) -> list[
     model = max(ours.model, theirs.model, key=lambda each: each.state.size)
     lifts = [transfer(each.model, model) for each in (ours, theirs)]
     if same_grid(ours.model, theirs.model) or None in lifts:
-        theirs.require_comparable(ours.model, ours.initial_norm if norm is None else None)
+        require_same_grid(ours.model, theirs.model, "the sets")
         if norm is None:
-            return [each.unfolded().control for each in (ours, theirs)]
-        blocks = [each.unfolded().initial for each in (ours, theirs)]
+            widest = ours if ours.model is model else theirs
+            return [each.controls_in(model, widest.initial_norm) for each in (ours, theirs)]
+        blocks = [resized(each.unfolded().initial, model.state.size) for each in (ours, theirs)]
     else:
         names = {each.initial_norm.name for each in (ours, theirs)}
         if norm is None and (len(names) > 1 or not names <= set(model.norm_names)):
