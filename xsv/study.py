@@ -134,7 +134,7 @@ def _region(table: Any, name: str) -> dict[str, Any]:
     """Two numbers are a range, and one is a grid point."""
     return {
         dim: slice(*(coordinate(v, dim) if isinstance(v, str) else v for v in value))
-        if isinstance(value, list) and len(value) == 2
+        if isinstance(value, list) and len(value) == 2 and dim != "around"
         else value
         for dim, value in _checked(table, None, f"[regions.{name}]").items()
     }

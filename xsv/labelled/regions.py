@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
+from xsv.labelled import around
 from xsv.labelled.arguments import positive
 from xsv.labelled.cf import listed
 from xsv.labelled.geometry import nearest
@@ -36,6 +37,8 @@ def read_region(model: FullModel, region: Region | None) -> xr.Variable | None:
             "a region is a mapping such as {'lat': slice(30, 90)} or a DataArray of weights, not "
             f"a {type(region).__name__}"
         )
+    if isinstance(region, Mapping) and "around" in region.keys() - axes.keys():
+        return _around(model, region)
     if (
         isinstance(region, Mapping)
         and "level" in region.keys() - axes.keys()
@@ -67,9 +70,32 @@ def read_region(model: FullModel, region: Region | None) -> xr.Variable | None:
     return None if not weights.ndim and weights == 1 else weights
 
 
+def _around(model: FullModel, region: Mapping[str, Any]) -> xr.Variable | None:
+    lat, lon = _on_sphere(model)
+    near = around.is_near(region, lat.values[:, None], lon.values)
+    if not near.any():
+        raise InputError(
+            f"the region is empty: no grid point lies within {region['radius']:g} km; they are "
+            f"about {40_000 / len(lon.values):.0f} km apart"
+        )
+    rest = read_region(model, {k: v for k, v in region.items() if k not in around.KEYS})
+    inside = xr.Variable((lat.name, lon.name), 1.0 * near)
+    return read_region(model, xr.DataArray(inside if rest is None else inside * rest))
+
+
+def _on_sphere(model: FullModel) -> tuple[Axis, Axis]:
+    axes = {axis.attrs.get("standard_name"): axis for axis in model_axes(model).values()}
+    if not {"latitude", "longitude"} <= axes.keys():
+        raise InputError("a region round a position needs a model with latitude and longitude")
+    return axes["latitude"], axes["longitude"]
+
+
 def contains(model: FullModel, region: Region | None, positions: Mapping[str, Array]) -> Array:
     """Which positions lie in a region: within its ranges, or in a cell of its mask."""
     axes, inside = model_axes(model), np.ones(len(next(iter(positions.values()))), bool)
+    if isinstance(region, Mapping) and "around" in region.keys() - axes.keys():
+        inside &= around.is_near(region, *(positions[axis.name] for axis in _on_sphere(model)))
+        region = {k: v for k, v in region.items() if k not in around.KEYS}
     if isinstance(region, Mapping):
         ranges = {dim: s for dim, s in region.items() if dim in axes and isinstance(s, slice)}
         for dim, span in ranges.items():

@@ -12,6 +12,7 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
+from xsv.labelled import around
 from xsv.labelled.geodesy import apart, degrees
 from xsv.labelled.geometry import cell_edges, on_sphere
 from xsv.labelled.grid import model_axes
@@ -40,6 +41,7 @@ def read_area(model: FullModel, area: Any, name: str) -> Any:
     elif not isinstance(area, Mapping | xr.DataArray) or not set(getattr(area, "dims", area)) <= {
         "lat",
         "lon",
+        *around.KEYS,
     }:
         raise InputError(
             f"{name} must be a region in lat and lon alone, a shapely polygon, or a list of those"
