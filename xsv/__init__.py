@@ -13,6 +13,7 @@ from xsv.flows.user.jax import from_jax
 from xsv.flows.user.matrix import from_matrix
 from xsv.flows.user.model import from_model
 from xsv.flows.user.total_energy import total_energy
+from xsv.labelled.around import region_around
 from xsv.labelled.saving import save
 from xsv.linalg.operators import Operator
 from xsv.methods.assimilation.assimilate import assimilate, observe
@@ -32,7 +33,9 @@ from xsv.methods.dynamics.check import check
 from xsv.methods.dynamics.evolve import adjoint, forecast, propagate, regrid, time_unit
 from xsv.methods.dynamics.fields import fields, waves
 from xsv.methods.dynamics.modes import normal_modes
+from xsv.methods.dynamics.tracks import cyclone_track
 from xsv.methods.ensembles.members import ensemble
+from xsv.methods.ensembles.operational import operational
 from xsv.methods.ensembles.perturbations import calibrate, perturbations
 from xsv.methods.ensembles.scores import clusters, linearity, verify
 from xsv.methods.targeting.design import design
@@ -87,6 +90,7 @@ __all__ = [
     "combine",
     "corrected_forecast",
     "covariance",
+    "cyclone_track",
     "design",
     "eady",
     "energy_map",
@@ -113,6 +117,7 @@ __all__ = [
     "norm",
     "normal_modes",
     "observe",
+    "operational",
     "orthonormalise",
     "overlap",
     "perturbations",
@@ -124,6 +129,7 @@ __all__ = [
     "propagate",
     "pseudo_inverse",
     "read_network",
+    "region_around",
     "regrid",
     "sample",
     "sample_analysis",

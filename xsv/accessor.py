@@ -15,8 +15,8 @@ from xsv.labelled.saving import save
 from xsv.labelled.titles import hide_records_in_titles
 from xsv.methods.assimilation import assimilate, background, hrr, simulate
 from xsv.methods.diagnosis import covariances, errors, mechanisms
-from xsv.methods.dynamics import check, evolve, fields, modes
-from xsv.methods.ensembles import members, perturbations, scores
+from xsv.methods.dynamics import check, evolve, fields, modes, tracks
+from xsv.methods.ensembles import members, operational, perturbations, scores
 from xsv.methods.targeting import design, etkf, evolved, impact, sensitivity
 from xsv.methods.targeting.flight.plan import plan_flight
 from xsv.methods.vectors import combine, compare, solve, structure, variance
@@ -81,6 +81,7 @@ class SingularVectorAccessor(_Forwarder):
     regrid = _method(evolve.regrid)
     waves = _method(fields.waves)
     fields = _method(fields.fields)
+    cyclone_track = _method(tracks.cyclone_track)
     normal_modes = _method(modes.normal_modes)
 
     solve_weighted = _method(solve.solve_weighted)
@@ -108,6 +109,7 @@ class SingularVectorAccessor(_Forwarder):
     evolved_targeting = _method(evolved.evolved_targeting)
     etkf = _method(etkf.etkf)
 
+    operational = _method(operational.operational)
     calibrate = _method(perturbations.calibrate)
     perturbations = _method(perturbations.perturbations)
     ensemble = _method(members.ensemble)

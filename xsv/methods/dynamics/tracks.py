@@ -1,0 +1,94 @@
+"""Following a cyclone through forecasts."""
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.labelled import geometry
+from xsv.labelled.arguments import positive
+from xsv.labelled.cf import described, finish
+from xsv.labelled.flow import is_whole, read_flows
+from xsv.labelled.geodesy import apart, degrees, position
+from xsv.labelled.times import Clock
+from xsv.linalg.operators import Array
+
+_SIGMA = 0.85
+_WEAKEST = 1e-5
+"""In s-1: the least cyclonic vorticity that counts as a cyclone."""
+_LONGEST_GAP = 12 * 3600.0
+
+
+def cyclone_track(ds: xr.Dataset, start: tuple[float, float], *, radius: float = 500) -> xr.Dataset:
+    """The centre of a cyclone in a flow, a forecast or an ensemble of the primitive equations.
+
+    The centre is the centroid of the squared cyclonic vorticity near σ = 0.85, under a window that
+    moves with it. So it lies between grid points, and changes smoothly with the flow.
+
+    Parameters
+    ----------
+    ds
+        Whole states. Along `lead_time` they must be at most 12 hours apart.
+    start
+        About where the cyclone is at the first lead time, as (lat, lon).
+    radius
+        The window is Gaussian, with half of this in km as its standard deviation. It is never
+        less than 1.8 grid lengths.
+
+    Returns
+    -------
+    xarray.Dataset
+        `latitude`, `longitude`, and the strongest cyclonic `vorticity` within the radius. All are
+        NaN from when that falls below 1e-5 s-1, or the centre jumps by more than the radius.
+    """
+    model, flows = read_flows(ds)
+    if "vorticity" not in model.fields or not is_whole(ds, model):
+        raise InputError("a track needs flows or forecasts of the primitive equations")
+    (lat, lon), radius = position(start, "start"), positive(radius, "radius")
+    field, rows = model.fields["vorticity"], flows.rows
+    layer = np.abs(field.axes[0].values - _SIGMA).argmin()
+    points = geometry.on_sphere(*np.meshgrid(*(a.values for a in field.axes[1:]), indexing="ij"))
+    area = geometry.shares(field.axes[1:]).values
+    # On a coarse grid a narrow window would cling to one point.
+    radius = max(radius, 1.8 * 2 * np.pi * geometry.RADIUS / points.shape[1])
+    runs = rows.values.reshape(-1, 1)
+    if "lead_time" in rows.dims:
+        if (np.diff(np.sort(Clock(model).stored(rows["lead_time"]))) > _LONGEST_GAP).any():
+            raise InputError("to follow a cyclone, the lead times must be at most 12 hours apart")
+        ordered = rows.sortby("lead_time").transpose(..., "lead_time")
+        runs = ordered.values.reshape(-1, rows.sizes["lead_time"])
+
+    found = np.full((3, rows.size), np.nan)
+    for run in runs:
+        centre, motion = geometry.on_sphere(np.array(lat), np.array(lon)), np.zeros(3)
+        for row in run:
+            spin = np.copysign(1, lat) * field(flows.block[row][None])[0, layer]
+            new = _settled(centre + motion / 2, points, area * spin.clip(0) ** 2, radius)
+            strength = spin[apart(points, new) <= radius].max(initial=0)
+            if strength < _WEAKEST or apart(new, centre + motion / 2) > radius:
+                break
+            found[:, row] = *degrees(new), strength
+            centre, motion = new, (new - centre) * (row != run[0])
+    attrs = {
+        "latitude": described("latitude of the centre", "degrees_north", standard_name="latitude"),
+        "longitude": described(
+            "longitude of the centre", "degrees_east", standard_name="longitude"
+        ),
+        "vorticity": described("strongest cyclonic vorticity", "s-1"),
+    }
+    variables = {
+        name: (rows.dims, values.reshape(rows.shape), attrs[name])
+        for name, values in zip(attrs, found, strict=True)
+    }
+    return finish(xr.Dataset(variables, rows.coords), "Cyclone track")
+
+
+def _settled(centre: Array, points: Array, weights: Array, radius: float) -> Array:
+    """Move a window to the centroid of what it sees, until it stays there."""
+    centre = centre / np.linalg.norm(centre)
+    near = apart(points, centre) < 5 * radius
+    points, weights = points[near], weights[near]
+    for _ in range(200):
+        pull = (weights * np.exp(-2 * (apart(points, centre) / radius) ** 2)) @ points
+        if not pull.any() or apart(centre, centre := pull / np.linalg.norm(pull)) < 1e-3:
+            break
+    return centre
