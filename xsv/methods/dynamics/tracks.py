@@ -15,6 +15,8 @@ from xsv.linalg.operators import Array
 _SIGMA = 0.85
 _WEAKEST = 1e-5
 """In s-1: the least cyclonic vorticity that counts as a cyclone."""
+_SWERVE = 60 / 3600
+"""In km s-1: a centre that strays faster from its course has jumped to another vortex."""
 _LONGEST_GAP = 12 * 3600.0
 
 
@@ -38,7 +40,7 @@ def cyclone_track(ds: xr.Dataset, start: tuple[float, float], *, radius: float =
     -------
     xarray.Dataset
         `latitude`, `longitude`, and the strongest cyclonic `vorticity` within the radius. All are
-        NaN from when that falls below 1e-5 s-1, or the centre jumps by more than the radius.
+        NaN from when that falls below 1e-5 s-1, or the centre jumps to another vortex.
     """
     model, flows = read_flows(ds)
     if "vorticity" not in model.fields or not is_whole(ds, model):
@@ -50,9 +52,10 @@ def cyclone_track(ds: xr.Dataset, start: tuple[float, float], *, radius: float =
     area = geometry.shares(field.axes[1:]).values
     # On a coarse grid a narrow window would cling to one point.
     radius = max(radius, 1.8 * 2 * np.pi * geometry.RADIUS / points.shape[1])
-    runs = rows.values.reshape(-1, 1)
+    runs, gaps = rows.values.reshape(-1, 1), np.zeros(0)
     if "lead_time" in rows.dims:
-        if (np.diff(np.sort(Clock(model).stored(rows["lead_time"]))) > _LONGEST_GAP).any():
+        gaps = np.diff(np.sort(Clock(model).stored(rows["lead_time"])))
+        if (gaps > _LONGEST_GAP).any():
             raise InputError("to follow a cyclone, the lead times must be at most 12 hours apart")
         ordered = rows.sortby("lead_time").transpose(..., "lead_time")
         runs = ordered.values.reshape(-1, rows.sizes["lead_time"])
@@ -60,11 +63,13 @@ def cyclone_track(ds: xr.Dataset, start: tuple[float, float], *, radius: float =
     found = np.full((3, rows.size), np.nan)
     for run in runs:
         centre, motion = geometry.on_sphere(np.array(lat), np.array(lon)), np.zeros(3)
-        for row in run:
+        for row, reach in zip(
+            run, np.r_[radius, np.maximum(_SWERVE * gaps, radius / 4)], strict=True
+        ):
             spin = np.copysign(1, lat) * field(flows.block[row][None])[0, layer]
             new = _settled(centre + motion / 2, points, area * spin.clip(0) ** 2, radius)
             strength = spin[apart(points, new) <= radius].max(initial=0)
-            if strength < _WEAKEST or apart(new, centre + motion / 2) > radius:
+            if strength < _WEAKEST or apart(new, centre + motion / 2) > reach:
                 break
             found[:, row] = *degrees(new), strength
             centre, motion = new, (new - centre) * (row != run[0])
