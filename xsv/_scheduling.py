@@ -2,7 +2,8 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
+import uuid
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import (
     BrokenExecutor,
     CancelledError,
@@ -10,14 +11,18 @@ from concurrent.futures import (
     ThreadPoolExecutor,
 )
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from xsv._progress import is_abandoned
+from xsv._progress import is_abandoned, progress
 from xsv._threads import single_threaded
 from xsv.errors import XsvError
 
 Receiver = Callable[[Any, Any], None]
+
+_is_task: ContextVar[bool] = ContextVar("is_task", default=False)
 
 
 @dataclass(frozen=True)
@@ -42,10 +47,12 @@ def as_task() -> Iterator[None]:
     token = is_abandoned.set(
         lambda: outer() or is_cancelled() or getattr(threading, "_SHUTTING_DOWN", False)
     )
+    inside = _is_task.set(True)
     try:
         with single_threaded():
             yield
     finally:
+        _is_task.reset(inside)
         is_abandoned.reset(token)
 
 
@@ -82,6 +89,45 @@ def execute(nodes: dict[Any, Any], keys: list[Any], receive: Receiver) -> None:
         _on_cluster(client, nodes, keys, receive)
     else:
         _locally(scheduler, nodes, keys, receive)
+
+
+def mapped(
+    work: Callable[[Any], Any],
+    items: Sequence[Any],
+    task: str,
+    unit: str,
+    keep: Receiver | None = None,
+) -> list[Any]:
+    """The work on each item, side by side. `keep` is given each index and result as it comes.
+
+    Within a task the items are taken in turn, since the cores are spoken for.
+    """
+    from dask.task_spec import Task
+
+    results: dict[int, Any] = {}
+    with progress(task, unit, len(items)) as tick:
+
+        def receive(index: int, result: Any) -> None:
+            if isinstance(result, Failure):
+                raise SchedulerLostError(f"{task} failed: {result.cause}")
+            results[index] = result
+            if keep:
+                keep(index, result)
+            tick(1)
+
+        if len(items) < 2 or _is_task.get():
+            for index, item in enumerate(items):
+                receive(index, work(item))
+        else:
+            keys = {f"{unit}-{uuid.uuid4().hex}": index for index in range(len(items))}
+            nodes = {key: Task(key, partial(_as_task, work, items[i])) for key, i in keys.items()}
+            execute(nodes, list(keys), lambda key, result: receive(keys[key], result))
+    return [results[index] for index in range(len(items))]
+
+
+def _as_task(work: Callable[[Any], Any], item: Any) -> Any:
+    with as_task():
+        return work(item)
 
 
 def _on_cluster(client: Any, nodes: dict[Any, Any], keys: list[Any], receive: Receiver) -> None:

@@ -1,6 +1,5 @@
 """The sets of singular vectors from which ECMWF's ensemble is perturbed."""
 
-import uuid
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -8,9 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv._progress import progress
-from xsv._scheduling import as_task, execute
-from xsv.errors import InputError, XsvError, warn
+from xsv._scheduling import mapped
+from xsv.errors import InputError, warn
 from xsv.labelled.arguments import flag, mapping, positive, whole_number
 from xsv.labelled.around import region_around
 from xsv.labelled.flow import Flow, bare_flow, read_flow
@@ -120,24 +118,8 @@ def _regions(flow: Flow, given: Mapping[str, Any], time: float, radius: float) -
 def _solve(
     flow: xr.Dataset, n: int, others: Sequence[xr.Dataset], region: Region, **options: Any
 ) -> xr.Dataset:
-    with as_task():
-        return solve(flow, n=n, region=region, orthogonal_to=others, **options)
+    return solve(flow, n=n, region=region, orthogonal_to=others, **options)
 
 
 def _side_by_side(work: Any, regions: Mapping[str, Region]) -> dict[str, xr.Dataset]:
-    from dask.task_spec import Task
-
-    keys = {f"solve-{uuid.uuid4().hex}": name for name in regions}
-    found: dict[str, Any] = {}
-    with progress("operational", "sets", len(keys)) as tick:
-
-        def receive(key: str, result: Any) -> None:
-            if not isinstance(result, xr.Dataset):
-                raise XsvError(f"the set {keys[key]!r} failed: {result.cause}")
-            found[keys[key]] = result
-            tick(1)
-
-        if keys:
-            nodes = {key: Task(key, partial(work, regions[name])) for key, name in keys.items()}
-            execute(nodes, list(keys), receive)
-    return {name: found[name] for name in regions}
+    return dict(zip(regions, mapped(work, [*regions.values()], "operational", "sets"), strict=True))
