@@ -3,12 +3,17 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from xsv.errors import InputError
 from xsv.labelled.arguments import one_of, whole_number
 from xsv.labelled.cf import described
 from xsv.labelled.flow import write_flows
+from xsv.labelled.grid import finite_values
 from xsv.labelled.states import States
+from xsv.labelled.units import conversion, without_pint
+from xsv.linalg.operators import Array
 from xsv.models.eady.model import Eady
 from xsv.models.eady.parameters import PRESETS
 
@@ -24,11 +29,13 @@ def eady(
     length: float | None = None,
     height: float | None = None,
     shear: float | None = None,
-    buoyancy_frequency: float | None = None,
+    buoyancy_frequency: float | xr.DataArray | None = None,
     coriolis: float | None = None,
     rest_level: float | None = None,
+    beta: float | None = None,
+    wind: xr.DataArray | None = None,
 ) -> xr.Dataset:
-    """The Eady model: waves on a uniform shear between two lids.
+    """The Eady model: waves on a shear between two lids, or with β those of Green and Charney.
 
     Parameters
     ----------
@@ -48,15 +55,20 @@ def eady(
     length, height
         The size of the channel, in km.
     shear, buoyancy_frequency, coriolis
-        S, N and f, in s-1.
+        S, N and f, in s-1. N may be a profile on `z` in km, such as one with a tropopause.
     rest_level
         Where the wind is zero, as a fraction of the height.
+    beta
+        The northward gradient of f, in m-1 s-1.
+    wind
+        A profile on `z` in km, in m s-1, in place of `shear` and `rest_level`. Profiles must span
+        the channel's height, and are linear between their points.
 
     Returns
     -------
     xarray.Dataset
         A flow with the basic wind `u(z)`, and no waves in `psi`. An edited `u` is used if its
-        shear is uniform, and refused if not.
+        shear is uniform or a `wind` was given, and is refused if not.
     """
     base = PRESETS[one_of(preset, "preset", PRESETS)]
     if nx is None and n_waves is not None:
@@ -72,11 +84,44 @@ def eady(
         "length": length,
         "height": height,
         "shear": shear,
-        "buoyancy_frequency": buoyancy_frequency,
+        "buoyancy_frequency": None
+        if isinstance(buoyancy_frequency, xr.DataArray)
+        else buoyancy_frequency,
+        "beta": beta,
         "coriolis": coriolis,
         "rest_level": rest_level,
     }
     chosen = {name: value for name, value in given.items() if value is not None}
-    model = Eady(replace(base, **chosen))
+    parameters = replace(base, **chosen)
+    z = np.linspace(0, parameters.height, parameters.nz)
+    if wind is not None:
+        if shear is not None or rest_level is not None:
+            raise InputError("give wind, or shear and rest_level: they are alternatives")
+        on_levels = _profile(wind, "wind", "m s-1", z)
+        parameters = replace(parameters, wind_profile=tuple(on_levels.tolist()))
+    if isinstance(buoyancy_frequency, xr.DataArray):
+        # The mean of N² over a layer keeps the step in buoyancy across it, even at a tropopause.
+        within = z[:-1, None] + z[1] * (np.arange(50) + 0.5) / 50
+        if (
+            _profile(buoyancy_frequency, "buoyancy_frequency", "s-1", np.append(z, within)) <= 0
+        ).any():
+            raise InputError("buoyancy_frequency must be positive at every height")
+        squares = _profile(buoyancy_frequency, "buoyancy_frequency", "s-1", within) ** 2
+        parameters = replace(parameters, stability_profile=tuple(squares.mean(axis=1).tolist()))
+    model = Eady(parameters)
     ds = write_flows(model, States.single(model.state), "Eady model")
-    return ds.assign(u=("z", model.shear.wind, described("basic eastward wind", "m s-1")))
+    return ds.assign(u=("z", parameters.wind, described("basic eastward wind", "m s-1")))
+
+
+def _profile(given: Any, name: str, units: str, z: Array) -> Array:
+    """A user's profile at some heights in km, the outermost of which it must reach."""
+    if not isinstance(given, xr.DataArray) or given.dims != ("z",) or "z" not in given.coords:
+        raise InputError(f"{name} must be a DataArray along a coordinate 'z', in km")
+    given = without_pint(given).sortby("z")
+    heights = finite_values(given["z"], "z") * (conversion(given["z"], "km") or 1.0)
+    if heights[0] > z.min() + 1e-6 or heights[-1] < z.max() - 1e-6 or heights[-1] > 100 * z.max():
+        raise InputError(
+            f"{name} runs from z = {heights[0]:g} to {heights[-1]:g} km, and the channel from 0 to "
+            f"{z.max():.4g}; it must span the channel, in km"
+        )
+    return np.interp(z, heights, finite_values(given, name) * (conversion(given, units) or 1.0))

@@ -19,14 +19,17 @@ def with_shown_wind(model: Eady, ds: xr.Dataset) -> Eady:
     wind = on_grid(ds["u"], model.fields["psi"].axes[:1], "the basic wind u")
     for dim in wind.dims[:-1]:
         wind = without_copies(wind, str(dim))
-    given, z = finite_values(wind, "the basic wind u"), model.shear.z
-    if np.allclose(given, model.shear.wind, 0, 1e-6 * model.shear.rate * z[-1]):
+    given, known = finite_values(wind, "the basic wind u"), model.parameters.wind
+    if np.allclose(given, known, 0, 1e-6 * np.abs(known).max()):
         return model
+    if model.parameters.wind_profile and wind.ndim == 1:
+        return Eady(replace(model.parameters, wind_profile=tuple(given.tolist())))
+    z = 1e3 * model.fields["psi"].axes[0].values
     rate = (given.flat[-1] - given.flat[0]) / z[-1]
     if wind.ndim > 1 or rate <= 0 or np.ptp(given - rate * z) > 1e-6 * rate * z[-1]:
         raise InputError(
             "the Eady model's wind u must rise uniformly with z, and vary along nothing else; "
-            "give xsv.eady a shear= and a rest_level="
+            "give xsv.eady a shear= and a rest_level=, or any profile as wind="
         )
     return Eady(
         replace(model.parameters, shear=float(rate), rest_level=float(-given[0] / rate / z[-1]))

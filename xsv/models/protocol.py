@@ -38,6 +38,15 @@ class Axis:
     shares: Array | None = None
 
 
+PART = Axis(
+    "part",
+    np.array(["real", "imaginary"]),
+    {"long_name": "part of a complex number"},
+    waves="phase",
+)
+"""The last axis of every field of a complex state."""
+
+
 @dataclass(frozen=True, eq=False)
 class Field:
     """A quantity on the grid that is linear in the state.
@@ -124,7 +133,9 @@ class Traits:
     other in its own units. `precision` is the relative rounding error of its arithmetic, and
     `identity` tells apart models that differ only in their code. If there is a `step`, the model
     runs only for multiples of it. For one that `is_large`, no matrix of the state's size is formed,
-    and what would take a whole basis is estimated from samples.
+    and what would take a whole basis is estimated from samples. In one that `has_lids`, the
+    potential vorticity of the outer levels is a sheet. Unless it `has_adjoint`, its propagator has
+    no transpose.
     """
 
     explicit: bool = False
@@ -136,6 +147,8 @@ class Traits:
     identity: str = ""
     step: float | None = None
     is_large: bool = False
+    has_lids: bool = False
+    has_adjoint: bool = True
 
 
 Loader = Callable[[str, tuple[Axis, ...]], Array]

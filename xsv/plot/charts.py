@@ -91,7 +91,11 @@ class Chart:
         """The values that the colours must cover."""
         assert self.shaded is not None
         snapshot = self.subject.snapshot
-        has_sheets = snapshot and snapshot.model.shear and self.shaded.name == "potential_vorticity"
+        has_sheets = (
+            snapshot
+            and snapshot.model.traits.has_lids
+            and self.shaded.name == "potential_vorticity"
+        )
         return interior(self.shaded.values) if has_sheets else self.shaded.values
 
     @property

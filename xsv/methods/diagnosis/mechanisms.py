@@ -191,5 +191,7 @@ def untilting(ds: xr.Dataset, time: Time, *, tilt: ArrayLike | None = None) -> x
 
 def _shear(model: FullModel) -> Shear:
     if model.shear is None:
-        raise InputError("this needs waves on a uniform shear, as in xsv.eady()")
+        raise InputError(
+            "this needs waves on a uniform shear, as in xsv.eady() with no beta and no profiles"
+        )
     return model.shear

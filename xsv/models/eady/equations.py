@@ -1,7 +1,8 @@
 """The nondimensional Eady equations, as one vertical matrix for each zonal wave.
 
 With q the potential vorticity, which holds the temperature of each lid as a sheet, both schemes
-read (∂t + ikU) q + ik Qy ψ = 0. The gradient Qy of the basic state is zero except in the sheets.
+read (∂t + ikU) q + ik Qy ψ = 0. In Eady's own problem the gradient Qy of the basic state is zero
+except in the sheets.
 """
 
 from functools import cached_property
@@ -18,9 +19,13 @@ class Equations:
 
     def __init__(self, parameters: Parameters) -> None:
         self.one_sided = parameters.scheme == "one_sided"
+        self._is_uniform = parameters.is_uniform
         self.z = np.linspace(0, 1, parameters.nz)
         self.dz = 1 / (parameters.nz - 1)
-        self.wind = self.z - parameters.rest_level
+        self.wind = parameters.wind * parameters.time_unit / parameters.radius
+        self.beta = parameters.beta * parameters.radius * parameters.time_unit
+        stability = np.array(parameters.stability_profile or [parameters.buoyancy_frequency**2])
+        self.softness = (parameters.buoyancy_frequency**2 / stability)[:, None]
         self.identity = np.eye(parameters.nz)
 
         length = 1e3 * parameters.length / parameters.radius
@@ -43,19 +48,28 @@ class Equations:
         )
 
     @cached_property
+    def _stretching(self) -> Array:
+        """∂/∂z (ψz/N²) inside, and on a lid ±ψz/N² over the level's thickness."""
+        flux = self.softness * self.between_levels
+        return -self.dz * self.between_levels.T @ flux / self.thickness[:, None]
+
+    @cached_property
+    def _has_vorticity(self) -> Array:
+        inside = np.ones_like(self.z)
+        inside[[0, -1]] = not self.one_sided
+        return inside
+
+    @cached_property
     def potential_vorticity(self) -> Array:
-        """ψzz - k²ψ inside, and on a lid ±ψz over the level's thickness."""
-        stretching = -self.dz * self.between_levels.T @ self.between_levels
-        has_vorticity = np.ones_like(self.z)
-        if self.one_sided:
-            has_vorticity[[0, -1]] = 0
-        return stretching / self.thickness[:, None] - self.k_laplacian**2 * np.diag(has_vorticity)
+        """The stretching less k²ψ."""
+        return self._stretching - self.k_laplacian**2 * np.diag(self._has_vorticity)
 
     @cached_property
     def generator(self) -> Array:
         """∂ψ/∂t in terms of ψ."""
-        gradient = np.zeros_like(self.z)
-        gradient[[0, -1]] = -1 / self.thickness[0], 1 / self.thickness[-1]
+        gradient = self.beta * self._has_vorticity - self._stretching @ self.wind
+        if self._is_uniform:  # exactly, since rounding would split the continuum's modes
+            gradient[1:-1] = 0
         q = self.potential_vorticity
         advection = np.linalg.solve(q, self.wind[:, None] * q + np.diag(gradient))
         return -1j * self.k_advection * advection

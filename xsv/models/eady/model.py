@@ -6,7 +6,6 @@ A state holds the complex amplitude c of ψ = Re(c exp(ikx)), in m2 s-1, by wave
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import lru_cache
 
 import numpy as np
@@ -28,7 +27,7 @@ _REFERENCE_TEMPERATURE = 300.0
 
 
 class Eady(BaseModel):
-    """Waves on a uniform shear between two lids.
+    """Waves on a shear between two lids.
 
     The waves do not vary with y, so they do not advect one another: the linear model is also
     the nonlinear one, whatever waves the basic state holds.
@@ -38,11 +37,15 @@ class Eady(BaseModel):
     variables = ("psi",)
     norm_names = tuple(NORM_UNITS)
     traits = Traits(
-        explicit=True, is_linear=True, has_forecast=True, is_trusted=True, is_dimensional=True
+        explicit=True,
+        is_linear=True,
+        has_forecast=True,
+        is_trusted=True,
+        is_dimensional=True,
+        has_lids=True,
     )
     is_zonal = True
     time_unit: float
-    shear: Shear
 
     def __init__(self, parameters: Parameters) -> None:
         nz, nx, n_waves = parameters.nz, parameters.nx, parameters.n_waves
@@ -52,7 +55,7 @@ class Eady(BaseModel):
             remedy="lower nz, nx or n_waves",
         )
         self.parameters = parameters
-        self.settings = asdict(parameters)
+        self.settings = parameters.settings
         self.time_unit = parameters.time_unit
         self.state: Array = np.zeros(2 * n_waves * nz)
         self.wavenumbers = np.repeat(np.arange(1, n_waves + 1), 2 * nz)
@@ -61,14 +64,16 @@ class Eady(BaseModel):
 
         self._equations = equations = Equations(parameters)
         self.harmonics = np.indices(index.shape).reshape(3, -1).T
-        self.shear = Shear(
+        self._k = 2 * np.pi / parameters.length * np.arange(1, n_waves + 1)
+        shear = Shear(
             rate=parameters.shear,
             aspect=parameters.buoyancy_frequency / parameters.coriolis,
             calm=1e3 * parameters.height * parameters.rest_level,
             z=1e3 * parameters.height * equations.z,
-            k=2e-3 * np.pi / parameters.length * np.arange(1, n_waves + 1),
+            k=self._k / 1e3,
             k_advection=equations.k_advection.ravel() / parameters.radius,
         )
+        self.shear = shear if parameters.is_uniform else None
         self._norms: dict[str, Norm] = {}
         self._axes = _axes(parameters)
         self._to_grid = _fourier_synthesis(parameters)
@@ -121,7 +126,7 @@ class Eady(BaseModel):
         return self._norms[name]
 
     def homogeneous_errors(self, length: float, depth: float, **more: float) -> Operator:
-        k = 1e3 * self.shear.k
+        k = self._k
         spectrum = np.exp(-(k**2 - k[0] ** 2) * length**2 / 4)[:, None, None]
         wind = np.linalg.norm(spectrum * self._equations.k_advection) / self.parameters.radius
         vertical = correlation_root(self._axes[0].values, depth)
@@ -142,7 +147,9 @@ class Eady(BaseModel):
             return [(name, weights[:, None] * q / np.sqrt(2))]
         terms = [("kinetic", 1j * equations.k_laplacian * np.diag(np.sqrt(thickness / 2)) / radius)]
         if name == "energy":
-            buoyancy = np.sqrt(equations.dz / 2) * equations.between_levels / radius
+            buoyancy = (
+                np.sqrt(equations.dz / 2 * equations.softness) * equations.between_levels / radius
+            )
             terms += [("potential", rows) for rows in onto_levels(buoyancy)]
         return terms
 

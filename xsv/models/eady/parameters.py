@@ -1,15 +1,23 @@
 """The parameters of the Eady model, and the published choices of them."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from math import inf, isfinite
 from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
 
 from xsv.errors import InputError
+from xsv.linalg.operators import Array
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """Lengths are in km and rates in s-1; `xsv.eady` describes each parameter."""
+    """Lengths are in km and rates in s-1; `xsv.eady` describes each parameter.
+
+    The profiles are the wind on the levels and N² between them. With them, `shear` and
+    `buoyancy_frequency` only set the units.
+    """
 
     nz: int
     nx: int
@@ -22,6 +30,9 @@ class Parameters:
     height: float = 10.0
     buoyancy_frequency: float = 1e-2
     coriolis: float = 1e-4
+    beta: float = 0.0
+    wind_profile: tuple[float, ...] = ()
+    stability_profile: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -35,12 +46,29 @@ class Parameters:
             value = getattr(self, name)
             if not (isinstance(value, Real) and 0 < float(value) < inf):
                 raise InputError(f"{name} must be a positive number, not {value!r}")
-        if not (isinstance(self.rest_level, Real) and isfinite(self.rest_level)):
-            raise InputError(f"rest_level must be a number, not {self.rest_level!r}")
+        for name in ("rest_level", "beta"):
+            if not (isinstance(value := getattr(self, name), Real) and isfinite(value)):
+                raise InputError(f"{name} must be a number, not {value!r}")
         if self.nx <= 2 * self.n_waves:
             raise InputError(
                 f"{self.nx} points cannot hold {self.n_waves} waves; nx must exceed 2 * n_waves"
             )
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All but the extras that are not used, so that Eady's own problem keeps its checksum."""
+        return {k: v for k, v in asdict(self).items() if k not in _EXTRAS or v}
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether this is Eady's own problem."""
+        return not any(getattr(self, name) for name in _EXTRAS)
+
+    @property
+    def wind(self) -> Array:
+        """The wind on the levels, in m s-1."""
+        uniform = 1e3 * self.height * self.shear * (np.linspace(0, 1, self.nz) - self.rest_level)
+        return np.array(self.wind_profile) if self.wind_profile else uniform
 
     @property
     def radius(self) -> float:
@@ -53,6 +81,7 @@ class Parameters:
         return self.buoyancy_frequency / (self.coriolis * self.shear)
 
 
+_EXTRAS = ("beta", "wind_profile", "stability_profile")
 _CHOICES = {"scheme": ("one_sided", "finite_volume"), "zonal_scheme": ("spectral", "centred")}
 
 PRESETS = {
