@@ -22,13 +22,15 @@ def pose(
     weights: Sequence[float] = (1.0,),
     others: Sequence[VectorSet] = (),
     wavenumbers: slice | Sequence[int] | None = None,
+    *,
+    whole: bool = False,
 ) -> Problem:
-    """The problem in control space, split into waves if nothing breaks the zonal symmetry."""
+    """The problem in control space, split into waves if it is zonal and not to be `whole`."""
     controls = (other.controls_in(model, start) for other in others)
     excluded = np.vstack([np.zeros((0, start.root.inputs)), *controls])
 
     zonal = all(goal.is_zonal(model) for goal in goals) and all(each.is_zonal for each in others)
-    if zonal and start.is_homogeneous and model.is_zonal and model.waves is not None:
+    if not whole and zonal and start.is_homogeneous and model.is_zonal and model.waves is not None:
         domain = image = model.waves
     else:
         domain, image = Partition.whole(start.root.inputs), Partition.whole(model.state.size)

@@ -25,10 +25,12 @@ Sets = xr.Dataset | Sequence[xr.Dataset]
 
 COLUMN_ATTRS = {
     "residual": described("residual of the eigenpair relative to its eigenvalue"),
+    "lower_bound": described("1 where the search, and its residual, kept to a basis"),
     "multiplicity": described("number of phases that the vector stands for"),
     "zonal_wavenumber": described("zonal wavenumber"),
     "set": described("set that the vector comes from"),
 }
+LOWER_BOUND = "lower bound on the singular value"
 _COORDINATES = ("zonal_wavenumber", "set")
 
 
@@ -85,8 +87,8 @@ class VectorSet:
     @property
     def is_zonal(self) -> bool:
         """Whether the vectors, with their phases, span a space that zonal shifts leave alone."""
-        waves = self.columns.get("zonal_wavenumber")
-        return waves is not None and bool(((self.multiplicity == 2) | (waves == 0)).all())
+        is_mean = self.columns.get("zonal_wavenumber", np.ones(1)) == 0
+        return self.model.waves is not None and bool(((self.multiplicity == 2) | is_mean).all())
 
     @property
     def sv(self) -> xr.Variable:
@@ -278,7 +280,8 @@ def write_vectors(vectors: VectorSet, **attrs: object) -> xr.Dataset:
     """A set as a Dataset that carries its flow, norms and region."""
     model, criteria = vectors.model, vectors.criteria
     optimal = "residual" in vectors.columns
-    value_attrs = described("singular value" if optimal else "amplification factor", vectors.units)
+    meaning = LOWER_BOUND if "lower_bound" in vectors.columns else "singular value"
+    value_attrs = described(meaning if optimal else "amplification factor", vectors.units)
     variables = {
         name: xr.Variable("sv", column, COLUMN_ATTRS.get(name, value_attrs))
         for name, column in vectors.columns.items()

@@ -14,7 +14,13 @@ from xsv.labelled.covariance import Covariance, write_controls
 from xsv.labelled.flow import carried_flows
 from xsv.labelled.grid import model_axes
 from xsv.labelled.reductions import variance_products
-from xsv.labelled.vectors import COLUMN_ATTRS, problem_record, stacked_regions, value_units
+from xsv.labelled.vectors import (
+    COLUMN_ATTRS,
+    LOWER_BOUND,
+    problem_record,
+    stacked_regions,
+    value_units,
+)
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.hrr import method_name
 from xsv.sweep.plan import Plan
@@ -43,9 +49,11 @@ def assemble(plan: Plan, source: Source, nodes: dict[str, Any], prefix: str) -> 
     along = {"sv": n}
     ds = carried_flows(model, plan.flows).assign_coords(plan.grid.coords)
     ds.coords["sv"] = numbered("sv", n, "singular vector number")
-    ds["singular_value"] = output(
-        "singular_value", along, described("singular value" + caveat, units)
-    )
+    meaning = "singular value"
+    if plan.options.keys() & {"basis", "runs"}:
+        meaning = LOWER_BOUND
+        ds["lower_bound"] = "sv", np.ones(n, "int8"), COLUMN_ATTRS["lower_bound"]
+    ds["singular_value"] = output("singular_value", along, described(meaning + caveat, units))
     ds["residual"] = output("residual", along, COLUMN_ATTRS["residual"])
     for name in ("multiplicity", "zonal_wavenumber"):
         ds[name] = output(name, along, COLUMN_ATTRS[name], "int32")

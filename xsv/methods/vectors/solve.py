@@ -5,30 +5,23 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
-import numpy as np
 import xarray as xr
 
 from xsv._files import PathLike
-from xsv._limits import require_memory
-from xsv._progress import progress
-from xsv.errors import ConvergenceError, InputError, warn
-from xsv.labelled.arguments import Seed, flag, generator, how_many, whole_number
+from xsv.errors import InputError, warn
+from xsv.labelled.arguments import Seed, whole_number
 from xsv.labelled.covariance import Covariance
 from xsv.labelled.flow import read_flow
-from xsv.labelled.norms import InitialNorm, read_initial_norm
-from xsv.labelled.posing import check_solver, pose, read_criteria, size_at_time_zero
+from xsv.labelled.norms import read_initial_norm
+from xsv.labelled.posing import check_solver, pose, read_criteria
 from xsv.labelled.regions import Region
 from xsv.labelled.stacking import for_each_flow
+from xsv.labelled.states import Labelled
 from xsv.labelled.times import Clock, Time
-from xsv.labelled.vectors import Sets, VectorSet, read_sets, write_vectors
-from xsv.linalg.dense import solve_dense
-from xsv.linalg.lanczos import solve_lanczos
-from xsv.linalg.operators import Array
-from xsv.linalg.problem import Problem, Recall, Solution
-from xsv.linalg.subspace import standard_phase
-from xsv.methods.dynamics.check import vet
+from xsv.labelled.vectors import Sets, read_sets, write_vectors
+from xsv.linalg.problem import Recall
 from xsv.methods.vectors.journal import journals
-from xsv.models.capabilities import FullModel
+from xsv.methods.vectors.search import Task, found, found_within
 
 
 def solve(
@@ -47,6 +40,8 @@ def solve(
     safeguard: bool = True,
     max_integrations: int | None = None,
     checkpoint: PathLike | None = None,
+    basis: Labelled | None = None,
+    runs: int | None = None,
 ) -> xr.Dataset:
     """Find the perturbations that grow most over a given time.
 
@@ -91,6 +86,10 @@ def solve(
     checkpoint
         A folder in which each integration is kept until the solve ends. After an interruption, the
         same call resumes from there.
+    basis, runs
+        Search only the span of some perturbations, such as an ensemble's or another model's
+        vectors, and of so many further directions from Arnoldi steps. Each costs one tangent-linear
+        run, and no adjoint. The values are then lower bounds, and `lower_bound` says so.
 
     Returns
     -------
@@ -113,6 +112,8 @@ def solve(
         safeguard=safeguard,
         max_integrations=max_integrations,
         checkpoint=checkpoint,
+        basis=basis,
+        runs=runs,
     )
 
 
@@ -130,6 +131,8 @@ def solve_weighted(
     safeguard: bool = True,
     max_integrations: int | None = None,
     checkpoint: PathLike | None = None,
+    basis: Labelled | None = None,
+    runs: int | None = None,
 ) -> xr.Dataset:
     """Find the perturbations that maximise a weighted sum of several criteria.
 
@@ -144,7 +147,7 @@ def solve_weighted(
         Mappings with a `time` and, if wanted, a `norm`, a `region` and a `weight` (default 1).
     n, initial_norm, orthogonal_to, wavenumbers, solver, tol, rng, safeguard, max_integrations
         As for `solve`. The initial norm is by default the final one.
-    checkpoint
+    checkpoint, basis, runs
         As for `solve`.
 
     Returns
@@ -162,6 +165,7 @@ def solve_weighted(
         rng=rng,
         safeguard=safeguard,
         max_integrations=max_integrations,
+        further=runs,
     )
     if checkpoint is not None:
         whole_number(rng, "rng, so that a solve can be resumed,", 0)
@@ -171,6 +175,7 @@ def solve_weighted(
             ds,
             initial_norm=initial_norm,
             orthogonal_to=orthogonal_to,
+            basis=basis,
         )
 
 
@@ -188,6 +193,8 @@ def _solve_one(
     safeguard: bool,
     max_integrations: int | None,
     journal: Callable[[float], Recall] | None,
+    basis: Labelled | None,
+    further: int | None,
 ) -> xr.Dataset:
     flow = read_flow(ds)
     model = flow.model
@@ -199,55 +206,18 @@ def _solve_one(
     if isinstance(start, Covariance):
         _warn_of_hindsight(start, max(goal.time for goal in goals))
 
-    problem = pose(model, start, goals, weights, read_sets(orthogonal_to), wavenumbers)
-    count = how_many(n, sum(problem.freedom), "singular vectors in this problem")
-    require_memory(
-        (count + 10) * (16 * model.state.size + 4 * model.from_grid.inputs),
-        task=f"a set of {count} vectors",
-        remedy="ask for fewer",
+    is_within = basis is not None or further is not None
+    problem = pose(
+        model, start, goals, weights, read_sets(orthogonal_to), wavenumbers, whole=is_within
     )
-    runs = 0
-    if not model.traits.is_trusted:
-        runs, tol = len(goals), vet(problem, model, tol)
-        problem = replace(problem, rounding=100 * model.traits.precision)
-    if max_integrations is None:
-        max_integrations = (1000 + 20 * count) * len(goals)
-    iterate = partial(
-        solve_lanczos,
-        tol=tol,
-        rng=generator(rng),
-        safeguard=flag(safeguard, "safeguard"),
-        max_runs=whole_number(max_integrations, "max_integrations"),
-    )
-
-    unchanged = size_at_time_zero(model, start, goals, weights)
-    for used in _choose(problem, count, model) if solver == "auto" else [solver]:
-        problem = replace(problem, recall=journal(problem.rounding)) if journal else problem
-        expected = len(goals) * (max(problem.freedom) if used == "dense" else 3 * count + 20)
-        with progress(
-            "singular vectors", "integrations", expected, is_guess=used != "dense"
-        ) as tick:
-            solution = (solve_dense if used == "dense" else iterate)(problem, count, tick)
-        runs += solution.runs
-        # A vector that decays into the rounding error of the first is as good as null.
-        residuals = solution.residuals(
-            min(unchanged, 1.01 * problem.rounding / tol * solution.triplets[0].value ** 2)
+    task = Task(flow, start, goals, weights, problem)
+    if not is_within:
+        return write_vectors(
+            **found(task, n, solver, tol, rng, safeguard, max_integrations, journal)
         )
-        if residuals.max() <= tol:
-            break
-    else:
-        raise ConvergenceError(
-            f"beside a first singular value of {solution.triplets[0].value:.3g}, rounding keeps sv "
-            f"{np.argmax(residuals > tol) + 1} from reaching tol={tol:g}; ask for fewer vectors, a "
-            f"shorter time or a larger tol{'' if used == 'dense' else ', or use the dense solver'}"
-        )
-    control, evolved, columns = _unpack(problem, solution, start)
-    columns["residual"] = residuals
-    if problem.image is not model.waves:
-        del columns["zonal_wavenumber"]
-    each = np.tile(weights, (count, 1))
-    vectors = VectorSet(flow, start, goals, each, control, start.root(control), evolved, columns)
-    return write_vectors(vectors, integrations=runs, solver=used, tol=tol)
+    if solver != "auto" or max_integrations is not None:
+        raise InputError("with a basis or runs there is no choice of solver or max_integrations")
+    return write_vectors(**found_within(task, n, basis, further, rng, journal))
 
 
 def _warn_of_hindsight(covariance: Covariance, time: float) -> None:
@@ -257,32 +227,3 @@ def _warn_of_hindsight(covariance: Covariance, time: float) -> None:
             f"{Clock(covariance.model).words(time)}, which no forecast could use; assimilate "
             "without them"
         )
-
-
-def _choose(problem: Problem, count: int, model: FullModel) -> list[str]:
-    """The solvers to try in turn. The dense one resolves a wider range of values."""
-    if max(problem.freedom) <= 100 + 3 * count or (
-        model.traits.explicit and len(problem.freedom) > 1
-    ):
-        return ["dense"]
-    return ["lanczos", "dense"] if model.traits.explicit else ["lanczos"]
-
-
-def _unpack(
-    problem: Problem, solution: Solution, start: InitialNorm
-) -> tuple[Array, Array, dict[str, Array]]:
-    """Control and evolved vectors with their signs and phases fixed, and what is known of each."""
-    triplets = solution.triplets
-    states = start.root(np.array([problem.domain.embed(t.sector, t.vector) for t in triplets]))
-    sectors = [problem.image.sectors[t.sector] for t in triplets]
-    control, evolved = [], []
-    for triplet, sector, state in zip(triplets, sectors, states, strict=True):
-        phase = standard_phase(sector.take(state))
-        control.append(problem.domain.embed(triplet.sector, phase * triplet.vector))
-        evolved.append(problem.image.embed(triplet.sector, phase * triplet.image))
-    columns = {
-        "singular_value": np.array([triplet.value for triplet in triplets]),
-        "multiplicity": np.array([sector.multiplicity for sector in sectors], "int32"),
-        "zonal_wavenumber": np.array([sector.label for sector in sectors], "int32"),
-    }
-    return np.array(control), np.array(evolved), columns

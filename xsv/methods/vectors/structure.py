@@ -146,7 +146,7 @@ def by_wavenumber(svs: xr.Dataset) -> xr.Dataset:
         For looking at; the methods of a set need the original.
     """
     vectors = read_vectors(svs)
-    if not vectors.is_zonal:
+    if not vectors.is_zonal or "zonal_wavenumber" not in vectors.columns:
         raise InputError("the vectors are not single waves: something breaks the zonal symmetry")
     svs = write_vectors(vectors)
     ordered = svs[[name for name, each in svs.items() if "sv" in each.dims]].sortby(
