@@ -10,13 +10,13 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.arguments import one_of
-from xsv.labelled.cf import listed
+from xsv.labelled.cf import described, listed
 from xsv.labelled.grid import locate
 from xsv.labelled.norms import Criterion
 from xsv.labelled.states import States
-from xsv.linalg.operators import Array
+from xsv.linalg.operators import Array, stack
 from xsv.models.capabilities import FullModel
-from xsv.models.protocol import Field
+from xsv.models.protocol import PART, Axis, Field
 from xsv.plot.coastlines import COAST, coastlines
 from xsv.plot.globe import Globe
 from xsv.plot.outlines import REGION, outline, repeated, seen_through
@@ -45,12 +45,12 @@ class Plane:
     ) -> None:
         self.model, self.shading = model, shading
         self.field = model.fields[one_of(field or model.variables[0], "field", model.fields)]
-        self._has_sheets = model.shear is not None and field == "potential_vorticity"
+        if not self.field.axes:
+            self.field = _indices(model)
+        self._has_sheets = model.traits.has_lids and field == "potential_vorticity"
         self.axes = {axis.name: axis for axis in self.field.axes}
-        if not self.axes:
-            raise InputError("this field has no dimension to draw it along")
         order = {"X": 0, "Y": 1, "Z": 3}
-        innermost_first = self.field.axes[::-1]
+        innermost_first = [a for a in self.field.axes[::-1] if a is not PART] or [PART]
         ranked = sorted(innermost_first, key=lambda axis: order.get(axis.attrs.get("axis", ""), 2))
         self.across, self.up = ranked[0], ranked[min(1, len(ranked) - 1)]
         self.is_line = len(ranked) == 1
@@ -62,7 +62,7 @@ class Plane:
         if self.extent is not None and self.is_map:
             self._west = (self.extent[0] + self.extent[1]) / 2 - 180
         self.others = [axis for axis in self.axes.values() if axis not in (self.across, self.up)]
-        self.at = {axis.name: len(axis.values) // 2 for axis in self.others}
+        self.at = {a.name: 0 if a is PART else len(a.values) // 2 for a in self.others}
         for name, value in (selection or {}).items():
             if name == "level" and name not in self.at and model.pressures() is not None:
                 raise InputError(
@@ -74,6 +74,8 @@ class Plane:
                 raise InputError(
                     f"there is no {name} {value!r}, only {listed(axis.values.tolist())}"
                 )
+        if self.is_line and PART in self.others and PART.name not in (selection or {}):
+            del self.at[PART.name]
 
     def cut(self, state: Array, field: Field | None = None) -> xr.DataArray:
         """The field of a state in the plane."""
@@ -126,7 +128,13 @@ class Plane:
         return [xr.DataArray(r) for r in seen_through(regions, (self.across.name, self.up.name))]
 
     def _line(self, ax: Axes, field: xr.DataArray) -> None:
-        ax.plot(self.across.values, field, marker=".")
+        if self.across.values.dtype.kind == "U" and field.ndim == 1:
+            ax.bar([plain(name) for name in self.across.values], field)
+            ax.tick_params(axis="x", labelrotation=45)
+        else:
+            lines = ax.plot(self.across.values, field, marker=".")
+            if len(lines) > 1:
+                ax.legend(lines, PART.values, frameon=False)
         ax.axhline(0, color="0.5", linewidth=0.6)
         ax.set_ylabel(label(field.attrs))
         self.frame(ax)
@@ -229,3 +237,13 @@ class Plane:
             order = np.argsort(x)
             x, values = np.append(x[order], x.min() + period), values[:, np.append(order, order[0])]
         return x, self.up.values, values
+
+
+def _indices(model: FullModel) -> Field:
+    """The variables that are single numbers, side by side, each weighted as in the first norm."""
+    terms = [each for each in model.norm(model.norm_names[0]).density if not each.axes]
+    if not terms:
+        raise InputError("this field has no dimension to draw it along")
+    axis = Axis("variable", np.array([each.attrs["kind"] for each in terms]), described("variable"))
+    attrs = described("weighted amplitude", model.norm(model.norm_names[0]).units)
+    return Field((axis,), stack([each.operator for each in terms]), attrs)

@@ -202,7 +202,7 @@ def test_wrong_models_are_refused():
             "masked point",
         ),
         (lambda: xsv.from_matrix(np.ones((2, 3))), "square"),
-        (lambda: xsv.from_matrix(np.eye(2) * 1j), "real"),
+        (lambda: xsv.from_matrix(np.eye(2) * np.nan), "finite"),
         (lambda: xsv.from_matrix(np.eye(2), state=ocean()), "26 unmasked"),
         (lambda: xsv.from_matrix(np.eye(2), norms={"a": np.ones((2, 2))}), "singular"),
         (lambda: xsv.from_matrix(np.eye(2), norms={"a": {"x": [1, 0]}}), "positive"),

@@ -9,10 +9,9 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.flows.user.start import Start, State, one_at_a_time
-from xsv.labelled.arguments import is_number, positive
-from xsv.labelled.times import Time, seconds
-from xsv.labelled.user.norms import read_matrix
+from xsv.flows.user.start import Start, State, one_at_a_time, read_step
+from xsv.labelled.times import Time
+from xsv.labelled.user.norms import has_imaginary_part, in_pairs, read_matrix
 from xsv.linalg.operators import Array
 from xsv.models.user.dynamics import Matrix
 
@@ -32,6 +31,8 @@ def from_matrix(
     ----------
     matrix
         A dense or sparse matrix, which is stored with every result, or a SciPy LinearOperator.
+        If it, the state or a norm is complex, each variable gains a last dimension `part`, and a
+        vector stands for all its phases.
     step
         The time over which the matrix propagates. Times must then be multiples of it. A length of
         time such as "30 days" is also the default `time_unit`.
@@ -48,28 +49,39 @@ def from_matrix(
     """
     is_operator = isinstance(matrix, scipy.sparse.linalg.LinearOperator)
     entries = _read_operator(matrix) if is_operator else read_matrix(matrix, "the matrix")
-    if step is not None and not is_number(step):
-        time_unit = step if time_unit is None else time_unit
-        step = seconds(step, "step") / positive(seconds(time_unit, "time_unit"), "time_unit")
-    dynamics = Matrix(entries, None if step is None else positive(step, "step"))
-    start = Start.read(
-        xr.DataArray(np.zeros(entries.shape[0]), dims="element") if state is None else state,
-        periodic,
+    length, time_unit = read_step(step, time_unit)
+    size = entries.shape[0]
+    state = xr.DataArray(np.zeros(size), dims="element") if state is None else state
+    is_complex = (
+        entries.dtype.kind == "c"
+        or any(map(np.iscomplexobj, state.values() if isinstance(state, xr.Dataset) else [state]))
+        or any(map(has_imaginary_part, norms.values() if isinstance(norms, Mapping) else ()))
     )
-    if start.layout.size != entries.shape[0]:
-        raise InputError(
-            f"the matrix has {entries.shape[0]} rows and the state {start.layout.size} unmasked "
-            "points"
-        )
+    start = Start.read(state, periodic, is_complex=is_complex)
+    if (points := start.layout.size // (1 + is_complex)) != size:
+        raise InputError(f"the matrix has {size} rows and the state {points} unmasked points")
+    if is_complex:
+        entries = _operator_in_pairs(entries) if is_operator else in_pairs(entries)
+    dynamics = Matrix(entries, length)
     return start.flow(dynamics, norms, time_unit)
+
+
+def _operator_in_pairs(operator: Any) -> Any:
+    forward, backward = (partial(_on_pairs, each) for each in (operator.matvec, operator.rmatvec))
+    return scipy.sparse.linalg.LinearOperator(
+        (2 * operator.shape[0],) * 2, matvec=forward, rmatvec=backward, dtype=float
+    )
+
+
+def _on_pairs(product: Callable[[Array], Array], pairs: Array) -> Array:
+    vector = np.ascontiguousarray(pairs, float).ravel().view(complex)
+    return np.ascontiguousarray(product(vector), complex).view(float)
 
 
 def _read_operator(operator: Any) -> Any:
     """A user's LinearOperator, run on one vector at a time."""
-    if operator.shape[0] != operator.shape[1] or operator.dtype.kind == "c":
-        raise InputError(
-            f"the operator must be real and square; it is {operator.dtype}, {operator.shape}"
-        )
+    if operator.shape[0] != operator.shape[1]:
+        raise InputError(f"the operator must be square; its shape is {operator.shape}")
     try:
         operator.rmatvec(np.zeros(operator.shape[0]))
     except NotImplementedError:

@@ -18,9 +18,9 @@ from xsv.labelled.cf import described
 from xsv.labelled.grid import without_copies
 from xsv.labelled.user.layout import axis_with_geometry
 from xsv.linalg.operators import Array
-from xsv.models.protocol import Attributes, Axis, Constant, Loader
+from xsv.models.protocol import PART, Attributes, Axis, Constant, Loader
 from xsv.models.user.dynamics import Dynamics, Matrix
-from xsv.models.user.layout import Layout, Variable, Weighting
+from xsv.models.user.layout import Layout, ReducedLayout, Variable, Weighting
 from xsv.models.user.model import UserModel
 
 
@@ -89,6 +89,15 @@ def user_model(
         "norms": stored_norms,
         "time_unit": time_unit,
     }
+    if isinstance(layout, ReducedLayout):
+        definition["eofs"] = layout.size
+        for suffix, rows in (("eof", layout.patterns), ("eof_dual", layout.duals)):
+            for name, values in layout.arrays(rows, 0.0).items():
+                own = (_eof_axis(layout.size), *layout.variables[name].axes)
+                title = f"{'dual of the ' * ('dual' in suffix)}empirical orthogonal function"
+                constants[f"{name}_{suffix}"] = Constant(own, values, described(title))
+    if layout.waves is not None:
+        definition["complex"] = True
     if isinstance(dynamics, Matrix) and dynamics.is_stored:
         definition["matrix"] = {
             "entries": keep_matrix("matrix", dynamics.entries),
@@ -117,6 +126,8 @@ def restore(ds: xr.Dataset, settings: Attributes, load: Loader) -> UserModel:
         values = ds[dim].values[np.argsort(position.values)]
         values = values.astype(str) if values.dtype.kind == "O" else values
         axes[dim] = axis_with_geometry(dim, values, each["attrs"], each["period"])
+    if definition.get("complex"):
+        axes[PART.name] = PART
     variables = {}
     for name, each in definition["variables"].items():
         own = tuple(axes[dim] for dim in each["dims"])
@@ -127,6 +138,18 @@ def restore(ds: xr.Dataset, settings: Attributes, load: Loader) -> UserModel:
         )
         variables[name] = Variable(own, each["attrs"], missing)
     layout = Layout(variables)
+    if count := definition.get("eofs"):
+        patterns, duals = (
+            layout.states(
+                {
+                    n: load(f"{n}_{suffix}", (_eof_axis(count), *v.axes))
+                    for n, v in variables.items()
+                },
+                "the file",
+            )
+            for suffix in ("eof", "eof_dual")
+        )
+        layout = ReducedLayout(variables, patterns, duals)
 
     def load_matrix(name: str, entries: int) -> Any:
         shape = (layout.size, layout.size)
@@ -163,3 +186,7 @@ def _matrix_axes(name: str, shape: tuple[int, ...]) -> tuple[Axis, ...]:
         Axis(f"{name}_{dim}", np.arange(size, dtype="int32"), described(f"{dim} of {name}"))
         for dim, size in zip(dims, shape, strict=True)
     )
+
+
+def _eof_axis(count: int) -> Axis:
+    return Axis("eof", np.arange(1, count + 1, dtype="int32"), described("number of the EOF"))

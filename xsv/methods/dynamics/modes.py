@@ -86,7 +86,7 @@ def normal_modes(
     )
     for name in model.variables:
         modes[f"{name}_imaginary"] = imaginary.variable(model.fields[name], prefix="imaginary ")
-    if space is model.waves:
+    if space is model.waves and model.wavenumbers is not None:
         labels = np.array([space.sectors[index].label for index in sectors], "int32")
         modes.coords["zonal_wavenumber"] = ("mode", labels, described("zonal wavenumber"))
     if shear is not None:

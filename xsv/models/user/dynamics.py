@@ -34,6 +34,14 @@ class Dynamics:
     def generator(self) -> Operator | None:
         return None
 
+    def whole_steps(self, time: float) -> int:
+        """How many of the model's steps make a time; zero if it has no fixed step."""
+        step = self.traits.step
+        count = 0 if step is None else round(time / step)
+        if step is not None and abs(count * step - time) > 1e-9 * time:
+            raise InputError(f"the time {time:g} is no multiple of the model's step, {step:g}")
+        return count
+
 
 def detached() -> InputError:
     """The error for a method that needs code which no file holds."""
@@ -60,11 +68,7 @@ class Matrix(Dynamics):
 
     def propagator(self, layout: Layout, state: Array, time: float) -> Operator:
         entries, size = self.entries, layout.size
-        steps = 0 if self.step is None else round(time / self.step)
-        if self.step is not None and abs(steps * self.step - time) > 1e-9 * time:
-            raise InputError(
-                f"the time {time:g} is no multiple of the matrix's step, {self.step:g}"
-            )
+        steps = self.whole_steps(time)
         whole = None
         if isinstance(entries, np.ndarray):
             with np.errstate(all="ignore"):
@@ -112,14 +116,23 @@ class Matrix(Dynamics):
 class Functions(Dynamics):
     """Tangent and adjoint functions about one `state`, and perhaps a nonlinear forecast."""
 
-    def __init__(self, state: Array, tangent: Step, adjoint: Step, forecast: Step | None) -> None:
+    def __init__(
+        self,
+        state: Array,
+        tangent: Step,
+        adjoint: Step,
+        forecast: Step | None,
+        step: float | None = None,
+    ) -> None:
         self._state, self._tangent, self._adjoint, self._forecast = (
             state,
             tangent,
             adjoint,
             forecast,
         )
-        self.traits = Traits(has_forecast=forecast is not None, identity=uuid.uuid4().hex)
+        self.traits = Traits(
+            has_forecast=forecast is not None, identity=uuid.uuid4().hex, step=step
+        )
 
     def propagator(self, layout: Layout, state: Array, time: float) -> Operator:
         if np.linalg.norm(state - self._state) > 1e-6 * np.linalg.norm(self._state):
@@ -146,6 +159,7 @@ class Functions(Dynamics):
         )
 
     def _run(self, layout: Layout, step: Step, states: Array, time: float, name: str) -> Array:
+        self.whole_steps(time)
         arrays = step(layout.arrays(states, 0.0), time)
         if any(np.asarray(each).dtype == np.float32 for each in arrays.values()):
             self.traits = replace(self.traits, precision=float(np.finfo(np.float32).eps))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,8 @@ import scipy
 
 from xsv.errors import InputError, ModelError
 from xsv.linalg.operators import Array, Operator, diagonal, matrix, selection
-from xsv.models.protocol import Attributes, Axis, Field, Norm
+from xsv.linalg.sectors import Partition, Sector
+from xsv.models.protocol import PART, Attributes, Axis, Field, Norm
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,17 @@ class Layout:
     @property
     def size(self) -> int:
         return int(self.kept.sum())
+
+    @property
+    def waves(self) -> Partition | None:
+        """For a complex state, the one sector that pairs its parts."""
+        if not all(each.axes[-1:] == (PART,) for each in self.variables.values()):
+            return None
+        return Partition(self.size, (Sector(0, *np.arange(self.size).reshape(-1, 2).T),))
+
+    def from_grid(self) -> Operator:
+        """From the values at all points to the state."""
+        return selection(self.kept)
 
     def arrays(self, states: Array, fill: float) -> dict[str, Array]:
         """A block of states as an array for each variable, with `fill` at masked points."""
@@ -107,6 +119,34 @@ class Layout:
             for name, field in self.fields().items()
         ]
         return Norm(factor, inverse, tuple(density), weighting.units)
+
+
+@dataclass(frozen=True, eq=False)
+class ReducedLayout(Layout):
+    """A state of the amplitudes of some `patterns`, which are rows over the unmasked points.
+
+    Their products with the rows of `duals` make the identity.
+    """
+
+    patterns: Array
+    duals: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.patterns)
+
+    def from_grid(self) -> Operator:
+        return matrix(self.duals) @ super().from_grid()
+
+    def fields(self) -> dict[str, Field]:
+        shown = matrix(self.patterns).T
+        return {n: replace(f, operator=f.operator @ shown) for n, f in super().fields().items()}
+
+    def norm(self, weighting: Weighting) -> Norm:
+        whole = Layout(self.variables).norm(weighting)
+        shown = matrix(self.patterns).T
+        density = [replace(field, operator=field.operator @ shown) for field in whole.density]
+        return Norm.by_blocks(whole.factor(self.patterns).T[None], density, whole.units)
 
 
 def _inverse(factor: object) -> Operator:

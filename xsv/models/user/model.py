@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from xsv.linalg.operators import Array, Operator, selection
+from xsv.linalg.operators import Array, Operator
 from xsv.models.base import BaseModel
 from xsv.models.protocol import Attributes, Constant, Field, Norm, Traits
 from xsv.models.user.dynamics import Dynamics
@@ -29,6 +29,8 @@ class UserModel(BaseModel):
         self.state, self.time_unit = state, time_unit
         self.settings, self.constants = stored
         self.variables, self.norm_names = tuple(layout.variables), tuple(weightings)
+        self.waves = layout.waves
+        self.is_zonal = self.waves is not None
         self._norms: dict[str, Norm] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -51,7 +53,7 @@ class UserModel(BaseModel):
 
     @cached_property
     def from_grid(self) -> Operator:
-        return selection(self.layout.kept)
+        return self.layout.from_grid()
 
     def norm(self, name: str) -> Norm:
         if name not in self._norms:
