@@ -1,6 +1,7 @@
-"""A flow of tangent-linear and adjoint functions."""
+"""A flow of functions of labelled states: a tangent and an adjoint, or a forecast alone."""
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,10 +9,12 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, ModelError
-from xsv.flows.user.start import Start, State, one_at_a_time
+from xsv.flows.user.start import Start, State, one_at_a_time, read_step
+from xsv.labelled.arguments import positive
 from xsv.labelled.grid import coordinates, on_grid
 from xsv.labelled.times import Time
 from xsv.linalg.operators import Array
+from xsv.models.user.differences import BlackBox
 from xsv.models.user.dynamics import Functions
 from xsv.models.user.layout import Layout
 
@@ -36,13 +39,14 @@ def from_functions(
         `tangent(perturbation, time)` evolves one perturbation from time zero. It takes and returns
         what `state` is. Masked points arrive as zero, and what is returned there is ignored.
     adjoint
-        The transpose of `tangent` under the plain sum over all unmasked points.
+        `adjoint(gradient, time)` goes back to time zero: the transpose of `tangent` under the plain
+        sum over all unmasked points.
     forecast
         `forecast(state, time)`, the nonlinear model, if ensembles or the Taylor test are wanted.
     norms
         Norms by name; the first is the default, and "euclidean" is always there. Each is a mapping
-        from variables to the weights of their squares, as from `total_energy`, or an invertible
-        matrix W for the norm ‖Wx‖.
+        from variables to the weights of their squares, as from `total_energy`; an invertible
+        matrix W for the norm ‖Wx‖; or from `gram`.
     time_unit
         How long one unit of the model's time is. With it, "48h" is understood as well as a number.
     periodic
@@ -63,6 +67,51 @@ def from_functions(
     return start.flow(Functions(start.vector, steps[0], steps[1], nonlinear), norms, time_unit)
 
 
+def from_forecast(
+    state: State,
+    forecast: Callable[[Any, float], Any],
+    *,
+    increment: float | None = None,
+    step: Time | None = None,
+    norms: Mapping[str, Any] | None = None,
+    time_unit: Time | None = None,
+    periodic: Mapping[str, float] | None = None,
+) -> xr.Dataset:
+    """A model given by its nonlinear forecast alone, which is differenced.
+
+    A state of up to 500 numbers gets its whole Jacobian, at one run for each, and then serves every
+    method. A larger one has no adjoint, and is solved with `solve(basis=..., runs=...)`. Runs go
+    side by side on dask's active scheduler, and are remembered so that none is made twice.
+
+    Parameters
+    ----------
+    state
+        The basic state, as for `from_functions`.
+    forecast
+        `forecast(state, time)` takes and returns what `state` is. Several calls may run at once, so
+        one that runs a program needs a folder of its own.
+    increment
+        The largest change of a variable in a difference, relative to its root mean square. By
+        default it is the least power of ten that noise allows. A warning says if differences ten
+        times apart in size disagree by over 1 %.
+    step
+        The model's step, if times must be multiples of it, as for `from_matrix`.
+    norms, time_unit, periodic
+        As for `from_functions`.
+
+    Returns
+    -------
+    xarray.Dataset
+        A flow.
+    """
+    if not callable(forecast):
+        raise InputError("forecast must be a function of a state and a time")
+    start, (length, time_unit) = Start.read(state, periodic), read_step(step, time_unit)
+    run = _Labelled(forecast, start.layout, isinstance(state, xr.DataArray), takes_turns=False)
+    size = None if increment is None else positive(increment, "increment")
+    return start.flow(BlackBox(run, start.vector, size, length), norms, time_unit)
+
+
 @dataclass(frozen=True)
 class _Labelled:
     """A user's function of one labelled state, as a function of a block of plain ones."""
@@ -70,6 +119,7 @@ class _Labelled:
     function: Callable[[Any, float], Any]
     layout: Layout
     is_array: bool
+    takes_turns: bool = True
 
     def __call__(self, block: Mapping[str, Array], time: float) -> dict[str, Array]:
         variables = self.layout.variables
@@ -83,7 +133,7 @@ class _Labelled:
                 },
                 coords,
             )
-            with one_at_a_time:
+            with one_at_a_time if self.takes_turns else nullcontext():
                 final = self.function(next(iter(given.values())) if self.is_array else given, time)
                 for name, each in results.items():
                     each.append(self._copy_of(final, name))
