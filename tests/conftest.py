@@ -12,6 +12,8 @@ import xsv
 pytest.register_assert_rewrite("helpers")
 from helpers import continent, scattered  # noqa: E402
 
+collect_ignore = ["extras"]  # they need large packages, so .ci/run names them
+
 matplotlib.use("agg")
 settings.register_profile("xsv", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("xsv")

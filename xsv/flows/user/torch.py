@@ -1,0 +1,54 @@
+"""A flow of a nonlinear forecast in PyTorch."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xsv.errors import InputError
+from xsv.flows.user.start import Start, State, read_step
+from xsv.labelled.times import Time
+from xsv.models.user.autograd import Traced
+
+
+def from_torch(
+    state: State,
+    forecast: Callable[[Any, float], Any],
+    *,
+    step: Time | None = None,
+    device: Any = None,
+    norms: Mapping[str, Any] | None = None,
+    time_unit: Time | None = None,
+    periodic: Mapping[str, float] | None = None,
+) -> xr.Dataset:
+    """A model given by a nonlinear forecast in PyTorch, such as a trained network.
+
+    It runs in the precision of the state, or in single precision if the forecast refuses double.
+    `solve` then says what tolerance it can reach. Put a network in `eval()` mode first.
+
+    Parameters
+    ----------
+    state
+        The basic state, as for `from_functions`.
+    forecast
+        `forecast(tensors, time)` takes and returns a dict with a tensor for each variable, without
+        a batch dimension. The time is a plain Python number.
+    step
+        The model's step, if times must be multiples of it. A length of time such as "6h" is also
+        the default `time_unit`, so that the forecast is given its number of steps.
+    device
+        Where the tensors are made.
+    norms, time_unit, periodic
+        As for `from_functions`.
+
+    Returns
+    -------
+    xarray.Dataset
+        A flow.
+    """
+    if not callable(forecast):
+        raise InputError("forecast must be a function of a dict of tensors and a time")
+    start, (length, time_unit) = Start.read(state, periodic), read_step(step, time_unit)
+    dtypes = {str(name): np.result_type(each.dtype, np.float32) for name, each in start.ds.items()}
+    return start.flow(Traced(forecast, start.vector, dtypes, length, device), norms, time_unit)
