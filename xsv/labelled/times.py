@@ -33,6 +33,24 @@ _CLOCK = re.compile(
     r"(?i)\s*(\d\d?(:\d\d){1,2}(\.\d+)?\s*(am|pm|Z|UTC|GMT)?|\d{1,6}\s*(am|pm|Z|UTC|GMT))\s*"
 )
 
+MONTH = 365.2425 / 12 * 86400
+"""The mean month in seconds. Only a model that counts in months takes times in them."""
+_MONTHS = re.compile(r"(?i)\s*(\d+\.?\d*)\s*(?:(mon|months?)|y|yrs?|years?)\s*")
+
+
+def in_units(time: Any, unit: float | None, what: str) -> float | None:
+    """A time of months or years in a unit of whole months; None for any other time."""
+    if not isinstance(time, str) or not (match := _MONTHS.fullmatch(time)):
+        return None
+    if not (count := _months(unit)):
+        raise InputError(f"{what}={time!r} has no fixed length in this model; give it in days")
+    return float(match[1]) * (1 if match[2] else 12) / count
+
+
+def _months(unit: float | None) -> int:
+    count = (unit or 0) / MONTH
+    return round(count) if abs(count - round(count)) < 1e-9 else 0
+
 
 def is_clock(time: Any) -> bool:
     """Whether something reads as a time of day."""
@@ -138,6 +156,8 @@ class Clock:
         """A time that a user gives."""
         if self.model.traits.is_dimensional:
             return seconds(time, what)
+        if (length := in_units(time, self.model.time_unit, what)) is not None:
+            return length
         given = np.asarray(time)
         if given.dtype.kind in "iuf" and not given.ndim:
             if not 0 <= given < np.inf:
@@ -196,4 +216,6 @@ class Clock:
     def words(self, length: float) -> str:
         """A time for a title or a message."""
         unit = 1.0 if self.model.traits.is_dimensional else self.model.time_unit
+        if count := _months(unit):
+            return f"{length * count:g} month{'' if length * count == 1 else 's'}"
         return f"{length:g}" if unit is None else f"{length * unit / 3600:g} h"
