@@ -8,13 +8,17 @@ from xsv.flows.eady import eady
 from xsv.flows.primitive import primitive
 from xsv.flows.sphere import sphere
 from xsv.flows.user.attach import attach
-from xsv.flows.user.functions import from_functions
+from xsv.flows.user.channel import channel
+from xsv.flows.user.functions import from_forecast, from_functions
 from xsv.flows.user.jax import from_jax
 from xsv.flows.user.matrix import from_matrix
 from xsv.flows.user.model import from_model
+from xsv.flows.user.timeseries import from_timeseries
+from xsv.flows.user.torch import from_torch
 from xsv.flows.user.total_energy import total_energy
 from xsv.labelled.around import region_around
 from xsv.labelled.saving import save
+from xsv.labelled.user.norms import gram
 from xsv.linalg.operators import Operator
 from xsv.methods.assimilation.assimilate import assimilate, observe
 from xsv.methods.assimilation.background import background_error, sample
@@ -47,6 +51,7 @@ from xsv.methods.targeting.sensitivity import sensitivity_map, target_region
 from xsv.methods.targeting.sites import soundings_in
 from xsv.methods.vectors.combine import combine, orthonormalise, unfold
 from xsv.methods.vectors.compare import overlap, similarity
+from xsv.methods.vectors.growth import growth
 from xsv.methods.vectors.solve import solve, solve_weighted
 from xsv.methods.vectors.structure import (
     by_wavenumber,
@@ -85,6 +90,7 @@ __all__ = [
     "background_error",
     "by_wavenumber",
     "calibrate",
+    "channel",
     "check",
     "clusters",
     "combine",
@@ -103,10 +109,15 @@ __all__ = [
     "flight_track",
     "forecast",
     "forecast_sensitivity",
+    "from_forecast",
     "from_functions",
     "from_jax",
     "from_matrix",
     "from_model",
+    "from_timeseries",
+    "from_torch",
+    "gram",
+    "growth",
     "hrr",
     "hrr_vectors",
     "impact_map",

@@ -20,6 +20,7 @@ from xsv.methods.ensembles import members, operational, perturbations, scores
 from xsv.methods.targeting import design, etkf, evolved, impact, sensitivity
 from xsv.methods.targeting.flight.plan import plan_flight
 from xsv.methods.vectors import combine, compare, solve, structure, variance
+from xsv.methods.vectors.growth import growth
 from xsv.readers.flight_files import write_geojson
 from xsv.readers.network_files import write_csv
 from xsv.sweep.run import sweep
@@ -58,6 +59,7 @@ class PlotAccessor(_Forwarder):
     reduction = _method(plot.reduction)
     network = _method(plot.network)
     sweep = _method(plot.sweep)
+    growth = _method(plot.growth)
     singular_values = _method(plot.singular_values)
     spectrum = _method(plot.spectrum)
     profile = _method(plot.profile)
@@ -86,6 +88,7 @@ class SingularVectorAccessor(_Forwarder):
 
     solve_weighted = _method(solve.solve_weighted)
     solve = _method(solve.solve)
+    growth = _method(growth)
     orthonormalise = _method(combine.orthonormalise)
     unfold = _method(combine.unfold)
     explained_variance = _method(variance.explained_variance)

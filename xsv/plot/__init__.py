@@ -1,7 +1,7 @@
 """Figures. Each function is also a method of `ds.sv.plot`; matplotlib loads on first use."""
 
 from xsv.plot.centres import centres
-from xsv.plot.curves import profile, singular_values, spectrum, spread
+from xsv.plot.curves import growth, profile, singular_values, spectrum, spread
 from xsv.plot.default import default
 from xsv.plot.maps import map  # noqa: A004
 from xsv.plot.observations import network, reduction, sweep
@@ -15,6 +15,7 @@ __all__ = [
     "centres",
     "default",
     "evolution",
+    "growth",
     "map",
     "network",
     "profile",

@@ -47,6 +47,31 @@ def singular_values(
     return titled(drawing, title)
 
 
+def growth(curve: xr.Dataset, /, *, title: Title = None, ax: Any = None) -> Drawing:
+    """Draw the leading singular value against the optimisation time.
+
+    Parameters
+    ----------
+    curve
+        From `growth` or `sweep`, with one value selected along any other dimension.
+    title, ax
+        A title, and the axes to draw in.
+
+    Returns
+    -------
+    Drawing
+    """
+    values = curve.get("singular_value", xr.DataArray(0)).isel(sv=0, missing_dims="ignore")
+    if values.dims != ("optimisation_time",):
+        raise InputError("this needs singular values along 'optimisation_time' and nothing else")
+    values = values.sortby("optimisation_time")
+    times, time_label = hours(values["optimisation_time"])
+    drawing = Drawing(ax, 1, 1, (6, 3.6))
+    drawing.axes[0].plot(times, values, marker=".")
+    drawing.axes[0].set(xlabel=label(time_label), ylabel=label(values.attrs), ylim=(0, None))
+    return titled(drawing, title)
+
+
 def spectrum(
     svs: xr.Dataset, /, perturbation: Labelled | None = None, *, title: Title = None, ax: Any = None
 ) -> Drawing:

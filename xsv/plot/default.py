@@ -6,18 +6,18 @@ import xarray as xr
 
 from xsv.labelled.flights import is_plan
 from xsv.plot import maps
-from xsv.plot.curves import spread
+from xsv.plot.curves import growth, spread
 from xsv.plot.observations import reduction, sweep
 from xsv.plot.style import Drawing
 from xsv.plot.vectors import structures
 
 
 def default(ds: xr.Dataset, /, *args: Any, **kwargs: Any) -> Drawing:
-    """Draw the usual figure of a result: `structures`, `reduction`, `spread`, `sweep` or `map`."""
+    """Draw a result by `structures`, `reduction`, `spread`, `sweep`, `growth` or `map`."""
     if is_plan(ds):
         return maps.map(ds, *args, **kwargs)
     if "optimisation_time" in ds.dims:
-        return sweep(ds, *args, **kwargs)
+        return (sweep if "fraction" in ds else growth)(ds, *args, **kwargs)
     if "spread" in ds:
         return spread(ds, *args, **kwargs)
     return (reduction if "rank" in ds.dims else structures)(ds, *args, **kwargs)
