@@ -3,6 +3,7 @@
 import inspect
 import json
 import pydoc
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -114,3 +115,18 @@ def test_a_stored_flow_adds_to_the_perturbations_made_from_it_today(name):
         (flow + added).sv.forecast("6h")["psi"].sum("lon").std(),
         flow.sv.forecast("6h", added)["psi"].sum("lon").std(),
     )
+
+
+def test_the_signatures_in_the_guide_to_own_models_are_the_functions():
+    page = (Path(__file__).parents[1] / "docs/guides/own-models.md").read_text(encoding="utf-8")
+    calls = re.findall(r"\| `(from_\w+)\((.*?)\)`", page)
+    assert len(calls) == 6
+    for name, shown in calls:
+        true = inspect.signature(getattr(xsv, name)).parameters
+        for written, parameter in zip(
+            shown.replace("*, ", "").split(", "), true.values(), strict=False
+        ):
+            default = "" if parameter.default is parameter.empty else f"={parameter.default}"
+            assert written == parameter.name + default
+            is_named = "*" in shown[: shown.index(written)]
+            assert is_named == (parameter.kind == parameter.KEYWORD_ONLY)

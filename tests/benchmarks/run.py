@@ -16,6 +16,7 @@ BENCHMARKS = [
     "primitive.wave",
     "primitive.targeting",
     "primitive.operational",
+    "black_box.shares",
     "small.eady",
     "small.networks",
     "small.maps",
