@@ -1,9 +1,11 @@
 """Total-energy singular vectors of the primitive-equation core dinosaur, at T21 with 8 levels.
 
 The flow is the steady jet of Jablonowski and Williamson (2006). Needs `pip install dinosaur`.
+With `--small` it finds one vector, over 6 hours and on 3 levels.
 """
 
 import dataclasses
+import sys
 from typing import Any
 
 import jax
@@ -24,10 +26,11 @@ import xsv
 
 jax.config.update("jax_enable_x64", True)
 STEPS_PER_HOUR = 2
+LEVELS, TIME, COUNT = (3, "6h", 1) if "--small" in sys.argv else (8, "48h", 5)
 
 grid = spherical_harmonic.Grid.T21()
 coords = coordinate_systems.CoordinateSystem(
-    grid, sigma_coordinates.SigmaCoordinates.equidistant(8)
+    grid, sigma_coordinates.SigmaCoordinates.equidistant(LEVELS)
 )
 specs = units.SimUnits.from_si()
 make_jet, features = primitive_equations_states.steady_state_jw(coords, specs)
@@ -89,7 +92,7 @@ state = xr.Dataset(
 flow = xsv.from_jax(state, forecast, norms={"energy": xsv.total_energy(state)}, time_unit="1h")
 
 # The jet is zonal, so the values come in pairs; the solver finds both of each.
-svs = flow.sv.solve("48h", n=5, region={"lat": slice(30, 90)}, tol=1e-4)
+svs = flow.sv.solve(TIME, n=COUNT, region={"lat": slice(30, 90)}, tol=1e-4 if COUNT > 1 else 0.05)
 print(svs["singular_value"].values, svs.attrs["integrations"], "integrations")
 svs.sv.save("dinosaur.nc")
-svs.sv.plot([1, 3, 5], field="temperature", sigma=0.6875).savefig("dinosaur.png")
+svs.sv.plot(range(1, COUNT + 1, 2), field="temperature").savefig("dinosaur.png")

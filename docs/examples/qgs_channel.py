@@ -1,7 +1,10 @@
 """Singular vectors of the two-layer channel model in qgs, by its own tangent and adjoint models.
 
 The set-up is that of Reinhold and Pierrehumbert (1982). Needs `pip install qgs "sparse<0.16"`.
+With `--small` the spin-up is short.
 """
+
+import sys
 
 import numpy as np
 import xarray as xr
@@ -30,7 +33,10 @@ def main() -> None:
             tendency, jacobian, 0.0, time, STEP, ic=start, tg_ic=vectors, write_steps=0, **options
         )[2]
 
-    basic = run(0.01 * np.random.default_rng(0).random(parameters.ndim), 5000.0)
+    basic = run(
+        0.01 * np.random.default_rng(0).random(parameters.ndim),
+        200.0 if "--small" in sys.argv else 5000.0,
+    )
 
     def labelled(vector: np.ndarray) -> xr.Dataset:
         psi, theta = np.split(np.ravel(vector), 2)
@@ -55,8 +61,9 @@ def main() -> None:
         forecast=lambda state, time: labelled(run(plain(state), time)),
     )
     svs = flow.sv.solve(20, n=3, solver="lanczos")  # about two days
-    print("xsv:  ", svs["singular_value"].values)
-    print("dense:", np.linalg.svd(linear(basic, np.eye(len(basic)), 20.0))[1][:3])
+    dense = np.linalg.svd(linear(basic, np.eye(len(basic)), 20.0))[1][:3]
+    print("xsv:  ", svs["singular_value"].values, "\ndense:", dense)
+    np.testing.assert_allclose(svs["singular_value"], dense, rtol=1e-6)
 
 
 if __name__ == "__main__":  # qgs starts processes
