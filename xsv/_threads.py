@@ -72,3 +72,9 @@ def side_by_side(work: Callable[[Any], _Result], block: Any) -> list[_Result]:
             return list(pool.map(work, np.array_split(block, threads)))
         finally:
             over.set()
+
+
+def by_slices(work: Callable[[slice], object], count: int) -> None:
+    """As `side_by_side`, for work on the same rows of several blocks."""
+    if count:
+        side_by_side(lambda rows: work(slice(rows[0], rows[-1] + 1)), np.arange(count))

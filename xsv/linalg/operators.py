@@ -8,6 +8,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -137,3 +138,11 @@ def squared_lengths(block: Array) -> Array:
 def resized(block: Array, size: int) -> Array:
     """The rows of a block cut to a length, or padded to it with zeros."""
     return np.pad(block[:, :size], ((0, 0), (0, max(size - block.shape[1], 0))))
+
+
+def integrated_exponential(generators: Array, time: float) -> Array:
+    """∫exp(As) ds from zero to `time`, for a matrix A or a stack of them, which may be singular."""
+    size = generators.shape[-1]
+    both = np.zeros((*generators.shape[:-2], 2 * size, 2 * size), generators.dtype)
+    both[..., :size, :size], both[..., :size, size:] = time * generators, np.eye(size)
+    return time * scipy.linalg.expm(both)[..., :size, size:]

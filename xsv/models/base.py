@@ -31,6 +31,7 @@ class BaseModel:
     waves: Partition | None = None
     shear: Shear | None = None
     is_zonal: bool = False
+    is_steady: bool = False
     error_scales: Mapping[str, float] = MappingProxyType({"length": 500.0, "depth": 3.0})
     state: Array
 
@@ -71,6 +72,18 @@ class BaseModel:
         raise InputError("this model has no nonlinear forecast")
 
     def stages(self, times: Sequence[float]) -> list[tuple[Operator, Operator]] | None:
+        return None
+
+    def step_lengths(self, time: float) -> list[float] | None:
+        return None
+
+    def forced_response(self, time: float) -> Operator | None:
+        return None
+
+    def forced_forecast(self, state: Array, times: Sequence[float], forcing: Array) -> Array | None:
+        return None
+
+    def linearised(self, time: float) -> tuple[Array, Operator] | None:
         return None
 
     def hindcast(self, time: float) -> Array:

@@ -69,6 +69,26 @@ class Evolving(Protocol):
         """The tendency of a perturbation at time zero."""
 
 
+class Forced(Protocol):
+    """Model error and finite sizes. Given None, methods make do with the model's other runs."""
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the basic state stays as it is."""
+
+    def step_lengths(self, time: float) -> list[float] | None:
+        """The steps of a run, at the ends of which `stages` has no branch."""
+
+    def forced_response(self, time: float) -> Operator | None:
+        """The map from a constant tendency to the perturbation that it makes by `time`."""
+
+    def forced_forecast(self, state: Array, times: Sequence[float], forcing: Array) -> Array | None:
+        """The nonlinear forecasts of one state, with a constant tendency added."""
+
+    def linearised(self, time: float) -> tuple[Array, Operator] | None:
+        """The basic state's forecast and the propagator, from one run."""
+
+
 class Spectral(Protocol):
     """A state made of waves: for spectra, other truncations, and solving wave by wave."""
 
@@ -134,5 +154,7 @@ class Sheared(Protocol):
         """The basic state, if it is a uniform shear."""
 
 
-class FullModel(Model, Described, Evolving, Spectral, Balanced, Layered, Moist, Sheared, Protocol):
+class FullModel(
+    Model, Described, Evolving, Forced, Spectral, Balanced, Layered, Moist, Sheared, Protocol
+):
     """A model with an answer for every capability."""

@@ -13,7 +13,7 @@ import scipy
 
 from xsv._limits import require_memory
 from xsv.errors import ModelError
-from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal
+from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal, integrated_exponential
 from xsv.linalg.sectors import Partition, Sector
 from xsv.models.base import BaseModel
 from xsv.models.eady.equations import Equations
@@ -109,6 +109,12 @@ class Eady(BaseModel):
                 f"growth over {time / 86400:g} days overflows double precision; use a shorter time"
             )
         return block_diagonal(matrices)
+
+    def forced_response(self, time: float) -> Operator:
+        self.propagator(time)  # which refuses growth that overflows
+        return block_diagonal(
+            integrated_exponential(self._equations.generator / self.time_unit, time)
+        )
 
     def generator(self) -> Operator:
         return block_diagonal(self._equations.generator / self.time_unit)

@@ -1,6 +1,6 @@
 """Time steps, forecasts, and the stored trajectory along which linear models run."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Protocol
 
@@ -32,8 +32,19 @@ class Scheme(Protocol):
     def advance(self, lengths: list[float], block: Array, basic: Array | None) -> None:
         """Take nonlinear steps of one state, filling `basic` if given. Instability raises."""
 
-    def linear(self, lengths: list[float], block: Array, basic: Array, *, adjoint: bool) -> None:
-        """Take the tangent-linear form of those steps, or its transpose."""
+    def linear(
+        self,
+        lengths: list[float],
+        block: Array,
+        basic: Array,
+        *,
+        adjoint: bool,
+        forcing: Array | None = None,
+    ) -> None:
+        """Take the tangent-linear form of those steps, or its transpose.
+
+        Each row of `forcing` is added to that row's tendency. The transpose adds to it instead.
+        """
 
 
 def steps(time: float, step: float) -> list[float]:
@@ -118,7 +129,7 @@ class Trajectory:
             self._legs.append((leg, basic if self.room >= 0 else start, self.room >= 0))
         self.end = state
 
-    def run(self, block: Array, *, adjoint: bool) -> None:
+    def run(self, block: Array, *, adjoint: bool, forcing: Array | None = None) -> None:
         """Carry perturbations from the start to the end, or back by the transpose, in place."""
         spare, longest = None, max((len(leg) for leg, *_ in self._legs), default=0)
         for leg, kept, is_stored in self._legs[:: -1 if adjoint else 1]:
@@ -128,7 +139,7 @@ class Trajectory:
                 spare = self._scheme.room(longest) if spare is None else spare
                 basic = spare[: len(leg)]
                 self._scheme.advance(leg, kept.copy(), basic)
-            self._scheme.linear(leg, block, basic, adjoint=adjoint)
+            self._scheme.linear(leg, block, basic, adjoint=adjoint, forcing=forcing)
         require_finite(block)
 
 
@@ -141,3 +152,15 @@ def shared_trajectory(
         trunk = Trajectory(scheme, state, whole, room)
         state, room = trunk.end, trunk.room
         yield trunk, Trajectory(scheme, state, short, 0)
+
+
+def responding(run: Callable[..., None]) -> Callable[..., None]:
+    """From a linear run to one that replaces a forcing by its response, or does the transpose."""
+
+    def respond(block: Array, *, adjoint: bool) -> None:
+        other = np.zeros(block.shape)
+        changes, forcing = (block, other) if adjoint else (other, block)
+        run(changes, adjoint=adjoint, forcing=forcing)
+        block[...] = other
+
+    return respond

@@ -18,6 +18,7 @@ from xsv.models.harmonics.trajectory import (
     Trajectory,
     advance,
     forecasts,
+    responding,
     shared_trajectory,
     steps,
 )
@@ -170,9 +171,27 @@ class Primitive(BaseModel):
         guess = back(self.state)
         return 2 * guess - back(self.forecast(guess[None], [time])[0, 0])
 
+    def forced_forecast(self, state: Array, times: Sequence[float], forcing: Array) -> Array:
+        scheme = replace(self.scheme, forcing=self.space.spectra(forcing[None]))
+        return self.space.states(
+            forecasts(scheme, self.time_step, self._whole(state[None]), times)[:, 0]
+        )
+
+    def step_lengths(self, time: float) -> list[float]:
+        return steps(time, self.time_step)
+
     def propagator(self, time: float) -> Operator:
-        start = self._whole(self.state[None])
-        return self._linear(Trajectory(self.scheme, start, steps(time, self.time_step)).run)
+        return self._linear(self._path(time).run)
+
+    def forced_response(self, time: float) -> Operator:
+        return self._linear(responding(self._path(time).run))
+
+    def linearised(self, time: float) -> tuple[Array, Operator]:
+        path = self._path(time)
+        return self.space.states(path.end)[0], self._linear(path.run)
+
+    def _path(self, time: float) -> Trajectory:
+        return Trajectory(self.scheme, self._whole(self.state[None]), self.step_lengths(time))
 
     def stages(self, times: Sequence[float]) -> list[tuple[Operator, Operator]]:
         pairs = shared_trajectory(self.scheme, self._whole(self.state[None]), self.time_step, times)

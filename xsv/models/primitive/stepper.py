@@ -58,18 +58,27 @@ class Stepper:
             units = units[equations.divergent, None]
             self._room.parts[-1, equations.divergent] = -equations.wavenumber * ground / units
 
-    def step(self, mode: int, block: Array, length: float | None, basic: Array) -> None:
+    def step(
+        self,
+        mode: int,
+        block: Array,
+        length: float | None,
+        basic: Array,
+        forcing: Array | None = None,
+    ) -> None:
         """Step a block (vector, row, spectrum) in place, or with no length make it its tendency.
 
         `basic` has the three stages of the whole state, which a nonlinear step writes. In moist
-        air the equations are the dry ones for the virtual temperature, which the stages have.
+        air the equations are the dry ones for the virtual temperature, which the stages have, and
+        so must the `forcing`.
         """
         from xsv.models.primitive.compiled.steps import step
 
         tableau = _tableau(length, len(self._problem.tables))
         self.make_virtual(block, adjoint=mode == ADJOINT)
         for row in range(len(block)):
-            step(self._problem, self._room, tableau, mode, block[row : row + 1], basic)
+            given = block[:0] if forcing is None else forcing[row : row + 1]
+            step(self._problem, self._room, tableau, mode, block[row : row + 1], basic, given)
         self.make_virtual(block, adjoint=mode == ADJOINT, sign=-1)
 
     def make_virtual(self, block: Array, *, adjoint: bool = False, sign: int = 1) -> None:

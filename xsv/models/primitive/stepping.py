@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xsv._threads import side_by_side, single_threaded
+from xsv._threads import by_slices, single_threaded
 from xsv.errors import ModelError
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.layout import ADJOINT, NONLINEAR, TANGENT
@@ -32,12 +32,14 @@ class SemiImplicit:
 
     Putting them on the grid again costs little more than reading grids back from memory would,
     and they are a seventh of the size. With no `dissipation` there is no moist physics either.
+    `forcing` is a block of one tendency, for the nonlinear steps.
     """
 
     space: Space
     ground: Array | None
     dissipation: Dissipation | None
     sea: Sea | None = None
+    forcing: Array | None = None
 
     @contextmanager
     def stepper(self) -> Iterator[Stepper]:
@@ -64,8 +66,10 @@ class SemiImplicit:
     def advance(self, lengths: list[float], block: Array, basic: Array | None) -> None:
         with self.stepper() as stepper:
             stages, moisture = self.room(1) if basic is None else basic, self.moisture()
+            if (push := self.forcing) is not None:
+                stepper.make_virtual(push := push.copy())
             for index, length in enumerate(lengths):
-                stepper.step(NONLINEAR, block, length, stages[index % len(stages)])
+                stepper.step(NONLINEAR, block, length, stages[index % len(stages)], push)
                 if moisture:
                     moisture.step(NONLINEAR, block, length, stages[index % len(stages), 3])
                 if self.dissipation:
@@ -77,20 +81,33 @@ class SemiImplicit:
                 f"{step:g} s; give primitive() a shorter time_step, or use a smaller perturbation"
             )
 
-    def linear(self, lengths: list[float], block: Array, basic: Array, *, adjoint: bool) -> None:
-        def run(rows: Array) -> None:
+    def linear(
+        self,
+        lengths: list[float],
+        block: Array,
+        basic: Array,
+        *,
+        adjoint: bool,
+        forcing: Array | None = None,
+    ) -> None:
+        def run(share: slice) -> None:
+            rows, push = block[share], None if forcing is None else forcing[share]
             with self.stepper() as stepper:
                 steps, moisture = list(zip(lengths, basic, strict=True)), self.moisture()
+                if push is not None:
+                    stepper.make_virtual(push, adjoint=adjoint)
                 for length, stages in reversed(steps) if adjoint else steps:
                     if not adjoint:
-                        stepper.step(TANGENT, rows, length, stages)
+                        stepper.step(TANGENT, rows, length, stages, push)
                     elif self.dissipation:
                         self.dissipation.apply_adjoint(rows, length)
                     if moisture:
                         moisture.step(ADJOINT if adjoint else TANGENT, rows, length, stages[3])
                     if adjoint:
-                        stepper.step(ADJOINT, rows, length, stages)
+                        stepper.step(ADJOINT, rows, length, stages, push)
                     elif self.dissipation:
                         self.dissipation.apply(rows, length)
+                if push is not None:
+                    stepper.make_virtual(push, adjoint=adjoint, sign=-1)
 
-        side_by_side(run, block)
+        by_slices(run, len(block))

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xsv._threads import side_by_side
+from xsv._threads import by_slices
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.layout import NONLINEAR, WEIGHTED
 from xsv.models.harmonics.grid import Grid, aligned
@@ -62,11 +62,13 @@ class Equations:
 
     def holding(self, q: Array) -> Equations:
         """The same equations with the forcing that keeps one state still."""
-        held = copy.copy(self)
-        held.physics = self.physics._replace(
-            forcing=-self.tendency(NONLINEAR, self.room(1, 1), q)[0]
-        )
-        return held
+        return self.pushed(-self.tendency(NONLINEAR, self.room(1, 1), q)[0])
+
+    def pushed(self, tendency: Array) -> Equations:
+        """The same equations with more forcing."""
+        other = copy.copy(self)
+        other.physics = self.physics._replace(forcing=self.physics.forcing + tendency)
+        return other
 
     def potential_vorticity(self, psi: Array, *, adjoint: bool = False) -> Array:
         """∇²ψ plus stretching."""
@@ -93,19 +95,26 @@ class Equations:
         return changes
 
     def integrate(
-        self, mode: int, lengths: Sequence[float], gradients: Array, block: Array
+        self,
+        mode: int,
+        lengths: Sequence[float],
+        gradients: Array,
+        block: Array,
+        forcing: Array | None = None,
     ) -> None:
         """Take some steps in place. The linear models share a block among the cores."""
         from xsv.models.sphere.compiled.dynamics import integrate
 
-        def run(rows: Array) -> None:
-            steps = np.array(lengths, float)
-            integrate(self.grid.plan, self.physics, mode, steps, gradients, rows, *self._scratch())
+        def run(share: slice) -> None:
+            steps, rows = np.array(lengths, float), block[share]
+            given = rows[:0] if forcing is None else forcing[share]
+            plan, physics = self.grid.plan, self.physics
+            integrate(plan, physics, mode, steps, gradients, rows, given, *self._scratch())
 
         if mode == NONLINEAR:
-            run(block)
+            run(slice(None))
         else:
-            side_by_side(run, block)
+            by_slices(run, len(block))
 
     def frequency(self, east: Array, north: Array) -> float:
         """A bound on any frequency, given ∇ψ: that of the shortest wave in the strongest wind."""

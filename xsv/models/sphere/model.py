@@ -20,6 +20,7 @@ from xsv.models.harmonics.trajectory import (
     advance,
     branches,
     forecasts,
+    responding,
     shared_trajectory,
     steps,
 )
@@ -124,7 +125,7 @@ class Sphere(BaseModel):
         return self.equations.holding(q) if self.frozen else self.equations
 
     @property
-    def _is_still(self) -> bool:
+    def is_steady(self) -> bool:  # type: ignore[override]
         return self.frozen and self.held is None
 
     @property
@@ -148,26 +149,46 @@ class Sphere(BaseModel):
         )
 
     def forecast(self, states: Array, times: Sequence[float]) -> Array:
+        return self._forecast(self._forced, states, times)
+
+    def forced_forecast(self, state: Array, times: Sequence[float], forcing: Array) -> Array:
+        push = self.equations.potential_vorticity(self.space.spectra(forcing[None]))[0]
+        return self._forecast(self._forced.pushed(push), state[None], times)[:, 0]
+
+    def _forecast(self, equations: Equations, states: Array, times: Sequence[float]) -> Array:
         start = self.equations.potential_vorticity(self.space.spectra(states))
-        ends = forecasts(RungeKutta(self._forced), self.time_step, start, times)
+        ends = forecasts(RungeKutta(equations), self.time_step, start, times)
         return np.array([self.space.states(self.equations.invert(q)) for q in ends])
 
     def hindcast(self, time: float) -> Array:
         backward = (
-            [] if self._is_still else [-step for step in reversed(steps(time, self.time_step))]
+            [] if self.is_steady else [-step for step in reversed(steps(time, self.time_step))]
         )
         run = partial(advance, RungeKutta(self._forced), backward)
         return self._run(run, self.state[None])[0]
 
+    def step_lengths(self, time: float) -> list[float]:
+        return steps(time, self.time_step)
+
     def propagator(self, time: float) -> Operator:
-        lengths = steps(time, self.time_step)
-        if self._is_still:
-            return self._linear(Standstill(self.equations, self._q, lengths).run)
-        return self._linear(Trajectory(RungeKutta(self._forced), self._q, lengths).run)
+        return self._linear(self._path(time).run)
+
+    def forced_response(self, time: float) -> Operator:
+        return self._linear(responding(self._path(time).run))
+
+    def linearised(self, time: float) -> tuple[Array, Operator]:
+        path = self._path(time)
+        end = path.end if isinstance(path, Trajectory) else self._q
+        return self.space.states(self.equations.invert(end))[0], self._linear(path.run)
+
+    def _path(self, time: float) -> Standstill | Trajectory:
+        if self.is_steady:
+            return Standstill(self.equations, self._q, self.step_lengths(time))
+        return Trajectory(RungeKutta(self._forced), self._q, self.step_lengths(time))
 
     def stages(self, times: Sequence[float]) -> list[tuple[Operator, Operator]]:
         pairs: Iterable[Sequence[Standstill | Trajectory]]
-        if self._is_still:
+        if self.is_steady:
             still = Standstill(self.equations, self._q, steps(times[-1], self.time_step))
             pairs = (
                 [still.over(part) for part in pair] for pair in branches(times, self.time_step)

@@ -45,8 +45,16 @@ class RungeKutta:
                 f"{step:g} s; give sphere() a shorter time_step, or use a smaller perturbation"
             )
 
-    def linear(self, lengths: list[float], block: Array, basic: Array, *, adjoint: bool) -> None:
-        self.equations.integrate(ADJOINT if adjoint else TANGENT, lengths, basic, block)
+    def linear(
+        self,
+        lengths: list[float],
+        block: Array,
+        basic: Array,
+        *,
+        adjoint: bool,
+        forcing: Array | None = None,
+    ) -> None:
+        self.equations.integrate(ADJOINT if adjoint else TANGENT, lengths, basic, block, forcing)
 
 
 class Standstill:
@@ -64,7 +72,7 @@ class Standstill:
         other._lengths = lengths
         return other
 
-    def run(self, block: Array, *, adjoint: bool) -> None:
+    def run(self, block: Array, *, adjoint: bool, forcing: Array | None = None) -> None:
         """As for a `Trajectory`."""
-        self._scheme.linear(self._lengths, block, self._gradients, adjoint=adjoint)
+        self._scheme.linear(self._lengths, block, self._gradients, adjoint=adjoint, forcing=forcing)
         require_finite(block)

@@ -62,9 +62,12 @@ class BlackBox(Functions):
                     "this needs an adjoint, which a large model from from_forecast does not have"
                 )
             with self._locks.setdefault(key, threading.RLock()):
-                if key not in self._jacobians:
-                    self._jacobians[key] = self._images(layout, state, time, np.eye(len(state)))
-            return self._jacobians[key]
+                if (known := self._jacobians.get(key)) is None:
+                    known = self._images(layout, state, time, np.eye(len(state)))
+                    if len(self._jacobians) * known.nbytes > _KEPT_BYTES / 4:
+                        self._jacobians.clear()
+                    self._jacobians[key] = known
+            return known
 
         def forward(block: Array) -> Array:
             if self.traits.has_adjoint:

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from xsv.errors import InputError, ModelError
-from xsv.linalg.operators import Array, Operator, matrix
+from xsv.linalg.operators import Array, Operator, integrated_exponential, matrix, selection
 from xsv.models.protocol import Traits
 from xsv.models.user.layout import Layout
 
@@ -32,6 +32,9 @@ class Dynamics:
         raise detached()
 
     def generator(self) -> Operator | None:
+        return None
+
+    def forced_response(self, layout: Layout, time: float) -> Operator | None:
         return None
 
     def whole_steps(self, time: float) -> int:
@@ -67,7 +70,7 @@ class Matrix(Dynamics):
         )
 
     def propagator(self, layout: Layout, state: Array, time: float) -> Operator:
-        entries, size = self.entries, layout.size
+        entries, size = self.entries, self.entries.shape[0]
         steps = self.whole_steps(time)
         whole = None
         if isinstance(entries, np.ndarray):
@@ -100,6 +103,19 @@ class Matrix(Dynamics):
 
     def forecast(self, layout: Layout, states: Array, times: Sequence[float]) -> Array:
         return np.array([self.propagator(layout, states[0], time)(states) for time in times])
+
+    def forced_response(self, layout: Layout, time: float) -> Operator | None:
+        if self.step is not None or not self.is_stored:
+            return None
+        size, state = layout.size, np.zeros(layout.size)
+        if isinstance(self.entries, np.ndarray):
+            self.propagator(layout, state, time)(np.ones((1, size)))  # which refuses an overflow
+            return matrix(integrated_exponential(self.entries, time))
+        # The forcing is a second state, which feeds the first and never changes.
+        blocks = [[self.entries, scipy.sparse.eye_array(size)], [None, 0 * self.entries]]
+        both = Matrix(scipy.sparse.block_array(blocks, format="csr"), None)
+        first = np.arange(2 * size) < size
+        return selection(first) @ both.propagator(layout, state, time) @ selection(~first).T
 
     def generator(self) -> Operator:
         dense = self.entries @ np.eye(self.entries.shape[0])

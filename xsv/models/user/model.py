@@ -66,5 +66,8 @@ class UserModel(BaseModel):
     def propagator(self, time: float) -> Operator:
         return self.dynamics.propagator(self.layout, self.state, time)
 
+    def forced_response(self, time: float) -> Operator | None:
+        return self.dynamics.forced_response(self.layout, time)
+
     def generator(self) -> Operator:
         return self.dynamics.generator() or super().generator()

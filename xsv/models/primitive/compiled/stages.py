@@ -25,6 +25,13 @@ def combine(weights: Array, states: Array, result: Array) -> None:
 
 
 @internal
+def add(state: Array, result: Array) -> None:
+    """Add a state to another."""
+    for at in range(0, result.size, LANES):
+        store(result, at, load(result, at) + load(state, at))
+
+
+@internal
 def lift(matrix: Array, c: Coefficients, source: Array, result: Array, room: Array) -> None:
     """Subtract k times a matrix over the layers of `source` from those of `result`."""
     for start in range(0, len(c.wavenumber), RUN):

@@ -4,18 +4,21 @@ from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.decorators import compiled
 from xsv.models.harmonics.compiled.layout import ADJOINT, LANES, NONLINEAR, Plan
 from xsv.models.primitive.compiled.layout import Band, Problem, Room, Tableau
-from xsv.models.primitive.compiled.stages import combine, lift, solve
+from xsv.models.primitive.compiled.stages import add, combine, lift, solve
 from xsv.models.primitive.compiled.tendencies import tendency
 
 
 @compiled
-def step(p: Problem, room: Room, t: Tableau, mode: int, state: Array, basic: Array) -> None:
+def step(
+    p: Problem, room: Room, t: Tableau, mode: int, state: Array, basic: Array, forcing: Array
+) -> None:
     """Step a block of one state in place. `basic` has the stages that a nonlinear step writes.
 
     Forwards, states 2i and 2i + 1 of the room are stage i and its tendency. In the adjoint, states
     2i + 1 and 2i + 2 are the gradients with respect to stage i's right-hand side and its result,
     and state 7 is that with respect to a tendency. With no stage in the tableau, the state is
-    replaced by its tendency.
+    replaced by its tendency. `forcing` is empty, or a block of one tendency to add, to which the
+    adjoint adds its gradient.
     """
     c, states, runs, one, bands = p.coefficients, room.states, room.runs, t.ones[:1], len(p.tables)
     wind, warmth = len(c.thickness), 2 * len(c.thickness)
@@ -44,6 +47,11 @@ def step(p: Problem, room: Room, t: Tableau, mode: int, state: Array, basic: Arr
             lift(p.waves.lowering, c, given[wind:], result[warmth:], runs)
         else:
             lift(p.waves.lifting, c, given[warmth:], result[wind:], runs)
+
+        if len(forcing) and mode == ADJOINT:
+            add(given, forcing[0])
+        elif len(forcing):
+            add(forcing[0], result)
 
         if len(t.implicit) == 0:
             combine(one, states[1:], state[0])

@@ -35,6 +35,7 @@ def integrate(
     lengths: Array,
     gradients: Array,
     block: Array,
+    forcing: Array,
     spectra: Array,
     grids: Array,
 ) -> None:
@@ -42,6 +43,7 @@ def integrate(
 
     `gradients` is (step, stage, ...), or (1, 1, ...) if they are not to vary or be kept. The
     transpose of a linear step is the same step with its stages transposed and in reverse.
+    Unless it is empty, `forcing` has a tendency for each q, or gathers the gradient for one.
     `spectra` and `grids` are room for five q and for two folded grids.
     """
     stage, change, total = spectra[0], spectra[1], spectra[2]
@@ -55,6 +57,10 @@ def integrate(
                 which = 3 - index if mode == ADJOINT else index
                 basic = gradients[step % gradients.shape[0], which % gradients.shape[1]]
                 tendency(plan, physics, mode, basic, stage, change, spectra[3:], grids)
+                if len(forcing) and mode == ADJOINT:
+                    _add(forcing[row], forcing[row], _WEIGHTS[index] * lengths[step], stage)
+                elif len(forcing):
+                    _add(change, change, 1.0, forcing[row])
                 _add(total, total, _WEIGHTS[index] * lengths[step], change)
                 _add(stage, q, _REACH[index] * lengths[step], change)
             _add(q, total, 0.0, total)
