@@ -1,6 +1,7 @@
 """From criteria and constraints to the problem that the solvers see."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,25 @@ def pose(
     whole: bool = False,
 ) -> Problem:
     """The problem in control space, split into waves if it is zonal and not to be `whole`."""
+    problem = constrained(model, start, goals, others, wavenumbers, whole=whole)
+    terms = []
+    for goal, weight in sorted(zip(goals, weights, strict=True), key=lambda pair: pair[0].time):
+        measure = goal.measure(model)
+        weighted = diagonal(np.full(measure.outputs, np.sqrt(weight))) @ measure
+        terms.append(Term(model.propagator(goal.time) @ start.root, weighted, goal.region is None))
+    return replace(problem, terms=terms)
+
+
+def constrained(
+    model: FullModel,
+    start: InitialNorm,
+    goals: Sequence[Criterion],
+    others: Sequence[VectorSet],
+    wavenumbers: slice | Sequence[int] | None,
+    *,
+    whole: bool = False,
+) -> Problem:
+    """The space of such a problem, with nothing yet to maximise."""
     controls = (other.controls_in(model, start) for other in others)
     excluded = np.vstack([np.zeros((0, start.root.inputs)), *controls])
 
@@ -45,12 +65,7 @@ def pose(
     if isinstance(start, NamedNorm) and (support := model.norm(start.name).support) is not None:
         domain = domain.restricted(support)
 
-    terms = []
-    for goal, weight in sorted(zip(goals, weights, strict=True), key=lambda pair: pair[0].time):
-        measure = goal.measure(model)
-        weighted = diagonal(np.full(measure.outputs, np.sqrt(weight))) @ measure
-        terms.append(Term(model.propagator(goal.time) @ start.root, weighted, goal.region is None))
-    return Problem(terms, domain, image, excluded)
+    return Problem([], domain, image, excluded)
 
 
 def read_criteria(

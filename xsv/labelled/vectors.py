@@ -10,10 +10,12 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
+from xsv.labelled.arguments import one_of
 from xsv.labelled.cf import PROBLEM, described, numbered, read_record, record
 from xsv.labelled.covariance import Covariance, read_controls, read_covariance, write_controls
 from xsv.labelled.flow import Flow, read_flow, require_same_grid, same_flow
 from xsv.labelled.grid import model_axes, without_copies
+from xsv.labelled.kinds import KINDS, NONLINEAR, SINGULAR, STOCHASTIC
 from xsv.labelled.norms import Criterion, InitialNorm, NamedNorm, norm_name
 from xsv.labelled.regions import read_region
 from xsv.labelled.states import States, read_states
@@ -26,6 +28,8 @@ Sets = xr.Dataset | Sequence[xr.Dataset]
 COLUMN_ATTRS = {
     "residual": described("residual of the eigenpair relative to its eigenvalue"),
     "lower_bound": described("1 where the search, and its residual, kept to a basis"),
+    "amplitude": described("size in the initial norm"),
+    "starts": described("number of starts that led to this optimum"),
     "multiplicity": described("number of phases that the vector stands for"),
     "zonal_wavenumber": described("zonal wavenumber"),
     "set": described("set that the vector comes from"),
@@ -40,7 +44,8 @@ class VectorSet:
 
     Vector i maximises the sum of the `criteria`, weighted by row i of `weights`, and is evolved
     to the latest time among them. `columns` holds whatever else is known of each vector:
-    always `singular_value` and `multiplicity`, and `residual` only if it is a singular vector.
+    always `singular_value` and `multiplicity`, and `residual` only if it is optimal. Only the
+    nonlinear `kind` is not orthonormal, but has an `amplitude`.
     """
 
     flow: Flow
@@ -52,6 +57,7 @@ class VectorSet:
     evolved: Array
     columns: dict[str, Array]
     numbers: Array | None = None
+    kind: str = SINGULAR
 
     def __len__(self) -> int:
         return len(self.control)
@@ -188,17 +194,33 @@ def require_optimal(vectors: VectorSet) -> VectorSet:
     return vectors
 
 
-def read_sets(sets: Sets | None) -> list[VectorSet]:
+def kind_of(ds: xr.Dataset) -> str:
+    """Which kind of optimal perturbations a set holds."""
+    return str(ds.variables[PROBLEM].attrs.get("kind", SINGULAR))
+
+
+def read_sets(sets: Sets | None, *, any_kind: bool = False) -> list[VectorSet]:
     """No set, one set or a list of sets."""
-    if sets is None:
-        return []
-    return [read_vectors(each) for each in (sets if isinstance(sets, Sequence) else [sets])]
+    given = [] if sets is None else sets if isinstance(sets, Sequence) else [sets]
+    return [read_vectors(each, any_kind=any_kind) for each in given]
 
 
-def read_vectors(ds: xr.Dataset) -> VectorSet:
+def require_singular(kind: str) -> None:
+    """Refuse the other kinds, with the reason."""
+    if kind != SINGULAR:
+        raise InputError(
+            f"this needs singular vectors, and {KINDS[kind].title.lower()} will not do: "
+            f"{KINDS[kind].why}; use solve"
+        )
+
+
+def read_vectors(ds: xr.Dataset, *, any_kind: bool = False) -> VectorSet:
     """The set in a Dataset, whatever selection or reordering along `sv` it has been through."""
     if not is_vector_set(ds):
         raise InputError("this needs a Dataset of singular vectors; make one with ds.sv.solve(...)")
+    kind = one_of(kind_of(ds), "the kind of a set", KINDS)
+    if not any_kind:
+        require_singular(kind)
     times = "criterion_time" if "criterion" in ds.variables else "optimisation_time"
     if missing := {"multiplicity", times} - set(ds.variables):
         raise InputError(f"the set of singular vectors has lost its variable {missing.pop()!r}")
@@ -234,16 +256,18 @@ def read_vectors(ds: xr.Dataset) -> VectorSet:
     else:
         initial_norm = NamedNorm(model, norm_name(model, problem["initial_norm"]))
         control = model.norm(initial_norm.name).factor(initial)
-    if np.abs(control @ control.T - np.eye(count)).max(initial=0) > 1e-4:
+    lengths = columns.get("amplitude", np.ones(count))
+    misfit = control @ control.T / np.outer(lengths, lengths) - np.eye(count)
+    if np.abs(misfit.diagonal() if kind == NONLINEAR else misfit).max(initial=0) > 1e-4:
         raise InputError(
             "the initial vectors are not orthonormal: they have been rescaled, repeated or "
             "concatenated; join sets with xsv.combine"
         )
     criteria, weights = _read_criteria(ds, model, problem["final_norm"].split(), count)
     for criterion, weight in zip(criteria, weights.T, strict=True):
-        alone = (weight > 0) & (weight == weights.sum(axis=1))
+        alone = (weight > 0) & (weight == weights.sum(axis=1)) & (kind != STOCHASTIC)
         sizes = weight[alone] * squared_lengths(criterion.measure(model)(evolved[alone]))
-        squares = columns["singular_value"] ** 2
+        squares = (columns["singular_value"] * lengths) ** 2
         whole = max(squares.max(initial=0), np.sum(model.norm(criterion.norm).factor(evolved) ** 2))
         if not np.allclose(sizes, squares[alone], 1e-4, 1e-6 * whole):
             raise InputError(
@@ -252,7 +276,7 @@ def read_vectors(ds: xr.Dataset) -> VectorSet:
             )
     numbers = column("sv") if "sv" in ds.variables else None
     return VectorSet(
-        flow, initial_norm, criteria, weights, control, initial, evolved, columns, numbers
+        flow, initial_norm, criteria, weights, control, initial, evolved, columns, numbers, kind
     )
 
 
@@ -279,26 +303,31 @@ def _read_criteria(
 def write_vectors(vectors: VectorSet, **attrs: object) -> xr.Dataset:
     """A set as a Dataset that carries its flow, norms and region."""
     model, criteria = vectors.model, vectors.criteria
-    optimal = "residual" in vectors.columns
-    meaning = LOWER_BOUND if "lower_bound" in vectors.columns else "singular value"
+    optimal, words = "residual" in vectors.columns, KINDS[vectors.kind]
+    meaning = LOWER_BOUND if "lower_bound" in vectors.columns else words.value
     value_attrs = described(meaning if optimal else "amplification factor", vectors.units)
     variables = {
         name: xr.Variable("sv", column, COLUMN_ATTRS.get(name, value_attrs))
         for name, column in vectors.columns.items()
     }
+    if "amplitude" in variables:
+        variables["amplitude"].attrs["units"] = vectors.initial_norm.units
     coords = {name: variables.pop(name) for name in _COORDINATES if name in variables}
     for when, block in (("initial", vectors.initial), ("evolved", vectors.evolved)):
         states = States.along(block, vectors.sv)
         for name in model.variables:
-            variables[f"{name}_{when}"] = states.variable(model.fields[name], prefix=f"{when} ")
+            prefix = f"{getattr(words, when)} "
+            variables[f"{name}_{when}"] = states.variable(model.fields[name], prefix=prefix)
 
     times = vectors.times if len(vectors) else np.array([criteria[0].time])
     dims, lengths = ((), times[0]) if len(set(times)) == 1 else (("sv",), times)
     coords["optimisation_time"] = Clock(vectors.model).variable(dims, lengths, "optimisation time")
     coords["sv"] = vectors.sv
-    coords |= problem_record(vectors.initial_norm.name, " ".join(each.norm for each in criteria))
+    coords |= problem_record(
+        vectors.initial_norm.name, " ".join(each.norm for each in criteria), vectors.kind
+    )
     _write_criteria(vectors, variables, coords)
-    title = "Singular vectors" if optimal else "Orthonormal vectors"
+    title = words.title if optimal else "Orthonormal vectors"
     ds = xr.Dataset(variables, coords)
     if isinstance(vectors.initial_norm, Covariance):
         # A covariance is never inverted, so inner products need the control vectors themselves.
@@ -312,9 +341,10 @@ def value_units(initial: str, final: str) -> str:
     return "1" if initial == final else final if initial == "1" else f"({final})/({initial})"
 
 
-def problem_record(initial_norm: str, final_norm: str) -> dict[str, xr.Variable]:
+def problem_record(initial_norm: str, final_norm: str, kind: str) -> dict[str, xr.Variable]:
     """The coordinate that names the norms. "swept" refers to the coordinate `norm`."""
     norms = {"initial_norm": initial_norm, "final_norm": final_norm}
+    norms |= {} if kind == SINGULAR else {"kind": kind}
     return {PROBLEM: record("the norms of the singular vectors", norms)}
 
 

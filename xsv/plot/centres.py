@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.labelled.arguments import one_of
+from xsv.labelled.kinds import KINDS
 from xsv.labelled.states import States
 from xsv.labelled.vectors import read_vectors
 from xsv.plot.maps import draw_chart, map_axes, map_chart
@@ -42,7 +43,7 @@ def centres(
     -------
     Drawing
     """
-    vectors, subject = read_vectors(svs), backdrop(svs)
+    vectors, subject = read_vectors(svs, any_kind=True), backdrop(svs)
     chart, fields = map_chart(subject, None, {}, True, False), vectors.model.fields
     usual = (name for name in ("vorticity", "potential_vorticity", *fields) if name in fields)
     name = one_of(field or next(usual), "field", fields)
@@ -60,6 +61,7 @@ def centres(
             numbers, point, (4, 4), textcoords="offset points", color="tab:red", size=8
         )
     globe.frame()
-    heading = f"Maxima of {plain(sizes.attrs['long_name'])} of {len(vectors)} SVs"
+    many = f"{len(vectors)} {KINDS[vectors.kind].short}s"
+    heading = f"Maxima of {plain(sizes.attrs['long_name'])} of {many}"
     globe.ax.set_title("\n".join([heading, *subject.notes]), loc="left", fontsize=10)
     return titled(drawing, title)

@@ -32,7 +32,7 @@ def singular_values(
     Drawing
     """
     named = {"": svs} if isinstance(svs, xr.Dataset) else svs
-    sets = [read_vectors(each) for each in named.values()]
+    sets = [read_vectors(each, any_kind=True) for each in named.values()]
     drawing = Drawing(ax, 1, 1, (6, 3.6))
     (panel,) = drawing.axes
     lines = [panel.plot(each.sv.values, each.values, marker=".")[0] for each in sets]

@@ -107,7 +107,7 @@ def network(
     (panel,) = drawing.axes
     plane.context(panel, shading.levels)
     if is_vector_set(ds):
-        plane.outlines(panel, read_vectors(ds).criteria)
+        plane.outlines(panel, read_vectors(ds, any_kind=True).criteria)
     marks = []
     for index, each in enumerate(shown):
         x, y = np.unique(plane.place(each.columns), axis=1)

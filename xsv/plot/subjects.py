@@ -17,6 +17,7 @@ from xsv.labelled.cf import ELAPSED, MODEL, listed
 from xsv.labelled.dates import START
 from xsv.labelled.flow import is_flow, is_whole, read_flow, read_flows
 from xsv.labelled.grid import model_axes
+from xsv.labelled.kinds import KINDS
 from xsv.labelled.models import read_model
 from xsv.labelled.states import Labelled, States, read_states
 from xsv.labelled.times import Clock
@@ -94,7 +95,7 @@ def carries_flow(data: Labelled) -> bool:
 def backdrop(ds: xr.Dataset) -> Subject:
     """Just the basic state of a result, and the region of its vectors."""
     flow = read_flow(ds)
-    regions = _regions(read_vectors(ds)) if is_vector_set(ds) else ()
+    regions = _regions(read_vectors(ds, any_kind=True)) if is_vector_set(ds) else ()
     notes = valid_words(flow.labels, Clock(flow.model), 0.0)
     return Subject("", notes, Snapshot(flow.model, flow.model.state), regions=regions)
 
@@ -108,19 +109,25 @@ def vector_rows(vectors: VectorSet, sv: Any, most: int) -> list[int]:
     return [numbers.index(number) for number in wanted]
 
 
+def initial_words(vectors: VectorSet) -> str:
+    """What a title adds for the first of a vector's two fields."""
+    return ", initial" if KINDS[vectors.kind].initial == "initial" else ""
+
+
 def vector_subject(
     vectors: VectorSet, row: int, state: Array, lead: float, basic: Array | None
 ) -> Subject:
     """One vector at one time."""
     clock = Clock(vectors.model)
-    stage = f" after {clock.words(lead)}" if lead else ", initial"
+    stage = f" after {clock.words(lead)}" if lead else initial_words(vectors)
+    size = vectors.columns.get("amplitude", np.ones(len(vectors)))[row]
     growth = f"σ = {_value(vectors, row)} over {clock.words(vectors.times[row])}"
     return Subject(
-        f"SV {vectors.sv.values[row]}{stage}",
+        f"{KINDS[vectors.kind].short} {vectors.sv.values[row]}{stage}",
         (*valid_words(vectors.flow.labels, clock, lead), growth),
         Snapshot(vectors.model, basic, state[None]),
         regions=_regions(vectors, row),
-        measure="for an initial norm of 1",
+        measure=f"for an initial norm of {size:g}",
     )
 
 
@@ -201,7 +208,7 @@ def _chosen(part: Labelled) -> list[str]:
 
 
 def _of_vectors(svs: xr.Dataset, request: Request) -> Iterator[list[Subject]]:
-    vectors = read_vectors(svs)
+    vectors = read_vectors(svs, any_kind=True)
     stages = WHEN if request.when in (None, "both") else [one_of(request.when, "when", WHEN)]
     rows = vector_rows(vectors, request.selection.get("sv"), 1)
     later = basics_after(vectors.model, (vectors.times[rows] * ("evolved" in stages)).tolist())
@@ -214,7 +221,7 @@ def _of_vectors(svs: xr.Dataset, request: Request) -> Iterator[list[Subject]]:
 
 
 def _sensitivity(svs: xr.Dataset, request: Request) -> Subject:
-    vectors = read_vectors(svs)
+    vectors = read_vectors(svs, any_kind=True)
     dims = [dim for dim in model_axes(vectors.model) if dim in request.dims]
     if request.is_map:
         dims = [axis.name for axis in geometry.horizontal(vectors.model)]
@@ -223,7 +230,8 @@ def _sensitivity(svs: xr.Dataset, request: Request) -> Subject:
     subject, time = backdrop(svs), Clock(vectors.model).words(vectors.verification_time)
     notes = (
         *subject.notes,
-        f"{len(vectors)} SVs, σ₁ = {_value(vectors, int(vectors.values.argmax()))}",
+        f"{len(vectors)} {KINDS[vectors.kind].short}s, σ₁ = "
+        f"{_value(vectors, int(vectors.values.argmax()))}",
     )
     array = (shown / shown.max()).assign_attrs(attrs)
     return replace(subject, heading=f"{time} forecast", notes=notes, array=array)
@@ -256,7 +264,7 @@ def _of_states(ds: xr.Dataset, request: Request) -> Iterator[Subject]:
         source.attrs[ELAPSED] = given.attrs.get(ELAPSED, 0.0)
     else:
         source = ds
-    regions = _regions(read_vectors(ds)) if is_vector_set(ds) else ()
+    regions = _regions(read_vectors(ds, any_kind=True)) if is_vector_set(ds) else ()
     kept = () if "realization" in request.selection else ("realization",)
     for part in _parts(source, request, kept, source):
         lead, basic = 0.0, None

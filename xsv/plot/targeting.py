@@ -49,7 +49,7 @@ def sensitivity(
     """
     from matplotlib.lines import Line2D
 
-    vectors = read_vectors(svs)
+    vectors = read_vectors(svs, any_kind=True)
     plane = Plane(vectors.model, shading=Shading.read(cmap, levels), extent=extent)
     shown = per_area(
         vectors, sensitivity_map(svs, list(dict.fromkeys([plane.up.name, plane.across.name])))

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from xsv.labelled.arguments import flag
+from xsv.labelled.kinds import KINDS
 from xsv.labelled.states import read_states
 from xsv.labelled.times import Clock, Time
 from xsv.labelled.vectors import read_vectors
@@ -15,7 +16,7 @@ from xsv.plot.animation import animation, frame_times
 from xsv.plot.plane import Plane
 from xsv.plot.shading import Shading
 from xsv.plot.style import Drawing, Title, titled
-from xsv.plot.subjects import vector_rows
+from xsv.plot.subjects import initial_words, vector_rows
 
 
 def structures(
@@ -54,7 +55,7 @@ def structures(
     -------
     Drawing
     """
-    vectors = read_vectors(svs)
+    vectors = read_vectors(svs, any_kind=True)
     plane = Plane(
         vectors.model, selection, field, shading=Shading.read(cmap, levels), extent=extent
     )
@@ -70,10 +71,10 @@ def structures(
             plane.outlines(panel, compress(vectors.criteria, vectors.weights[row]))
         plane.context(panels[0])
         number, time = (
-            f"SV {vectors.sv.values[row]}",
+            f"{KINDS[vectors.kind].short} {vectors.sv.values[row]}",
             Clock(vectors.model).words(vectors.times[row]),
         )
-        panels[0].set_title(f"{number}, initial{plane.where}", loc="left")
+        panels[0].set_title(f"{number}{initial_words(vectors)}{plane.where}", loc="left")
         panels[1].set_title(
             f"{number} after {time}{plane.where}, σ = {vectors.values[row]:#.4g}", loc="left"
         )

@@ -46,7 +46,7 @@ def sensitivity_map(
     xarray.DataArray
         The variance from each grid cell. Cells near a pole are small, and so are their values.
     """
-    vectors = read_vectors(svs)
+    vectors = read_vectors(svs, any_kind=True)
     if dims is None:
         dims = [axis.name for axis in geometry.horizontal(vectors.model)]
     return _sensitivity(vectors, dims, norm, normalise)
@@ -78,7 +78,7 @@ def target_region(
     xarray.DataArray
         A mask for `region=` and for `soundings_in`.
     """
-    vectors = read_vectors(svs)
+    vectors = read_vectors(svs, any_kind=True)
     values = per_area(vectors, sensitivity)
     if area is None:
         if positive(fraction := 0.5 if fraction is None else fraction, "fraction") > 1:

@@ -35,7 +35,7 @@ def unfold(svs: xr.Dataset) -> xr.Dataset:
         The same space with `multiplicity` 1 throughout. The second phase follows the first, and
         is the first shifted west by a quarter of a wavelength.
     """
-    return write_vectors(read_vectors(svs).unfolded()).assign_attrs(svs.attrs)
+    return write_vectors(read_vectors(svs, any_kind=True).unfolded()).assign_attrs(svs.attrs)
 
 
 def orthonormalise(svs: xr.Dataset, against: Sets, *, tol: float = 1e-4) -> xr.Dataset:

@@ -32,7 +32,7 @@ def overlap(svs: xr.Dataset, other: xr.Dataset, *, norm: str | None = None) -> x
     xarray.DataArray
         Values between -1 and 1, along `sv` and `other_sv`.
     """
-    ours, theirs = read_vectors(svs), read_vectors(other)
+    ours, theirs = read_vectors(svs, any_kind=True), read_vectors(other, any_kind=True)
     a, b = _unit_vectors(ours, theirs, norm)
     products = a @ b.T
 
@@ -66,7 +66,10 @@ def similarity(svs: xr.Dataset, other: xr.Dataset, *, norm: str | None = None) -
         The norm of the projection. The default is the initial norm, which the two sets must
         then share.
     """
-    a, b = map(span, _unit_vectors(read_vectors(svs), read_vectors(other), norm))
+    a, b = map(
+        span,
+        _unit_vectors(read_vectors(svs, any_kind=True), read_vectors(other, any_kind=True), norm),
+    )
     if not len(a):
         raise InputError("the set is empty, so it has no similarity index")
     return np.sum((a @ b.T) ** 2) / np.float64(len(a))
@@ -80,7 +83,8 @@ def _unit_vectors(ours: VectorSet, theirs: VectorSet, norm: str | None) -> list[
         require_same_grid(ours.model, theirs.model, "the sets")
         if norm is None:
             widest = ours if ours.model is model else theirs
-            return [each.controls_in(model, widest.initial_norm) for each in (ours, theirs)]
+            blocks = [each.controls_in(model, widest.initial_norm) for each in (ours, theirs)]
+            return [each / np.linalg.norm(each, axis=1, keepdims=True) for each in blocks]
         blocks = [resized(each.unfolded().initial, model.state.size) for each in (ours, theirs)]
     else:
         names = {each.initial_norm.name for each in (ours, theirs)}

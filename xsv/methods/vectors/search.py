@@ -132,7 +132,7 @@ def found_within(
     factor, states = model.norm(task.start.name).factor, np.zeros((0, model.state.size))
     if basis is not None:
         if is_vector_set(basis) and (basis["multiplicity"] > 1).any():
-            basis = write_vectors(read_vectors(basis).unfolded())  # type: ignore[arg-type]
+            basis = write_vectors(read_vectors(basis, any_kind=True).unfolded())  # type: ignore[arg-type]
         suffix = "_initial" if is_vector_set(basis) else ""
         states = read_states(model, basis, "the basis", suffix, quietly=True).block
     further = whole_number(0 if runs is None else runs, "runs", 0)

@@ -208,7 +208,13 @@ def _solve_one(
 
     is_within = basis is not None or further is not None
     problem = pose(
-        model, start, goals, weights, read_sets(orthogonal_to), wavenumbers, whole=is_within
+        model,
+        start,
+        goals,
+        weights,
+        read_sets(orthogonal_to, any_kind=True),
+        wavenumbers,
+        whole=is_within,
     )
     task = Task(flow, start, goals, weights, problem)
     if not is_within:

@@ -145,7 +145,7 @@ def by_wavenumber(svs: xr.Dataset) -> xr.Dataset:
     xarray.Dataset
         For looking at; the methods of a set need the original.
     """
-    vectors = read_vectors(svs)
+    vectors = read_vectors(svs, any_kind=True)
     if not vectors.is_zonal or "zonal_wavenumber" not in vectors.columns:
         raise InputError("the vectors are not single waves: something breaks the zonal symmetry")
     svs = write_vectors(vectors)
@@ -172,7 +172,7 @@ def _split(
     name = norm_name(model, name)
     blocks: dict[str, Array]
     if perturbation is None:
-        vectors = read_vectors(ds)
+        vectors = read_vectors(ds, any_kind=True)
         both, rows = vectors.unfolded(), States.along(vectors.initial, vectors.sv).rows
         blocks = {"_initial": both.initial, "_evolved": both.evolved}
         origins = vectors.origins
