@@ -6,8 +6,11 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.cf import CODE, MODEL
 from xsv.labelled.flow import read_flows, same_flow
+from xsv.labelled.kinds import FORCING, NONLINEAR
 from xsv.labelled.user.attached import Attached
-from xsv.labelled.vectors import is_vector_set, read_vectors
+from xsv.labelled.vectors import VectorSet, is_vector_set, read_vectors
+from xsv.linalg.operators import Array
+from xsv.methods.dynamics.forced import response
 
 
 def attach(ds: xr.Dataset, flow: xr.Dataset) -> xr.Dataset:
@@ -37,11 +40,22 @@ def attach(ds: xr.Dataset, flow: xr.Dataset) -> xr.Dataset:
         point = dict.fromkeys(set(ds["singular_value"].dims) - {"sv"}, 0)
         if "optimisation_time" in point:
             point["optimisation_time"] = int(ds["optimisation_time"].values.argmax())
-        vectors = read_vectors(joined.isel(point))
-        again = vectors.model.propagator(vectors.times[0])(vectors.initial[:1])
+        vectors = read_vectors(joined.isel(point), any_kind=True)
+        again = _evolved_again(vectors)
         saved = vectors.evolved[:1]
         if (gap := np.linalg.norm(again - saved) / np.linalg.norm(saved)) > 1e-4:
             raise InputError(
                 f"this is another model: it evolves the first vector {gap:.1e} differently"
             )
     return joined
+
+
+def _evolved_again(vectors: VectorSet) -> Array:
+    model, time, first = vectors.model, vectors.times[0], vectors.initial[:1]
+    if vectors.kind == FORCING:
+        return response(model, time)(first / time)
+    if vectors.kind == NONLINEAR:
+        return np.diff(
+            model.forecast(model.state + np.vstack([0 * first, first]), [time])[0], axis=0
+        )
+    return model.propagator(time)(first)

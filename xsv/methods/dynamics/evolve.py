@@ -20,6 +20,7 @@ from xsv.labelled.flow import (
     read_flows,
     write_flows,
 )
+from xsv.labelled.kinds import FORCING, FORCING_TIME
 from xsv.labelled.models import read_model
 from xsv.labelled.norms import norm_name
 from xsv.labelled.states import (
@@ -34,7 +35,8 @@ from xsv.labelled.states import (
     to_grid,
 )
 from xsv.labelled.times import Clock, Time
-from xsv.labelled.vectors import is_vector_set
+from xsv.labelled.vectors import is_vector_set, kind_of
+from xsv.methods.dynamics.forced import forced_forecast
 from xsv.models.capabilities import FullModel
 
 _BATCH = 8
@@ -117,7 +119,11 @@ def adjoint(
 
 
 def forecast(
-    ds: xr.Dataset, time: Time | Sequence[Time], perturbation: Labelled | None = None
+    ds: xr.Dataset,
+    time: Time | Sequence[Time],
+    perturbation: Labelled | None = None,
+    *,
+    forcing: Labelled | None = None,
 ) -> xr.Dataset:
     """Run the nonlinear model.
 
@@ -129,6 +135,9 @@ def forecast(
         How long to run. A list gives a dimension `lead_time`.
     perturbation
         What to add to the initial state, as for `propagate`. Extra dimensions broadcast.
+    forcing
+        A constant tendency to add throughout: forcing vectors, their `perturbations`, or any fields
+        with a coordinate `forcing_time`, over which the tendency sums to them.
 
     Returns
     -------
@@ -142,6 +151,12 @@ def forecast(
     added = States.single(np.zeros(flows.block.shape[1]))
     if perturbation is not None:
         added = read_perturbations(model, perturbation)
+    if perturbation is not None and FORCING_TIME in perturbation.coords:
+        raise InputError("these perturbations are a forcing; pass them as forcing=")
+    if forcing is not None:
+        tendencies = read_forcing(model, forcing)
+        first, second, rows = pair_up(added, tendencies)
+        added, pushes = States(added.block[first], rows), tendencies.block[second]
     which_flow, which_added, rows = pair_up(flows, added)
     if "lead_time" in rows.dims:
         raise InputError("select one lead_time to forecast from")
@@ -153,7 +168,11 @@ def forecast(
             own, started = np.flatnonzero(which_flow == index), model.starting_from(state)
             for some in np.split(own, range(_BATCH, len(own), _BATCH)):
                 initial = state + added.block[which_added[some]]
-                final[some] = started.forecast(initial, lengths).swapaxes(0, 1)
+                if forcing is None:
+                    final[some] = started.forecast(initial, lengths).swapaxes(0, 1)
+                else:
+                    pairs = zip(initial, pushes[which_added[some]], strict=True)
+                    final[some] = [forced_forecast(started, x, lengths, f) for x, f in pairs]
                 tick(len(some))
 
     lead_time = clock.lead_time(np.add(lengths, clock.elapsed(flows.rows)))
@@ -163,7 +182,9 @@ def forecast(
     )
     # An unperturbed forecast never leaves what its own model does with that state.
     models = (
-        [model] if perturbation is None else [model.starting_from(s).onward() for s in flows.block]
+        [model]
+        if perturbation is forcing is None
+        else [model.starting_from(s).onward() for s in flows.block]
     )
     result = write_flows(models[0], states, "Forecast").assign(
         differing_constants(models, flows.rows)
@@ -208,6 +229,23 @@ def regrid(ds: xr.Dataset, state: Perturbation) -> Perturbation:
 def read_perturbations(model: FullModel, perturbation: Labelled) -> States:
     """Perturbations in any of the forms that `propagate` takes."""
     return read_states(model, perturbation, "the perturbation", _suffix(perturbation))
+
+
+def read_forcing(model: FullModel, forcing: Labelled) -> States:
+    """Tendencies per unit of the model's time, in any of the forms that `forecast` takes."""
+    is_set = (
+        isinstance(forcing, xr.Dataset) and is_vector_set(forcing) and kind_of(forcing) == FORCING
+    )
+    name = "optimisation_time" if is_set else FORCING_TIME
+    if name not in getattr(forcing, "coords", ()) or forcing[name].ndim:
+        raise InputError(
+            "a forcing must be forcing vectors, or fields with one coordinate 'forcing_time', over "
+            "which the tendency sums to them"
+        )
+    states = read_perturbations(model, forcing)
+    if not (time := Clock(model).read(forcing[name].reset_coords(drop=True), name)):
+        raise InputError(f"{name} must be above zero")
+    return States(states.block / time, states.rows.drop_vars(FORCING_TIME, errors="ignore"))
 
 
 def _suffix(perturbation: Labelled) -> str:

@@ -14,13 +14,15 @@ from xsv.labelled.arguments import Seed, generator, positive, whole_number
 from xsv.labelled.cf import described, listed, numbered, realizations
 from xsv.labelled.flow import require_same_grid
 from xsv.labelled.grid import model_axes
+from xsv.labelled.kinds import FORCING, FORCING_TIME
 from xsv.labelled.norms import Criterion, NamedNorm
 from xsv.labelled.regions import Region
 from xsv.labelled.states import Labelled, States, require_states
-from xsv.labelled.times import Time
-from xsv.labelled.vectors import Sets, VectorSet, on_one_flow, read_sets
+from xsv.labelled.times import Clock, Time
+from xsv.labelled.vectors import Sets, VectorSet, on_one_flow, read_sets, require_singular
 from xsv.linalg.operators import Array, resized, squared_lengths
 from xsv.methods.dynamics.evolve import read_perturbations
+from xsv.methods.dynamics.forced import response
 from xsv.methods.dynamics.sizes import excess
 from xsv.methods.vectors.variance import chosen_criteria
 from xsv.models.capabilities import FullModel
@@ -48,7 +50,8 @@ def perturbations(
     ----------
     svs
         A set, or for `xsv.perturbations` a list of mutually orthogonal sets of one flow. Dry
-        and moist sets of one analysis give perturbations of the moist flow.
+        and moist sets of one analysis give perturbations of the moist flow. Forcing vectors give
+        the `forcing` of `ensemble`.
     members
         An even number. Each even member is the opposite of the one before.
     amplitude
@@ -90,6 +93,9 @@ def perturbations(
         dims=("realization", "vector"),
         attrs=described("coefficient of the vector"),
     )
+    if first.kind == FORCING:
+        meaning = "time over which the tendency sums to these fields"
+        result.coords[FORCING_TIME] = Clock(first.model).variable((), first.times[0], meaning)
     return first.flow.result(result, "Ensemble perturbations")
 
 
@@ -130,7 +136,11 @@ def calibrate(
         # The result of `norm` is already a sum over just the region.
         share = 1 if getattr(error, "name", "") == "norm" else _share(model, criteria[0])
         error = share**0.5 * positive(np.asarray(error).item(), "error")
-    sizes = squared_lengths(measure(model.propagator(criteria[0].time)(directions)))
+    if first.kind == FORCING:
+        evolved_directions = response(model, criteria[0].time)(directions / first.times[0])
+    else:
+        evolved_directions = model.propagator(criteria[0].time)(directions)
+    sizes = squared_lengths(measure(evolved_directions))
     kept = 1 - 2 * _CUT * np.exp(-(_CUT**2) / 2) / np.sqrt(2 * np.pi) / scipy.special.erf(
         _CUT / 2**0.5
     )
@@ -162,9 +172,15 @@ def _directions(
     evolved_amplitude: float | Sequence[float],
 ) -> tuple[VectorSet, Array, Array]:
     """The first set, every direction to sample, and the width of each."""
-    sets, earlier = ([each.unfolded() for each in read_sets(given)] for given in (svs, evolved))
+    sets = [each.unfolded() for each in read_sets(svs, any_kind=True)]
+    earlier = [each.unfolded() for each in read_sets(evolved)]
     if not sets:
         raise InputError("there is no set of vectors to sample")
+    if earlier or {(each.kind, each.verification_time) for each in sets} != {
+        (FORCING, sets[0].verification_time)
+    }:
+        for each in sets:
+            require_singular(each.kind)
     sets = on_one_flow(sets, "; pass earlier ones as evolved=")
     first = sets[0]
     for (i, a), (j, b) in combinations(enumerate(sets, 1), 2):
