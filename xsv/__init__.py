@@ -52,6 +52,8 @@ from xsv.methods.targeting.sites import soundings_in
 from xsv.methods.vectors.combine import combine, orthonormalise, unfold
 from xsv.methods.vectors.compare import overlap, similarity
 from xsv.methods.vectors.growth import growth
+from xsv.methods.vectors.model_error import forcing_vectors, stochastic_optimals
+from xsv.methods.vectors.nonlinear import nonlinear_optimal
 from xsv.methods.vectors.solve import solve, solve_weighted
 from xsv.methods.vectors.structure import (
     by_wavenumber,
@@ -107,6 +109,7 @@ __all__ = [
     "explained_variance",
     "fields",
     "flight_track",
+    "forcing_vectors",
     "forecast",
     "forecast_sensitivity",
     "from_forecast",
@@ -125,6 +128,7 @@ __all__ = [
     "linearity",
     "modal_split",
     "network",
+    "nonlinear_optimal",
     "norm",
     "normal_modes",
     "observe",
@@ -155,6 +159,7 @@ __all__ = [
     "soundings_in",
     "spectrum",
     "sphere",
+    "stochastic_optimals",
     "sweep",
     "target_region",
     "tilt",

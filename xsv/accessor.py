@@ -19,7 +19,7 @@ from xsv.methods.dynamics import check, evolve, fields, modes, tracks
 from xsv.methods.ensembles import members, operational, perturbations, scores
 from xsv.methods.targeting import design, etkf, evolved, impact, sensitivity
 from xsv.methods.targeting.flight.plan import plan_flight
-from xsv.methods.vectors import combine, compare, solve, structure, variance
+from xsv.methods.vectors import combine, compare, model_error, nonlinear, solve, structure, variance
 from xsv.methods.vectors.growth import growth
 from xsv.readers.flight_files import write_geojson
 from xsv.readers.network_files import write_csv
@@ -89,6 +89,9 @@ class SingularVectorAccessor(_Forwarder):
     solve_weighted = _method(solve.solve_weighted)
     solve = _method(solve.solve)
     growth = _method(growth)
+    forcing_vectors = _method(model_error.forcing_vectors)
+    stochastic_optimals = _method(model_error.stochastic_optimals)
+    nonlinear_optimal = _method(nonlinear.nonlinear_optimal)
     orthonormalise = _method(combine.orthonormalise)
     unfold = _method(combine.unfold)
     explained_variance = _method(variance.explained_variance)
