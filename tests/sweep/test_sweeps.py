@@ -30,7 +30,7 @@ def solves(monkeypatch):
         hours.append(time.values / np.timedelta64(1, "h"))
         return xsv.solve(flow, time, **options)
 
-    monkeypatch.setattr(tasks, "solve", counted)
+    monkeypatch.setitem(tasks.SOLVERS, "singular", counted)
     monkeypatch.setitem(plan._NETWORKS_AT_ONCE, "improved", 2)
     return hours
 

@@ -18,6 +18,7 @@ from xsv.errors import InputError
 from xsv.labelled.arguments import flag, how_many, one_of, whole_number
 from xsv.labelled.covariance import Covariance
 from xsv.labelled.flow import Flow, is_flow, read_flows, without_result_labels, write_flows
+from xsv.labelled.kinds import NONLINEAR, SINGULAR
 from xsv.labelled.network_columns import Columns
 from xsv.labelled.network_sets import Networks, NetworkSet
 from xsv.labelled.norms import Criterion, InitialNorm, norm_name, read_initial_norm
@@ -25,11 +26,11 @@ from xsv.labelled.posing import check_solver, pose
 from xsv.labelled.regions import read_region
 from xsv.labelled.states import States
 from xsv.labelled.times import Clock, Time
-from xsv.labelled.vectors import read_sets
+from xsv.labelled.vectors import read_sets, require_singular
 from xsv.methods.assimilation.hrr import method_name
-from xsv.methods.vectors.solve import solve
 from xsv.models.capabilities import FullModel
 from xsv.sweep.fingerprint import fingerprint
+from xsv.sweep.solvers import SOLVERS
 
 _NETWORKS_AT_ONCE = {"basic": 1000, "improved": 1000, "exact": 50}
 
@@ -133,7 +134,7 @@ def make_plan(
     ds: xr.Dataset,
     optimisation_time: Time | Sequence[Time],
     network: Networks | None = None,
-    n: int | str = 25,
+    n: int | str | None = None,
     *,
     region: Any = None,
     norm: str | Sequence[str] | None = None,
@@ -146,12 +147,21 @@ def make_plan(
     model, flows = read_flows(ds)
     if not is_flow(ds, model):
         flows = States(flows.block, without_result_labels(flows.rows))
-    known = set(inspect.signature(solve).parameters) - {"ds", "time", "n", "checkpoint"}
+    kind = one_of(options.pop("kind", SINGULAR), "kind", SOLVERS)
+    if network is not None:
+        require_singular(kind)
+    if kind == NONLINEAR and (n not in (None, 1) or "amplitude" not in options):
+        raise InputError(
+            "a sweep of nonlinear optimals needs amplitude=, and keeps the best: n is 1"
+        )
+    n = (1 if kind == NONLINEAR else 25) if n is None else n
+    known = set(inspect.signature(SOLVERS[kind]).parameters) - {"ds", "time", "n", "checkpoint"}
     for name in options:
         one_of(name, "each further option", sorted(known))
     check_solver(options.get("solver", "auto"), options.get("tol", 0.5))
     whole_number(options.get("rng", 0), "rng, so that a sweep can be repeated,", 0)
     options = {name: _loaded(value) for name, value in options.items() if value is not None}
+    options |= {} if kind == SINGULAR else {"kind": kind}
 
     times = Clock(model).read_many(optimisation_time, "optimisation_time")
     coords = {
@@ -216,7 +226,10 @@ def _count(plan: Plan, n: int | str) -> int:
     """The number of vectors, which must be the same at every point."""
     if n != "all":
         return how_many(n, plan.model.state.size, "degrees of freedom")
-    others, limit = read_sets(plan.options.get("orthogonal_to")), plan.options.get("wavenumbers")
+    others, limit = (
+        read_sets(plan.options.get("orthogonal_to"), any_kind=True),
+        plan.options.get("wavenumbers"),
+    )
     counts = {
         sum(
             pose(

@@ -13,6 +13,7 @@ from xsv.labelled.cf import described, finish, numbered, squared
 from xsv.labelled.covariance import Covariance, write_controls
 from xsv.labelled.flow import carried_flows
 from xsv.labelled.grid import model_axes
+from xsv.labelled.kinds import KINDS, NONLINEAR, SINGULAR
 from xsv.labelled.reductions import variance_products
 from xsv.labelled.vectors import (
     COLUMN_ATTRS,
@@ -49,7 +50,11 @@ def assemble(plan: Plan, source: Source, nodes: dict[str, Any], prefix: str) -> 
     along = {"sv": n}
     ds = carried_flows(model, plan.flows).assign_coords(plan.grid.coords)
     ds.coords["sv"] = numbered("sv", n, "singular vector number")
-    meaning = "singular value"
+    words = KINDS[kind := plan.options.get("kind", SINGULAR)]
+    meaning = words.value
+    if kind == NONLINEAR:
+        attrs = COLUMN_ATTRS["amplitude"] | {"units": start.units}
+        ds["amplitude"] = "sv", [float(plan.options["amplitude"])], attrs
     if plan.options.keys() & {"basis", "runs"}:
         meaning = LOWER_BOUND
         ds["lower_bound"] = "sv", np.ones(n, "int8"), COLUMN_ATTRS["lower_bound"]
@@ -83,7 +88,10 @@ def assemble(plan: Plan, source: Source, nodes: dict[str, Any], prefix: str) -> 
             (name, when) for name in model.variables for when in ("initial", "evolved")
         ):
             field = model.fields[name]
-            attrs = {**field.attrs, "long_name": f"{when} {field.attrs['long_name']}"}
+            attrs = {
+                **field.attrs,
+                "long_name": f"{getattr(words, when)} {field.attrs['long_name']}",
+            }
             ds[f"{name}_{when}"] = output(
                 f"{name}_{when}", along | dict(zip(field.dims, field.shape, strict=True)), attrs
             )
@@ -93,7 +101,7 @@ def assemble(plan: Plan, source: Source, nodes: dict[str, Any], prefix: str) -> 
                 "control", along | {"control_element": start.size}, ds["control"].attrs
             )
         final = "swept" if "norm" in plan.grid.dims else plan.norms[0]
-        ds = ds.assign_coords(problem_record(start.name if named else final, final))
+        ds = ds.assign_coords(problem_record(start.name if named else final, final, kind))
 
     # CF wants dates and then space as the last dimensions.
     dates = [dim for dim in plan.grid.dims if plan.grid[dim].dtype.kind == "M"]
@@ -101,7 +109,7 @@ def assemble(plan: Plan, source: Source, nodes: dict[str, Any], prefix: str) -> 
         *(d for d in plan.grid.dims if d not in dates), ..., *dates, *model_axes(model)
     )
     method = {"method": method_name(plan.method)} if plan.batches else {}
-    return finish(ds, "Sweep of singular vectors", sweep_id=plan.key, **method)
+    return finish(ds, f"Sweep of {words.title.lower()}", sweep_id=plan.key, **method)
 
 
 def _array(

@@ -27,9 +27,10 @@ def sweep(
     /,
     optimisation_time: Time | Sequence[Time],
     network: Networks | None = None,
-    n: int | Literal["all"] = 25,
+    n: int | Literal["all"] | None = None,
     path: PathLike | None = None,
     *,
+    kind: Literal["singular", "forcing", "stochastic", "nonlinear"] = "singular",
     region: Any = None,
     norm: str | Sequence[str] | None = None,
     method: Method | None = None,
@@ -52,10 +53,13 @@ def sweep(
     network
         A mapping from names to networks, or one network. It needs `initial_norm=` a covariance.
     n
-        How many vectors each set has.
+        How many vectors each set has; by default 25.
     path
         A NetCDF file to write. Finished tasks are kept in `<path>.parts` until then, so after an
         interruption the same call computes only what is missing.
+    kind
+        What to find: singular or forcing vectors, or stochastic or nonlinear optimals. Of the last,
+        which need `amplitude=`, only the greatest is kept.
     region
         One region, or a mapping from names to regions, which gives a dimension `region`.
     norm
@@ -67,7 +71,7 @@ def sweep(
     overwrite
         Whether to replace a file that holds anything but this very sweep.
     **solve_options
-        The other options of `solve`.
+        The other options of `solve`, or of that kind's function.
 
     Returns
     -------
@@ -81,6 +85,7 @@ def sweep(
         optimisation_time,
         network,
         n,
+        kind=kind,
         region=region,
         norm=norm,
         method=method,

@@ -11,17 +11,18 @@ import xarray as xr
 
 from xsv._progress import Abandoned
 from xsv._scheduling import Failure, as_task
+from xsv.labelled.kinds import NONLINEAR, SINGULAR
 from xsv.labelled.models import read_model
 from xsv.labelled.network_sets import NetworkSet
 from xsv.labelled.observations import Observations
 from xsv.labelled.times import Clock
-from xsv.labelled.vectors import read_vectors
+from xsv.labelled.vectors import kind_of, read_vectors
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.hrr import method_name, reductions, routine_variance
 from xsv.methods.assimilation.overstatement import warn_if_overstated
 from xsv.methods.targeting.sensitivity import sensitivity_map
-from xsv.methods.vectors.solve import solve
 from xsv.sweep.plan import Batch, Plan, Point
+from xsv.sweep.solvers import SOLVERS
 
 Arrays = dict[str, Array]
 
@@ -92,7 +93,10 @@ def _solve(flow: xr.Dataset, options: dict[str, Any], point: Point) -> xr.Datase
     criterion = point.criterion
     time = Clock(read_model(flow)).argument(criterion.time)
     region = None if criterion.region is None else xr.DataArray(criterion.region)
-    return solve(flow, time, norm=criterion.norm, region=region, **options)
+    given = {**options, "norm": criterion.norm, "region": region}
+    if (kind := given.pop("kind", SINGULAR)) == NONLINEAR:
+        del given["n"]
+    return SOLVERS[kind](flow, time, **given).isel(sv=slice(options["n"]))
 
 
 def _summarise(svs: xr.Dataset, wanted: tuple[str, ...]) -> Arrays:
@@ -106,7 +110,8 @@ def _summarise(svs: xr.Dataset, wanted: tuple[str, ...]) -> Arrays:
     arrays["zonal_wavenumber"] = (
         np.full(svs.sizes["sv"], -1, "int32") if waves is None else waves.values
     )
-    arrays["routine_variance"] = routine_variance(read_vectors(svs))
+    if kind_of(svs) == SINGULAR:
+        arrays["routine_variance"] = routine_variance(read_vectors(svs))
     if "sensitivity" in wanted:
         arrays["sensitivity"] = sensitivity_map(svs).values
     return arrays
