@@ -17,6 +17,8 @@ BENCHMARKS = [
     "primitive.targeting",
     "primitive.operational",
     "black_box.shares",
+    "beyond.sphere",
+    "beyond.primitive",
     "small.eady",
     "small.networks",
     "small.maps",

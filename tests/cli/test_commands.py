@@ -85,7 +85,7 @@ def test_reproduce_matches_all_published_values(run):
     assert "2.2 7.8 km" in result.output
     assert "1251 2376 3366 3141 2119 1513" in result.output
     assert "published    19.5     23.7     27.3     30.5     33.5" in result.output
-    assert result.output.count("computed") == 3 + 4 + 6 + 1 + 2
+    assert result.output.count("computed") == 3 + 4 + 6 + 1 + 2 + 4
 
 
 def test_reproduce_fails_on_a_mismatch(run, monkeypatch):
