@@ -25,6 +25,7 @@ def solves(monkeypatch):
     """The hours of each solve that a sweep makes in this process."""
     hours = []
 
+    @functools.wraps(xsv.solve)
     def counted(flow, time, **options):
         assert {pool["num_threads"] for pool in threadpoolctl.threadpool_info()} == {1}
         hours.append(time.values / np.timedelta64(1, "h"))
@@ -194,6 +195,7 @@ def test_a_failed_point_loses_no_other(small_eady, study, solves, tmp_path):
 def test_a_full_disk_leaves_no_file_and_loses_nothing(tmp_path):
     program = """
 import resource, signal, xsv
+import functools
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
 xsv.eady().sv.sweep(["6h", "12h", "18h"], n=5, vectors=True, path="sweep.nc")
