@@ -1,5 +1,6 @@
 """Sweeps against a plain loop, on the local schedulers."""
 
+import functools
 import subprocess
 import sys
 from pathlib import Path
@@ -195,7 +196,6 @@ def test_a_failed_point_loses_no_other(small_eady, study, solves, tmp_path):
 def test_a_full_disk_leaves_no_file_and_loses_nothing(tmp_path):
     program = """
 import resource, signal, xsv
-import functools
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
 xsv.eady().sv.sweep(["6h", "12h", "18h"], n=5, vectors=True, path="sweep.nc")
