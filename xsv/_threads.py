@@ -17,6 +17,8 @@ _Result = TypeVar("_Result")
 _lock = threading.Lock()
 _holders: list[int] = []
 _before: list[int] = []
+_sharers: list[int] = []
+"""The holders that leave the cores to xsv's own threads."""
 
 
 @cache
@@ -39,8 +41,8 @@ def _set_threads(counts: list[int]) -> None:
 
 
 @contextmanager
-def single_threaded() -> Iterator[None]:
-    """Hold BLAS and `side_by_side` to one thread.
+def single_threaded(*, only_blas: bool = False) -> Iterator[None]:
+    """Hold BLAS to one thread and, unless `only_blas`, xsv's own work too.
 
     The limit is the whole process's, so it ends with its last holder.
     """
@@ -50,21 +52,33 @@ def single_threaded() -> Iterator[None]:
         if (thread := threading.get_ident()) not in _holders:  # some libraries count by thread
             _set_threads([1] * len(_before))
         _holders.append(thread)
+        _sharers.extend([thread] * only_blas)
     try:
         yield
     finally:
         with _lock:
             _holders.remove(thread)
+            if only_blas:
+                _sharers.remove(thread)
             if not _holders:
                 _set_threads(_before)
 
 
+def cores() -> int:
+    """How many threads work may use now: as many as BLAS could, or one within a task."""
+    with _lock:
+        if len(_holders) > len(_sharers):
+            return 1
+        pools = _controller().lib_controllers
+        counts = _before if _holders else [pool.num_threads for pool in pools]
+    allowed = [count for pool, count in zip(pools, counts, strict=True) if pool.user_api == "blas"]
+    return min(allowed or [os.cpu_count() or 1])
+
+
 def side_by_side(work: Callable[[Any], _Result], block: Any) -> list[_Result]:
-    """Share the rows of a block among as many threads as BLAS may use; a result for each share."""
-    if len(block) < 2 or _holders:
+    """Share the rows of a block among the `cores`; a result for each share."""
+    if len(block) < 2 or (threads := min(len(block), cores())) < 2:
         return [work(block)]
-    allowed = [pool.num_threads for pool in _controller().select(user_api="blas").lib_controllers]
-    threads = min(len(block), *allowed or [os.cpu_count() or 1])
     over, outer = threading.Event(), is_abandoned.get()
     heed = partial(is_abandoned.set, lambda: over.is_set() or outer())
     with single_threaded(), ThreadPoolExecutor(threads, initializer=heed) as pool:

@@ -1,6 +1,7 @@
 """From a posed problem to a set of vectors: which solver runs, and what its answer means."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from xsv._limits import require_memory
 from xsv._progress import progress
+from xsv._threads import single_threaded
 from xsv.errors import ConvergenceError, InputError
 from xsv.labelled.arguments import Seed, flag, generator, how_many, whole_number
 from xsv.labelled.flow import Flow
@@ -102,7 +104,12 @@ def found(
         with progress(
             "singular vectors", "integrations", expected, is_guess=used != "dense"
         ) as tick:
-            solution = (solve_dense if used == "dense" else iterate)(problem, count, tick)
+            # Between its calls, BLAS's idle threads would spin on the cores that a run needs.
+            is_light = (
+                used != "dense" and isinstance(start, NamedNorm) and model.traits.is_dimensional
+            )
+            with single_threaded(only_blas=True) if is_light else nullcontext():
+                solution = (solve_dense if used == "dense" else iterate)(problem, count, tick)
         runs += solution.runs
         # A vector that decays into the rounding error of the first is as good as null.
         residuals = solution.residuals(

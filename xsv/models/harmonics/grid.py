@@ -167,6 +167,25 @@ class Grid:
         twiddles = np.column_stack([np.cos(angles), np.sin(angles)])
         return Plan(tables, starts, twiddles, np.array(_radices(self.shape[1])))
 
+    @cached_property
+    def banded(self) -> Array:
+        """The `plan`'s tables by band of latitudes: (band, kind, chunk, harmonic, lane).
+
+        A band's grids fit a core's cache, and from T42 on there are at least two to share out.
+        """
+        bands = 2 * -(-self._chunks // 8) if self._chunks >= 4 else 1
+        chunks = -(-self._chunks // bands)
+        tables = aligned(bands, 4, chunks, *self.plan.tables.shape[2:])
+        for band, table in enumerate(tables):
+            own = self.plan.tables[:, band * chunks : (band + 1) * chunks]
+            table[:, : own.shape[1]] = own
+        return tables
+
+    @property
+    def band_size(self) -> int:
+        """The length of one band's part of a folded grid."""
+        return 2 * LANES * self.banded.shape[2] * self.shape[1]
+
     def synthesis(self, spectra: Array, kind: int = VALUES) -> Array:
         """One kind of field on the grid."""
         from xsv.models.harmonics.compiled.transform import synthesise

@@ -15,8 +15,8 @@ from xsv.linalg.operators import Array
 _STORED_BYTES = 2**30
 """How much of a trajectory is kept on the grid. The rest is recomputed whenever it is needed."""
 
-_LEG = 8
-"""The steps between two checkpoints, and between two checks of stability."""
+_LEG_BYTES = 2**27
+"""What a leg keeps at most, unless it is very short. Each leg costs a start of its threads."""
 
 
 class Scheme(Protocol):
@@ -60,7 +60,7 @@ def steps(time: float, step: float) -> list[float]:
 def advance(scheme: Scheme, lengths: list[float], block: Array) -> None:
     """Run the nonlinear model in place."""
     for state in block:
-        for leg in _legs(lengths):
+        for leg in _legs(scheme, lengths):
             scheme.advance(leg, state[None], None)
 
 
@@ -98,10 +98,16 @@ def require_finite(block: Array) -> None:
         raise ModelError("the linear integration overflowed; use a shorter time")
 
 
-def _legs(lengths: list[float]) -> Iterator[list[float]]:
-    for start in range(0, len(lengths), _LEG):
+def _legs(scheme: Scheme, lengths: list[float]) -> Iterator[list[float]]:
+    """The steps between two checkpoints, and between two checks of stability."""
+    count = _leg_length(scheme)
+    for start in range(0, len(lengths), count):
         stop_if_abandoned()
-        yield lengths[start : start + _LEG]
+        yield lengths[start : start + count]
+
+
+def _leg_length(scheme: Scheme) -> int:
+    return int(np.clip(_LEG_BYTES // (8 * np.prod(scheme.room(0).shape[1:])), 8, 48))
 
 
 class Trajectory:
@@ -115,14 +121,14 @@ class Trajectory:
         self, scheme: Scheme, state: Array, lengths: list[float], room: float | None = None
     ) -> None:
         require_memory(
-            len(lengths) / _LEG * state.size,
+            len(lengths) / _leg_length(scheme) * state.size,
             task=f"a trajectory of {len(lengths):,} steps",
             remedy="shorten the time",
         )
         self._scheme = scheme
         self._legs: list[tuple[list[float], Array, bool]] = []
         state, self.room = state.copy(), _STORED_BYTES * scheme.bulk if room is None else room
-        for leg in _legs(lengths):
+        for leg in _legs(scheme, lengths):
             start, basic = state.copy(), scheme.room(len(leg))
             scheme.advance(leg, state, basic)
             self.room -= basic.nbytes

@@ -10,14 +10,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.compiled.layout import LANES, VALUES
-from xsv.models.harmonics.grid import Grid, aligned, shared_grid
+from xsv.models.harmonics.compiled.layout import LANES
+from xsv.models.harmonics.grid import Grid, shared_grid
 from xsv.models.primitive.column import Column
 from xsv.models.primitive.compiled.layout import Coefficients, Problem, Waves
 from xsv.models.quantities import EARTH_RADIUS, GAS_CONSTANT, KAPPA, ROTATION
-
-_BAND = 4
-"""How many chunks of latitudes make a band."""
 
 
 class Equations:
@@ -77,16 +74,13 @@ class Equations:
     @cached_property
     def problem(self) -> Problem:
         """The equations for compiled steps, with the latitudes in bands that fit the cache."""
-        grid, values = self.grid, self.grid.plan.tables[VALUES]
-        chunks = min(_BAND, len(values))
-        bands = -(-len(values) // chunks)
-        tables = aligned(bands, 1, chunks, *values.shape[1:])
-        tables.reshape(-1, *values.shape[1:])[: len(values)] = values
+        grid = self.grid
+        bands, _, chunks, *_ = grid.banded.shape
         area, secant = (
             np.pad(each, (0, bands * chunks * LANES - len(each))).reshape(bands, -1)
             for each in map(grid.by_lane, (grid.weights[:, 0], np.cos(grid.lat) ** -2))
         )
-        return Problem(grid.plan, tables, area, secant, self.coefficients, self.waves)
+        return Problem(grid.plan, grid.banded, area, secant, self.coefficients, self.waves)
 
     @cached_property
     def waves(self) -> Waves:

@@ -202,9 +202,8 @@ class Primitive(BaseModel):
 
         def replace_by_tendency(block: Array, *, adjoint: bool) -> None:
             given, mode = block.copy(), ADJOINT if adjoint else TANGENT
-            with self.scheme.stepper() as stepper:
-                stepper.make_virtual(virtual := basic.copy())
-                stepper.step(mode, block, None, virtual)
+            (stepper := self.scheme.stepper()).make_virtual(virtual := basic.copy())
+            stepper.step(mode, block, None, virtual)
             self.dissipation.add_tendency(given, block, adjoint=adjoint)
             if moisture := self.scheme.moisture():  # its change in a second
                 moisture.step(mode, after := given.copy(), 1.0, basic[0])

@@ -8,13 +8,15 @@ any step. With F the whole tendency and L that of gravity waves, stage i solves
 L is never applied: for any z, (I - γL)⁻¹(r + γLz) = (I - γL)⁻¹(r + z) - z.
 """
 
+from copy import copy
 from functools import lru_cache
 
 import numpy as np
 
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.compiled.layout import ADJOINT, LANES
+from xsv.models.harmonics.compiled.layout import ADJOINT, LANES, Team
 from xsv.models.harmonics.grid import aligned
+from xsv.models.harmonics.teams import ALONE
 from xsv.models.primitive.column import LIGHTNESS
 from xsv.models.primitive.compiled.layout import CARRIED, RUN, SLOTS, Room, Tableau
 from xsv.models.primitive.equations import Equations
@@ -37,26 +39,34 @@ def _tableau(length: float | None, bands: int) -> Tableau:
     return Tableau(implicit, before, np.column_stack([after, np.ones(3)]), uses, np.ones(bands + 1))
 
 
+def _scratch(equations: Equations) -> tuple[Array, Array, Array]:
+    rows, entries = equations.kept.shape
+    # Grids a power of two apart would all compete for the same lines of the cache.
+    grids = aligned(2, CARRIED + 1, SLOTS, equations.grid.band_size + 5 * LANES)
+    return grids, aligned(8, entries), aligned(rows, RUN)
+
+
 class Stepper:
     """Room for steps. `ground` is the spectrum of the surface geopotential."""
 
     def __init__(self, equations: Equations, ground: Array | None) -> None:
-        self._problem = equations.problem
-        shape, (bands, lanes) = equations.kept.shape, self._problem.area.shape
-        # Grids a power of two apart would all compete for the same lines of the cache.
-        size = 2 * lanes * equations.grid.shape[1] + 5 * LANES
-        self._room = Room(
-            states=aligned(8, *shape),
-            parts=aligned(bands + 1, *shape),
-            grids=aligned(2, CARRIED + 1, SLOTS, size),
-            work=aligned(8, shape[1]),
-            runs=aligned(shape[0], RUN),
-        )
+        self._problem, self._team = equations.problem, ALONE
+        shape = equations.kept.shape
+        states, parts = aligned(8, *shape), aligned(len(self._problem.tables) + 1, *shape)
+        self._room = Room(states, parts, *_scratch(equations))
         self._equations, units = equations, equations.column.units
         self._lightness = LIGHTNESS * units[-1] / units[equations.temperature][-1]
         if ground is not None:
             units = units[equations.divergent, None]
             self._room.parts[-1, equations.divergent] = -equations.wavenumber * ground / units
+
+    def of(self, team: Team) -> "Stepper":
+        """The stepper of one member of a team. All must take the same steps of the same arrays."""
+        own = copy(self)
+        own._team = team
+        if team.member:
+            own._room = Room(*self._room[:2], *_scratch(self._equations))
+        return own
 
     def step(
         self,
@@ -78,12 +88,21 @@ class Stepper:
         self.make_virtual(block, adjoint=mode == ADJOINT)
         for row in range(len(block)):
             given = block[:0] if forcing is None else forcing[row : row + 1]
-            step(self._problem, self._room, tableau, mode, block[row : row + 1], basic, given)
+            step(
+                self._problem,
+                self._room,
+                tableau,
+                mode,
+                block[row : row + 1],
+                basic,
+                given,
+                self._team,
+            )
         self.make_virtual(block, adjoint=mode == ADJOINT, sign=-1)
 
     def make_virtual(self, block: Array, *, adjoint: bool = False, sign: int = 1) -> None:
         """Change states, or gradients, to those for the virtual temperature or back."""
-        if not (e := self._equations).column.is_moist:
+        if not (e := self._equations).column.is_moist or self._team.member:
             return
         if adjoint:
             block[:, e.humidity] -= sign * self._lightness * block[:, e.temperature]

@@ -1,15 +1,16 @@
 """The time scheme: steps of the dynamics, each followed by the physics, and their length."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from xsv._threads import by_slices, single_threaded
 from xsv.errors import ModelError
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.compiled.layout import ADJOINT, NONLINEAR, TANGENT
+from xsv.models.harmonics.compiled.layout import ADJOINT, NONLINEAR, TANGENT, Team
+from xsv.models.harmonics.teams import as_team
 from xsv.models.primitive.dissipation import Dissipation
 from xsv.models.primitive.moisture import Moisture, Sea
 from xsv.models.primitive.space import Space
@@ -41,11 +42,24 @@ class SemiImplicit:
     sea: Sea | None = None
     forcing: Array | None = None
 
-    @contextmanager
-    def stepper(self) -> Iterator[Stepper]:
-        """A stepper for the calling thread, whose sums are too small for BLAS's threads."""
-        with single_threaded(), np.errstate(all="ignore"):
-            yield Stepper(self.space.equations, self.ground)
+    def stepper(self) -> Stepper:
+        """Room for the steps of one run."""
+        return Stepper(self.space.equations, self.ground)
+
+    def _in_team(
+        self, work: Callable[[Stepper, Moisture | None, Dissipation | None], None]
+    ) -> None:
+        """Run on the cores that there are. The first member alone does the physics."""
+        stepper, moisture = self.stepper(), self.moisture()
+
+        def member(team: Team) -> None:
+            physics = (None, None) if team.member else (moisture, self.dissipation)
+            with np.errstate(all="ignore"):
+                work(stepper.of(team), *physics)
+
+        # The sums are too small for BLAS's threads.
+        with single_threaded(only_blas=True):
+            as_team(member, len(self.space.grid.banded))
 
     @property
     def _rains(self) -> bool:
@@ -64,16 +78,23 @@ class SemiImplicit:
         return np.empty((steps, 3 + self._rains, *self.space.equations.kept.shape))
 
     def advance(self, lengths: list[float], block: Array, basic: Array | None) -> None:
-        with self.stepper() as stepper:
-            stages, moisture = self.room(1) if basic is None else basic, self.moisture()
-            if (push := self.forcing) is not None:
-                stepper.make_virtual(push := push.copy())
+        stages = self.room(1) if basic is None else basic
+        push = None if self.forcing is None else self.forcing.copy()
+
+        def run(
+            stepper: Stepper, moisture: Moisture | None, dissipation: Dissipation | None
+        ) -> None:
+            if push is not None:
+                stepper.make_virtual(push)
             for index, length in enumerate(lengths):
                 stepper.step(NONLINEAR, block, length, stages[index % len(stages)], push)
                 if moisture:
                     moisture.step(NONLINEAR, block, length, stages[index % len(stages), 3])
-                if self.dissipation:
-                    self.dissipation.apply(block, length)
+                if dissipation:
+                    dissipation.apply(block, length)
+
+        self._in_team(run)
+        with np.errstate(all="ignore"):
             step, wind = max(map(abs, lengths)), self.space.strongest_wind(block)
         if not self.space.equations.frequency(wind) * step <= STABILITY_LIMIT:
             raise ModelError(
@@ -90,24 +111,29 @@ class SemiImplicit:
         adjoint: bool,
         forcing: Array | None = None,
     ) -> None:
-        def run(share: slice) -> None:
-            rows, push = block[share], None if forcing is None else forcing[share]
-            with self.stepper() as stepper:
-                steps, moisture = list(zip(lengths, basic, strict=True)), self.moisture()
-                if push is not None:
-                    stepper.make_virtual(push, adjoint=adjoint)
-                for length, stages in reversed(steps) if adjoint else steps:
-                    if not adjoint:
-                        stepper.step(TANGENT, rows, length, stages, push)
-                    elif self.dissipation:
-                        self.dissipation.apply_adjoint(rows, length)
-                    if moisture:
-                        moisture.step(ADJOINT if adjoint else TANGENT, rows, length, stages[3])
-                    if adjoint:
-                        stepper.step(ADJOINT, rows, length, stages, push)
-                    elif self.dissipation:
-                        self.dissipation.apply(rows, length)
-                if push is not None:
-                    stepper.make_virtual(push, adjoint=adjoint, sign=-1)
+        steps = list(zip(lengths, basic, strict=True))
 
-        by_slices(run, len(block))
+        def run(
+            share: slice,
+            stepper: Stepper,
+            moisture: Moisture | None,
+            dissipation: Dissipation | None,
+        ) -> None:
+            rows, push = block[share], None if forcing is None else forcing[share]
+            if push is not None:
+                stepper.make_virtual(push, adjoint=adjoint)
+            for length, stages in reversed(steps) if adjoint else steps:
+                if not adjoint:
+                    stepper.step(TANGENT, rows, length, stages, push)
+                elif dissipation:
+                    dissipation.apply_adjoint(rows, length)
+                if moisture:
+                    moisture.step(ADJOINT if adjoint else TANGENT, rows, length, stages[3])
+                if adjoint:
+                    stepper.step(ADJOINT, rows, length, stages, push)
+                elif dissipation:
+                    dissipation.apply(rows, length)
+            if push is not None:
+                stepper.make_virtual(push, adjoint=adjoint, sign=-1)
+
+        by_slices(lambda share: self._in_team(partial(run, share)), len(block))

@@ -14,11 +14,12 @@ import numpy as np
 
 from xsv._threads import by_slices
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.compiled.layout import NONLINEAR, WEIGHTED
+from xsv.models.harmonics.compiled.layout import NONLINEAR, WEIGHTED, Team
 from xsv.models.harmonics.grid import Grid, aligned
+from xsv.models.harmonics.teams import ALONE, as_team
 from xsv.models.quantities import ROTATION
 from xsv.models.sphere.column import Column
-from xsv.models.sphere.compiled.layout import Physics
+from xsv.models.sphere.compiled.layout import Physics, Room
 
 _OROGRAPHIC_SCALE = 9e3
 
@@ -81,17 +82,17 @@ class Equations:
 
     def room(self, steps: int, stages: int) -> Array:
         """An array for the gradients of a basic state."""
-        return aligned(steps, stages, len(self.column.levels), 4, self.grid.folded_size)
+        return aligned(
+            steps, stages, len(self.grid.banded), len(self.column.levels), 4, self.grid.band_size
+        )
 
     def tendency(self, mode: int, gradients: Array, block: Array) -> Array:
         """∂q/∂t. The nonlinear model writes the `gradients`, and the linear ones read them."""
         from xsv.models.sphere.compiled.dynamics import tendency
 
-        changes = np.empty(block.shape)
+        changes, room = np.empty(block.shape), self._room(self._parts())
         for q, change in zip(np.ascontiguousarray(block), changes, strict=True):
-            tendency(
-                self.grid.plan, self.physics, mode, gradients[0, 0], q, change, *self._scratch()
-            )
+            tendency(self.grid.plan, self.physics, mode, gradients[0, 0], q, change, room, 0, ALONE)
         return changes
 
     def integrate(
@@ -105,11 +106,18 @@ class Equations:
         """Take some steps in place. The linear models share a block among the cores."""
         from xsv.models.sphere.compiled.dynamics import integrate
 
+        steps, pushes = np.array(lengths, float), block[:0] if forcing is None else forcing
+
         def run(share: slice) -> None:
-            steps, rows = np.array(lengths, float), block[share]
-            given = rows[:0] if forcing is None else forcing[share]
-            plan, physics = self.grid.plan, self.physics
-            integrate(plan, physics, mode, steps, gradients, rows, given, *self._scratch())
+            own = block[share], pushes[share]
+            parts, start = self._parts(), [each.copy() for each in own]
+
+            def member(team: Team) -> None:
+                states = [each.copy() for each in start] if team.member else own
+                room = self._room(parts)
+                integrate(self.grid.plan, self.physics, mode, steps, gradients, *states, room, team)
+
+            as_team(member, len(self.grid.banded))
 
         if mode == NONLINEAR:
             run(slice(None))
@@ -121,5 +129,9 @@ class Equations:
         wind = np.sqrt((east**2 + north**2).max())
         return float(wind * np.sqrt(-self.grid.laplacian.min())) + ROTATION + self._fastest_decay
 
-    def _scratch(self) -> tuple[Array, Array]:
-        return aligned(5, *self.physics.ambient.shape), aligned(2, self.grid.folded_size)
+    def _parts(self) -> Array:
+        return aligned(2, len(self.grid.banded), *self.physics.ambient.shape)
+
+    def _room(self, parts: Array) -> Room:
+        spectra, grids = aligned(5, *self.physics.ambient.shape), aligned(2, self.grid.band_size)
+        return Room(self.grid.banded, parts, spectra, grids)

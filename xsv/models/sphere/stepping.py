@@ -38,7 +38,9 @@ class RungeKutta:
         self.equations.integrate(NONLINEAR, lengths, gradients, block)
         step, last = max(map(abs, lengths)), gradients[-1, -1]
         with np.errstate(all="ignore"):
-            is_stable = self.equations.frequency(last[:, 0], last[:, 1]) * step <= STABILITY_LIMIT
+            is_stable = (
+                self.equations.frequency(last[:, :, 0], last[:, :, 1]) * step <= STABILITY_LIMIT
+            )
         if not is_stable:
             raise ModelError(
                 f"the integration is unstable: the winds are too strong for a time step of "

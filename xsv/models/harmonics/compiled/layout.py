@@ -22,3 +22,15 @@ class Plan(NamedTuple):
     starts: Array
     twiddles: Array
     radices: Array
+
+
+class Team(NamedTuple):
+    """One of `size` threads that share a run.
+
+    Row i of `marks` counts the meetings that member i has come to. The last row says that one has
+    failed, so that nobody waits for it. Rows are a cache line long.
+    """
+
+    member: int
+    size: int
+    marks: Array

@@ -1,6 +1,7 @@
 """What a time step does to each spectral entry by itself: sums, and the gravity waves.
 
-A state is (row, spectrum), and `room` is (row, `RUN`).
+A state is (row, spectrum), and `room` is (row, `RUN`). Each works on the `span` of entries that is
+this thread's.
 """
 
 from xsv.linalg.operators import Array
@@ -9,32 +10,38 @@ from xsv.models.harmonics.compiled.lanes import constant, load, spread, store
 from xsv.models.harmonics.compiled.layout import LANES
 from xsv.models.primitive.compiled.layout import RUN, Coefficients, Waves
 
+Span = tuple[int, int]
+
 
 @internal
-def combine(weights: Array, states: Array, result: Array) -> None:
+def combine(weights: Array, states: Array, result: Array, span: Span) -> None:
     """Write a weighted sum of the leading `states`. The result may be one of them."""
-    for at in range(0, result.size, RUN):
-        low = high = constant(0.0)
-        for index in range(len(weights)):
-            if weights[index]:
-                weight, place = spread(weights, index), index * result.size + at
-                low = low + weight * load(states, place)
-                high = high + weight * load(states, place + LANES)
-        store(result, at, low)
-        store(result, at + LANES, high)
+    for first in range(0, result.size, result.shape[1]):
+        for at in range(first + span[0], first + span[1], RUN):
+            low = high = constant(0.0)
+            for index in range(len(weights)):
+                if weights[index]:
+                    weight, place = spread(weights, index), index * result.size + at
+                    low = low + weight * load(states, place)
+                    high = high + weight * load(states, place + LANES)
+            store(result, at, low)
+            store(result, at + LANES, high)
 
 
 @internal
-def add(state: Array, result: Array) -> None:
+def add(state: Array, result: Array, span: Span) -> None:
     """Add a state to another."""
-    for at in range(0, result.size, LANES):
-        store(result, at, load(result, at) + load(state, at))
+    for first in range(0, result.size, result.shape[1]):
+        for at in range(first + span[0], first + span[1], LANES):
+            store(result, at, load(result, at) + load(state, at))
 
 
 @internal
-def lift(matrix: Array, c: Coefficients, source: Array, result: Array, room: Array) -> None:
+def lift(
+    matrix: Array, c: Coefficients, source: Array, result: Array, room: Array, span: Span
+) -> None:
     """Subtract k times a matrix over the layers of `source` from those of `result`."""
-    for start in range(0, len(c.wavenumber), RUN):
+    for start in range(span[0], span[1], RUN):
         _mix(matrix, source, start, room, 0)
         for row in range(len(matrix)):
             for lane in range(0, RUN, LANES):
@@ -43,7 +50,9 @@ def lift(matrix: Array, c: Coefficients, source: Array, result: Array, room: Arr
 
 
 @internal
-def solve(waves: Waves, c: Coefficients, length: float, state: Array, room: Array) -> None:
+def solve(
+    waves: Waves, c: Coefficients, length: float, state: Array, room: Array, span: Span
+) -> None:
     """Apply (I - length L)⁻¹ in place, where L is the tendency of gravity waves.
 
     L conserves energy, so it is antisymmetric, and the transpose has the opposite length. In each
@@ -51,7 +60,7 @@ def solve(waves: Waves, c: Coefficients, length: float, state: Array, room: Arra
     """
     layers, size = len(waves.speeds), room.shape[1]
     wind, mass, change = room[:layers], room[layers:], room[2 * layers :]
-    for start in range(0, len(c.wavenumber), RUN):
+    for start in range(span[0], span[1], RUN):
         _mix(waves.wind_in, state[layers:], start, wind, 0)
         _mix(waves.mass_in, state[2 * layers :], start, mass, 0)
         for mode in range(layers):

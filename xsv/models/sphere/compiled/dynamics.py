@@ -1,12 +1,12 @@
 """The tendency ∂q/∂t = -J(ψ, q) - damping, its tangent and adjoint, and Runge-Kutta steps.
 
 q is (level, spectrum), without the planetary and orographic vorticity. The `gradients` of a basic
-state are the folded grids of ψ east, ψ north, q east and q north, for each level. The nonlinear
-model writes them, and the linear ones read them.
+state are the folded grids of ψ east, ψ north, q east and q north, for each band and level. The
+nonlinear model writes them, and the linear ones read them.
 """
 
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.compiled.decorators import compiled, inlined
+from xsv.models.harmonics.compiled.decorators import compiled, inlined, internal
 from xsv.models.harmonics.compiled.lanes import constant, load, store
 from xsv.models.harmonics.compiled.layout import (
     ADJOINT,
@@ -16,9 +16,11 @@ from xsv.models.harmonics.compiled.layout import (
     TANGENT,
     WEIGHTED,
     Plan,
+    Team,
 )
+from xsv.models.harmonics.compiled.meetings import meet
 from xsv.models.harmonics.compiled.transform import from_grid, to_grid
-from xsv.models.sphere.compiled.layout import Physics
+from xsv.models.sphere.compiled.layout import Physics, Room
 
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 _REACH = (0.5, 0.5, 1.0, 0.0)
@@ -36,17 +38,17 @@ def integrate(
     gradients: Array,
     block: Array,
     forcing: Array,
-    spectra: Array,
-    grids: Array,
+    room: Room,
+    team: Team,
 ) -> None:
     """Take fourth-order Runge-Kutta steps of each q in a block, in place.
 
     `gradients` is (step, stage, ...), or (1, 1, ...) if they are not to vary or be kept. The
     transpose of a linear step is the same step with its stages transposed and in reverse.
     Unless it is empty, `forcing` has a tendency for each q, or gathers the gradient for one.
-    `spectra` and `grids` are room for five q and for two folded grids.
+    Each member of a team steps a copy of its own, and they share only the bands' tendencies.
     """
-    stage, change, total = spectra[0], spectra[1], spectra[2]
+    stage, change, total = room.spectra[2], room.spectra[3], room.spectra[4]
     for count in range(len(lengths)):
         step = len(lengths) - 1 - count if mode == ADJOINT else count
         for row in range(len(block)):
@@ -56,7 +58,7 @@ def integrate(
             for index in range(4):
                 which = 3 - index if mode == ADJOINT else index
                 basic = gradients[step % gradients.shape[0], which % gradients.shape[1]]
-                tendency(plan, physics, mode, basic, stage, change, spectra[3:], grids)
+                tendency(plan, physics, mode, basic, stage, change, room, index % 2, team)
                 if len(forcing) and mode == ADJOINT:
                     _add(forcing[row], forcing[row], _WEIGHTS[index] * lengths[step], stage)
                 elif len(forcing):
@@ -74,18 +76,47 @@ def tendency(
     basic: Array,
     q: Array,
     change: Array,
-    spectra: Array,
-    grids: Array,
+    room: Room,
+    turn: int,
+    team: Team,
 ) -> None:
-    """Write the nonlinear, tangent-linear or adjoint tendency of q to `change`."""
+    """Write the nonlinear, tangent-linear or adjoint tendency of q to `change`.
+
+    The `turn` alternates, so that nobody overwrites parts which another member is still adding up.
+    """
+    parts = room.parts[turn]
+    for band in range(team.member, len(parts), team.size):
+        own = Plan(room.tables[band], plan.starts, plan.twiddles, plan.radices)
+        _band(own, physics, mode, basic[band], q, parts[band], room, 0.0 if band else 1.0)
+    meet(team)
+    for at in range(0, change.size, LANES):
+        total = load(parts, at)
+        for band in range(1, len(parts)):
+            total = total + load(parts, band * change.size + at)
+        store(change, at, total)
+
+
+@internal
+def _band(
+    plan: Plan,
+    physics: Physics,
+    mode: int,
+    basic: Array,
+    q: Array,
+    change: Array,
+    room: Room,
+    share: float,
+) -> None:
+    """One band's advection, and a `share` of the damping and the forcing."""
+    spectra, grids, part = room.spectra, room.grids, constant(share)
     psi, spare, field, product = spectra[0], spectra[1], grids[0], grids[1]
     levels, size = q.shape
     if mode == ADJOINT:
         for level in range(levels):
             for k in range(0, size, LANES):
                 at = level * size + k
-                store(change, at, load(physics.damping_q, at) * load(q, at))
-                store(psi, at, load(physics.damping_psi, at) * load(q, at))
+                store(change, at, part * load(physics.damping_q, at) * load(q, at))
+                store(psi, at, part * load(physics.damping_psi, at) * load(q, at))
             to_grid(plan, WEIGHTED, q[level], product)
             for i in range(4):
                 _multiply(field, True, _SIGNS[i], basic[level, 3 - i], product)
@@ -97,10 +128,10 @@ def tendency(
     _invert(physics.inversion, q, psi, False)
     for at in range(0, levels * size, LANES):
         damped = load(physics.damping_q, at) * load(q, at)
-        store(change, at, damped + load(physics.damping_psi, at) * load(psi, at))
+        store(change, at, part * (damped + load(physics.damping_psi, at) * load(psi, at)))
     if mode == NONLINEAR:
         _add(spare, q, 1.0, physics.ambient)
-        _add(change, change, 1.0, physics.forcing)
+        _add(change, change, share, physics.forcing)
     for level in range(levels):
         for i in range(4):
             spectrum = psi[level] if i < 2 else q[level] if mode == TANGENT else spare[level]

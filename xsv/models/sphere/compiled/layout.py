@@ -13,3 +13,15 @@ class Physics(NamedTuple):
     damping_psi: Array
     ambient: Array
     forcing: Array
+
+
+class Room(NamedTuple):
+    """A team's `tables` by band, and `parts` of a tendency by turn and band.
+
+    Each member has its own `spectra`, which are five q, and `grids`, which are two of a band.
+    """
+
+    tables: Array
+    parts: Array
+    spectra: Array
+    grids: Array
