@@ -18,6 +18,7 @@ import xarray as xr
 from xsv._progress import progress
 from xsv.errors import InputError
 from xsv.labelled.cf import COVARIANCE, described, numbered, read_record, record
+from xsv.labelled.deferred import is_waiting
 from xsv.labelled.flow import same_flow, same_space
 from xsv.labelled.grid import model_axes, without_copies
 from xsv.labelled.network_columns import column_variable
@@ -212,7 +213,8 @@ def read_covariance(ds: xr.Dataset, model: FullModel) -> Covariance:
             ".sv.assimilate(network)"
         )
     settings = read_record(ds, COVARIANCE)
-    if "sv_std_square" in ds and (shown := ds.get(f"{model.variables[0]}_std")) is not None:
+    shown = ds.get(f"{model.variables[0]}_std")
+    if "sv_std_square" in ds and shown is not None and not is_waiting(shown.variable):
         squares = (shown**2).sum([dim for dim in shown.dims if dim in model_axes(model)])
         if (abs(squares - ds["sv_std_square"]) > 1e-5 * squares).any():
             raise InputError(

@@ -42,18 +42,13 @@ def posterior_root(
     is Y beyond a few rows; and with many observations nothing is.
     """
     count, size = observed.outputs, observed.inputs
-    if is_large and sign > 0 and count > min(_MOST_FACTORED, size):
+    if _is_series(count, size, sign, is_large):
         return _polynomial_root(observed.T @ observed)
-    keeps_rows = not is_large or count * size <= _MOST_KEPT
-    require_memory(
-        1.5 * min(count, size) * (keeps_rows * size + min(count, size)),
-        task=f"assimilating {count} observations exactly",
-        remedy="use fewer observations or a coarser model, or give a rank",
-    )
+    require_room(count, size, sign, is_large=is_large)
     if count >= size:
         lower = _cholesky(explicit(observed.T @ observed, tick), sign)
         return _inverse(lower).T
-    if keeps_rows:
+    if _keeps_rows(count, size, is_large):
         rows = explicit(observed, tick)
         observed, gram = matrix(rows), rows @ rows.T
     else:
@@ -61,6 +56,24 @@ def posterior_root(
     lower = _cholesky(gram, sign)
     shifted = _inverse(lower + np.eye(count))
     return _identity_less(observed.T @ _inverse(lower).T @ shifted @ observed, sign)
+
+
+def require_room(count: int, size: int, sign: int = 1, *, is_large: bool) -> None:
+    """Refuse a `posterior_root` for so many observations that it cannot fit."""
+    if not _is_series(count, size, sign, is_large):
+        require_memory(
+            1.5 * min(count, size) * (_keeps_rows(count, size, is_large) * size + min(count, size)),
+            task=f"assimilating {count} observations exactly",
+            remedy="use fewer observations or a coarser model, or give a rank",
+        )
+
+
+def _is_series(count: int, size: int, sign: int, is_large: bool) -> bool:
+    return is_large and sign > 0 and count > min(_MOST_FACTORED, size)
+
+
+def _keeps_rows(count: int, size: int, is_large: bool) -> bool:
+    return not is_large or count * size <= _MOST_KEPT
 
 
 def _polynomial_root(information: Operator) -> Operator:

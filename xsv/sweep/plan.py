@@ -290,5 +290,6 @@ def _names(dim: str, names: list[Any]) -> xr.Variable:
 def _loaded(option: Any) -> Any:
     """An option in memory, so that no worker needs the file that it came from."""
     if isinstance(option, xr.Dataset):
-        return option.drop_vars([name for name in option if str(name).endswith("_std")]).compute()
+        shown = [name for name in option if str(name).endswith(("_std", "_std_square"))]
+        return option.drop_vars(shown).compute()
     return [_loaded(each) for each in option] if isinstance(option, list | tuple) else option

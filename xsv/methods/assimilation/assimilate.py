@@ -83,9 +83,9 @@ def assimilate(
     Returns
     -------
     xarray.Dataset
-        A covariance with `<field>_std`. With `departures` it also holds the analysis increment
-        AHᵀR⁻¹d as `psi_increment`; with `rank`, the part of it along the eigenvectors, which
-        leaves the error that the covariance states.
+        A covariance with `<field>_std`, which is computed when it is first read or saved. With
+        `departures` it also holds the analysis increment AHᵀR⁻¹d as `psi_increment`; with `rank`,
+        the part of it along the eigenvectors, which leaves the error that the covariance states.
     """
     flow = read_flow(covariance)
     model = flow.model

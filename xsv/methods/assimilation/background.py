@@ -1,6 +1,7 @@
 """Background error covariances, their standard deviations and their samples."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,19 @@ from xsv.errors import InputError
 from xsv.labelled.arguments import Seed, flag, generator, mapping, one_of, positive, whole_number
 from xsv.labelled.cf import described, realizations
 from xsv.labelled.covariance import Covariance, read_covariance
+from xsv.labelled.deferred import Deferred
 from xsv.labelled.flow import Flow, read_flow
 from xsv.labelled.grid import true_positions
 from xsv.labelled.norms import norm_name
 from xsv.labelled.states import Labelled, States, read_states, require_states
+from xsv.linalg.operators import Array
+from xsv.linalg.update import require_room
 from xsv.methods.assimilation.moments import SAMPLES, mean_square, variances
 from xsv.models.capabilities import FullModel
+
+_AT_ONCE = 1000
+"""The largest covariance whose standard deviations after assimilating do not wait to be read."""
+_SQUARE = "sv_std_square"
 
 
 def background_error(
@@ -151,15 +159,35 @@ def sample(covariance: xr.Dataset, members: int = 50, *, rng: Seed = 0) -> xr.Da
 def write_covariance(
     flow: Flow, covariance: Covariance, title: str, more: xr.Dataset | None = None
 ) -> xr.Dataset:
-    """A covariance as a Dataset that shows its standard deviations."""
-    shown = {}
-    for name, variance in variances(covariance).items():
-        field = flow.model.fields[name]
+    """A covariance as a Dataset that shows its standard deviations, at once if they are cheap."""
+    model, carried = flow.model, covariance.carried()
+    is_costly = bool(covariance.updates) and covariance.size > _AT_ONCE
+    if is_costly:
+        # What would make the root fail is refused now all the same.
+        observed = covariance.updates[-1].observations.whitening
+        if not covariance.updates[-1].eigenpairs:
+            require_room(observed.outputs, covariance.size, is_large=covariance.is_large)
+        source = Deferred(partial(_deviations_of, flow.result(carried, title)))
+    else:
+        source = Deferred(partial(_deviations, covariance))
+    shown = {_SQUARE: source.variable(_SQUARE, {}, described("sum by which edits are noticed"))}
+    for name, field in model.fields.items():
         attrs = {**field.attrs, "long_name": f"standard deviation of {field.attrs['long_name']}"}
         if covariance.is_large:
             attrs["comment"] = f"estimated from {SAMPLES} samples"
-        shown[f"{name}_std"] = xr.Variable(field.dims, field.shown(np.sqrt(variance)), attrs)
-    square = np.nansum(shown[f"{flow.model.variables[0]}_std"].values ** 2)
-    shown["sv_std_square"] = xr.Variable((), square, described("sum by which edits are noticed"))
-    ds = xr.Dataset(shown, true_positions(flow.model, flow.model.fields))
-    return flow.result(ds.merge(covariance.carried()).merge(more or {}), title)
+        sizes = dict(zip(field.dims, field.shape, strict=True))
+        shown[f"{name}_std"] = source.variable(name, sizes, attrs)
+    if not is_costly:
+        shown = {name: each.copy(data=each.values) for name, each in shown.items()}
+    ds = xr.Dataset(shown, true_positions(model, model.fields))
+    return flow.result(ds.merge(carried).merge(more or {}), title)
+
+
+def _deviations(covariance: Covariance) -> dict[str, Array]:
+    model = covariance.model
+    found = {n: model.fields[n].shown(np.sqrt(each)) for n, each in variances(covariance).items()}
+    return found | {_SQUARE: np.array(np.nansum(found[model.variables[0]] ** 2))}
+
+
+def _deviations_of(ds: xr.Dataset) -> dict[str, Array]:
+    return _deviations(read_covariance(ds, read_flow(ds).model))
