@@ -45,7 +45,7 @@ def nonlinear_optimal(
 ) -> xr.Dataset:
     """The conditional nonlinear optimal perturbations of Mu, Duan and Wang (2003).
 
-    They maximise |N(x + δ) - N(x)| over |δ| = `amplitude`, where N is the nonlinear forecast.
+    They maximise ‖N(x + δ) - N(x)‖ over ‖δ‖ = `amplitude`, where N is the nonlinear forecast.
     L-BFGS climbs from several starts, side by side on dask, with the adjoint along each perturbed
     trajectory. What it finds are local optima, and there may be a higher one.
 
