@@ -1,8 +1,10 @@
 """Sweeps against a plain loop, on the local schedulers."""
 
 import functools
+import gc
 import subprocess
 import sys
+import weakref
 from pathlib import Path
 
 import dask
@@ -297,3 +299,20 @@ def test_a_saved_part_of_a_sweep_is_not_the_sweep(small_eady, tmp_path):
         svs.sv.sweep(TIMES, n=1, path=path)
     with pytest.raises(xsv.InputError, match="solver must be"):
         svs.sv.sweep(TIMES, n=1, solver="lanczso")
+
+
+def test_a_forgotten_result_is_closed_before_the_threads_start(tmp_path, monkeypatch):
+    """Closed by the collector from a task, during a checkpoint's write, it would crash HDF5."""
+    flow, run, alive = xsv.eady(), sys.modules["xsv.sweep.run"], []
+    execute = run.execute
+    gc.disable()
+    try:
+        result = flow.sv.sweep("6h", n=2, path=tmp_path / "first.nc")
+        forgotten = weakref.ref(result.sv and result)  # the accessor makes a cycle
+        del result
+        assert forgotten() is not None
+        monkeypatch.setattr(run, "execute", lambda *a: (alive.append(forgotten()), execute(*a)))
+        flow.sv.sweep("12h", n=2, path=tmp_path / "second.nc").close()
+    finally:
+        gc.enable()
+    assert alive == [None]

@@ -1,5 +1,6 @@
 """Writing a Dataset as CF NetCDF or as a zarr store."""
 
+import gc
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,8 @@ def write(ds: xr.Dataset, path: PathLike, *, replace: bool | None = None) -> Non
         if scratch.suffix == ".zarr":
             _write_zarr(ds, scratch)
             return
+        if any(variable.chunks for variable in ds.variables.values()):
+            close_forgotten_files()
         # CDO reads a fourth dimension only if it is unlimited, and that only if it comes first.
         is_first = not any("sv" in variable.dims[1:] for variable in ds.variables.values())
         try:
@@ -47,6 +50,15 @@ def write(ds: xr.Dataset, path: PathLike, *, replace: bool | None = None) -> Non
             if not str(error).startswith("NetCDF"):
                 raise
             raise OSError(f"cannot write {path} ({error}); is the disk full?") from error
+
+
+def close_forgotten_files() -> None:
+    """Close the files of Datasets that nothing refers to, before threads and a write begin.
+
+    Else the garbage collector may close one from any thread, and HDF5 then crashes the process.
+    """
+    if xr.backends.file_manager.FILE_CACHE:
+        gc.collect()
 
 
 def _write_zarr(ds: xr.Dataset, folder: Path) -> None:

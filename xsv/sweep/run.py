@@ -13,7 +13,7 @@ from xsv._scheduling import Failure, SchedulerLostError, execute
 from xsv._version import VERSION
 from xsv.errors import InputError, SweepError, warn
 from xsv.labelled.network_sets import Networks
-from xsv.labelled.saving import write
+from xsv.labelled.saving import close_forgotten_files, write
 from xsv.labelled.times import Time
 from xsv.methods.assimilation.hrr import Method
 from xsv.sweep.checkpoints import Checkpoints
@@ -226,6 +226,7 @@ def _compute(plan: Plan, checkpoints: Checkpoints) -> None:
             tick(1)
 
         if missing:
+            close_forgotten_files()
             execute(graph(plan, solved), list(missing), receive)
     if failures:
         shown = "; ".join(f"({label}) {cause}" for label, cause in sorted(failures.items())[:5])
