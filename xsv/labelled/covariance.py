@@ -29,6 +29,8 @@ from xsv.linalg.operators import Array, Operator, diagonal, matrix
 from xsv.linalg.update import posterior_root, spectral_root
 from xsv.models.capabilities import OBSERVED, FullModel
 
+STD_SQUARE = "sv_std_square"
+"""The variable by which an edit of the standard deviations is noticed."""
 _ROUTINE = "routine_"
 _recent: deque[Covariance] = deque(maxlen=2)
 """The covariances factored last, since every method call reads its Dataset anew."""
@@ -214,9 +216,9 @@ def read_covariance(ds: xr.Dataset, model: FullModel) -> Covariance:
         )
     settings = read_record(ds, COVARIANCE)
     shown = ds.get(f"{model.variables[0]}_std")
-    if "sv_std_square" in ds and shown is not None and not is_waiting(shown.variable):
+    if STD_SQUARE in ds and shown is not None and not is_waiting(shown.variable):
         squares = (shown**2).sum([dim for dim in shown.dims if dim in model_axes(model)])
-        if (abs(squares - ds["sv_std_square"]) > 1e-5 * squares).any():
+        if (abs(squares - ds[STD_SQUARE]) > 1e-5 * squares).any():
             raise InputError(
                 "the standard deviations of this covariance have been edited, and it does not "
                 "follow them; give background_error another amplitude="

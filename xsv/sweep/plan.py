@@ -16,7 +16,7 @@ import xarray as xr
 from xsv._limits import require_at_most
 from xsv.errors import InputError
 from xsv.labelled.arguments import flag, how_many, one_of, whole_number
-from xsv.labelled.covariance import Covariance
+from xsv.labelled.covariance import STD_SQUARE, Covariance
 from xsv.labelled.flow import Flow, is_flow, read_flows, without_result_labels, write_flows
 from xsv.labelled.kinds import NONLINEAR, SINGULAR
 from xsv.labelled.network_columns import Columns
@@ -290,6 +290,6 @@ def _names(dim: str, names: list[Any]) -> xr.Variable:
 def _loaded(option: Any) -> Any:
     """An option in memory, so that no worker needs the file that it came from."""
     if isinstance(option, xr.Dataset):
-        shown = [name for name in option if str(name).endswith(("_std", "_std_square"))]
+        shown = [name for name in option if name == STD_SQUARE or str(name).endswith("_std")]
         return option.drop_vars(shown).compute()
     return [_loaded(each) for each in option] if isinstance(option, list | tuple) else option

@@ -10,7 +10,7 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.arguments import Seed, flag, generator, mapping, one_of, positive, whole_number
 from xsv.labelled.cf import described, realizations
-from xsv.labelled.covariance import Covariance, read_covariance
+from xsv.labelled.covariance import STD_SQUARE, Covariance, read_covariance
 from xsv.labelled.deferred import Deferred
 from xsv.labelled.flow import Flow, read_flow
 from xsv.labelled.grid import true_positions
@@ -23,7 +23,6 @@ from xsv.models.capabilities import FullModel
 
 _AT_ONCE = 1000
 """The largest covariance whose standard deviations after assimilating do not wait to be read."""
-_SQUARE = "sv_std_square"
 
 
 def background_error(
@@ -170,7 +169,9 @@ def write_covariance(
         source = Deferred(partial(_deviations_of, flow.result(carried, title)))
     else:
         source = Deferred(partial(_deviations, covariance))
-    shown = {_SQUARE: source.variable(_SQUARE, {}, described("sum by which edits are noticed"))}
+    shown = {
+        STD_SQUARE: source.variable(STD_SQUARE, {}, described("sum by which edits are noticed"))
+    }
     for name, field in model.fields.items():
         attrs = {**field.attrs, "long_name": f"standard deviation of {field.attrs['long_name']}"}
         if covariance.is_large:
@@ -186,7 +187,7 @@ def write_covariance(
 def _deviations(covariance: Covariance) -> dict[str, Array]:
     model = covariance.model
     found = {n: model.fields[n].shown(np.sqrt(each)) for n, each in variances(covariance).items()}
-    return found | {_SQUARE: np.array(np.nansum(found[model.variables[0]] ** 2))}
+    return found | {STD_SQUARE: np.array(np.nansum(found[model.variables[0]] ** 2))}
 
 
 def _deviations_of(ds: xr.Dataset) -> dict[str, Array]:
