@@ -11,7 +11,7 @@ EUROPE = {"lat": slice(35, 60), "lon": slice(-20, 20)}
 def hessian():
     flow = xsv.sphere(xsv.sample_analysis(), 42)
     routine = xsv.sounding_grid(752)
-    assimilation, analysis = timed(lambda: flow.sv.background_error().sv.assimilate(routine))
+    assimilation, analysis = timed(lambda: flow.sv.background_error().sv.assimilate(routine).load())
     solving, svs = timed(lambda: flow.sv.solve("48h", 25, initial_norm=analysis, region=EUROPE))
     memory = peak_gb()
     designing, _ = timed(lambda: svs.sv.design(None, 40))

@@ -85,7 +85,7 @@ def targeting():
     routine = xsv.sounding_grid(1500)
     seconds, background = timed(flow.sv.background_error)
     report("background error, s", seconds)
-    seconds, analysis = timed(lambda: background.sv.assimilate(routine))
+    seconds, analysis = timed(lambda: background.sv.assimilate(routine).load())
     report(f"assimilating {routine.sizes['obs']} observations, s", seconds)
     europe = {"lat": slice(35, 60), "lon": slice(-20, 20)}
     seconds, svs = timed(
