@@ -16,8 +16,8 @@ from xsv.flows.user.model import from_model
 from xsv.flows.user.timeseries import from_timeseries
 from xsv.flows.user.torch import from_torch
 from xsv.flows.user.total_energy import total_energy
-from xsv.labelled.around import region_around
-from xsv.labelled.saving import save
+from xsv.labelled.conventions.saving import save
+from xsv.labelled.space.near import region_around
 from xsv.labelled.user.norms import gram
 from xsv.linalg.operators import Operator
 from xsv.methods.assimilation.assimilate import assimilate, observe

@@ -11,8 +11,8 @@ import xarray as xr
 
 from xsv import plot
 from xsv.flows.user.attach import attach
-from xsv.labelled.saving import save
-from xsv.labelled.titles import hide_records_in_titles
+from xsv.labelled.conventions.saving import save
+from xsv.labelled.conventions.titles import hide_records_in_titles
 from xsv.methods.assimilation import assimilate, background, hrr, simulate
 from xsv.methods.diagnosis import covariances, errors, mechanisms
 from xsv.methods.dynamics import check, evolve, fields, modes, tracks

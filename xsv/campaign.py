@@ -6,13 +6,13 @@ from typing import Any
 
 import xarray as xr
 
-from xsv.labelled import geometry
-from xsv.labelled.arguments import whole_number
-from xsv.labelled.flow import read_flow
-from xsv.labelled.norms import Criterion
-from xsv.labelled.observations import Observations
-from xsv.labelled.regions import Region
-from xsv.labelled.times import Clock, Time
+from xsv.labelled.conventions.arguments import whole_number
+from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.networks.observations import Observations
+from xsv.labelled.optimals.criteria import Criterion
+from xsv.labelled.space import geometry
+from xsv.labelled.space.regions import Region
 from xsv.methods.assimilation.assimilate import assimilate
 from xsv.methods.assimilation.background import background_error
 from xsv.methods.assimilation.soundings import sounding_grid

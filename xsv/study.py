@@ -16,10 +16,10 @@ from xsv.errors import InputError
 from xsv.flows.eady import eady
 from xsv.flows.primitive import primitive
 from xsv.flows.sphere import sphere
-from xsv.labelled.arguments import one_of
-from xsv.labelled.cf import listed
-from xsv.labelled.flow import read_flows
-from xsv.labelled.typed import coordinate
+from xsv.labelled.conventions.amounts import coordinate
+from xsv.labelled.conventions.arguments import one_of
+from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.flow.flow import read_flows
 from xsv.methods.assimilation.assimilate import assimilate
 from xsv.methods.assimilation.background import background_error
 from xsv.methods.assimilation.soundings import flight_track, network, sounding_grid, soundings

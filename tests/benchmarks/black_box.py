@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 import xsv
-from xsv.labelled.flow import read_flow
-from xsv.labelled.states import read_states
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.flow.states import read_states
 
 
 def shares():

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from timing import report, timed
 
 import xsv
-from xsv.labelled.flow import read_flow
+from xsv.labelled.flow.flow import read_flow
 from xsv.models.harmonics.compiled import layout, transform
 from xsv.models.harmonics.compiled.lanes import load, store
 from xsv.models.harmonics.grid import aligned

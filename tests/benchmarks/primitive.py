@@ -9,7 +9,7 @@ import numpy as np
 from timing import peak_gb, report, timed
 
 import xsv
-from xsv.labelled.flow import read_flow
+from xsv.labelled.flow.flow import read_flow
 
 NORTH = {"lat": slice(30, 90)}
 

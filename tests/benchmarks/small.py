@@ -12,8 +12,8 @@ import xarray as xr
 from timing import report, timed
 
 import xsv
-from xsv.labelled.flow import read_flow
-from xsv.labelled.observations import Observations
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.networks.observations import Observations
 from xsv.linalg.update import explicit
 
 

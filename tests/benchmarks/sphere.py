@@ -10,7 +10,7 @@ import scipy
 from timing import peak_gb, report, timed
 
 import xsv
-from xsv.labelled.flow import read_flow
+from xsv.labelled.flow.flow import read_flow
 
 
 def flow_at(truncation):

@@ -7,9 +7,9 @@ import xarray as xr
 from helpers import assert_close, scattered
 
 import xsv
-from xsv.labelled.flow import read_flow
-from xsv.labelled.models import read_model
-from xsv.labelled.observations import Observations
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.flow.restoring import read_model
+from xsv.labelled.networks.observations import Observations
 
 LATE = pytest.mark.filterwarnings("ignore:.*after the verification time")
 

@@ -15,7 +15,7 @@ from xsv.errors import InputError
 from xsv.flows.eady import eady
 from xsv.flows.primitive import primitive
 from xsv.flows.sphere import sphere
-from xsv.labelled.typed import angle, coordinate
+from xsv.labelled.conventions.amounts import angle, coordinate
 from xsv.plot import Drawing
 from xsv.readers.sample import sample_analysis
 

@@ -9,8 +9,8 @@ import xarray as xr
 
 from xsv import plot
 from xsv.cli import options
-from xsv.labelled.flow import read_flow
-from xsv.labelled.saving import save
+from xsv.labelled.conventions.saving import save
+from xsv.labelled.flow.flow import read_flow
 from xsv.methods.vectors.solve import solve as singular_vectors
 
 

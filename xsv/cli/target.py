@@ -11,7 +11,7 @@ import xarray as xr
 from xsv import plot
 from xsv.campaign import check_flight, plan_campaign
 from xsv.cli import options
-from xsv.labelled.saving import save
+from xsv.labelled.conventions.saving import save
 from xsv.methods.dynamics.evolve import forecast
 from xsv.methods.targeting.flight.plan import plan_flight
 from xsv.plot.labels import valid_words

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.arguments import one_of, whole_number
-from xsv.labelled.cf import described
-from xsv.labelled.flow import write_flows
-from xsv.labelled.grid import finite_values
-from xsv.labelled.states import States
-from xsv.labelled.units import conversion, without_pint
+from xsv.labelled.conventions.arguments import one_of, whole_number
+from xsv.labelled.conventions.attributes import described
+from xsv.labelled.conventions.units import conversion, without_pint
+from xsv.labelled.flow.flow import write_flows
+from xsv.labelled.flow.states import States
+from xsv.labelled.space.grid import finite_values
 from xsv.linalg.operators import Array
 from xsv.models.eady.model import Eady
 from xsv.models.eady.parameters import PRESETS

@@ -13,10 +13,10 @@ from xsv.errors import InputError
 from xsv.flows.steps import chosen_step
 from xsv.flows.truncated import Truncated
 from xsv.flows.water import moistened, sea_beneath
-from xsv.labelled.arguments import flag, mapping, positive, whole_number
-from xsv.labelled.flow import write_flows
-from xsv.labelled.states import States, row_numbers
-from xsv.labelled.times import Time, seconds
+from xsv.labelled.conventions.arguments import flag, mapping, positive, whole_number
+from xsv.labelled.conventions.times import Time, seconds
+from xsv.labelled.flow.flow import write_flows
+from xsv.labelled.flow.states import States, row_numbers
 from xsv.models.primitive.column import Column, usual_edges
 from xsv.models.primitive.equations import shared_equations
 from xsv.models.primitive.initial import initialised

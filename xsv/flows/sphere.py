@@ -11,10 +11,10 @@ import xarray as xr
 from xsv._limits import require_memory
 from xsv.errors import InputError
 from xsv.flows.steps import chosen_step
-from xsv.labelled.arguments import flag, mapping, one_of, positive, whole_number
-from xsv.labelled.flow import write_flows
-from xsv.labelled.states import States, row_numbers
-from xsv.labelled.times import Time, seconds
+from xsv.labelled.conventions.arguments import flag, mapping, one_of, positive, whole_number
+from xsv.labelled.conventions.times import Time, seconds
+from xsv.labelled.flow.flow import write_flows
+from xsv.labelled.flow.states import States, row_numbers
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.fitting import Fit
 from xsv.models.sphere.column import Column

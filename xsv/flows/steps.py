@@ -1,8 +1,8 @@
 """The time step of a model on the sphere."""
 
 from xsv.errors import InputError
-from xsv.labelled.arguments import positive
-from xsv.labelled.times import Time, seconds
+from xsv.labelled.conventions.arguments import positive
+from xsv.labelled.conventions.times import Time, seconds
 
 
 def chosen_step(wanted: Time | None, safe: float, limit: float) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import warn
-from xsv.labelled.geometry import nearest
+from xsv.labelled.space.geometry import nearest
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.fitting import Fit
 from xsv.models.primitive import vertical

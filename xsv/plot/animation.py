@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.cf import listed
-from xsv.labelled.grid import model_axes
-from xsv.labelled.states import read_states
-from xsv.labelled.times import Clock
-from xsv.labelled.vectors import VectorSet
+from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.times import Clock
+from xsv.labelled.flow.states import read_states
+from xsv.labelled.optimals.vectors import VectorSet
+from xsv.labelled.space.grid import model_axes
 from xsv.plot.charts import Chart
 from xsv.plot.maps import draw_chart, map_axes, map_chart
 from xsv.plot.overlays import Overlays

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv.labelled.arguments import one_of
-from xsv.labelled.kinds import KINDS
-from xsv.labelled.states import States
-from xsv.labelled.vectors import read_vectors
+from xsv.labelled.conventions.arguments import one_of
+from xsv.labelled.flow.states import States
+from xsv.labelled.optimals.kinds import KINDS
+from xsv.labelled.optimals.vectors import read_vectors
 from xsv.plot.maps import draw_chart, map_axes, map_chart
 from xsv.plot.overlays import Overlays
 from xsv.plot.projections import read_extent

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.arguments import one_of
+from xsv.labelled.conventions.arguments import one_of
 from xsv.linalg.operators import Array
 from xsv.plot.labels import choices, label_words
 from xsv.plot.shading import Scale, Shading, colour_bar, interior, isolines, scale_of, sign_lines

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.cf import described
-from xsv.labelled.states import Labelled
-from xsv.labelled.times import hours
-from xsv.labelled.vectors import read_vectors
+from xsv.labelled.conventions.attributes import described
+from xsv.labelled.conventions.times import hours
+from xsv.labelled.flow.states import Labelled
+from xsv.labelled.optimals.vectors import read_vectors
 from xsv.methods.vectors import structure
 from xsv.plot.style import Drawing, Title, label, legend, titled, whole_ticks
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from xsv.labelled.flights import is_plan
+from xsv.labelled.networks.flights import is_plan
 from xsv.plot import maps
 from xsv.plot.curves import growth, spread
 from xsv.plot.observations import reduction, sweep

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.cf import listed
-from xsv.labelled.dates import VALID
-from xsv.labelled.times import Clock, seconds
+from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.dates import VALID
+from xsv.labelled.conventions.times import Clock, seconds
 from xsv.plot.style import plain, units
 
 _FIRST = ("sv", "mode", "eof")

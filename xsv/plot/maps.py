@@ -10,15 +10,15 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled import geometry
-from xsv.labelled.arguments import flag
-from xsv.labelled.cf import listed
-from xsv.labelled.flights import Flight, chart_of, is_plan
-from xsv.labelled.grid import locate
-from xsv.labelled.isobaric import read_levels
-from xsv.labelled.network_columns import is_network
-from xsv.labelled.network_sets import Networks
-from xsv.labelled.states import Labelled
+from xsv.labelled.conventions.arguments import flag
+from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.flow.pressure_levels import read_levels
+from xsv.labelled.flow.states import Labelled
+from xsv.labelled.networks.columns import is_network
+from xsv.labelled.networks.flights import Flight, chart_of, is_plan
+from xsv.labelled.networks.sets import Networks
+from xsv.labelled.space import geometry
+from xsv.labelled.space.grid import locate
 from xsv.plot.charts import Chart, on_lat_and_lon
 from xsv.plot.globe import Globe
 from xsv.plot.labels import valid_words

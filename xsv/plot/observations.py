@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.arguments import one_of
-from xsv.labelled.cf import listed
-from xsv.labelled.flow import read_flow
-from xsv.labelled.network_sets import Networks, NetworkSet
-from xsv.labelled.times import hours
-from xsv.labelled.vectors import is_vector_set, read_vectors
+from xsv.labelled.conventions.arguments import one_of
+from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.times import hours
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.networks.sets import Networks, NetworkSet
+from xsv.labelled.optimals.vectors import is_vector_set, read_vectors
 from xsv.plot.plane import Plane
 from xsv.plot.shading import Shading
 from xsv.plot.style import (

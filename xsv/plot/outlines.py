@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv.labelled.geometry import cell_edges
+from xsv.labelled.space.geometry import cell_edges
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Axis
 

@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.flights import Flight, is_plan
-from xsv.labelled.grid import model_axes
-from xsv.labelled.network_columns import read_columns
-from xsv.labelled.network_sets import Networks, named
+from xsv.labelled.networks.columns import read_columns
+from xsv.labelled.networks.flights import Flight, is_plan
+from xsv.labelled.networks.sets import Networks, named
+from xsv.labelled.space.grid import model_axes
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Axis
 from xsv.plot.charts import on_lat_and_lon

@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.arguments import one_of
-from xsv.labelled.cf import described, listed
-from xsv.labelled.grid import locate
-from xsv.labelled.norms import Criterion
-from xsv.labelled.states import States
+from xsv.labelled.conventions.arguments import one_of
+from xsv.labelled.conventions.attributes import described, listed
+from xsv.labelled.flow.states import States
+from xsv.labelled.optimals.criteria import Criterion
+from xsv.labelled.space.grid import locate
 from xsv.linalg.operators import Array, stack
 from xsv.models.capabilities import FullModel
 from xsv.models.protocol import PART, Axis, Field

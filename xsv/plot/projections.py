@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from xsv.errors import InputError
-from xsv.labelled.arguments import is_number
-from xsv.labelled.regions import round_width
+from xsv.labelled.conventions.arguments import is_number
+from xsv.labelled.space.regions import round_width
 from xsv.linalg.operators import Array
 
 Extent = tuple[float, float, float, float]

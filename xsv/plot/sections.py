@@ -11,11 +11,11 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled import geodesy, geometry
-from xsv.labelled.arguments import is_number
-from xsv.labelled.cf import described, listed
-from xsv.labelled.grid import model_axes
-from xsv.labelled.states import Labelled
+from xsv.labelled.conventions.arguments import is_number
+from xsv.labelled.conventions.attributes import described, listed
+from xsv.labelled.flow.states import Labelled
+from xsv.labelled.space import geometry, great_circles
+from xsv.labelled.space.grid import model_axes
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Axis
 from xsv.plot.charts import Chart, on_lat_and_lon
@@ -236,8 +236,10 @@ def _on_sphere(chart: Chart, up: str, start: Any, end: Any, lat: Any) -> Panel:
     if (start is None) != (end is None):
         raise InputError("give both start and end")
     if start is not None and lat is None:
-        ends = np.array([geodesy.position(start, "start"), geodesy.position(end, "end")])
-        lats, lons, distance = geodesy.great_circle(ends[0], ends[1], _POINTS)
+        ends = np.array(
+            [great_circles.position(start, "start"), great_circles.position(end, "end")]
+        )
+        lats, lons, distance = great_circles.great_circle(ends[0], ends[1], _POINTS)
         along = xr.Variable("distance", distance, described("distance", "km"))
         words = "from " + " to ".join(f"{latitude(a)} {longitude(o)}" for a, o in ends)
     else:

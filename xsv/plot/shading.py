@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from xsv.errors import InputError
-from xsv.labelled.arguments import whole_number
+from xsv.labelled.conventions.arguments import whole_number
 from xsv.linalg.operators import Array
 
 if TYPE_CHECKING:

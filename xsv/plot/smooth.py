@@ -5,7 +5,7 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.geometry import nearest
+from xsv.labelled.space.geometry import nearest
 from xsv.linalg.operators import Array
 
 _FINER = 4

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from xsv.labelled import geometry
-from xsv.labelled.arguments import one_of
-from xsv.labelled.isobaric import on_levels
-from xsv.labelled.states import States
+from xsv.labelled.conventions.arguments import one_of
+from xsv.labelled.flow.pressure_levels import on_levels
+from xsv.labelled.flow.states import States
+from xsv.labelled.space import geometry
 from xsv.linalg.operators import Array
 from xsv.models.capabilities import FullModel
 from xsv.plot.shading import Scale

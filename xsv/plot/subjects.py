@@ -11,17 +11,17 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled import geometry
-from xsv.labelled.arguments import one_of
-from xsv.labelled.cf import ELAPSED, MODEL, listed
-from xsv.labelled.dates import START
-from xsv.labelled.flow import is_flow, is_whole, read_flow, read_flows
-from xsv.labelled.grid import model_axes
-from xsv.labelled.kinds import KINDS
-from xsv.labelled.models import read_model
-from xsv.labelled.states import Labelled, States, read_states
-from xsv.labelled.times import Clock
-from xsv.labelled.vectors import VectorSet, is_vector_set, read_vectors
+from xsv.labelled.conventions.arguments import one_of
+from xsv.labelled.conventions.attributes import ELAPSED, MODEL, listed
+from xsv.labelled.conventions.dates import START
+from xsv.labelled.conventions.times import Clock
+from xsv.labelled.flow.flow import is_flow, is_whole, read_flow, read_flows
+from xsv.labelled.flow.restoring import read_model
+from xsv.labelled.flow.states import Labelled, States, read_states
+from xsv.labelled.optimals.kinds import KINDS
+from xsv.labelled.optimals.vectors import VectorSet, is_vector_set, read_vectors
+from xsv.labelled.space import geometry
+from xsv.labelled.space.grid import model_axes
 from xsv.linalg.operators import Array
 from xsv.methods.dynamics.evolve import read_perturbations
 from xsv.methods.targeting.sensitivity import per_area, sensitivity_map

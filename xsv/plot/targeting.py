@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv.labelled.observations import Observations
-from xsv.labelled.times import Clock
-from xsv.labelled.vectors import read_vectors
+from xsv.labelled.conventions.times import Clock
+from xsv.labelled.networks.observations import Observations
+from xsv.labelled.optimals.vectors import read_vectors
 from xsv.methods.targeting.sensitivity import per_area, sensitivity_map
 from xsv.plot.outlines import REGION, TARGET
 from xsv.plot.plane import Plane

@@ -6,11 +6,11 @@ from typing import Any
 
 import xarray as xr
 
-from xsv.labelled.arguments import flag
-from xsv.labelled.kinds import KINDS
-from xsv.labelled.states import read_states
-from xsv.labelled.times import Clock, Time
-from xsv.labelled.vectors import read_vectors
+from xsv.labelled.conventions.arguments import flag
+from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.states import read_states
+from xsv.labelled.optimals.kinds import KINDS
+from xsv.labelled.optimals.vectors import read_vectors
 from xsv.methods.vectors import structure
 from xsv.plot.animation import animation, frame_times
 from xsv.plot.plane import Plane

@@ -9,9 +9,9 @@ import xarray as xr
 
 from xsv._files import PathLike
 from xsv.errors import InputError, warn
-from xsv.labelled.arguments import one_of
-from xsv.labelled.cf import listed
-from xsv.labelled.units import conversion, without_pint
+from xsv.labelled.conventions.arguments import one_of
+from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.units import conversion, without_pint
 from xsv.readers.cases import Cases
 from xsv.readers.files import open_gridded, require_whole_sources
 from xsv.readers.forecasts import VALID

@@ -9,8 +9,8 @@ import xarray as xr
 
 from xsv._files import PathLike
 from xsv.errors import InputError
-from xsv.labelled.cf import listed
-from xsv.labelled.units import conversion, kelvins_at_zero
+from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.units import conversion, kelvins_at_zero
 from xsv.models.quantities import GAS_CONSTANT, GRAVITY, LAPSE
 from xsv.readers.analysis import LIMITS, Analysis, arrays_of, opened, read_field, refuse_absent
 from xsv.readers.joining import require_one_atmosphere, require_same_cases

@@ -13,7 +13,7 @@ import xarray as xr
 
 from xsv._limits import require_memory
 from xsv.errors import InputError
-from xsv.labelled.cf import listed
+from xsv.labelled.conventions.attributes import listed
 from xsv.linalg.operators import Array
 from xsv.readers.forecasts import LEAD, ROLES, START, VALID
 from xsv.readers.globe import in_order

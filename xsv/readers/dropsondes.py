@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled.arguments import one_of
-from xsv.labelled.cf import described, listed
-from xsv.labelled.network_columns import SURFACE, Columns, read_columns, write_network
-from xsv.labelled.units import conversion, kelvins_at_zero
+from xsv.labelled.conventions.arguments import one_of
+from xsv.labelled.conventions.attributes import described, listed
+from xsv.labelled.conventions.units import conversion, kelvins_at_zero
+from xsv.labelled.networks.columns import SURFACE, Columns, read_columns, write_network
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.soundings import soundings
 from xsv.readers.files import open_netcdf

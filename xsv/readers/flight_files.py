@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xsv._files import PathLike, whole_file
-from xsv.labelled.flights import Flight, drops_of
-from xsv.labelled.typed import in_minutes
+from xsv.labelled.conventions.amounts import in_minutes
+from xsv.labelled.networks.flights import Flight, drops_of
 from xsv.linalg.operators import Array
 
 

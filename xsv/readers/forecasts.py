@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled.units import unit_factor
+from xsv.labelled.conventions.units import unit_factor
 
 START, LEAD, VALID = "forecast_reference_time", "forecast_period", "valid_time"
 ROLES = (VALID, START, LEAD)

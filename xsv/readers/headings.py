@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from xsv.labelled.network_columns import POSITION_NAMES
+from xsv.labelled.networks.columns import POSITION_NAMES
 
 UNITS = {"level": "hPa", "x": "km", "z": "km", "time": "s", "correlation_length": "km"}
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.cf import listed
+from xsv.labelled.conventions.attributes import listed
 from xsv.readers.labels import GRID
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.units import conversion
+from xsv.labelled.conventions.units import conversion
 from xsv.linalg.operators import Array
 from xsv.readers.names import Overrides, find_coordinate
 

@@ -10,13 +10,8 @@ import xarray as xr
 
 from xsv._files import PathLike, existing_file, is_zarr, matching, whole_file
 from xsv.errors import InputError
-from xsv.labelled.flights import is_plan
-from xsv.labelled.network_columns import (
-    check_columns,
-    is_network,
-    read_columns,
-    write_network,
-)
+from xsv.labelled.networks.columns import check_columns, is_network, read_columns, write_network
+from xsv.labelled.networks.flights import is_plan
 from xsv.methods.assimilation.soundings import soundings
 from xsv.readers.dropsondes import is_dropsonde, read_dropsondes
 from xsv.readers.files import NETCDF_MARKS, open_netcdf, open_zarr

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled.times import MONTH, seconds
-from xsv.labelled.units import without_pint
+from xsv.labelled.conventions.times import MONTH, seconds
+from xsv.labelled.conventions.units import without_pint
 from xsv.linalg.operators import Array
 
 

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from xsv._files import bundled
-from xsv.labelled.arguments import flag
+from xsv.labelled.conventions.arguments import flag
 
 
 def sample_analysis(full: bool = False) -> xr.Dataset:

@@ -6,8 +6,8 @@ import numpy as np
 
 from xsv._files import PathLike
 from xsv.errors import InputError, warn
-from xsv.labelled.arguments import whole_number
-from xsv.labelled.network_columns import Columns
+from xsv.labelled.conventions.arguments import whole_number
+from xsv.labelled.networks.columns import Columns
 
 _LINE = re.compile(
     r"(?P<id>[A-Z0-9]{11}) (?P<lat>[ \d.-]{8}) (?P<lon>[ \d.-]{9}) .{6} .. (?P<name>.{30}) "

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled.cf import listed
-from xsv.labelled.grid import finite_values
-from xsv.labelled.units import conversion, without_pint
+from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.units import conversion, without_pint
+from xsv.labelled.space.grid import finite_values
 from xsv.models.quantities import GRAVITY
 from xsv.readers.cases import Cases
 from xsv.readers.globe import in_order, on_globe

@@ -6,11 +6,11 @@ from collections.abc import Collection
 import numpy as np
 
 from xsv.errors import InputError, warn
-from xsv.labelled.arguments import one_of
-from xsv.labelled.cf import listed
-from xsv.labelled.network_columns import POSITIONS, SURFACE, Columns, usual_name
-from xsv.labelled.typed import HEMISPHERES, angle, pressure
-from xsv.labelled.units import unit_factor
+from xsv.labelled.conventions.amounts import HEMISPHERES, angle, pressure
+from xsv.labelled.conventions.arguments import one_of
+from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.units import unit_factor
+from xsv.labelled.networks.columns import POSITIONS, SURFACE, Columns, usual_name
 from xsv.linalg.operators import Array
 from xsv.models.quantities import FIELD_ATTRS, PRIMITIVE_ATTRS
 from xsv.readers.headings import TIME_PARTS, UNITS, Heading

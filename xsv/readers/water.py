@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.units import conversion, kelvins_at_zero
+from xsv.labelled.conventions.units import conversion, kelvins_at_zero
 from xsv.linalg.operators import Array
 from xsv.models.quantities import GAS_CONSTANT, VAPOUR_CONSTANT
 from xsv.readers.analysis import arrays_of, read_field, refuse_absent

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from xsv.errors import InputError
-from xsv.labelled.arguments import one_of
-from xsv.labelled.cf import listed
+from xsv.labelled.conventions.arguments import one_of
+from xsv.labelled.conventions.attributes import listed
 from xsv.readers.text import Table, table_in
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

@@ -13,8 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from xsv import plot
-from xsv.labelled.flow import read_flow
-from xsv.labelled.geometry import distances
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.space.geometry import distances
 from xsv.methods.assimilation.assimilate import assimilate
 from xsv.methods.assimilation.background import background_error
 from xsv.methods.assimilation.hrr import hrr

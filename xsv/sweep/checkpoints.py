@@ -13,7 +13,7 @@ import xarray as xr
 
 from xsv._files import SCRATCH, is_sealed, seal, whole_file, writable_file
 from xsv.errors import InputError
-from xsv.labelled.saving import write
+from xsv.labelled.conventions.saving import write
 from xsv.sweep.tasks import Arrays
 
 

@@ -15,18 +15,18 @@ import xarray as xr
 
 from xsv._limits import require_at_most
 from xsv.errors import InputError
-from xsv.labelled.arguments import flag, how_many, one_of, whole_number
-from xsv.labelled.covariance import STD_SQUARE, Covariance
-from xsv.labelled.flow import Flow, is_flow, read_flows, without_result_labels, write_flows
-from xsv.labelled.kinds import NONLINEAR, SINGULAR
-from xsv.labelled.network_columns import Columns
-from xsv.labelled.network_sets import Networks, NetworkSet
-from xsv.labelled.norms import Criterion, InitialNorm, norm_name, read_initial_norm
-from xsv.labelled.posing import check_solver, pose
-from xsv.labelled.regions import read_region
-from xsv.labelled.states import States
-from xsv.labelled.times import Clock, Time
-from xsv.labelled.vectors import read_sets, require_singular
+from xsv.labelled.conventions.arguments import flag, how_many, one_of, whole_number
+from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.flow import Flow, is_flow, read_flows, without_result_labels, write_flows
+from xsv.labelled.flow.states import States
+from xsv.labelled.networks.columns import Columns
+from xsv.labelled.networks.sets import Networks, NetworkSet
+from xsv.labelled.optimals.covariance import STD_SQUARE, Covariance
+from xsv.labelled.optimals.criteria import Criterion, InitialNorm, norm_name, read_initial_norm
+from xsv.labelled.optimals.kinds import NONLINEAR, SINGULAR
+from xsv.labelled.optimals.problem import check_solver, pose
+from xsv.labelled.optimals.vectors import read_sets, require_singular
+from xsv.labelled.space.regions import read_region
 from xsv.methods.assimilation.hrr import method_name
 from xsv.models.capabilities import FullModel
 from xsv.sweep.fingerprint import fingerprint

@@ -8,20 +8,20 @@ import xarray as xr
 
 from xsv._scheduling import Failure
 from xsv.errors import SweepError
-from xsv.labelled import geometry
-from xsv.labelled.cf import described, finish, numbered, squared
-from xsv.labelled.covariance import Covariance, write_controls
-from xsv.labelled.flow import carried_flows
-from xsv.labelled.grid import model_axes
-from xsv.labelled.kinds import KINDS, NONLINEAR, SINGULAR
-from xsv.labelled.reductions import variance_products
-from xsv.labelled.vectors import (
+from xsv.labelled.conventions.attributes import described, finish, numbered, squared
+from xsv.labelled.flow.flow import carried_flows
+from xsv.labelled.networks.reductions import variance_products
+from xsv.labelled.optimals.covariance import Covariance, write_controls
+from xsv.labelled.optimals.kinds import KINDS, NONLINEAR, SINGULAR
+from xsv.labelled.optimals.vectors import (
     COLUMN_ATTRS,
     LOWER_BOUND,
     problem_record,
     stacked_regions,
     value_units,
 )
+from xsv.labelled.space import geometry
+from xsv.labelled.space.grid import model_axes
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.hrr import method_name
 from xsv.sweep.plan import Plan

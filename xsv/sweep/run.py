@@ -12,9 +12,9 @@ from xsv._progress import progress
 from xsv._scheduling import Failure, SchedulerLostError, execute
 from xsv._version import VERSION
 from xsv.errors import InputError, SweepError, warn
-from xsv.labelled.network_sets import Networks
-from xsv.labelled.saving import close_forgotten_files, write
-from xsv.labelled.times import Time
+from xsv.labelled.conventions.saving import close_forgotten_files, write
+from xsv.labelled.conventions.times import Time
+from xsv.labelled.networks.sets import Networks
 from xsv.methods.assimilation.hrr import Method
 from xsv.sweep.checkpoints import Checkpoints
 from xsv.sweep.plan import Plan, make_plan

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import xarray as xr
 
-from xsv.labelled.kinds import FORCING, NONLINEAR, SINGULAR, STOCHASTIC
+from xsv.labelled.optimals.kinds import FORCING, NONLINEAR, SINGULAR, STOCHASTIC
 from xsv.methods.vectors.model_error import forcing_vectors, stochastic_optimals
 from xsv.methods.vectors.nonlinear import nonlinear_optimal
 from xsv.methods.vectors.solve import solve

@@ -11,12 +11,12 @@ import xarray as xr
 
 from xsv._progress import Abandoned
 from xsv._scheduling import Failure, as_task
-from xsv.labelled.kinds import NONLINEAR, SINGULAR
-from xsv.labelled.models import read_model
-from xsv.labelled.network_sets import NetworkSet
-from xsv.labelled.observations import Observations
-from xsv.labelled.times import Clock
-from xsv.labelled.vectors import kind_of, read_vectors
+from xsv.labelled.conventions.times import Clock
+from xsv.labelled.flow.restoring import read_model
+from xsv.labelled.networks.observations import Observations
+from xsv.labelled.networks.sets import NetworkSet
+from xsv.labelled.optimals.kinds import NONLINEAR, SINGULAR
+from xsv.labelled.optimals.vectors import kind_of, read_vectors
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.hrr import method_name, reductions, routine_variance
 from xsv.methods.assimilation.overstatement import warn_if_overstated

@@ -20,8 +20,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xsv
-from xsv.labelled import covariance as recipes
-from xsv.labelled.flow import read_flow
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.optimals import covariance as recipes
 
 METHODS = ["basic", "improved", "exact"]
 

@@ -15,8 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xsv
-from xsv.labelled.flow import read_flow
-from xsv.labelled.observations import Observations
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.networks.observations import Observations
 
 
 def great_circle(lat, lon):

@@ -20,7 +20,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xsv
-from xsv.labelled.flow import read_flow
+from xsv.labelled.flow.flow import read_flow
 from xsv.linalg.operators import Operator
 
 

@@ -13,7 +13,7 @@ import xarray as xr
 from helpers import assert_close
 
 import xsv
-from xsv.labelled.observations import Observations
+from xsv.labelled.networks.observations import Observations
 from xsv.linalg.update import explicit
 from xsv.methods.assimilation.hrr import read_hessian_vectors
 

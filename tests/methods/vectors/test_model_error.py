@@ -8,7 +8,7 @@ import xarray as xr
 from helpers import assert_close, prognostic, rows
 
 import xsv
-from xsv.labelled.flow import read_flow
+from xsv.labelled.flow.flow import read_flow
 
 A = np.array([[-0.1, 3, 0], [0, -0.5, 1], [-0.2, 0, -2]])
 FORMS = [np.array, scipy.sparse.csr_array, scipy.sparse.linalg.aslinearoperator]

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 import xsv
 from xsv import _threads
-from xsv.labelled.flow import read_flow
+from xsv.labelled.flow.flow import read_flow
 from xsv.models.harmonics import teams
 
 

@@ -7,7 +7,7 @@ from atmospheres import G, mean
 from helpers import RADIUS, ROTATION, assert_close, prognostic, scattered
 
 import xsv
-from xsv.labelled import covariance as recipes
+from xsv.labelled.optimals import covariance as recipes
 from xsv.linalg import update
 from xsv.linalg.operators import matrix
 from xsv.models.primitive import model

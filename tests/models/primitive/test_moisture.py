@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xsv
-from xsv.labelled.flow import read_flow
+from xsv.labelled.flow.flow import read_flow
 from xsv.models.harmonics.compiled.layout import NONLINEAR
 from xsv.models.primitive.column import Column, usual_edges
 from xsv.models.primitive.moisture import wired

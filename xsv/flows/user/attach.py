@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.cf import CODE, MODEL
-from xsv.labelled.flow import read_flows, same_flow
-from xsv.labelled.kinds import FORCING, NONLINEAR
+from xsv.labelled.conventions.attributes import CODE, MODEL
+from xsv.labelled.flow.flow import read_flows, same_flow
+from xsv.labelled.optimals.kinds import FORCING, NONLINEAR
+from xsv.labelled.optimals.vectors import VectorSet, is_vector_set, read_vectors
 from xsv.labelled.user.attached import Attached
-from xsv.labelled.vectors import VectorSet, is_vector_set, read_vectors
 from xsv.linalg.operators import Array
 from xsv.methods.dynamics.forced import response
 

@@ -7,8 +7,8 @@ from numpy.polynomial import Legendre
 
 from xsv.errors import InputError
 from xsv.flows.user.matrix import from_matrix
-from xsv.labelled.arguments import is_number, one_of, positive, whole_number
-from xsv.labelled.cf import described
+from xsv.labelled.conventions.arguments import is_number, one_of, positive, whole_number
+from xsv.labelled.conventions.attributes import described
 from xsv.labelled.user.norms import gram
 from xsv.linalg.operators import Array
 

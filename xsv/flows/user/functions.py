@@ -10,9 +10,9 @@ import xarray as xr
 
 from xsv.errors import InputError, ModelError
 from xsv.flows.user.start import Start, State, one_at_a_time, read_step
-from xsv.labelled.arguments import positive
-from xsv.labelled.grid import coordinates, on_grid
-from xsv.labelled.times import Time
+from xsv.labelled.conventions.arguments import positive
+from xsv.labelled.conventions.times import Time
+from xsv.labelled.space.grid import coordinates, on_grid
 from xsv.linalg.operators import Array
 from xsv.models.user.differences import BlackBox
 from xsv.models.user.dynamics import Functions

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.flows.user.start import Start, State
-from xsv.labelled.times import Time
+from xsv.labelled.conventions.times import Time
 from xsv.models.user.autodiff import Differentiated
 
 

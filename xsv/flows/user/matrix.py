@@ -10,7 +10,7 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.flows.user.start import Start, State, one_at_a_time, read_step
-from xsv.labelled.times import Time
+from xsv.labelled.conventions.times import Time
 from xsv.labelled.user.norms import has_imaginary_part, in_pairs, read_matrix
 from xsv.linalg.operators import Array
 from xsv.models.user.dynamics import Matrix

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.flow import Flow, bare_flow
+from xsv.labelled.flow.flow import Flow, bare_flow
 from xsv.models.base import completed
 from xsv.models.protocol import Model
 

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.arguments import is_number, positive
-from xsv.labelled.flow import Flow, bare_flow
-from xsv.labelled.times import Time, seconds
+from xsv.labelled.conventions.arguments import is_number, positive
+from xsv.labelled.conventions.times import Time, seconds
+from xsv.labelled.flow.flow import Flow, bare_flow
 from xsv.labelled.user.layout import read_layout
 from xsv.labelled.user.norms import read_norms
 from xsv.labelled.user.storage import user_model

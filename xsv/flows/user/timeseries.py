@@ -9,11 +9,11 @@ import xarray as xr
 from xsv._limits import require_memory
 from xsv.errors import InputError, warn
 from xsv.flows.user.start import Start, State
-from xsv.labelled import geometry
-from xsv.labelled.arguments import is_number, whole_number
-from xsv.labelled.cf import described, finish, numbered
-from xsv.labelled.flow import Flow, bare_flow
-from xsv.labelled.times import MONTH, Time, in_units, seconds
+from xsv.labelled.conventions.arguments import is_number, whole_number
+from xsv.labelled.conventions.attributes import described, finish, numbered
+from xsv.labelled.conventions.times import MONTH, Time, in_units, seconds
+from xsv.labelled.flow.flow import Flow, bare_flow
+from xsv.labelled.space import geometry
 from xsv.labelled.user.storage import user_model
 from xsv.linalg.operators import Array
 from xsv.linalg.regression import Regression

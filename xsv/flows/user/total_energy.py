@@ -5,9 +5,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xsv.errors import InputError
-from xsv.labelled.arguments import positive
-from xsv.labelled.cf import listed
-from xsv.labelled.grid import on_grid
+from xsv.labelled.conventions.arguments import positive
+from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.space.grid import on_grid
 from xsv.labelled.user.layout import area_shares, read_layout
 from xsv.linalg.operators import Array
 from xsv.models.layers import column_bounds, thicknesses

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.cf import described, listed
+from xsv.labelled.conventions.attributes import described, listed
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Attributes, Axis
 from xsv.models.user.layout import Layout, Variable

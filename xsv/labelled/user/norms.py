@@ -10,8 +10,8 @@ import xarray as xr
 
 from xsv._limits import require_memory
 from xsv.errors import InputError
-from xsv.labelled.cf import listed
-from xsv.labelled.grid import on_grid
+from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.space.grid import on_grid
 from xsv.linalg.operators import Array
 from xsv.models.protocol import PART
 from xsv.models.user.layout import Layout, Variable, Weighting

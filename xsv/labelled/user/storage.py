@@ -14,8 +14,8 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.cf import described
-from xsv.labelled.grid import without_copies
+from xsv.labelled.conventions.attributes import described
+from xsv.labelled.space.grid import without_copies
 from xsv.labelled.user.layout import axis_with_geometry
 from xsv.linalg.operators import Array
 from xsv.models.protocol import PART, Attributes, Axis, Constant, Loader

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from xsv._progress import progress
 from xsv.errors import InputError
-from xsv.labelled.arguments import whole_number
-from xsv.labelled.cf import described
-from xsv.labelled.covariance import Covariance, Update, read_covariance
-from xsv.labelled.flow import read_flow
-from xsv.labelled.grid import finite_values
-from xsv.labelled.observations import Observations
-from xsv.labelled.states import Labelled, States, row_numbers
+from xsv.labelled.conventions.arguments import whole_number
+from xsv.labelled.conventions.attributes import described
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.flow.states import Labelled, States, row_numbers
+from xsv.labelled.networks.observations import Observations
+from xsv.labelled.optimals.covariance import Covariance, Update, read_covariance
+from xsv.labelled.space.grid import finite_values
 from xsv.linalg.lanczos import solve_lanczos
 from xsv.linalg.operators import Array, Operator, diagonal, matrix
 from xsv.linalg.problem import Problem, Term

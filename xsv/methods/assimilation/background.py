@@ -8,14 +8,22 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.arguments import Seed, flag, generator, mapping, one_of, positive, whole_number
-from xsv.labelled.cf import described, realizations
-from xsv.labelled.covariance import STD_SQUARE, Covariance, read_covariance
-from xsv.labelled.deferred import Deferred
-from xsv.labelled.flow import Flow, read_flow
-from xsv.labelled.grid import true_positions
-from xsv.labelled.norms import norm_name
-from xsv.labelled.states import Labelled, States, read_states, require_states
+from xsv.labelled.conventions.arguments import (
+    Seed,
+    flag,
+    generator,
+    mapping,
+    one_of,
+    positive,
+    whole_number,
+)
+from xsv.labelled.conventions.attributes import described, realizations
+from xsv.labelled.conventions.deferred import Deferred
+from xsv.labelled.flow.flow import Flow, read_flow
+from xsv.labelled.flow.states import Labelled, States, read_states, require_states
+from xsv.labelled.optimals.covariance import STD_SQUARE, Covariance, read_covariance
+from xsv.labelled.optimals.criteria import norm_name
+from xsv.labelled.space.grid import true_positions
 from xsv.linalg.operators import Array
 from xsv.linalg.update import require_room
 from xsv.methods.assimilation.moments import SAMPLES, mean_square, variances

@@ -3,9 +3,9 @@
 from collections import Counter
 
 from xsv.errors import InputError
-from xsv.labelled.covariance import Covariance
-from xsv.labelled.network_sets import NetworkSet
-from xsv.labelled.observations import Observations
+from xsv.labelled.networks.observations import Observations
+from xsv.labelled.networks.sets import NetworkSet
+from xsv.labelled.optimals.covariance import Covariance
 
 
 def require_routine(covariance: Covariance, denied: NetworkSet) -> None:

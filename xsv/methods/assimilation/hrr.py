@@ -9,15 +9,15 @@ import xarray as xr
 
 from xsv._progress import progress
 from xsv.errors import InputError
-from xsv.labelled.arguments import one_of
-from xsv.labelled.cf import finish, numbered, squared
-from xsv.labelled.covariance import Covariance, read_covariance
-from xsv.labelled.flow import read_flow
-from xsv.labelled.network_sets import Networks, NetworkSet
-from xsv.labelled.observations import Observations
-from xsv.labelled.reductions import report
-from xsv.labelled.states import Labelled, read_values, to_grid
-from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal, write_vectors
+from xsv.labelled.conventions.arguments import one_of
+from xsv.labelled.conventions.attributes import finish, numbered, squared
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.flow.states import Labelled, read_values, to_grid
+from xsv.labelled.networks.observations import Observations
+from xsv.labelled.networks.reductions import report
+from xsv.labelled.networks.sets import Networks, NetworkSet
+from xsv.labelled.optimals.covariance import Covariance, read_covariance
+from xsv.labelled.optimals.vectors import VectorSet, read_vectors, require_optimal, write_vectors
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.linalg.subspace import standard_phase
 from xsv.linalg.update import posterior_root

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from xsv._progress import progress
-from xsv.labelled.covariance import Covariance
+from xsv.labelled.optimals.covariance import Covariance
 from xsv.linalg.operators import Array, sign_batches, unit_batches
 
 SAMPLES = 200

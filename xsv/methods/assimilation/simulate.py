@@ -6,10 +6,10 @@ import xarray as xr
 from xsv._limits import require_at_most
 from xsv._progress import progress
 from xsv.errors import InputError, warn
-from xsv.labelled.arguments import Seed, generator, whole_number
-from xsv.labelled.cf import described, finish, squared
-from xsv.labelled.observations import Observations
-from xsv.labelled.vectors import VectorSet
+from xsv.labelled.conventions.arguments import Seed, generator, whole_number
+from xsv.labelled.conventions.attributes import described, finish, squared
+from xsv.labelled.networks.observations import Observations
+from xsv.labelled.optimals.vectors import VectorSet
 from xsv.linalg.operators import Array, Operator, squared_lengths
 from xsv.linalg.update import posterior_root
 from xsv.methods.assimilation.hrr import rank_coordinate, read_hessian_vectors

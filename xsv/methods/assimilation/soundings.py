@@ -9,10 +9,18 @@ from numpy.typing import ArrayLike
 
 from xsv._limits import require_memory
 from xsv.errors import InputError
-from xsv.labelled.arguments import mapping, positive, whole_number
-from xsv.labelled.cf import listed
-from xsv.labelled.geometry import RADIUS, on_sphere
-from xsv.labelled.network_columns import (
+from xsv.labelled.conventions.amounts import quantity
+from xsv.labelled.conventions.arguments import mapping, positive, whole_number
+from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.times import (
+    Time,
+    is_date,
+    lead_seconds,
+    read_date,
+    seconds,
+    time_variable,
+)
+from xsv.labelled.networks.columns import (
     POSITIONS,
     SURFACE,
     Columns,
@@ -20,9 +28,8 @@ from xsv.labelled.network_columns import (
     numbers,
     write_network,
 )
-from xsv.labelled.regions import round_width
-from xsv.labelled.times import Time, is_date, lead_seconds, read_date, seconds, time_variable
-from xsv.labelled.typed import quantity
+from xsv.labelled.space.geometry import RADIUS, on_sphere
+from xsv.labelled.space.regions import round_width
 from xsv.linalg.operators import Array
 from xsv.models.quantities import GRAVITY, SCALE_HEIGHT
 

@@ -8,13 +8,13 @@ import xarray as xr
 
 from xsv._limits import require_memory
 from xsv.errors import InputError
-from xsv.labelled.arguments import mapping, one_of
-from xsv.labelled.cf import described, finish, numbered, squared
-from xsv.labelled.observations import Observations
-from xsv.labelled.regions import Region
-from xsv.labelled.states import States
-from xsv.labelled.times import Time
-from xsv.labelled.vectors import read_vectors
+from xsv.labelled.conventions.arguments import mapping, one_of
+from xsv.labelled.conventions.attributes import described, finish, numbered, squared
+from xsv.labelled.conventions.times import Time
+from xsv.labelled.flow.states import States
+from xsv.labelled.networks.observations import Observations
+from xsv.labelled.optimals.vectors import read_vectors
+from xsv.labelled.space.regions import Region
 from xsv.methods.assimilation.soundings import network
 from xsv.methods.vectors.variance import chosen_criteria
 

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled.cf import ELAPSED, described
-from xsv.labelled.dates import START, VALID
-from xsv.labelled.flow import bare_flow
-from xsv.labelled.states import Labelled, States, read_states
-from xsv.labelled.times import Clock, Time
-from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal
+from xsv.labelled.conventions.attributes import ELAPSED, described
+from xsv.labelled.conventions.dates import START, VALID
+from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.flow import bare_flow
+from xsv.labelled.flow.states import Labelled, States, read_states
+from xsv.labelled.optimals.vectors import VectorSet, read_vectors, require_optimal
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.methods.dynamics.evolve import forecast, read_perturbations
 from xsv.methods.dynamics.sizes import excess

@@ -7,12 +7,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xsv.errors import InputError
-from xsv.labelled.arguments import one_of, positive
-from xsv.labelled.cf import described, finish
-from xsv.labelled.flow import read_flow
-from xsv.labelled.models import read_model
-from xsv.labelled.states import Labelled, States
-from xsv.labelled.times import Clock, Time, seconds
+from xsv.labelled.conventions.arguments import one_of, positive
+from xsv.labelled.conventions.attributes import described, finish
+from xsv.labelled.conventions.times import Clock, Time, seconds
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.flow.restoring import read_model
+from xsv.labelled.flow.states import Labelled, States
 from xsv.methods.dynamics.evolve import read_perturbations
 from xsv.methods.dynamics.modes import shear_modes
 from xsv.models.capabilities import FullModel

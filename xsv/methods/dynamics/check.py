@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import ModelError, warn
-from xsv.labelled.arguments import Seed, generator, positive
-from xsv.labelled.cf import described, finish
-from xsv.labelled.flow import read_flow
-from xsv.labelled.times import Clock, Time
+from xsv.labelled.conventions.arguments import Seed, generator, positive
+from xsv.labelled.conventions.attributes import described, finish
+from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.flow import read_flow
 from xsv.linalg.operators import Array, Operator
 from xsv.linalg.problem import Problem
 from xsv.models.capabilities import FullModel

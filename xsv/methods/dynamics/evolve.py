@@ -9,9 +9,10 @@ import xarray as xr
 
 from xsv._progress import progress
 from xsv.errors import InputError
-from xsv.labelled.cf import ELAPSED, MODEL, finish
-from xsv.labelled.dates import dated
-from xsv.labelled.flow import (
+from xsv.labelled.conventions.attributes import ELAPSED, MODEL, finish
+from xsv.labelled.conventions.dates import dated
+from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.flow import (
     WHOLE,
     Flow,
     differing_constants,
@@ -20,10 +21,8 @@ from xsv.labelled.flow import (
     read_flows,
     write_flows,
 )
-from xsv.labelled.kinds import FORCING, FORCING_TIME
-from xsv.labelled.models import read_model
-from xsv.labelled.norms import norm_name
-from xsv.labelled.states import (
+from xsv.labelled.flow.restoring import read_model
+from xsv.labelled.flow.states import (
     Labelled,
     States,
     gridded,
@@ -34,8 +33,9 @@ from xsv.labelled.states import (
     row_numbers,
     to_grid,
 )
-from xsv.labelled.times import Clock, Time
-from xsv.labelled.vectors import is_vector_set, kind_of
+from xsv.labelled.optimals.criteria import norm_name
+from xsv.labelled.optimals.kinds import FORCING, FORCING_TIME
+from xsv.labelled.optimals.vectors import is_vector_set, kind_of
 from xsv.methods.dynamics.forced import forced_forecast
 from xsv.models.capabilities import FullModel
 

@@ -5,13 +5,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xsv.errors import InputError
-from xsv.labelled.cf import described, finish
-from xsv.labelled.flow import is_whole, read_flows
-from xsv.labelled.grid import model_axes, true_positions
-from xsv.labelled.isobaric import on_levels, read_levels
-from xsv.labelled.states import Labelled, States, read_states
-from xsv.labelled.times import Clock
-from xsv.labelled.vectors import is_vector_set
+from xsv.labelled.conventions.attributes import described, finish
+from xsv.labelled.conventions.times import Clock
+from xsv.labelled.flow.flow import is_whole, read_flows
+from xsv.labelled.flow.pressure_levels import on_levels, read_levels
+from xsv.labelled.flow.states import Labelled, States, read_states
+from xsv.labelled.optimals.vectors import is_vector_set
+from xsv.labelled.space.grid import model_axes, true_positions
 from xsv.linalg.operators import Array
 from xsv.methods.dynamics.evolve import read_perturbations
 from xsv.models.capabilities import FullModel

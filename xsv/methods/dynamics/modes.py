@@ -8,10 +8,10 @@ import xarray as xr
 
 from xsv._limits import require_memory
 from xsv.errors import InputError
-from xsv.labelled.arguments import how_many, one_of
-from xsv.labelled.cf import described, numbered
-from xsv.labelled.flow import read_flow
-from xsv.labelled.states import States
+from xsv.labelled.conventions.arguments import how_many, one_of
+from xsv.labelled.conventions.attributes import described, numbered
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.flow.states import States
 from xsv.linalg.operators import Array
 from xsv.linalg.sectors import Partition
 from xsv.linalg.subspace import standard_phase

@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled import geometry
-from xsv.labelled.arguments import positive
-from xsv.labelled.cf import described, finish
-from xsv.labelled.flow import is_whole, read_flows
-from xsv.labelled.geodesy import apart, degrees, position
-from xsv.labelled.times import Clock
+from xsv.labelled.conventions.arguments import positive
+from xsv.labelled.conventions.attributes import described, finish
+from xsv.labelled.conventions.times import Clock
+from xsv.labelled.flow.flow import is_whole, read_flows
+from xsv.labelled.space import geometry
+from xsv.labelled.space.great_circles import apart, degrees, position
 from xsv.linalg.operators import Array
 
 _SIGMA = 0.85

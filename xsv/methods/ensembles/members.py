@@ -8,15 +8,15 @@ import xarray as xr
 
 from xsv._scheduling import as_task
 from xsv.errors import InputError
-from xsv.labelled.arguments import whole_number
-from xsv.labelled.cf import MODEL, RECORDS, finish, listed
-from xsv.labelled.dates import dated
-from xsv.labelled.flow import Flow, bare_flow, read_flow
-from xsv.labelled.grid import coordinates, model_axes, on_grid
-from xsv.labelled.kinds import FORCING_TIME
-from xsv.labelled.models import has_layout
-from xsv.labelled.states import Labelled
-from xsv.labelled.times import Clock, Time
+from xsv.labelled.conventions.arguments import whole_number
+from xsv.labelled.conventions.attributes import MODEL, RECORDS, finish, listed
+from xsv.labelled.conventions.dates import dated
+from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.flow import Flow, bare_flow, read_flow
+from xsv.labelled.flow.restoring import has_layout
+from xsv.labelled.flow.states import Labelled
+from xsv.labelled.optimals.kinds import FORCING_TIME
+from xsv.labelled.space.grid import coordinates, model_axes, on_grid
 from xsv.linalg.operators import Array
 from xsv.methods.dynamics.evolve import forecast, read_perturbations
 from xsv.models.capabilities import FullModel

@@ -9,13 +9,13 @@ import xarray as xr
 
 from xsv._scheduling import mapped
 from xsv.errors import InputError, warn
-from xsv.labelled.arguments import flag, mapping, positive, whole_number
-from xsv.labelled.around import region_around
-from xsv.labelled.flow import Flow, bare_flow, read_flow
-from xsv.labelled.geodesy import position
-from xsv.labelled.posing import check_solver
-from xsv.labelled.regions import Region, read_region
-from xsv.labelled.times import Clock, Time
+from xsv.labelled.conventions.arguments import flag, mapping, positive, whole_number
+from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.flow import Flow, bare_flow, read_flow
+from xsv.labelled.optimals.problem import check_solver
+from xsv.labelled.space.great_circles import position
+from xsv.labelled.space.near import region_around
+from xsv.labelled.space.regions import Region, read_region
 from xsv.methods.dynamics.evolve import forecast
 from xsv.methods.dynamics.tracks import cyclone_track
 from xsv.methods.vectors.combine import combine

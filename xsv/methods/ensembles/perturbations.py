@@ -9,17 +9,17 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled import geometry
-from xsv.labelled.arguments import Seed, generator, positive, whole_number
-from xsv.labelled.cf import described, listed, numbered, realizations
-from xsv.labelled.flow import require_same_grid
-from xsv.labelled.grid import model_axes
-from xsv.labelled.kinds import FORCING, FORCING_TIME
-from xsv.labelled.norms import Criterion, NamedNorm
-from xsv.labelled.regions import Region
-from xsv.labelled.states import Labelled, States, require_states
-from xsv.labelled.times import Clock, Time
-from xsv.labelled.vectors import Sets, VectorSet, on_one_flow, read_sets, require_singular
+from xsv.labelled.conventions.arguments import Seed, generator, positive, whole_number
+from xsv.labelled.conventions.attributes import described, listed, numbered, realizations
+from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.flow import require_same_grid
+from xsv.labelled.flow.states import Labelled, States, require_states
+from xsv.labelled.optimals.criteria import Criterion, NamedNorm
+from xsv.labelled.optimals.kinds import FORCING, FORCING_TIME
+from xsv.labelled.optimals.vectors import Sets, VectorSet, on_one_flow, read_sets, require_singular
+from xsv.labelled.space import geometry
+from xsv.labelled.space.grid import model_axes
+from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array, resized, squared_lengths
 from xsv.methods.dynamics.evolve import read_perturbations
 from xsv.methods.dynamics.forced import response

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import xarray as xr
 
-from xsv.labelled import geometry
-from xsv.labelled.arguments import one_of
-from xsv.labelled.cf import RECORDS
-from xsv.labelled.isobaric import on_levels, read_levels
-from xsv.labelled.regions import Region, read_region, weights_on
-from xsv.labelled.states import States
+from xsv.labelled.conventions.arguments import one_of
+from xsv.labelled.conventions.attributes import RECORDS
+from xsv.labelled.flow.pressure_levels import on_levels, read_levels
+from xsv.labelled.flow.states import States
+from xsv.labelled.space import geometry
+from xsv.labelled.space.regions import Region, read_region, weights_on
 from xsv.models.capabilities import FullModel
 
 

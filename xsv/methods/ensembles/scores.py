@@ -5,13 +5,13 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.arguments import how_many, positive
-from xsv.labelled.cf import described, finish, numbered, squared
-from xsv.labelled.flow import write_flows
-from xsv.labelled.models import read_model
-from xsv.labelled.norms import Criterion
-from xsv.labelled.regions import Region
-from xsv.labelled.states import Labelled, States, pair_up, read_states
+from xsv.labelled.conventions.arguments import how_many, positive
+from xsv.labelled.conventions.attributes import described, finish, numbered, squared
+from xsv.labelled.flow.flow import write_flows
+from xsv.labelled.flow.restoring import read_model
+from xsv.labelled.flow.states import Labelled, States, pair_up, read_states
+from xsv.labelled.optimals.criteria import Criterion
+from xsv.labelled.space.regions import Region
 from xsv.methods.ensembles.scored import Scored
 from xsv.models.capabilities import FullModel
 

@@ -9,12 +9,12 @@ import xarray as xr
 from xsv._limits import require_memory
 from xsv._progress import progress
 from xsv.errors import InputError
-from xsv.labelled import geometry
-from xsv.labelled.arguments import positive, whole_number
-from xsv.labelled.cf import described, finish, squared
-from xsv.labelled.grid import model_axes
-from xsv.labelled.observations import Observations
-from xsv.labelled.regions import Region, contains
+from xsv.labelled.conventions.arguments import positive, whole_number
+from xsv.labelled.conventions.attributes import described, finish, squared
+from xsv.labelled.networks.observations import Observations
+from xsv.labelled.space import geometry
+from xsv.labelled.space.grid import model_axes
+from xsv.labelled.space.regions import Region, contains
 from xsv.linalg.operators import Array
 from xsv.linalg.selection import Selection
 from xsv.methods.assimilation.hrr import Method, read_hessian_vectors, routine_variance

@@ -6,15 +6,15 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled.arguments import positive
-from xsv.labelled.cf import described, finish, squared
-from xsv.labelled.flow import read_flow
-from xsv.labelled.network_sets import Networks, NetworkSet
-from xsv.labelled.norms import Criterion, NamedNorm
-from xsv.labelled.regions import Region
-from xsv.labelled.states import Labelled, pair_up, read_states
-from xsv.labelled.times import Clock
-from xsv.labelled.vectors import is_vector_set, read_vectors
+from xsv.labelled.conventions.arguments import positive
+from xsv.labelled.conventions.attributes import described, finish, squared
+from xsv.labelled.conventions.times import Clock
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.flow.states import Labelled, pair_up, read_states
+from xsv.labelled.networks.sets import Networks, NetworkSet
+from xsv.labelled.optimals.criteria import Criterion, NamedNorm
+from xsv.labelled.optimals.vectors import is_vector_set, read_vectors
+from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.overstatement import warn_if_overstated
 from xsv.methods.targeting.impact import best_column

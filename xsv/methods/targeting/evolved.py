@@ -7,19 +7,19 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled import geometry
-from xsv.labelled.arguments import one_of, positive
-from xsv.labelled.cf import finish, squared
-from xsv.labelled.covariance import Covariance
-from xsv.labelled.flow import Flow, bare_flow, read_flow, require_same_grid, same_equations
-from xsv.labelled.network_sets import Networks, NetworkSet
-from xsv.labelled.norms import NamedNorm, read_initial_norm
-from xsv.labelled.observations import Observations
-from xsv.labelled.reductions import report
-from xsv.labelled.regions import Region
-from xsv.labelled.states import to_grid
-from xsv.labelled.times import Clock, Time
-from xsv.labelled.vectors import VectorSet, read_vectors, require_optimal
+from xsv.labelled.conventions.arguments import one_of, positive
+from xsv.labelled.conventions.attributes import finish, squared
+from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.flow import Flow, bare_flow, read_flow, require_same_grid, same_equations
+from xsv.labelled.flow.states import to_grid
+from xsv.labelled.networks.observations import Observations
+from xsv.labelled.networks.reductions import report
+from xsv.labelled.networks.sets import Networks, NetworkSet
+from xsv.labelled.optimals.covariance import Covariance
+from xsv.labelled.optimals.criteria import NamedNorm, read_initial_norm
+from xsv.labelled.optimals.vectors import VectorSet, read_vectors, require_optimal
+from xsv.labelled.space import geometry
+from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array
 from xsv.linalg.update import explicit
 from xsv.methods.assimilation.background import background_error

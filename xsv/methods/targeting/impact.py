@@ -7,13 +7,13 @@ import xarray as xr
 
 from xsv._progress import progress
 from xsv._threads import single_threaded
-from xsv.labelled import geometry
-from xsv.labelled.arguments import one_of
-from xsv.labelled.cf import described, squared
-from xsv.labelled.grid import coordinates
-from xsv.labelled.network_sets import NetworkSet
-from xsv.labelled.observations import Observations
-from xsv.labelled.vectors import VectorSet
+from xsv.labelled.conventions.arguments import one_of
+from xsv.labelled.conventions.attributes import described, squared
+from xsv.labelled.networks.observations import Observations
+from xsv.labelled.networks.sets import NetworkSet
+from xsv.labelled.optimals.vectors import VectorSet
+from xsv.labelled.space import geometry
+from xsv.labelled.space.grid import coordinates
 from xsv.linalg.operators import Array, Operator, matrix
 from xsv.linalg.selection import Selection
 from xsv.methods.assimilation.hrr import METHODS, Method, method_name, read_hessian_vectors

@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled import geometry
-from xsv.labelled.arguments import positive
-from xsv.labelled.cf import described, squared
-from xsv.labelled.density import density
-from xsv.labelled.grid import finite_values, model_axes, on_grid
-from xsv.labelled.norms import NamedNorm, norm_name
-from xsv.labelled.vectors import VectorSet, read_vectors
+from xsv.labelled.conventions.arguments import positive
+from xsv.labelled.conventions.attributes import described, squared
+from xsv.labelled.optimals.criteria import NamedNorm, norm_name
+from xsv.labelled.optimals.vectors import VectorSet, read_vectors
+from xsv.labelled.space import geometry
+from xsv.labelled.space.density import density
+from xsv.labelled.space.grid import finite_values, model_axes, on_grid
 from xsv.linalg.operators import squared_lengths
 
 

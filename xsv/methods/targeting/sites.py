@@ -7,12 +7,12 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled import geometry
-from xsv.labelled.arguments import positive, whole_number
-from xsv.labelled.grid import finite_values, model_axes
-from xsv.labelled.models import read_model
-from xsv.labelled.network_columns import Columns, read_columns, write_network
-from xsv.labelled.observations import Observations, masked
+from xsv.labelled.conventions.arguments import positive, whole_number
+from xsv.labelled.flow.restoring import read_model
+from xsv.labelled.networks.columns import Columns, read_columns, write_network
+from xsv.labelled.networks.observations import Observations, masked
+from xsv.labelled.space import geometry
+from xsv.labelled.space.grid import finite_values, model_axes
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.soundings import even_sites, soundings
 from xsv.models.capabilities import FullModel

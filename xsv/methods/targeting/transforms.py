@@ -12,13 +12,13 @@ import xarray as xr
 from xsv._limits import require_memory
 from xsv._progress import progress
 from xsv.errors import InputError
-from xsv.labelled import geometry
-from xsv.labelled.density import density
-from xsv.labelled.grid import coordinates
-from xsv.labelled.network_sets import NetworkSet
-from xsv.labelled.norms import Criterion
-from xsv.labelled.observations import Observations
-from xsv.labelled.regions import weights_on
+from xsv.labelled.networks.observations import Observations
+from xsv.labelled.networks.sets import NetworkSet
+from xsv.labelled.optimals.criteria import Criterion
+from xsv.labelled.space import geometry
+from xsv.labelled.space.density import density
+from xsv.labelled.space.grid import coordinates
+from xsv.labelled.space.regions import weights_on
 from xsv.linalg.operators import Array, matrix
 from xsv.methods.targeting.impact import column_gains, on_columns
 from xsv.methods.targeting.sites import site_rows

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled.arguments import positive
-from xsv.labelled.norms import Criterion
-from xsv.labelled.vectors import (
+from xsv.labelled.conventions.arguments import positive
+from xsv.labelled.optimals.criteria import Criterion
+from xsv.labelled.optimals.vectors import (
     Sets,
     VectorSet,
     on_one_flow,

@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.cf import described
-from xsv.labelled.flow import require_same_grid, same_grid
-from xsv.labelled.models import transfer
-from xsv.labelled.norms import norm_name
-from xsv.labelled.vectors import VectorSet, read_vectors
+from xsv.labelled.conventions.attributes import described
+from xsv.labelled.flow.flow import require_same_grid, same_grid
+from xsv.labelled.flow.restoring import transfer
+from xsv.labelled.optimals.criteria import norm_name
+from xsv.labelled.optimals.vectors import VectorSet, read_vectors
 from xsv.linalg.operators import Array, resized
 from xsv.linalg.subspace import span
 

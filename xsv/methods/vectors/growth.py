@@ -7,10 +7,10 @@ from typing import Any
 import xarray as xr
 
 from xsv._scheduling import mapped
-from xsv.labelled.arguments import one_of
-from xsv.labelled.cf import RECORDS, finish
-from xsv.labelled.models import read_model
-from xsv.labelled.times import Clock, Time
+from xsv.labelled.conventions.arguments import one_of
+from xsv.labelled.conventions.attributes import RECORDS, finish
+from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.restoring import read_model
 from xsv.methods.vectors.solve import solve
 
 

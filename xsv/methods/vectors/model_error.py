@@ -10,15 +10,15 @@ import xarray as xr
 
 from xsv._files import PathLike
 from xsv.errors import InputError, warn
-from xsv.labelled.arguments import Seed, whole_number
-from xsv.labelled.flow import read_flow
-from xsv.labelled.kinds import FORCING, STOCHASTIC
-from xsv.labelled.norms import Criterion, read_initial_norm
-from xsv.labelled.posing import check_solver, constrained
-from xsv.labelled.regions import Region
-from xsv.labelled.stacking import for_each_flow
-from xsv.labelled.times import Time
-from xsv.labelled.vectors import Sets, read_sets, write_vectors
+from xsv.labelled.conventions.arguments import Seed, whole_number
+from xsv.labelled.conventions.times import Time
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.optimals.criteria import Criterion, read_initial_norm
+from xsv.labelled.optimals.kinds import FORCING, STOCHASTIC
+from xsv.labelled.optimals.problem import check_solver, constrained
+from xsv.labelled.optimals.stacking import for_each_flow
+from xsv.labelled.optimals.vectors import Sets, read_sets, write_vectors
+from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import diagonal, squared_lengths
 from xsv.linalg.problem import Term
 from xsv.methods.dynamics.forced import is_steady, response

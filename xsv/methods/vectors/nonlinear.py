@@ -12,15 +12,15 @@ import xarray as xr
 from xsv._progress import stop_if_abandoned
 from xsv._scheduling import mapped
 from xsv.errors import InputError, ModelError, warn
-from xsv.labelled.arguments import Seed, generator, positive, whole_number
-from xsv.labelled.flow import bare_flow, read_flow
-from xsv.labelled.kinds import NONLINEAR
-from xsv.labelled.norms import Criterion, read_initial_norm
-from xsv.labelled.posing import check_solver, constrained
-from xsv.labelled.regions import Region
-from xsv.labelled.stacking import for_each_flow
-from xsv.labelled.times import Time
-from xsv.labelled.vectors import VectorSet, read_vectors, write_vectors
+from xsv.labelled.conventions.arguments import Seed, generator, positive, whole_number
+from xsv.labelled.conventions.times import Time
+from xsv.labelled.flow.flow import bare_flow, read_flow
+from xsv.labelled.optimals.criteria import Criterion, read_initial_norm
+from xsv.labelled.optimals.kinds import NONLINEAR
+from xsv.labelled.optimals.problem import check_solver, constrained
+from xsv.labelled.optimals.stacking import for_each_flow
+from xsv.labelled.optimals.vectors import VectorSet, read_vectors, write_vectors
+from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array
 from xsv.methods.vectors.solve import solve
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from xsv.errors import ConvergenceError
-from xsv.labelled.arguments import one_of
+from xsv.labelled.conventions.arguments import one_of
 from xsv.linalg.subspace import project_out, span
 from xsv.methods.vectors.search import RoundingError, Task
 from xsv.models.capabilities import FullModel

@@ -9,16 +9,16 @@ import xarray as xr
 
 from xsv._files import PathLike
 from xsv.errors import InputError, warn
-from xsv.labelled.arguments import Seed, whole_number
-from xsv.labelled.covariance import Covariance
-from xsv.labelled.flow import read_flow
-from xsv.labelled.norms import read_initial_norm
-from xsv.labelled.posing import check_solver, pose, read_criteria
-from xsv.labelled.regions import Region
-from xsv.labelled.stacking import for_each_flow
-from xsv.labelled.states import Labelled
-from xsv.labelled.times import Clock, Time
-from xsv.labelled.vectors import Sets, read_sets, write_vectors
+from xsv.labelled.conventions.arguments import Seed, whole_number
+from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.flow.states import Labelled
+from xsv.labelled.optimals.covariance import Covariance
+from xsv.labelled.optimals.criteria import read_initial_norm
+from xsv.labelled.optimals.problem import check_solver, pose, read_criteria
+from xsv.labelled.optimals.stacking import for_each_flow
+from xsv.labelled.optimals.vectors import Sets, read_sets, write_vectors
+from xsv.labelled.space.regions import Region
 from xsv.linalg.problem import Recall
 from xsv.methods.vectors.journal import journals
 from xsv.methods.vectors.precision import found_in_single, wants_single

@@ -6,16 +6,16 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled import geometry
-from xsv.labelled.cf import RECORDS, described, finish, numbered, squared
-from xsv.labelled.density import density
-from xsv.labelled.flow import read_flows
-from xsv.labelled.models import read_model
-from xsv.labelled.norms import Criterion, norm_name
-from xsv.labelled.regions import Region
-from xsv.labelled.states import Labelled, States
-from xsv.labelled.times import Clock, Time
-from xsv.labelled.vectors import read_vectors, write_vectors
+from xsv.labelled.conventions.attributes import RECORDS, described, finish, numbered, squared
+from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.flow import read_flows
+from xsv.labelled.flow.restoring import read_model
+from xsv.labelled.flow.states import Labelled, States
+from xsv.labelled.optimals.criteria import Criterion, norm_name
+from xsv.labelled.optimals.vectors import read_vectors, write_vectors
+from xsv.labelled.space import geometry
+from xsv.labelled.space.density import density
+from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array
 from xsv.methods.dynamics.evolve import read_perturbations
 

@@ -8,13 +8,13 @@ import xarray as xr
 
 from xsv._progress import progress
 from xsv.errors import InputError
-from xsv.labelled.arguments import Seed, generator, one_of, whole_number
-from xsv.labelled.cf import described
-from xsv.labelled.norms import Criterion, norm_name
-from xsv.labelled.posing import pose
-from xsv.labelled.regions import Region, read_region
-from xsv.labelled.times import Clock, Time
-from xsv.labelled.vectors import VectorSet, read_vectors
+from xsv.labelled.conventions.arguments import Seed, generator, one_of, whole_number
+from xsv.labelled.conventions.attributes import described
+from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.optimals.criteria import Criterion, norm_name
+from xsv.labelled.optimals.problem import pose
+from xsv.labelled.optimals.vectors import VectorSet, read_vectors
+from xsv.labelled.space.regions import Region, read_region
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.linalg.problem import Problem
 from xsv.linalg.subspace import project_out

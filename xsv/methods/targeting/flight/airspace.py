@@ -12,11 +12,11 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled import around
-from xsv.labelled.geodesy import apart, degrees
-from xsv.labelled.geometry import cell_edges, on_sphere
-from xsv.labelled.grid import model_axes
-from xsv.labelled.regions import range_ends, read_region
+from xsv.labelled.space import near
+from xsv.labelled.space.geometry import cell_edges, on_sphere
+from xsv.labelled.space.great_circles import apart, degrees
+from xsv.labelled.space.grid import model_axes
+from xsv.labelled.space.regions import range_ends, read_region
 from xsv.linalg.operators import Array
 from xsv.models.capabilities import FullModel
 
@@ -41,7 +41,7 @@ def read_area(model: FullModel, area: Any, name: str) -> Any:
     elif not isinstance(area, Mapping | xr.DataArray) or not set(getattr(area, "dims", area)) <= {
         "lat",
         "lon",
-        *around.KEYS,
+        *near.KEYS,
     }:
         raise InputError(
             f"{name} must be a region in lat and lon alone, a shapely polygon, or a list of those"

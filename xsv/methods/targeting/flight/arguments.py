@@ -8,14 +8,14 @@ import xarray as xr
 
 from xsv._limits import require_at_most
 from xsv.errors import InputError
-from xsv.labelled import geodesy
-from xsv.labelled.arguments import whole_number
-from xsv.labelled.dates import since
-from xsv.labelled.flow import Flow
-from xsv.labelled.geometry import RADIUS, horizontal, on_sphere
-from xsv.labelled.network_columns import Columns
-from xsv.labelled.times import Clock, is_date, lead_seconds, read_date
-from xsv.labelled.typed import pressure, quantity
+from xsv.labelled.conventions.amounts import pressure, quantity
+from xsv.labelled.conventions.arguments import whole_number
+from xsv.labelled.conventions.dates import since
+from xsv.labelled.conventions.times import Clock, is_date, lead_seconds, read_date
+from xsv.labelled.flow.flow import Flow
+from xsv.labelled.networks.columns import Columns
+from xsv.labelled.space import great_circles
+from xsv.labelled.space.geometry import RADIUS, horizontal, on_sphere
 from xsv.methods.targeting.flight.airspace import Airspace, read_area
 from xsv.methods.targeting.flight.mission import Mission
 from xsv.methods.targeting.flight.search import within_reach
@@ -46,11 +46,11 @@ def read_mission(
     if axes.keys() != {"lat", "lon"}:
         raise InputError("a flight needs a model on latitudes and longitudes; use design")
     places = (
-        geodesy.position(base, "base"),
-        geodesy.position(base if land is None else land, "land"),
+        great_circles.position(base, "base"),
+        great_circles.position(base if land is None else land, "land"),
     )
     ends, most = on_sphere(*np.transpose(places)), quantity(reach, "km", "range")
-    if geodesy.apart(*ends) > np.pi * RADIUS - 1:
+    if great_circles.apart(*ends) > np.pi * RADIUS - 1:
         raise InputError("the airfields are opposite each other, so no one great circle joins them")
     allowed = None if area is None else read_area(model, area, "area")
     if not axes["lon"].period or not axes["lat"].has_poles:
@@ -102,7 +102,7 @@ def _require_room(mission: Mission) -> None:
         anywhere = within_reach(replace(mission, range=1e5))
         if not len(anywhere):
             raise InputError("there is nowhere that sondes may fall; widen area, or avoid less")
-        needed = geodesy.apart(anywhere[:, None], mission.ends).sum(axis=1).min()
+        needed = great_circles.apart(anywhere[:, None], mission.ends).sum(axis=1).min()
         raise InputError(
             f"the range, {mission.range:g} km, is too short to reach the allowed area, which takes "
             f"about {needed:,.0f} km"

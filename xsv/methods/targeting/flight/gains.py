@@ -15,11 +15,11 @@ import scipy
 
 from xsv._limits import require_memory
 from xsv._progress import progress
-from xsv.labelled.geodesy import degrees
-from xsv.labelled.geometry import horizontal, on_sphere
-from xsv.labelled.network_columns import Columns, write_network
-from xsv.labelled.observations import Observations, masked
-from xsv.labelled.vectors import VectorSet
+from xsv.labelled.networks.columns import Columns, write_network
+from xsv.labelled.networks.observations import Observations, masked
+from xsv.labelled.optimals.vectors import VectorSet
+from xsv.labelled.space.geometry import horizontal, on_sphere
+from xsv.labelled.space.great_circles import degrees
 from xsv.linalg.operators import Array, Operator, diagonal, matrix, selection, summed
 from xsv.linalg.selection import Selection, removed_in_turn
 from xsv.linalg.sketch import sketched_factor

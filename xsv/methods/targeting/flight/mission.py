@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xsv.labelled.geodesy import apart
+from xsv.labelled.space.great_circles import apart
 from xsv.linalg.operators import Array
 from xsv.methods.targeting.flight.airspace import Airspace
 

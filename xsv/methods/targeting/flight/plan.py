@@ -11,14 +11,14 @@ from xsv._limits import require_memory
 from xsv._progress import progress
 from xsv._threads import single_threaded
 from xsv.errors import InputError, warn
-from xsv.labelled import geodesy
-from xsv.labelled.arguments import whole_number
-from xsv.labelled.cf import described, finish, squared
-from xsv.labelled.flights import Flight
-from xsv.labelled.network_columns import write_network
-from xsv.labelled.observations import Observations
-from xsv.labelled.times import Time, time_variable
-from xsv.labelled.vectors import VectorSet
+from xsv.labelled.conventions.arguments import whole_number
+from xsv.labelled.conventions.attributes import described, finish, squared
+from xsv.labelled.conventions.times import Time, time_variable
+from xsv.labelled.networks.columns import write_network
+from xsv.labelled.networks.flights import Flight
+from xsv.labelled.networks.observations import Observations
+from xsv.labelled.optimals.vectors import VectorSet
+from xsv.labelled.space import great_circles
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.hrr import read_hessian_vectors, routine_variance
 from xsv.methods.targeting.design import best_sites
@@ -178,7 +178,7 @@ def _result(
     midway = np.full(len(anywhere), min(np.median(times).round(), vectors.verification_time))
     unconstrained = max(_scored(signal, anywhere, midway)[1][-1], removed[-1])
     if removed[-1] < _USEFUL * unconstrained or mission.range < _SHORTEST:
-        nearest = geodesy.apart(anywhere[:, None], mission.ends).sum(axis=1).min()
+        nearest = great_circles.apart(anywhere[:, None], mission.ends).sum(axis=1).min()
         warn(
             f"a range of {mission.range:g} km is too short to reach much of use: it removes "
             f"{100 * removed[-1] / total:.2g} % of the variance, and sondes anywhere "
@@ -213,7 +213,7 @@ def _result(
     plan.coords["range"] = "range", mission.range * np.array(RANGES), described("range", "km")
     regions = [each.region for each in vectors.criteria if each.region is not None]
     flight = Flight(
-        *geodesy.degrees(route.track),
+        *great_circles.degrees(route.track),
         route.flown,
         route.stops,
         vectors.flow.date,

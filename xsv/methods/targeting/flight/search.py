@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xsv.labelled.geodesy import apart, between
-from xsv.labelled.geometry import RADIUS
+from xsv.labelled.space.geometry import RADIUS
+from xsv.labelled.space.great_circles import apart, between
 from xsv.linalg.operators import Array
 from xsv.linalg.selection import Selection
 from xsv.methods.targeting.flight.gains import Gains, Signal

@@ -1,0 +1,1 @@
+"""What every Dataset and argument obeys: attributes, units, times and the file format."""

@@ -1,0 +1,1 @@
+"""Flows, states and perturbations, as Datasets and as arrays."""

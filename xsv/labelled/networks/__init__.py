@@ -1,0 +1,1 @@
+"""Observation networks and flight plans, as Datasets and as operators."""

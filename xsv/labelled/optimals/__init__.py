@@ -1,0 +1,1 @@
+"""Sets of optimal perturbations, and the norms and covariances that define them."""

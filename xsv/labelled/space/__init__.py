@@ -1,0 +1,1 @@
+"""A model's grid: positions, distances, areas and regions on it."""
