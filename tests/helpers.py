@@ -309,7 +309,7 @@ def saved(ds, folder):
 
 def stored(name, version=1):
     """A file that an earlier release wrote."""
-    return xr.load_dataset(Path(__file__).parent / "files" / f"v{version}_{name}.nc")
+    return xr.load_dataset(Path(__file__).parent / "stored" / f"v{version}_{name}.nc")
 
 
 def continent(analysis, height=1500):

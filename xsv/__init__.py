@@ -4,6 +4,9 @@ from xsv import accessor as _accessor  # noqa: F401
 from xsv import plot
 from xsv._version import VERSION as __version__
 from xsv.errors import ConvergenceError, InputError, ModelError, SweepError, XsvError, XsvWarning
+from xsv.files.gridded.sample import sample_analysis
+from xsv.files.networks.flight_plans import write_geojson
+from xsv.files.networks.network_files import read_network, write_csv
 from xsv.flows.eady import eady
 from xsv.flows.primitive import primitive
 from xsv.flows.sphere import sphere
@@ -66,9 +69,6 @@ from xsv.methods.vectors.structure import (
 from xsv.methods.vectors.variance import explained_variance
 from xsv.models.base import BaseModel
 from xsv.models.protocol import Axis, Field, Model, Norm, Traits
-from xsv.readers.flight_files import write_geojson
-from xsv.readers.network_files import read_network, write_csv
-from xsv.readers.sample import sample_analysis
 from xsv.sweep.run import sweep
 
 __all__ = [

@@ -10,6 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from xsv import plot
+from xsv.files.networks.flight_plans import write_geojson
+from xsv.files.networks.network_files import write_csv
 from xsv.flows.user.attach import attach
 from xsv.labelled.conventions.saving import save
 from xsv.labelled.conventions.titles import hide_records_in_titles
@@ -21,8 +23,6 @@ from xsv.methods.targeting import design, etkf, evolved, impact, sensitivity
 from xsv.methods.targeting.flight.plan import plan_flight
 from xsv.methods.vectors import combine, compare, model_error, nonlinear, solve, structure, variance
 from xsv.methods.vectors.growth import growth
-from xsv.readers.flight_files import write_geojson
-from xsv.readers.network_files import write_csv
 from xsv.sweep.run import sweep
 
 _Options = ParamSpec("_Options")

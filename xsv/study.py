@@ -13,6 +13,9 @@ import xarray as xr
 
 from xsv._files import PathLike, matching
 from xsv.errors import InputError
+from xsv.files.gridded.sample import sample_analysis
+from xsv.files.networks.network_files import read_network
+from xsv.files.tables.text import read_text
 from xsv.flows.eady import eady
 from xsv.flows.primitive import primitive
 from xsv.flows.sphere import sphere
@@ -23,9 +26,6 @@ from xsv.labelled.flow.flow import read_flows
 from xsv.methods.assimilation.assimilate import assimilate
 from xsv.methods.assimilation.background import background_error
 from xsv.methods.assimilation.soundings import flight_track, network, sounding_grid, soundings
-from xsv.readers.network_files import read_network
-from xsv.readers.sample import sample_analysis
-from xsv.readers.text import read_text
 from xsv.sweep.plan import Plan, make_plan
 
 _SWEEP_KEYS = (

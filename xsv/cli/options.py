@@ -12,12 +12,12 @@ import xarray as xr
 
 from xsv._files import matching, whole_file, writable_file
 from xsv.errors import InputError
+from xsv.files.gridded.sample import sample_analysis
 from xsv.flows.eady import eady
 from xsv.flows.primitive import primitive
 from xsv.flows.sphere import sphere
 from xsv.labelled.conventions.amounts import angle, coordinate
 from xsv.plot import Drawing
-from xsv.readers.sample import sample_analysis
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 

@@ -11,12 +11,12 @@ import xarray as xr
 from xsv import plot
 from xsv.campaign import check_flight, plan_campaign
 from xsv.cli import options
+from xsv.files.networks.flight_plans import write_geojson
+from xsv.files.networks.network_files import read_network, write_csv
 from xsv.labelled.conventions.saving import save
 from xsv.methods.dynamics.evolve import forecast
 from xsv.methods.targeting.flight.plan import plan_flight
 from xsv.plot.labels import valid_words
-from xsv.readers.flight_files import write_geojson
-from xsv.readers.network_files import read_network, write_csv
 
 FLIGHT_FILES = ("csv", "geojson", "png", "nc")
 

@@ -10,6 +10,8 @@ import xarray as xr
 from xsv._files import PathLike
 from xsv._limits import require_memory
 from xsv.errors import InputError
+from xsv.files.gridded.atmosphere import read_atmosphere, read_ground
+from xsv.files.gridded.winds import Analysis, idle_labels
 from xsv.flows.steps import chosen_step
 from xsv.flows.truncated import Truncated
 from xsv.flows.water import moistened, sea_beneath
@@ -23,8 +25,6 @@ from xsv.models.primitive.initial import initialised
 from xsv.models.primitive.model import Primitive
 from xsv.models.primitive.space import shared_space
 from xsv.models.primitive.stepping import STABILITY_LIMIT, safe_step
-from xsv.readers.analysis import Analysis, idle_labels
-from xsv.readers.atmosphere import read_atmosphere, read_ground
 
 
 def primitive(

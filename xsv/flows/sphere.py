@@ -10,6 +10,8 @@ import xarray as xr
 
 from xsv._limits import require_memory
 from xsv.errors import InputError
+from xsv.files.gridded.surface import read_orography
+from xsv.files.gridded.winds import Analysis, read_analysis
 from xsv.flows.steps import chosen_step
 from xsv.labelled.conventions.arguments import flag, mapping, one_of, positive, whole_number
 from xsv.labelled.conventions.times import Time, seconds
@@ -21,8 +23,6 @@ from xsv.models.sphere.column import Column
 from xsv.models.sphere.equations import Damping
 from xsv.models.sphere.model import Sphere
 from xsv.models.sphere.stepping import STABILITY_LIMIT, safe_step
-from xsv.readers.analysis import Analysis, read_analysis
-from xsv.readers.surface import read_orography
 
 
 def sphere(

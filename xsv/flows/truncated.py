@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import warn
+from xsv.files.gridded.atmosphere import Atmosphere, Ground
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.fitting import Fit
 from xsv.models.primitive import initial, vertical
 from xsv.models.primitive.space import Space
-from xsv.readers.atmosphere import Atmosphere, Ground
 
 _NO_MOUNTAINS = np.log(90_000.0)
 """A surface pressure that is above this everywhere belongs to a flat earth."""

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xsv._limits import require_memory
 from xsv.errors import InputError, warn
+from xsv.files.gridded.time_series import Record, read_record
 from xsv.flows.user.start import Start, State
 from xsv.labelled.conventions.arguments import is_number, whole_number
 from xsv.labelled.conventions.attributes import described, finish, numbered
@@ -19,7 +20,6 @@ from xsv.linalg.operators import Array
 from xsv.linalg.regression import Regression
 from xsv.models.user.dynamics import Matrix
 from xsv.models.user.layout import Layout, ReducedLayout, Weighting
-from xsv.readers.records import Record, read_record
 
 _FEW = 30
 """How many series are indices, which need no EOFs."""

@@ -5,6 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xsv.errors import InputError
+from xsv.files.gridded.names import RULES
 from xsv.labelled.conventions.arguments import positive
 from xsv.labelled.conventions.attributes import listed
 from xsv.labelled.space.grid import on_grid
@@ -13,7 +14,6 @@ from xsv.linalg.operators import Array
 from xsv.models.layers import column_bounds, thicknesses
 from xsv.models.protocol import Axis
 from xsv.models.quantities import GAS_CONSTANT, HEAT_CAPACITY
-from xsv.readers.names import RULES
 
 
 def total_energy(

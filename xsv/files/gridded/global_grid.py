@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
+from xsv.files.gridded.names import Overrides, candidates, find_coordinate
 from xsv.linalg.operators import Array
-from xsv.readers.names import Overrides, candidates, find_coordinate
 
 _REMEDY = "the model needs a global analysis on a regular or Gaussian grid"
 _PROJECTED = ("grid_latitude", "projection_y_coordinate")

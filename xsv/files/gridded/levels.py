@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
+from xsv.files.gridded.names import Overrides, find_coordinate
 from xsv.labelled.conventions.units import conversion
 from xsv.linalg.operators import Array
-from xsv.readers.names import Overrides, find_coordinate
 
 
 def on_pressure(field: xr.DataArray, overrides: Overrides) -> xr.DataArray:

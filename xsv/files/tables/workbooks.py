@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from xsv.errors import InputError
+from xsv.files.tables.text import Table, table_in
 from xsv.labelled.conventions.arguments import one_of
 from xsv.labelled.conventions.attributes import listed
-from xsv.readers.text import Table, table_in
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 WORKBOOK_MARKS = (b"PK\x03\x04", _OLD_EXCEL)

@@ -9,18 +9,18 @@ import xarray as xr
 
 from xsv._files import PathLike
 from xsv.errors import InputError, warn
+from xsv.files.gridded.assembling import Cases
+from xsv.files.gridded.forecast_times import VALID
+from xsv.files.gridded.global_grid import in_order, on_globe
+from xsv.files.gridded.joining import require_one_atmosphere
+from xsv.files.gridded.levels import filled_downward, interpolation, on_pressure
+from xsv.files.gridded.names import RULES, Overrides, candidates, only
+from xsv.files.gridded.selecting import GRID
+from xsv.files.opening.datasets import open_gridded, require_whole_sources
+from xsv.files.opening.grib import UNUSABLE, WATER
 from xsv.labelled.conventions.arguments import one_of
 from xsv.labelled.conventions.attributes import listed
 from xsv.labelled.conventions.units import conversion, without_pint
-from xsv.readers.cases import Cases
-from xsv.readers.files import open_gridded, require_whole_sources
-from xsv.readers.forecasts import VALID
-from xsv.readers.globe import in_order, on_globe
-from xsv.readers.grib import UNUSABLE, WATER
-from xsv.readers.joining import require_one_atmosphere
-from xsv.readers.labels import GRID
-from xsv.readers.levels import filled_downward, interpolation, on_pressure
-from xsv.readers.names import RULES, Overrides, candidates, only
 
 Analysis = xr.Dataset | PathLike | Sequence[xr.Dataset | PathLike]
 

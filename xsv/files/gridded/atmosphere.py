@@ -9,20 +9,20 @@ import xarray as xr
 
 from xsv._files import PathLike
 from xsv.errors import InputError
-from xsv.labelled.conventions.attributes import listed
-from xsv.labelled.conventions.units import conversion, kelvins_at_zero
-from xsv.models.quantities import GAS_CONSTANT, GRAVITY, LAPSE
-from xsv.readers.analysis import LIMITS, Analysis, arrays_of, opened, read_field, refuse_absent
-from xsv.readers.joining import require_one_atmosphere, require_same_cases
-from xsv.readers.names import Overrides
-from xsv.readers.surface import (
+from xsv.files.gridded.humidity import read_humidity, read_sea
+from xsv.files.gridded.joining import require_one_atmosphere, require_same_cases
+from xsv.files.gridded.names import Overrides
+from xsv.files.gridded.surface import (
     constant_field,
     in_pascals,
     land_fraction,
     read_orography,
     read_surface,
 )
-from xsv.readers.water import read_humidity, read_sea
+from xsv.files.gridded.winds import LIMITS, Analysis, arrays_of, opened, read_field, refuse_absent
+from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.units import conversion, kelvins_at_zero
+from xsv.models.quantities import GAS_CONSTANT, GRAVITY, LAPSE
 
 
 @dataclass(frozen=True)

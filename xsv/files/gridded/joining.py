@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import xarray as xr
 
 from xsv.errors import InputError
+from xsv.files.gridded.selecting import GRID
 from xsv.labelled.conventions.attributes import listed
-from xsv.readers.labels import GRID
 
 
 def require_one_atmosphere(u: xr.DataArray, v: xr.DataArray) -> None:

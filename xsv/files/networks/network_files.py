@@ -10,17 +10,17 @@ import xarray as xr
 
 from xsv._files import PathLike, existing_file, is_zarr, matching, whole_file
 from xsv.errors import InputError
+from xsv.files.networks.dropsondes import is_dropsonde, read_dropsondes
+from xsv.files.networks.flight_plans import drop_sheet
+from xsv.files.networks.stations import is_station_list, read_stations
+from xsv.files.opening.datasets import NETCDF_MARKS, open_netcdf, open_zarr
+from xsv.files.tables.columns import table_columns
+from xsv.files.tables.headings import UNITS, is_header
+from xsv.files.tables.text import as_text, find_table, read_text
+from xsv.files.tables.workbooks import WORKBOOK_MARKS, read_sheet
 from xsv.labelled.networks.columns import check_columns, is_network, read_columns, write_network
 from xsv.labelled.networks.flights import is_plan
 from xsv.methods.assimilation.soundings import soundings
-from xsv.readers.dropsondes import is_dropsonde, read_dropsondes
-from xsv.readers.files import NETCDF_MARKS, open_netcdf, open_zarr
-from xsv.readers.flight_files import drop_sheet
-from xsv.readers.headings import UNITS, is_header
-from xsv.readers.stations import is_station_list, read_stations
-from xsv.readers.table_columns import table_columns
-from xsv.readers.text import as_text, find_table, read_text
-from xsv.readers.workbooks import WORKBOOK_MARKS, read_sheet
 
 
 def read_network(

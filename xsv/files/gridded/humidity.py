@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
+from xsv.files.gridded.joining import require_same_cases
+from xsv.files.gridded.names import Overrides
+from xsv.files.gridded.surface import read_surface
+from xsv.files.gridded.winds import arrays_of, read_field, refuse_absent
 from xsv.labelled.conventions.units import conversion, kelvins_at_zero
 from xsv.linalg.operators import Array
 from xsv.models.quantities import GAS_CONSTANT, VAPOUR_CONSTANT
-from xsv.readers.analysis import arrays_of, read_field, refuse_absent
-from xsv.readers.joining import require_same_cases
-from xsv.readers.names import Overrides
-from xsv.readers.surface import read_surface
 
 _KINDS = ("humidity", "relative_humidity")
 

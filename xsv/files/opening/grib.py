@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
+from xsv.files.opening.archives import DAMAGED
 from xsv.linalg.operators import Array
-from xsv.readers.archives import DAMAGED
 
 UNUSABLE = "xsv_unusable"
 """The attribute that says, by quantity, why a file's fields of it cannot be used."""

@@ -6,6 +6,9 @@ from collections.abc import Collection
 import numpy as np
 
 from xsv.errors import InputError, warn
+from xsv.files.tables.headings import TIME_PARTS, UNITS, Heading
+from xsv.files.tables.text import Table, from_text, parse_number
+from xsv.files.tables.times import IGNORE, table_times
 from xsv.labelled.conventions.amounts import HEMISPHERES, angle, pressure
 from xsv.labelled.conventions.arguments import one_of
 from xsv.labelled.conventions.attributes import listed
@@ -13,9 +16,6 @@ from xsv.labelled.conventions.units import unit_factor
 from xsv.labelled.networks.columns import POSITIONS, SURFACE, Columns, usual_name
 from xsv.linalg.operators import Array
 from xsv.models.quantities import FIELD_ATTRS, PRIMITIVE_ATTRS
-from xsv.readers.headings import TIME_PARTS, UNITS, Heading
-from xsv.readers.table_times import IGNORE, table_times
-from xsv.readers.text import Table, from_text, parse_number
 
 _SIDES = {"north_south": "NS", "east_west": "EW", "hemisphere": "NSEW"}
 _WORDS = ("variable", *_SIDES, *TIME_PARTS)

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, warn
+from xsv.files.gridded.assembling import Cases
+from xsv.files.gridded.global_grid import in_order, on_globe
+from xsv.files.gridded.names import Overrides
 from xsv.labelled.conventions.attributes import listed
 from xsv.labelled.conventions.units import conversion, without_pint
 from xsv.labelled.space.grid import finite_values
 from xsv.models.quantities import GRAVITY
-from xsv.readers.cases import Cases
-from xsv.readers.globe import in_order, on_globe
-from xsv.readers.names import Overrides
 
 
 def read_orography(orography: xr.DataArray) -> xr.DataArray:

@@ -13,11 +13,11 @@ import xarray as xr
 
 from xsv._limits import require_memory
 from xsv.errors import InputError
+from xsv.files.gridded.forecast_times import LEAD, ROLES, START, VALID
+from xsv.files.gridded.global_grid import in_order
+from xsv.files.gridded.selecting import GRID, Part, as_coordinate, chosen_labels, words
 from xsv.labelled.conventions.attributes import listed
 from xsv.linalg.operators import Array
-from xsv.readers.forecasts import LEAD, ROLES, START, VALID
-from xsv.readers.globe import in_order
-from xsv.readers.labels import GRID, Part, as_coordinate, chosen_labels, words
 
 _VERSION = "expver"
 _KINDS = {"dataType", "stepType"}

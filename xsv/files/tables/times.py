@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from xsv.errors import InputError
+from xsv.files.tables.text import Table, parse_number
 from xsv.labelled.conventions.attributes import listed
 from xsv.labelled.conventions.times import is_clock, read_date, seconds, time_variable
 from xsv.labelled.conventions.units import unit_factor
 from xsv.linalg.operators import Array
-from xsv.readers.text import Table, parse_number
 
 IGNORE = "or pass ignore=[{!r}] to keep it as text"
 

@@ -11,9 +11,9 @@ import xarray as xr
 
 from xsv._files import PathLike, existing_file, is_zarr, matching
 from xsv.errors import InputError
-from xsv.readers import archives
-from xsv.readers.archives import DAMAGED
-from xsv.readers.grib import open_grib
+from xsv.files.opening import archives
+from xsv.files.opening.archives import DAMAGED
+from xsv.files.opening.grib import open_grib
 
 NETCDF_MARKS = (b"CDF", b"\x89HDF")
 

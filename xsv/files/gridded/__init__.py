@@ -1,0 +1,1 @@
+"""Analyses, forecasts and time series on grids."""

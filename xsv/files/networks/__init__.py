@@ -1,0 +1,1 @@
+"""The files of observation networks and flight plans."""
