@@ -16,7 +16,7 @@ from xsv.files.networks.network_files import read_network, write_csv
 from xsv.labelled.conventions.saving import save
 from xsv.methods.dynamics.evolve import forecast
 from xsv.methods.targeting.flight.plan import plan_flight
-from xsv.plot.labels import valid_words
+from xsv.plot.canvas.labels import valid_words
 
 FLIGHT_FILES = ("csv", "geojson", "png", "nc")
 

@@ -1,14 +1,14 @@
 """Figures. Each function is also a method of `ds.sv.plot`; matplotlib loads on first use."""
 
-from xsv.plot.centres import centres
-from xsv.plot.curves import growth, profile, singular_values, spectrum, spread
-from xsv.plot.default import default
-from xsv.plot.maps import map  # noqa: A004
-from xsv.plot.observations import network, reduction, sweep
-from xsv.plot.sections import section
-from xsv.plot.style import Drawing
-from xsv.plot.targeting import sensitivity
-from xsv.plot.vectors import evolution, structures
+from xsv.plot.canvas.style import Drawing
+from xsv.plot.figures.centres import centres
+from xsv.plot.figures.curves import growth, profile, singular_values, spectrum, spread
+from xsv.plot.figures.default import default
+from xsv.plot.figures.impact import network, reduction, sweep
+from xsv.plot.figures.maps import map  # noqa: A004
+from xsv.plot.figures.sections import section
+from xsv.plot.figures.sensitivity import sensitivity
+from xsv.plot.figures.vectors import evolution, structures
 
 __all__ = [
     "Drawing",

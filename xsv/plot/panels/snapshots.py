@@ -13,7 +13,7 @@ from xsv.labelled.flow.states import States
 from xsv.labelled.space import geometry
 from xsv.linalg.operators import Array
 from xsv.models.capabilities import FullModel
-from xsv.plot.shading import Scale
+from xsv.plot.canvas.shading import Scale
 
 Pressures = tuple[float, ...] | None
 """Levels in hPa, or None for the model's own."""

@@ -9,12 +9,12 @@ from xsv.labelled.conventions.arguments import one_of
 from xsv.labelled.flow.states import States
 from xsv.labelled.optimals.kinds import KINDS
 from xsv.labelled.optimals.vectors import read_vectors
-from xsv.plot.maps import draw_chart, map_axes, map_chart
-from xsv.plot.overlays import Overlays
-from xsv.plot.projections import read_extent
-from xsv.plot.shading import Shading
-from xsv.plot.style import Drawing, Title, plain, titled
-from xsv.plot.subjects import backdrop
+from xsv.plot.canvas.projections import read_extent
+from xsv.plot.canvas.shading import Shading
+from xsv.plot.canvas.style import Drawing, Title, plain, titled
+from xsv.plot.figures.maps import draw_chart, map_axes, map_chart
+from xsv.plot.panels.overlays import Overlays
+from xsv.plot.panels.subjects import backdrop
 
 
 def centres(

@@ -5,11 +5,11 @@ from typing import Any
 import xarray as xr
 
 from xsv.labelled.networks.flights import is_plan
-from xsv.plot import maps
-from xsv.plot.curves import growth, spread
-from xsv.plot.observations import reduction, sweep
-from xsv.plot.style import Drawing
-from xsv.plot.vectors import structures
+from xsv.plot.canvas.style import Drawing
+from xsv.plot.figures import maps
+from xsv.plot.figures.curves import growth, spread
+from xsv.plot.figures.impact import reduction, sweep
+from xsv.plot.figures.vectors import structures
 
 
 def default(ds: xr.Dataset, /, *args: Any, **kwargs: Any) -> Drawing:

@@ -10,11 +10,11 @@ import scipy
 import xarray as xr
 
 from xsv.linalg.operators import Array
-from xsv.plot.coastlines import COAST, coastlines
-from xsv.plot.outlines import repeated
-from xsv.plot.projections import Focus, limits
-from xsv.plot.smooth import Smooth, filled
-from xsv.plot.style import latitude, longitude, longitude_axis, units
+from xsv.plot.canvas.coastlines import COAST, coastlines
+from xsv.plot.canvas.outlines import repeated
+from xsv.plot.canvas.projections import Focus, limits
+from xsv.plot.canvas.sampling import Smooth, filled
+from xsv.plot.canvas.style import latitude, longitude, longitude_axis, units
 
 _POINTS = 200
 _ARROWS = 22

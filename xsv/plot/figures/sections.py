@@ -18,13 +18,13 @@ from xsv.labelled.space import geometry, great_circles
 from xsv.labelled.space.grid import model_axes
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Axis
-from xsv.plot.charts import Chart, on_lat_and_lon
-from xsv.plot.outlines import REGION, outline, repeated, seen_through
-from xsv.plot.projections import read_extent
-from xsv.plot.shading import Shading
-from xsv.plot.smooth import Smooth
-from xsv.plot.style import Drawing, Title, label, latitude, longitude, longitude_axis, titled
-from xsv.plot.subjects import Request, Subject, subjects
+from xsv.plot.canvas.outlines import REGION, outline, repeated, seen_through
+from xsv.plot.canvas.projections import read_extent
+from xsv.plot.canvas.sampling import Smooth
+from xsv.plot.canvas.shading import Shading
+from xsv.plot.canvas.style import Drawing, Title, label, latitude, longitude, longitude_axis, titled
+from xsv.plot.panels.charts import Chart, on_lat_and_lon
+from xsv.plot.panels.subjects import Request, Subject, subjects
 
 _POINTS = 240
 _HALF_WIDTH = 4000.0

@@ -12,7 +12,7 @@ from xsv.errors import InputError
 from xsv.labelled.conventions.attributes import listed
 from xsv.labelled.conventions.dates import VALID
 from xsv.labelled.conventions.times import Clock, seconds
-from xsv.plot.style import plain, units
+from xsv.plot.canvas.style import plain, units
 
 _FIRST = ("sv", "mode", "eof")
 

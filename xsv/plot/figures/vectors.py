@@ -12,11 +12,11 @@ from xsv.labelled.flow.states import read_states
 from xsv.labelled.optimals.kinds import KINDS
 from xsv.labelled.optimals.vectors import read_vectors
 from xsv.methods.vectors import structure
-from xsv.plot.animation import animation, frame_times
-from xsv.plot.plane import Plane
-from xsv.plot.shading import Shading
-from xsv.plot.style import Drawing, Title, titled
-from xsv.plot.subjects import initial_words, vector_rows
+from xsv.plot.canvas.shading import Shading
+from xsv.plot.canvas.style import Drawing, Title, titled
+from xsv.plot.figures.animation import animation, frame_times
+from xsv.plot.panels.plane import Plane
+from xsv.plot.panels.subjects import initial_words, vector_rows
 
 
 def structures(

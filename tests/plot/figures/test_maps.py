@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.quiver import Quiver
 
 import xsv
-from xsv.plot.smooth import Smooth
+from xsv.plot.canvas.sampling import Smooth
 
 EUROPE = {"lat": slice(35, 60), "lon": slice(-20, 20)}
 

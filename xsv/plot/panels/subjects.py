@@ -26,9 +26,9 @@ from xsv.linalg.operators import Array
 from xsv.methods.dynamics.evolve import read_perturbations
 from xsv.methods.targeting.sensitivity import per_area, sensitivity_map
 from xsv.models.capabilities import FullModel
-from xsv.plot.labels import choices, label_words, valid_words
-from xsv.plot.snapshots import Snapshot
-from xsv.plot.style import units
+from xsv.plot.canvas.labels import choices, label_words, valid_words
+from xsv.plot.canvas.style import units
+from xsv.plot.panels.snapshots import Snapshot
 
 WHEN = ("initial", "evolved")
 

@@ -14,14 +14,14 @@ from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.states import read_states
 from xsv.labelled.optimals.vectors import VectorSet
 from xsv.labelled.space.grid import model_axes
-from xsv.plot.charts import Chart
-from xsv.plot.maps import draw_chart, map_axes, map_chart
-from xsv.plot.overlays import Overlays
-from xsv.plot.projections import read_extent
-from xsv.plot.sections import section_panel
-from xsv.plot.shading import Shading
-from xsv.plot.style import Drawing, Title, titled, units
-from xsv.plot.subjects import Subject, basics_after, vector_subject
+from xsv.plot.canvas.projections import read_extent
+from xsv.plot.canvas.shading import Shading
+from xsv.plot.canvas.style import Drawing, Title, titled, units
+from xsv.plot.figures.maps import draw_chart, map_axes, map_chart
+from xsv.plot.figures.sections import section_panel
+from xsv.plot.panels.charts import Chart
+from xsv.plot.panels.overlays import Overlays
+from xsv.plot.panels.subjects import Subject, basics_after, vector_subject
 
 _FRAMES = 17
 
@@ -46,7 +46,7 @@ def animation(
     selection: Mapping[str, Any],
 ) -> Any:
     """The `evolution` of one vector, on a map if the model has one and else in a section."""
-    from xsv.plot.film import Film
+    from xsv.plot.figures.film import Film
 
     frames, axes = _frames(vectors, row, evolved), model_axes(vectors.model)
     if unknown := selection.keys() - {*axes, "level"}:

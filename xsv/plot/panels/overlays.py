@@ -16,11 +16,11 @@ from xsv.labelled.networks.sets import Networks, named
 from xsv.labelled.space.grid import model_axes
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Axis
-from xsv.plot.charts import on_lat_and_lon
-from xsv.plot.globe import Globe
-from xsv.plot.outlines import REGION, TARGET, outline, seen_through
-from xsv.plot.style import MARKERS, legend
-from xsv.plot.subjects import Subject
+from xsv.plot.canvas.map_axes import Globe
+from xsv.plot.canvas.outlines import REGION, TARGET, outline, seen_through
+from xsv.plot.canvas.style import MARKERS, legend
+from xsv.plot.panels.charts import on_lat_and_lon
+from xsv.plot.panels.subjects import Subject
 
 _COLOURS = ("k", "#0072b2", "#cc79a7", "#009e73", "#d55e00", "#56b4e9")
 _AVOIDED = {"color": "#5d3a9b", "linewidth": 2.2, "zorder": 2.6}

@@ -12,11 +12,19 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import one_of
 from xsv.linalg.operators import Array
-from xsv.plot.labels import choices, label_words
-from xsv.plot.shading import Scale, Shading, colour_bar, interior, isolines, scale_of, sign_lines
-from xsv.plot.snapshots import Pressures, Snapshot
-from xsv.plot.style import label, plain, units
-from xsv.plot.subjects import Subject
+from xsv.plot.canvas.labels import choices, label_words
+from xsv.plot.canvas.shading import (
+    Scale,
+    Shading,
+    colour_bar,
+    interior,
+    isolines,
+    scale_of,
+    sign_lines,
+)
+from xsv.plot.canvas.style import label, plain, units
+from xsv.plot.panels.snapshots import Pressures, Snapshot
+from xsv.plot.panels.subjects import Subject
 
 _HORIZONTAL = {"lat": ("latitude", "degrees_north"), "lon": ("longitude", "degrees_east")}
 

@@ -12,7 +12,7 @@ from xsv.labelled.conventions.times import hours
 from xsv.labelled.flow.states import Labelled
 from xsv.labelled.optimals.vectors import read_vectors
 from xsv.methods.vectors import structure
-from xsv.plot.style import Drawing, Title, label, legend, titled, whole_ticks
+from xsv.plot.canvas.style import Drawing, Title, label, legend, titled, whole_ticks
 
 
 def singular_values(

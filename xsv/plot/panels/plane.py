@@ -17,12 +17,12 @@ from xsv.labelled.space.grid import locate
 from xsv.linalg.operators import Array, stack
 from xsv.models.capabilities import FullModel
 from xsv.models.protocol import PART, Axis, Field
-from xsv.plot.coastlines import COAST, coastlines
-from xsv.plot.globe import Globe
-from xsv.plot.outlines import REGION, outline, repeated, seen_through
-from xsv.plot.projections import Focus, read_extent
-from xsv.plot.shading import Scale, Shading, colour_bar, interior, sign_lines
-from xsv.plot.style import degrees, label, longitude_axis, plain
+from xsv.plot.canvas.coastlines import COAST, coastlines
+from xsv.plot.canvas.map_axes import Globe
+from xsv.plot.canvas.outlines import REGION, outline, repeated, seen_through
+from xsv.plot.canvas.projections import Focus, read_extent
+from xsv.plot.canvas.shading import Scale, Shading, colour_bar, interior, sign_lines
+from xsv.plot.canvas.style import degrees, label, longitude_axis, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

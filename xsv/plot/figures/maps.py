@@ -19,14 +19,14 @@ from xsv.labelled.networks.flights import Flight, chart_of, is_plan
 from xsv.labelled.networks.sets import Networks
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import locate
-from xsv.plot.charts import Chart, on_lat_and_lon
-from xsv.plot.globe import Globe
-from xsv.plot.labels import valid_words
-from xsv.plot.overlays import Overlays, mask_outline
-from xsv.plot.projections import Extent, Focus, limits, projection_for, read_extent
-from xsv.plot.shading import Shading, scale_of
-from xsv.plot.style import Drawing, Title, titled
-from xsv.plot.subjects import Request, Subject, subjects
+from xsv.plot.canvas.labels import valid_words
+from xsv.plot.canvas.map_axes import Globe
+from xsv.plot.canvas.projections import Extent, Focus, limits, projection_for, read_extent
+from xsv.plot.canvas.shading import Shading, scale_of
+from xsv.plot.canvas.style import Drawing, Title, titled
+from xsv.plot.panels.charts import Chart, on_lat_and_lon
+from xsv.plot.panels.overlays import Overlays, mask_outline
+from xsv.plot.panels.subjects import Request, Subject, subjects
 
 _PLANE = ("lat", "lon")
 _UPRIGHT = ("level", "sigma")

@@ -10,10 +10,10 @@ from xsv.labelled.conventions.times import Clock
 from xsv.labelled.networks.observations import Observations
 from xsv.labelled.optimals.vectors import read_vectors
 from xsv.methods.targeting.sensitivity import per_area, sensitivity_map
-from xsv.plot.outlines import REGION, TARGET
-from xsv.plot.plane import Plane
-from xsv.plot.shading import Shading
-from xsv.plot.style import Drawing, Title, degrees, legend, titled
+from xsv.plot.canvas.outlines import REGION, TARGET
+from xsv.plot.canvas.shading import Shading
+from xsv.plot.canvas.style import Drawing, Title, degrees, legend, titled
+from xsv.plot.panels.plane import Plane
 
 
 def sensitivity(

@@ -13,9 +13,8 @@ from xsv.labelled.conventions.times import hours
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.networks.sets import Networks, NetworkSet
 from xsv.labelled.optimals.vectors import is_vector_set, read_vectors
-from xsv.plot.plane import Plane
-from xsv.plot.shading import Shading
-from xsv.plot.style import (
+from xsv.plot.canvas.shading import Shading
+from xsv.plot.canvas.style import (
     MARKERS,
     Drawing,
     Title,
@@ -26,6 +25,7 @@ from xsv.plot.style import (
     titled,
     whole_ticks,
 )
+from xsv.plot.panels.plane import Plane
 
 
 def reduction(

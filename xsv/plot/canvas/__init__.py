@@ -1,0 +1,1 @@
+"""Drawing with matplotlib and cartopy. Nothing here knows what a result is."""

@@ -1,0 +1,1 @@
+"""The public figures, one file for each figure or family."""

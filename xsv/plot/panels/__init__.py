@@ -1,0 +1,1 @@
+"""From a result to the arrays and titles of its panels."""
