@@ -8,7 +8,7 @@ from xsv.files.gridded.sample import sample_analysis
 from xsv.files.networks.flight_plans import write_geojson
 from xsv.files.networks.network_files import read_network, write_csv
 from xsv.flows.eady import eady
-from xsv.flows.primitive import primitive
+from xsv.flows.primitive.flow import primitive
 from xsv.flows.sphere import sphere
 from xsv.flows.user.attach import attach
 from xsv.flows.user.channel import channel
@@ -28,8 +28,8 @@ from xsv.methods.assimilation.background import background_error, sample
 from xsv.methods.assimilation.hrr import hrr, hrr_vectors, kalman_sensitivity
 from xsv.methods.assimilation.simulate import simulate
 from xsv.methods.assimilation.soundings import flight_track, network, sounding_grid, soundings
-from xsv.methods.diagnosis.covariances import covariance
-from xsv.methods.diagnosis.errors import (
+from xsv.methods.diagnosis.eofs import covariance
+from xsv.methods.diagnosis.forecast_errors import (
     corrected_forecast,
     forecast_sensitivity,
     project_error,

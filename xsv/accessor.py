@@ -16,7 +16,7 @@ from xsv.flows.user.attach import attach
 from xsv.labelled.conventions.saving import save
 from xsv.labelled.conventions.titles import hide_records_in_titles
 from xsv.methods.assimilation import assimilate, background, hrr, simulate
-from xsv.methods.diagnosis import covariances, errors, mechanisms
+from xsv.methods.diagnosis import eofs, forecast_errors, mechanisms
 from xsv.methods.dynamics import check, evolve, fields, modes, tracks
 from xsv.methods.ensembles import members, operational, perturbations, scores
 from xsv.methods.targeting import design, etkf, evolved, impact, sensitivity
@@ -123,10 +123,10 @@ class SingularVectorAccessor(_Forwarder):
     linearity = _method(scores.linearity)
     verify = _method(scores.verify)
 
-    project_error = _method(errors.project_error)
-    pseudo_inverse = _method(errors.pseudo_inverse)
-    forecast_sensitivity = _method(errors.forecast_sensitivity)
-    corrected_forecast = _method(errors.corrected_forecast)
+    project_error = _method(forecast_errors.project_error)
+    pseudo_inverse = _method(forecast_errors.pseudo_inverse)
+    forecast_sensitivity = _method(forecast_errors.forecast_sensitivity)
+    corrected_forecast = _method(forecast_errors.corrected_forecast)
 
     norm = _method(structure.norm)
     spectrum = _method(structure.spectrum)
@@ -134,7 +134,7 @@ class SingularVectorAccessor(_Forwarder):
     energy_map = _method(structure.energy_map)
     evolution = _method(structure.evolution)
     by_wavenumber = _method(structure.by_wavenumber)
-    covariance = _method(covariances.covariance)
+    covariance = _method(eofs.covariance)
     modal_split = _method(mechanisms.modal_split)
     tilt = _method(mechanisms.tilt)
     untilting = _method(mechanisms.untilting)

@@ -17,7 +17,7 @@ from xsv.files.gridded.sample import sample_analysis
 from xsv.files.networks.network_files import read_network
 from xsv.files.tables.text import read_text
 from xsv.flows.eady import eady
-from xsv.flows.primitive import primitive
+from xsv.flows.primitive.flow import primitive
 from xsv.flows.sphere import sphere
 from xsv.labelled.conventions.amounts import coordinate
 from xsv.labelled.conventions.arguments import one_of

@@ -14,7 +14,7 @@ from xsv._files import matching, whole_file, writable_file
 from xsv.errors import InputError
 from xsv.files.gridded.sample import sample_analysis
 from xsv.flows.eady import eady
-from xsv.flows.primitive import primitive
+from xsv.flows.primitive.flow import primitive
 from xsv.flows.sphere import sphere
 from xsv.labelled.conventions.amounts import angle, coordinate
 from xsv.plot import Drawing

@@ -11,7 +11,7 @@ import pandas as pd
 
 from xsv.cli import options
 from xsv.files.gridded.sample import sample_analysis
-from xsv.flows.primitive import primitive
+from xsv.flows.primitive.flow import primitive
 from xsv.plot import Drawing
 from xsv.reproduce import buizza1995, butler1992, frame2006, leutbecher2003, leutbecher2007
 from xsv.reproduce.frame2006_figures import figures

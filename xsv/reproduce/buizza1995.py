@@ -14,7 +14,7 @@ import xarray as xr
 
 from xsv import plot
 from xsv.methods.assimilation.background import background_error, sample
-from xsv.methods.diagnosis import errors
+from xsv.methods.diagnosis import forecast_errors
 from xsv.methods.dynamics.evolve import forecast, regrid
 from xsv.methods.dynamics.fields import fields
 from xsv.methods.vectors import structure
@@ -50,11 +50,11 @@ class _Case:
 
     @cached_property
     def inverse(self) -> xr.Dataset:
-        return errors.pseudo_inverse(self.leading, self.error)
+        return forecast_errors.pseudo_inverse(self.leading, self.error)
 
     @cached_property
     def sensitivity(self) -> xr.Dataset:
-        return errors.forecast_sensitivity(self.leading, self.error)
+        return forecast_errors.forecast_sensitivity(self.leading, self.error)
 
     def energy(self, perturbation: xr.Dataset, north: bool = False) -> float:
         return float(structure.norm(self.svs, perturbation, region=_NORTH if north else None)) ** 2
@@ -162,7 +162,7 @@ def _initial(svs: xr.Dataset) -> xr.Dataset:
 
 
 def _of_projections(whole: float, *cases: _Case) -> Iterator[Finding]:
-    projections = [errors.project_error(case.leading, case.error) for case in cases]
+    projections = [forecast_errors.project_error(case.leading, case.error) for case in cases]
     shares = [
         c.energy(each, north=True) / whole for c, each in zip(cases, projections, strict=True)
     ]
@@ -181,7 +181,7 @@ def _of_projections(whole: float, *cases: _Case) -> Iterator[Finding]:
         "by " + " and ".join(f"{each:.2f}" for each in cosines),
     )
     fine = cases[-1]
-    full = fine.energy(errors.forecast_sensitivity(fine.leading, fine.error, full=True))
+    full = fine.energy(forecast_errors.forecast_sensitivity(fine.leading, fine.error, full=True))
     shares = [case.energy(case.sensitivity) / full for case in cases]
     yield Finding(
         "the finer set holds more of the energy of the whole sensitivity",

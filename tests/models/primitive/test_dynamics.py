@@ -8,7 +8,7 @@ from atmospheres import CP, G, R, at_rest, jet, mean
 from helpers import assert_close, continent, prognostic, random_fields
 
 import xsv
-from xsv.models.harmonics import trajectory
+from xsv.models.harmonics import paths
 
 
 @pytest.fixture(scope="module")
@@ -117,7 +117,7 @@ def test_neither_threads_nor_recomputing_change_a_block(full_analysis, monkeypat
     flow = xsv.primitive(full_analysis.assign(continent(full_analysis)), 30, 3, initialise=False)
     added, results = xr.DataArray([0.01, -0.02], dims="sample") * prognostic(flow), []
     for threads, stored in ((1, 2**30), (2, 0)):
-        monkeypatch.setattr(trajectory, "_STORED_BYTES", stored)
+        monkeypatch.setattr(paths, "_STORED_BYTES", stored)
         with threadpoolctl.threadpool_limits(threads):
             results.append([flow.sv.propagate(added, "3h"), flow.sv.adjoint(added, "3h")])
     for one, two in zip(*results, strict=True):

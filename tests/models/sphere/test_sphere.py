@@ -7,7 +7,7 @@ import xarray as xr
 from helpers import RADIUS, ROTATION, assert_close, both_phases, energy_factor, random_fields, winds
 
 import xsv
-from xsv.models.harmonics import trajectory
+from xsv.models.harmonics import paths
 
 LAT, LON = np.linspace(-90, 90, 37), np.arange(0, 360, 5.0)
 DAY = 86400
@@ -219,7 +219,7 @@ def test_a_blow_up_is_an_error(small_sphere):
 def test_recomputing_the_trajectory_changes_nothing(small_sphere, monkeypatch):
     x = random_fields(small_sphere, 2)
     stored = small_sphere.sv.propagate(x, "20h"), small_sphere.sv.adjoint(x, "20h")
-    monkeypatch.setattr(trajectory, "_STORED_BYTES", 200_000)
+    monkeypatch.setattr(paths, "_STORED_BYTES", 200_000)
     xr.testing.assert_identical(small_sphere.sv.propagate(x, "20h"), stored[0])
     xr.testing.assert_identical(small_sphere.sv.adjoint(x, "20h"), stored[1])
 

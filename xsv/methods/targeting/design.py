@@ -15,8 +15,8 @@ from xsv.labelled.networks.observations import Observations
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import model_axes
 from xsv.labelled.space.regions import Region, contains
+from xsv.linalg.greedy import Selection
 from xsv.linalg.operators import Array
-from xsv.linalg.selection import Selection
 from xsv.methods.assimilation.hrr import Method, read_hessian_vectors, routine_variance
 from xsv.methods.targeting.impact import estimate_space, site_statistics
 from xsv.methods.targeting.sites import every_column, site_rows

@@ -14,8 +14,8 @@ from xsv.labelled.networks.sets import NetworkSet
 from xsv.labelled.optimals.vectors import VectorSet
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import coordinates
+from xsv.linalg.greedy import Selection
 from xsv.linalg.operators import Array, Operator, matrix
-from xsv.linalg.selection import Selection
 from xsv.methods.assimilation.hrr import METHODS, Method, method_name, read_hessian_vectors
 from xsv.methods.assimilation.overstatement import warn_if_overstated
 from xsv.methods.targeting.sites import column_soundings, site_rows

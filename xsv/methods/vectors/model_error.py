@@ -22,7 +22,7 @@ from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import diagonal, squared_lengths
 from xsv.linalg.problem import Term
 from xsv.methods.dynamics.forced import is_steady, response
-from xsv.methods.vectors.journal import journals
+from xsv.methods.vectors.checkpoints import journals
 from xsv.methods.vectors.noise import kicks
 from xsv.methods.vectors.search import Journal, Task, found
 

@@ -20,7 +20,7 @@ from xsv.labelled.optimals.stacking import for_each_flow
 from xsv.labelled.optimals.vectors import Sets, read_sets, write_vectors
 from xsv.labelled.space.regions import Region
 from xsv.linalg.problem import Recall
-from xsv.methods.vectors.journal import journals
+from xsv.methods.vectors.checkpoints import journals
 from xsv.methods.vectors.precision import found_in_single, wants_single
 from xsv.methods.vectors.search import Task, found, found_within, starting_from
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.grid import aligned
-from xsv.models.harmonics.trajectory import Scheme
+from xsv.models.harmonics.paths import Scheme
 
 _NEGLIGIBLE = 1e-14
 """Of an array's largest number. The polar tails of Legendre functions would underflow, slowly."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from xsv.linalg.operators import Array
 from xsv.models.primitive import vertical
+from xsv.models.primitive.scheme import SemiImplicit
 from xsv.models.primitive.space import VARIABLES, Space
-from xsv.models.primitive.stepping import SemiImplicit
 from xsv.models.quantities import GRAVITY, ROTATION
 
 _MEAN_SEA_LEVEL_PRESSURE = 101_100.0

@@ -14,8 +14,7 @@ from xsv.linalg.operators import Array, Operator, selection
 from xsv.models.base import BaseModel
 from xsv.models.capabilities import MOIST
 from xsv.models.harmonics.compiled.layout import ADJOINT, TANGENT, WEIGHTED
-from xsv.models.harmonics.single import Single
-from xsv.models.harmonics.trajectory import (
+from xsv.models.harmonics.paths import (
     Trajectory,
     advance,
     forecasts,
@@ -23,14 +22,15 @@ from xsv.models.harmonics.trajectory import (
     shared_trajectory,
     steps,
 )
-from xsv.models.primitive import errors, isobaric, regridding
+from xsv.models.harmonics.single import Single
+from xsv.models.primitive import background, isobaric, regridding
 from xsv.models.primitive.column import Column
 from xsv.models.primitive.dissipation import Dissipation
 from xsv.models.primitive.equations import shared_equations
 from xsv.models.primitive.moisture import Sea
 from xsv.models.primitive.observer import PressureObserver
+from xsv.models.primitive.scheme import SemiImplicit
 from xsv.models.primitive.space import shared_space
-from xsv.models.primitive.stepping import SemiImplicit
 from xsv.models.primitive.vertical import STEP
 from xsv.models.protocol import Attributes, Constant, Loader, Norm, Traits
 from xsv.models.quantities import GRAVITY, OROGRAPHY_ATTRS, ROTATION
@@ -54,7 +54,7 @@ class Primitive(BaseModel):
 
     name = "primitive"
     time_unit = 1 / ROTATION
-    error_scales = errors.SCALES
+    error_scales = background.SCALES
 
     def __init__(
         self,
@@ -140,8 +140,8 @@ class Primitive(BaseModel):
 
     def homogeneous_errors(self, length: float, depth: float, **more: float) -> Operator:
         dry = self.dry() or self
-        scales = {**errors.SCALES, "length": length, "depth": depth, **more}
-        root = errors.error_root(dry.space, scales)
+        scales = {**background.SCALES, "length": length, "depth": depth, **more}
+        root = background.error_root(dry.space, scales)
         if dry is self:
             return root
         crop = selection(np.arange(self.space.size) < dry.space.size)

@@ -15,8 +15,7 @@ from xsv.models.base import BaseModel
 from xsv.models.capabilities import OBSERVED
 from xsv.models.harmonics.compiled.layout import ADJOINT, EAST, NONLINEAR, NORTH, TANGENT
 from xsv.models.harmonics.grid import shared_grid
-from xsv.models.harmonics.single import Single
-from xsv.models.harmonics.trajectory import (
+from xsv.models.harmonics.paths import (
     Trajectory,
     advance,
     branches,
@@ -25,6 +24,7 @@ from xsv.models.harmonics.trajectory import (
     shared_trajectory,
     steps,
 )
+from xsv.models.harmonics.single import Single
 from xsv.models.protocol import Attributes, Constant, Loader, Norm, Traits
 from xsv.models.quantities import NORM_UNITS, OROGRAPHY_ATTRS, ROTATION
 from xsv.models.sphere.column import Column

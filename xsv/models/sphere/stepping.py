@@ -10,7 +10,7 @@ import numpy as np
 from xsv.errors import ModelError
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.layout import ADJOINT, NONLINEAR, TANGENT
-from xsv.models.harmonics.trajectory import require_finite
+from xsv.models.harmonics.paths import require_finite
 from xsv.models.sphere.equations import Equations
 
 STABILITY_LIMIT = 2.8

@@ -20,8 +20,8 @@ from xsv.labelled.networks.observations import Observations, masked
 from xsv.labelled.optimals.vectors import VectorSet
 from xsv.labelled.space.geometry import horizontal, on_sphere
 from xsv.labelled.space.great_circles import degrees
+from xsv.linalg.greedy import Selection, removed_in_turn
 from xsv.linalg.operators import Array, Operator, diagonal, matrix, selection, summed
-from xsv.linalg.selection import Selection, removed_in_turn
 from xsv.linalg.sketch import sketched_factor
 from xsv.linalg.update import explicit
 from xsv.methods.targeting.sites import at_sites, grid_sites

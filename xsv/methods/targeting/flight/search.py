@@ -11,8 +11,8 @@ import numpy as np
 
 from xsv.labelled.space.geometry import RADIUS
 from xsv.labelled.space.great_circles import apart, between
+from xsv.linalg.greedy import Selection
 from xsv.linalg.operators import Array
-from xsv.linalg.selection import Selection
 from xsv.methods.targeting.flight.gains import Gains, Signal
 from xsv.methods.targeting.flight.mission import Mission, Route
 from xsv.methods.targeting.flight.polish import polished

@@ -12,9 +12,9 @@ from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.layout import ADJOINT, NONLINEAR, TANGENT, Team
 from xsv.models.harmonics.teams import as_team
 from xsv.models.primitive.dissipation import Dissipation
+from xsv.models.primitive.imex_step import Stepper
 from xsv.models.primitive.moisture import Moisture, Sea
 from xsv.models.primitive.space import Space
-from xsv.models.primitive.stepper import Stepper
 
 STABILITY_LIMIT = 3**0.5
 """The largest frequency times step at which the scheme amplifies no oscillation."""

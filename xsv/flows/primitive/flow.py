@@ -12,9 +12,9 @@ from xsv._limits import require_memory
 from xsv.errors import InputError
 from xsv.files.gridded.atmosphere import read_atmosphere, read_ground
 from xsv.files.gridded.winds import Analysis, idle_labels
+from xsv.flows.primitive.fitting import Truncated
+from xsv.flows.primitive.humidity import moistened, sea_beneath
 from xsv.flows.steps import chosen_step
-from xsv.flows.truncated import Truncated
-from xsv.flows.water import moistened, sea_beneath
 from xsv.labelled.conventions.arguments import flag, mapping, positive, whole_number
 from xsv.labelled.conventions.times import Time, seconds
 from xsv.labelled.flow.flow import write_flows
@@ -23,8 +23,8 @@ from xsv.models.primitive.column import Column, usual_edges
 from xsv.models.primitive.equations import shared_equations
 from xsv.models.primitive.initial import initialised
 from xsv.models.primitive.model import Primitive
+from xsv.models.primitive.scheme import STABILITY_LIMIT, safe_step
 from xsv.models.primitive.space import shared_space
-from xsv.models.primitive.stepping import STABILITY_LIMIT, safe_step
 
 
 def primitive(

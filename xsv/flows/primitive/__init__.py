@@ -1,0 +1,1 @@
+"""Making a flow of the primitive equations from an analysis."""
