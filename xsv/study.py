@@ -20,8 +20,7 @@ from xsv.flows.eady import eady
 from xsv.flows.primitive.flow import primitive
 from xsv.flows.sphere import sphere
 from xsv.labelled.conventions.amounts import coordinate
-from xsv.labelled.conventions.arguments import one_of
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed, one_of
 from xsv.labelled.flow.flow import read_flows
 from xsv.methods.assimilation.assimilate import assimilate
 from xsv.methods.assimilation.background import background_error

@@ -16,12 +16,13 @@ import xarray as xr
 from xsv._limits import require_at_most
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import flag, how_many, one_of, whole_number
+from xsv.labelled.conventions.records import STD_SQUARE
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.flow import Flow, is_flow, read_flows, without_result_labels, write_flows
 from xsv.labelled.flow.states import States
 from xsv.labelled.networks.columns import Columns
 from xsv.labelled.networks.sets import Networks, NetworkSet
-from xsv.labelled.optimals.covariance import STD_SQUARE, Covariance
+from xsv.labelled.optimals.covariance import Covariance
 from xsv.labelled.optimals.criteria import Criterion, InitialNorm, norm_name, read_initial_norm
 from xsv.labelled.optimals.kinds import NONLINEAR, SINGULAR
 from xsv.labelled.optimals.problem import check_solver, pose

@@ -16,7 +16,7 @@ from xsv.errors import InputError
 from xsv.files.gridded.forecast_times import LEAD, ROLES, START, VALID
 from xsv.files.gridded.global_grid import in_order
 from xsv.files.gridded.selecting import GRID, Part, as_coordinate, chosen_labels, words
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed
 from xsv.linalg.operators import Array
 
 _VERSION = "expver"

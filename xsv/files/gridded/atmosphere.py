@@ -20,7 +20,7 @@ from xsv.files.gridded.surface import (
     read_surface,
 )
 from xsv.files.gridded.winds import LIMITS, Analysis, arrays_of, opened, read_field, refuse_absent
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.units import conversion, kelvins_at_zero
 from xsv.models.quantities import GAS_CONSTANT, GRAVITY, LAPSE
 

@@ -6,7 +6,7 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.files.gridded.selecting import GRID
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed
 
 
 def require_one_atmosphere(u: xr.DataArray, v: xr.DataArray) -> None:

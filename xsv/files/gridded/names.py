@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from xsv.errors import InputError, warn
 from xsv.files.gridded.assembling import Cases
 from xsv.files.gridded.global_grid import in_order, on_globe
 from xsv.files.gridded.names import Overrides
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.units import conversion, without_pint
 from xsv.labelled.space.grid import finite_values
 from xsv.models.quantities import GRAVITY

@@ -18,8 +18,7 @@ from xsv.files.gridded.names import RULES, Overrides, candidates, only
 from xsv.files.gridded.selecting import GRID
 from xsv.files.opening.datasets import open_gridded, require_whole_sources
 from xsv.files.opening.grib import UNUSABLE, WATER
-from xsv.labelled.conventions.arguments import one_of
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed, one_of
 from xsv.labelled.conventions.units import conversion, without_pint
 
 Analysis = xr.Dataset | PathLike | Sequence[xr.Dataset | PathLike]

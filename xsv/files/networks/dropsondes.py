@@ -9,8 +9,8 @@ import xarray as xr
 
 from xsv.errors import InputError, warn
 from xsv.files.opening.datasets import open_netcdf
-from xsv.labelled.conventions.arguments import one_of
-from xsv.labelled.conventions.attributes import described, listed
+from xsv.labelled.conventions.arguments import listed, one_of
+from xsv.labelled.conventions.attributes import described
 from xsv.labelled.conventions.units import conversion, kelvins_at_zero
 from xsv.labelled.networks.columns import SURFACE, Columns, read_columns, write_network
 from xsv.linalg.operators import Array

@@ -10,8 +10,7 @@ from xsv.files.tables.headings import TIME_PARTS, UNITS, Heading
 from xsv.files.tables.text import Table, from_text, parse_number
 from xsv.files.tables.times import IGNORE, table_times
 from xsv.labelled.conventions.amounts import HEMISPHERES, angle, pressure
-from xsv.labelled.conventions.arguments import one_of
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed, one_of
 from xsv.labelled.conventions.units import unit_factor
 from xsv.labelled.networks.columns import POSITIONS, SURFACE, Columns, usual_name
 from xsv.linalg.operators import Array

@@ -9,7 +9,7 @@ import numpy as np
 
 from xsv.errors import InputError
 from xsv.files.tables.text import Table, parse_number
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.times import is_clock, read_date, seconds, time_variable
 from xsv.labelled.conventions.units import unit_factor
 from xsv.linalg.operators import Array

@@ -8,8 +8,7 @@ from typing import Any
 
 from xsv.errors import InputError
 from xsv.files.tables.text import Table, table_in
-from xsv.labelled.conventions.arguments import one_of
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed, one_of
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 WORKBOOK_MARKS = (b"PK\x03\x04", _OLD_EXCEL)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.attributes import CODE, MODEL
+from xsv.labelled.conventions.records import CODE, MODEL
 from xsv.labelled.flow.flow import read_flows, same_flow
 from xsv.labelled.optimals.kinds import FORCING, NONLINEAR
 from xsv.labelled.optimals.vectors import VectorSet, is_vector_set, read_vectors

@@ -6,8 +6,7 @@ from numpy.typing import ArrayLike
 
 from xsv.errors import InputError
 from xsv.files.gridded.names import RULES
-from xsv.labelled.conventions.arguments import positive
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed, positive
 from xsv.labelled.space.grid import on_grid
 from xsv.labelled.user.layout import area_shares, read_layout
 from xsv.linalg.operators import Array

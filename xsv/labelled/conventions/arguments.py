@@ -1,13 +1,12 @@
 """Checks of plain arguments that many functions share."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.attributes import listed
 
 Seed = int | np.random.Generator | None
 
@@ -68,3 +67,8 @@ def how_many(n: Any, available: int, things: str) -> int:
     if count > available or not available:
         raise InputError(f"n={n!r} is too many: there are only {available} {things}")
     return count
+
+
+def listed(names: Iterable[Hashable]) -> str:
+    """Names for an error message."""
+    return ", ".join(repr(name) for name in names) or "none"

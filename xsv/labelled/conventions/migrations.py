@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xsv.labelled.conventions.attributes import MODEL
 from xsv.labelled.conventions.dates import dated
+from xsv.labelled.conventions.records import MODEL
 from xsv.labelled.conventions.times import Clock
 from xsv.models.capabilities import OBSERVED
 from xsv.models.sphere.column import Column

@@ -11,7 +11,7 @@ from typing import Any
 
 import xarray as xr
 
-from xsv.labelled.conventions.attributes import RECORDS
+from xsv.labelled.conventions.records import RECORDS
 
 
 def hide_records_in_titles() -> None:

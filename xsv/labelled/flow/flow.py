@@ -14,18 +14,19 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.attributes import (
+from xsv.labelled.conventions.arguments import listed
+from xsv.labelled.conventions.attributes import described, finish
+from xsv.labelled.conventions.dates import VALID
+from xsv.labelled.conventions.migrations import format_version, upgraded_labels
+from xsv.labelled.conventions.records import (
+    BASIC_SQUARE,
     BASIC_STATE_SIZE,
     CODE,
     COPIES,
     MODEL,
-    described,
-    finish,
-    listed,
+    WHOLE,
     record,
 )
-from xsv.labelled.conventions.dates import VALID
-from xsv.labelled.conventions.migrations import format_version, upgraded_labels
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.edits import warn_of_idle_fields
 from xsv.labelled.flow.restoring import read_model
@@ -36,8 +37,6 @@ from xsv.linalg.operators import squared_lengths
 from xsv.models.capabilities import OBSERVED, FullModel
 
 _BASIC = "_basic"
-_SQUARE = "sv_basic_square"
-WHOLE = "sv_whole"
 _NOT_OF_THE_FLOW = (
     "sv",
     "set",
@@ -86,7 +85,7 @@ def carried_flows(model: FullModel, states: States) -> xr.Dataset:
     ds = states.dataset(model, ()).assign(basic).assign(_constants(model))
     if size.get(BASIC_STATE_SIZE):
         meaning = described("squared length of the basic state, by which edits are noticed")
-        ds[_SQUARE] = (), size[BASIC_STATE_SIZE] ** 2, meaning
+        ds[BASIC_SQUARE] = (), size[BASIC_STATE_SIZE] ** 2, meaning
     return ds.assign_coords({MODEL: _record(model, **size)})
 
 
@@ -159,7 +158,9 @@ def _is_unchanged(ds: xr.Dataset, flows: States) -> bool:
     size = ds.variables[MODEL].attrs.get(BASIC_STATE_SIZE)
     if size is None or np.allclose(squares, size**2, 2e-5, 0):
         return True
-    return _SQUARE in ds and bool((abs(squares - ds.variables[_SQUARE]) < 2e-5 * squares).all())
+    return BASIC_SQUARE in ds and bool(
+        (abs(squares - ds.variables[BASIC_SQUARE]) < 2e-5 * squares).all()
+    )
 
 
 def _upgraded(ds: xr.Dataset, model: FullModel, flows: States) -> States:

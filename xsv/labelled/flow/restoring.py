@@ -7,8 +7,8 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.attributes import BASIC_STATE_SIZE, CODE, COPIES, MODEL, read_record
 from xsv.labelled.conventions.migrations import format_version, upgraded_settings
+from xsv.labelled.conventions.records import BASIC_STATE_SIZE, CODE, COPIES, MODEL, read_record
 from xsv.labelled.flow.edits import with_shown_wind
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import finite_values, locate, model_axes, on_grid, without_copies

@@ -10,7 +10,8 @@ import xarray as xr
 
 from xsv._limits import require_memory
 from xsv.errors import InputError, warn
-from xsv.labelled.conventions.attributes import RECORDS, listed
+from xsv.labelled.conventions.arguments import listed
+from xsv.labelled.conventions.records import RECORDS
 from xsv.labelled.flow.restoring import other_truncation, transfer
 from xsv.labelled.space.grid import coordinates, finite_values, model_axes, on_grid, true_positions
 from xsv.linalg.operators import Array, Operator, stack

@@ -15,7 +15,7 @@ import xarray as xr
 
 from xsv._limits import require_memory
 from xsv.errors import InputError, warn
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.dates import since
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.networks.columns import (

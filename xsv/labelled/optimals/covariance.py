@@ -17,8 +17,9 @@ import xarray as xr
 
 from xsv._progress import progress
 from xsv.errors import InputError
-from xsv.labelled.conventions.attributes import COVARIANCE, described, numbered, read_record, record
+from xsv.labelled.conventions.attributes import described, numbered
 from xsv.labelled.conventions.deferred import is_waiting
+from xsv.labelled.conventions.records import COVARIANCE, STD_SQUARE, read_record, record
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.flow import same_flow, same_space
 from xsv.labelled.flow.states import States, read_states
@@ -29,8 +30,6 @@ from xsv.linalg.operators import Array, Operator, diagonal, matrix
 from xsv.linalg.update import posterior_root, spectral_root
 from xsv.models.capabilities import OBSERVED, FullModel
 
-STD_SQUARE = "sv_std_square"
-"""The variable by which an edit of the standard deviations is noticed."""
 _ROUTINE = "routine_"
 _recent: deque[Covariance] = deque(maxlen=2)
 """The covariances factored last, since every method call reads its Dataset anew."""

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.flow import read_flow, require_same_grid, same_flow, same_space
 from xsv.labelled.optimals.covariance import Covariance, read_covariance

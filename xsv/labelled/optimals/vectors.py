@@ -11,7 +11,8 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import one_of
-from xsv.labelled.conventions.attributes import PROBLEM, described, numbered, read_record, record
+from xsv.labelled.conventions.attributes import described, numbered
+from xsv.labelled.conventions.records import PROBLEM, read_record, record
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.flow import Flow, read_flow, require_same_grid, same_flow
 from xsv.labelled.flow.states import States, read_states

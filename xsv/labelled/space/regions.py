@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.arguments import positive
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed, positive
 from xsv.labelled.space import near
 from xsv.labelled.space.geometry import nearest
 from xsv.labelled.space.grid import (

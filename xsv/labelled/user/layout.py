@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.attributes import described, listed
+from xsv.labelled.conventions.arguments import listed
+from xsv.labelled.conventions.attributes import described
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Attributes, Axis
 from xsv.models.user.layout import Layout, Variable

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xsv._limits import require_memory
 from xsv.errors import InputError
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.space.grid import on_grid
 from xsv.linalg.operators import Array
 from xsv.models.protocol import PART

@@ -19,9 +19,10 @@ from xsv.labelled.conventions.arguments import (
 )
 from xsv.labelled.conventions.attributes import described, realizations
 from xsv.labelled.conventions.deferred import Deferred
+from xsv.labelled.conventions.records import STD_SQUARE
 from xsv.labelled.flow.flow import Flow, read_flow
 from xsv.labelled.flow.states import Labelled, States, read_states, require_states
-from xsv.labelled.optimals.covariance import STD_SQUARE, Covariance, read_covariance
+from xsv.labelled.optimals.covariance import Covariance, read_covariance
 from xsv.labelled.optimals.criteria import norm_name
 from xsv.labelled.space.grid import true_positions
 from xsv.linalg.operators import Array

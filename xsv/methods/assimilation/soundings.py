@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from xsv._limits import require_memory
 from xsv.errors import InputError
 from xsv.labelled.conventions.amounts import quantity
-from xsv.labelled.conventions.arguments import mapping, positive, whole_number
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed, mapping, positive, whole_number
 from xsv.labelled.conventions.times import (
     Time,
     is_date,

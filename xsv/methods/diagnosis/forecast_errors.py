@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled.conventions.attributes import ELAPSED, described
+from xsv.labelled.conventions.attributes import described
 from xsv.labelled.conventions.dates import START, VALID
+from xsv.labelled.conventions.records import ELAPSED
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.flow import bare_flow
 from xsv.labelled.flow.states import Labelled, States, read_states

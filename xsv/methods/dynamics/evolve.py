@@ -9,11 +9,11 @@ import xarray as xr
 
 from xsv._progress import progress
 from xsv.errors import InputError
-from xsv.labelled.conventions.attributes import ELAPSED, MODEL, finish
+from xsv.labelled.conventions.attributes import finish
 from xsv.labelled.conventions.dates import dated
+from xsv.labelled.conventions.records import ELAPSED, MODEL, WHOLE
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.flow import (
-    WHOLE,
     Flow,
     differing_constants,
     is_whole,

@@ -8,9 +8,10 @@ import xarray as xr
 
 from xsv._scheduling import as_task
 from xsv.errors import InputError
-from xsv.labelled.conventions.arguments import whole_number
-from xsv.labelled.conventions.attributes import MODEL, RECORDS, finish, listed
+from xsv.labelled.conventions.arguments import listed, whole_number
+from xsv.labelled.conventions.attributes import finish
 from xsv.labelled.conventions.dates import dated
+from xsv.labelled.conventions.records import MODEL, RECORDS
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.flow import Flow, bare_flow, read_flow
 from xsv.labelled.flow.restoring import has_layout

@@ -9,8 +9,8 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled.conventions.arguments import Seed, generator, positive, whole_number
-from xsv.labelled.conventions.attributes import described, listed, numbered, realizations
+from xsv.labelled.conventions.arguments import Seed, generator, listed, positive, whole_number
+from xsv.labelled.conventions.attributes import described, numbered, realizations
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.flow import require_same_grid
 from xsv.labelled.flow.states import Labelled, States, require_states

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import xarray as xr
 
 from xsv.labelled.conventions.arguments import one_of
-from xsv.labelled.conventions.attributes import RECORDS
+from xsv.labelled.conventions.records import RECORDS
 from xsv.labelled.flow.pressure_levels import on_levels, read_levels
 from xsv.labelled.flow.states import States
 from xsv.labelled.space import geometry

@@ -8,7 +8,8 @@ import xarray as xr
 
 from xsv._scheduling import mapped
 from xsv.labelled.conventions.arguments import one_of
-from xsv.labelled.conventions.attributes import RECORDS, finish
+from xsv.labelled.conventions.attributes import finish
+from xsv.labelled.conventions.records import RECORDS
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.restoring import read_model
 from xsv.methods.vectors.solve import solve

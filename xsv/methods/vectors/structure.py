@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.attributes import RECORDS, described, finish, numbered, squared
+from xsv.labelled.conventions.attributes import described, finish, numbered, squared
+from xsv.labelled.conventions.records import RECORDS
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.flow import read_flows
 from xsv.labelled.flow.restoring import read_model

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.dates import VALID
 from xsv.labelled.conventions.times import Clock, seconds
 from xsv.plot.canvas.style import plain, units

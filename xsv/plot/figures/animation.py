@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.states import read_states
 from xsv.labelled.optimals.vectors import VectorSet

@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.arguments import one_of
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import listed, one_of
 from xsv.labelled.conventions.times import hours
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.networks.sets import Networks, NetworkSet

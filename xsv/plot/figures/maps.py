@@ -10,8 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.arguments import flag
-from xsv.labelled.conventions.attributes import listed
+from xsv.labelled.conventions.arguments import flag, listed
 from xsv.labelled.flow.pressure_levels import read_levels
 from xsv.labelled.flow.states import Labelled
 from xsv.labelled.networks.columns import is_network

@@ -11,8 +11,8 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.arguments import is_number
-from xsv.labelled.conventions.attributes import described, listed
+from xsv.labelled.conventions.arguments import is_number, listed
+from xsv.labelled.conventions.attributes import described
 from xsv.labelled.flow.states import Labelled
 from xsv.labelled.space import geometry, great_circles
 from xsv.labelled.space.grid import model_axes

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.arguments import one_of
-from xsv.labelled.conventions.attributes import described, listed
+from xsv.labelled.conventions.arguments import listed, one_of
+from xsv.labelled.conventions.attributes import described
 from xsv.labelled.flow.states import States
 from xsv.labelled.optimals.criteria import Criterion
 from xsv.labelled.space.grid import locate

@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.arguments import one_of
-from xsv.labelled.conventions.attributes import ELAPSED, MODEL, listed
+from xsv.labelled.conventions.arguments import listed, one_of
 from xsv.labelled.conventions.dates import START
+from xsv.labelled.conventions.records import ELAPSED, MODEL
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.flow import is_flow, is_whole, read_flow, read_flows
 from xsv.labelled.flow.restoring import read_model
