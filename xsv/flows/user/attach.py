@@ -5,7 +5,8 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.records import CODE, MODEL
-from xsv.labelled.flow.flow import read_flows, same_flow
+from xsv.labelled.flow.comparing import same_flow
+from xsv.labelled.flow.flow import read_flows
 from xsv.labelled.optimals.kinds import FORCING, NONLINEAR
 from xsv.labelled.optimals.vectors import VectorSet, is_vector_set, read_vectors
 from xsv.labelled.user.attached import Attached

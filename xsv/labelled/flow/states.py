@@ -12,7 +12,7 @@ from xsv._limits import require_memory
 from xsv.errors import InputError, warn
 from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.records import RECORDS
-from xsv.labelled.flow.restoring import other_truncation, transfer
+from xsv.labelled.flow.regridding import other_truncation, transfer
 from xsv.labelled.space.grid import coordinates, finite_values, model_axes, on_grid, true_positions
 from xsv.linalg.operators import Array, Operator, stack
 from xsv.models.capabilities import FullModel

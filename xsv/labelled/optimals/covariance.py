@@ -21,7 +21,7 @@ from xsv.labelled.conventions.attributes import described, numbered
 from xsv.labelled.conventions.deferred import is_waiting
 from xsv.labelled.conventions.records import COVARIANCE, STD_SQUARE, read_record, record
 from xsv.labelled.conventions.times import Clock
-from xsv.labelled.flow.flow import same_flow, same_space
+from xsv.labelled.flow.comparing import same_flow, same_space
 from xsv.labelled.flow.states import States, read_states
 from xsv.labelled.networks.columns import column_variable
 from xsv.labelled.networks.observations import Observations

@@ -10,7 +10,8 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.times import Clock, Time
-from xsv.labelled.flow.flow import read_flow, require_same_grid, same_flow, same_space
+from xsv.labelled.flow.comparing import require_same_grid, same_flow, same_space
+from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.optimals.covariance import Covariance, read_covariance
 from xsv.labelled.space.grid import model_axes
 from xsv.labelled.space.regions import Region, read_region, weights_on

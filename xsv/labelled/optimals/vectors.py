@@ -14,7 +14,8 @@ from xsv.labelled.conventions.arguments import one_of
 from xsv.labelled.conventions.attributes import described, numbered
 from xsv.labelled.conventions.records import PROBLEM, read_record, record
 from xsv.labelled.conventions.times import Clock
-from xsv.labelled.flow.flow import Flow, read_flow, require_same_grid, same_flow
+from xsv.labelled.flow.comparing import require_same_grid, same_flow
+from xsv.labelled.flow.flow import Flow, read_flow
 from xsv.labelled.flow.states import States, read_states
 from xsv.labelled.optimals.covariance import (
     Covariance,

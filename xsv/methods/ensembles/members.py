@@ -14,7 +14,7 @@ from xsv.labelled.conventions.dates import dated
 from xsv.labelled.conventions.records import MODEL, RECORDS
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.flow import Flow, bare_flow, read_flow
-from xsv.labelled.flow.restoring import has_layout
+from xsv.labelled.flow.regridding import has_layout
 from xsv.labelled.flow.states import Labelled
 from xsv.labelled.optimals.kinds import FORCING_TIME
 from xsv.labelled.space.grid import coordinates, model_axes, on_grid

@@ -12,7 +12,7 @@ from xsv.errors import InputError, warn
 from xsv.labelled.conventions.arguments import Seed, generator, listed, positive, whole_number
 from xsv.labelled.conventions.attributes import described, numbered, realizations
 from xsv.labelled.conventions.times import Clock, Time
-from xsv.labelled.flow.flow import require_same_grid
+from xsv.labelled.flow.comparing import require_same_grid
 from xsv.labelled.flow.states import Labelled, States, require_states
 from xsv.labelled.optimals.criteria import Criterion, NamedNorm
 from xsv.labelled.optimals.kinds import FORCING, FORCING_TIME

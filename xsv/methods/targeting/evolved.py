@@ -10,7 +10,8 @@ from xsv.errors import InputError, warn
 from xsv.labelled.conventions.arguments import one_of, positive
 from xsv.labelled.conventions.attributes import finish, squared
 from xsv.labelled.conventions.times import Clock, Time
-from xsv.labelled.flow.flow import Flow, bare_flow, read_flow, require_same_grid, same_equations
+from xsv.labelled.flow.comparing import require_same_grid, same_equations
+from xsv.labelled.flow.flow import Flow, bare_flow, read_flow
 from xsv.labelled.flow.states import to_grid
 from xsv.labelled.networks.observations import Observations
 from xsv.labelled.networks.reductions import report

@@ -5,8 +5,8 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.attributes import described
-from xsv.labelled.flow.flow import require_same_grid, same_grid
-from xsv.labelled.flow.restoring import transfer
+from xsv.labelled.flow.comparing import require_same_grid, same_grid
+from xsv.labelled.flow.regridding import transfer
 from xsv.labelled.optimals.criteria import norm_name
 from xsv.labelled.optimals.vectors import VectorSet, read_vectors
 from xsv.linalg.operators import Array, resized
