@@ -4,8 +4,7 @@ import numpy as np
 from timing import report, timed
 
 import xsv
-from xsv.labelled.space.geometry import on_sphere
-from xsv.labelled.space.great_circles import apart, between, degrees
+from xsv.labelled.space.great_circles import apart, between, degrees, on_sphere
 
 SHANNON, RANGE, SONDES = (52.7, -8.9), 5000, 20
 HOME = on_sphere(*SHANNON)

@@ -14,7 +14,7 @@ from xsv.errors import InputError
 from xsv.labelled.conventions.attributes import described, numbered
 from xsv.labelled.networks.columns import POSITIONS, Columns, is_network, read_columns
 from xsv.labelled.space import great_circles
-from xsv.labelled.space.geometry import on_sphere
+from xsv.labelled.space.great_circles import on_sphere
 from xsv.labelled.space.grid import without_copies
 from xsv.linalg.operators import Array
 

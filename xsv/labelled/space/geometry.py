@@ -5,13 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
+from xsv.labelled.space.great_circles import RADIUS, apart, on_sphere
 from xsv.labelled.space.grid import model_axes
 from xsv.linalg.operators import Array
 from xsv.models.capabilities import FullModel
 from xsv.models.protocol import Axis
-from xsv.models.quantities import EARTH_RADIUS
-
-RADIUS = EARTH_RADIUS / 1e3
 
 
 def horizontal(model: FullModel) -> list[Axis]:
@@ -24,19 +22,12 @@ def vertical(model: FullModel) -> Axis | None:
     return next((a for a in model_axes(model).values() if a.attrs.get("axis") == "Z"), None)
 
 
-def on_sphere(lat: Array, lon: Array) -> Array:
-    """Unit vectors, in rows, of positions in degrees."""
-    lat, lon = np.radians(lat), np.radians(lon)
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
-
-
 def distances(model: FullModel, first: Mapping[str, Array], second: Mapping[str, Array]) -> Array:
     """The shortest way from each of some positions to each of others."""
     axes = {axis.attrs.get("standard_name"): axis.name for axis in horizontal(model)}
     if {"latitude", "longitude"} <= axes.keys():
         a, b = (on_sphere(p[axes["latitude"]], p[axes["longitude"]]) for p in (first, second))
-        chords = np.linalg.norm(a[:, None] - b, axis=-1)
-        return 2 * RADIUS * np.arcsin(np.minimum(chords / 2, 1))
+        return apart(a[:, None], b)
     squares = []
     for axis in horizontal(model):
         gap = np.abs(np.subtract.outer(first[axis.name], second[axis.name]))

@@ -6,8 +6,10 @@ import numpy as np
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import is_number
-from xsv.labelled.space.geometry import RADIUS, on_sphere
 from xsv.linalg.operators import Array
+from xsv.models.quantities import EARTH_RADIUS
+
+RADIUS = EARTH_RADIUS / 1e3
 
 
 def position(given: Any, name: str) -> tuple[float, float]:
@@ -48,3 +50,9 @@ def great_circle(start: Array, end: Array, count: int) -> tuple[Array, Array, Ar
         raise InputError("the two ends coincide or are opposite, so no one great circle joins them")
     shares = np.linspace(0, 1, count)
     return *degrees(between(first, second, shares)), shares * length
+
+
+def on_sphere(lat: Array, lon: Array) -> Array:
+    """Unit vectors, in rows, of positions in degrees."""
+    lat, lon = np.radians(lat), np.radians(lon)
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)

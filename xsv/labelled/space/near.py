@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import positive
-from xsv.labelled.space.geometry import RADIUS, on_sphere
-from xsv.labelled.space.great_circles import apart, position
+from xsv.labelled.space.great_circles import RADIUS, apart, on_sphere, position
 from xsv.linalg.operators import Array
 
 KEYS = "around", "radius"

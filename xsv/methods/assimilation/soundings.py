@@ -27,7 +27,7 @@ from xsv.labelled.networks.columns import (
     numbers,
     write_network,
 )
-from xsv.labelled.space.geometry import RADIUS, on_sphere
+from xsv.labelled.space.great_circles import RADIUS, on_sphere
 from xsv.labelled.space.regions import round_width
 from xsv.linalg.operators import Array
 from xsv.models.quantities import GRAVITY, SCALE_HEIGHT

@@ -8,7 +8,7 @@ from xsv.labelled.conventions.arguments import positive
 from xsv.labelled.conventions.attributes import described, finish
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.flow import is_whole, read_flows
-from xsv.labelled.space import geometry
+from xsv.labelled.space import geometry, great_circles
 from xsv.labelled.space.great_circles import apart, degrees, position
 from xsv.linalg.operators import Array
 
@@ -55,10 +55,12 @@ def cyclone_track(ds: xr.Dataset, start: tuple[float, float], *, radius: float =
     (lat, lon), radius = position(start, "start"), positive(radius, "radius")
     field, rows = model.fields["vorticity"], flows.rows
     layer = np.abs(field.axes[0].values - _SIGMA).argmin()
-    points = geometry.on_sphere(*np.meshgrid(*(a.values for a in field.axes[1:]), indexing="ij"))
+    points = great_circles.on_sphere(
+        *np.meshgrid(*(a.values for a in field.axes[1:]), indexing="ij")
+    )
     area = geometry.shares(field.axes[1:]).values
     # On a coarse grid a narrow window would cling to one point.
-    radius = max(radius, 1.8 * 2 * np.pi * geometry.RADIUS / points.shape[1])
+    radius = max(radius, 1.8 * 2 * np.pi * great_circles.RADIUS / points.shape[1])
     runs, gaps = rows.values.reshape(-1, 1), np.zeros(0)
     if "lead_time" in rows.dims:
         gaps = np.diff(np.sort(Clock(model).stored(rows["lead_time"])))
@@ -69,7 +71,7 @@ def cyclone_track(ds: xr.Dataset, start: tuple[float, float], *, radius: float =
 
     found = np.full((3, rows.size), np.nan)
     for run in runs:
-        centre, motion = geometry.on_sphere(np.array(lat), np.array(lon)), np.zeros(3)
+        centre, motion = great_circles.on_sphere(np.array(lat), np.array(lon)), np.zeros(3)
         for row, reach in zip(
             run, np.r_[radius, np.maximum(_SWERVE * gaps, radius / 4)], strict=True
         ):

@@ -11,7 +11,7 @@ from xsv.labelled.conventions.arguments import positive, whole_number
 from xsv.labelled.flow.restoring import read_model
 from xsv.labelled.networks.columns import Columns, read_columns, write_network
 from xsv.labelled.networks.observations import Observations, masked
-from xsv.labelled.space import geometry
+from xsv.labelled.space import geometry, great_circles
 from xsv.labelled.space.grid import finite_values, model_axes
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.soundings import even_sites, soundings
@@ -118,10 +118,10 @@ def _spread(
     if "x" in grid:
         # A target may cross the channel's seam, unless it fills a mask that was cut to fit it.
         period = (np.ptp(grid["x"]) + widths["x"][0]) * (10 if inside.all() else 1)
-        points = geometry.on_sphere(0 * fine["x"], 360 * fine["x"] / period)
+        points = great_circles.on_sphere(0 * fine["x"], 360 * fine["x"] / period)
     else:
         fine["lat"] = fine["lat"].clip(-90, 90)
-        points = geometry.on_sphere(fine["lat"], fine["lon"])
+        points = great_circles.on_sphere(fine["lat"], fine["lon"])
 
     seeds, gaps = [0], np.full(len(points), np.inf)
     while len(seeds) < n:

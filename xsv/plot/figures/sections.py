@@ -271,7 +271,7 @@ def _parallel(shaded: xr.DataArray, up: str, start: Any, end: Any, lat: Any) -> 
         row = strength.isel(lat=int(np.abs(strength["lat"].values - lat).argmin()))
         middle = (row["lon"].values[row.values.argmax()] + 180) % 360 - 180
         is_local = row.where(np.cos(np.radians(row["lon"] - middle)) < 0).max() < 0.2 * row.max()
-        half = np.degrees(_HALF_WIDTH / geometry.RADIUS) / np.cos(np.radians(lat))
+        half = np.degrees(_HALF_WIDTH / great_circles.RADIUS) / np.cos(np.radians(lat))
         start, end = (middle - min(half, 180), middle + min(half, 180)) if is_local else (-180, 180)
     elif not (is_number(start) and is_number(end)):
         raise InputError("with lat, start and end are longitudes")

@@ -13,8 +13,8 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.space import near
-from xsv.labelled.space.geometry import cell_edges, on_sphere
-from xsv.labelled.space.great_circles import apart, degrees
+from xsv.labelled.space.geometry import cell_edges
+from xsv.labelled.space.great_circles import apart, degrees, on_sphere
 from xsv.labelled.space.grid import model_axes
 from xsv.labelled.space.regions import range_ends, read_region
 from xsv.linalg.operators import Array

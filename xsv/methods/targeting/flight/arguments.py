@@ -15,7 +15,8 @@ from xsv.labelled.conventions.times import Clock, is_date, lead_seconds, read_da
 from xsv.labelled.flow.flow import Flow
 from xsv.labelled.networks.columns import Columns
 from xsv.labelled.space import great_circles
-from xsv.labelled.space.geometry import RADIUS, horizontal, on_sphere
+from xsv.labelled.space.geometry import horizontal
+from xsv.labelled.space.great_circles import RADIUS, on_sphere
 from xsv.methods.targeting.flight.airspace import Airspace, read_area
 from xsv.methods.targeting.flight.mission import Mission
 from xsv.methods.targeting.flight.search import within_reach

@@ -18,8 +18,8 @@ from xsv._progress import progress
 from xsv.labelled.networks.columns import Columns, write_network
 from xsv.labelled.networks.observations import Observations, masked
 from xsv.labelled.optimals.vectors import VectorSet
-from xsv.labelled.space.geometry import horizontal, on_sphere
-from xsv.labelled.space.great_circles import degrees
+from xsv.labelled.space.geometry import horizontal
+from xsv.labelled.space.great_circles import degrees, on_sphere
 from xsv.linalg.greedy import Selection, removed_in_turn
 from xsv.linalg.operators import Array, Operator, diagonal, matrix, selection, summed
 from xsv.linalg.sketch import sketched_factor

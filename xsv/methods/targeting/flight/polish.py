@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from xsv.labelled.space.geometry import RADIUS
-from xsv.labelled.space.great_circles import apart
+from xsv.labelled.space.great_circles import RADIUS, apart
 from xsv.linalg.operators import Array
 from xsv.methods.targeting.flight.gains import Gains
 from xsv.methods.targeting.flight.mission import Mission, Route

@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xsv.labelled.space.geometry import RADIUS
-from xsv.labelled.space.great_circles import apart, between
+from xsv.labelled.space.great_circles import RADIUS, apart, between
 from xsv.linalg.greedy import Selection
 from xsv.linalg.operators import Array
 from xsv.methods.targeting.flight.gains import Gains, Signal
