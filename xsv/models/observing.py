@@ -18,11 +18,6 @@ class Observer:
         self.axes: dict[str, Axis] = {a.name: a for name in variables for a in fields[name].axes}
         self.dims = {name: field.dims for name, field in fields.items()}
 
-    @property
-    def vertical(self) -> Axis | None:
-        """The axis along which a sounding runs, with the levels of the default one."""
-        return next((a for a in self.axes.values() if a.attrs.get("axis") == "Z"), None)
-
     def expect(self, times: Sequence[float]) -> None:
         """Get ready for observations at some times, in one forecast if that needs any."""
 

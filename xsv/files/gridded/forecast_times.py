@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, warn
+from xsv.labelled.conventions.roles import is_date
 from xsv.labelled.conventions.units import unit_factor
 
 START, LEAD, VALID = "forecast_reference_time", "forecast_period", "valid_time"
@@ -30,11 +31,6 @@ _HOUR = 3600.0
 def role_of(name: object) -> str | None:
     """The role that a name usually has."""
     return next((role for role, names in _NAMES.items() if str(name).lower() in names), None)
-
-
-def is_date(label: xr.Variable) -> bool:
-    """Whether a label holds dates, in any calendar."""
-    return label.dtype.kind == "M" or hasattr(next(label.values.flat, None), "calendar")
 
 
 @dataclass(frozen=True)

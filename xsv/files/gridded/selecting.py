@@ -16,9 +16,10 @@ import xarray as xr
 
 from xsv._limits import require_memory
 from xsv.errors import InputError
-from xsv.files.gridded.forecast_times import LEAD, START, VALID, Times, is_date, role_of
+from xsv.files.gridded.forecast_times import LEAD, START, VALID, Times, role_of
 from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.attributes import described
+from xsv.labelled.conventions.roles import is_date
 from xsv.labelled.conventions.times import seconds
 from xsv.linalg.operators import Array
 

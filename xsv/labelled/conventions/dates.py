@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
+from xsv.labelled.conventions.roles import is_date
 from xsv.labelled.conventions.times import Clock
 
 START, VALID = "forecast_reference_time", "valid_time"
@@ -24,7 +25,7 @@ def dated(forecast: _Labelled, origin: xr.Dataset | xr.DataArray, clock: Clock) 
         START if "lead_time" in origin.coords else VALID, origin.coords.get("time")
     )
     unit = 1.0 if clock.model.traits.is_dimensional else clock.model.time_unit
-    if start is None or unit is None or not _is_date(start):
+    if start is None or unit is None or not is_date(start):
         return forecast
     lead = forecast["lead_time"].variable
     begun = start.variable.to_base_variable()
@@ -43,11 +44,6 @@ def dated(forecast: _Labelled, origin: xr.Dataset | xr.DataArray, clock: Clock) 
     if "time" in forecast.dims and valid.dims != ("time",):
         return forecast.assign_coords({"time": begun, VALID: valid})
     return forecast.assign_coords({"time": valid, START: begun})
-
-
-def _is_date(label: xr.DataArray) -> bool:
-    first: Any = next(label.values.flat, None)
-    return label.dtype.kind == "M" or hasattr(first, "calendar")
 
 
 def since(dates: Any, date: Any, what: str) -> Any:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.attributes import described, finish
+from xsv.labelled.conventions.roles import HEIGHT_NAMES, PRESSURE_NAMES, USUAL_NAMES
 from xsv.labelled.conventions.times import read_seconds, time_variable
 from xsv.linalg.operators import Array
 from xsv.models.quantities import FIELD_ATTRS
@@ -23,11 +24,11 @@ POSITIONS = {
     "z": described("height", "km", standard_name="height", positive="up"),
 }
 POSITION_NAMES = {
-    "lat": ("lat", "latitude"),
-    "lon": ("lon", "long", "lng", "longitude"),
-    "level": ("level", "lev", "plev", "p", "pres", "pressure", "pressure_level"),
+    "lat": USUAL_NAMES["latitude"],
+    "lon": USUAL_NAMES["longitude"],
+    "level": (*PRESSURE_NAMES, "p"),  # a column of that name is a pressure; a dimension need not be
     "x": ("x",),
-    "z": ("z", "height", "altitude"),
+    "z": HEIGHT_NAMES,
 }
 """What tables call the positions."""
 

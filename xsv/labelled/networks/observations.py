@@ -246,7 +246,7 @@ class Observations:
         """The rows of each group within which errors correlate, and between which they do not."""
         columns = self.columns
         length, depth = columns["correlation_length"], columns["correlation_depth"]
-        upright = self.observer.vertical
+        upright = geometry.sounding_axis(self.observer)
         groups: dict[tuple[Any, ...], list[int]] = {}
         for row in np.flatnonzero(((length > 0) | (depth > 0)) & ~self.unseen).tolist():
             shared = ["batch", "variable", *OPTIONAL]
@@ -257,7 +257,7 @@ class Observations:
 
     def _decorrelation(self) -> Array:
         """The inverse Cholesky factor of the correlations of one group."""
-        columns, upright = self.columns, self.observer.vertical
+        columns, upright = self.columns, geometry.sounding_axis(self.observer)
         require_memory(
             8 * len(self) ** 2,
             task=f"a group of {len(self):,} observations with correlated errors",

@@ -1,38 +1,62 @@
 """Distances and areas, in km or in the units of a model's own axes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
+from xsv.labelled.conventions.roles import Role, role_of_axis
 from xsv.labelled.space.great_circles import RADIUS, apart, on_sphere
 from xsv.labelled.space.grid import model_axes
 from xsv.linalg.operators import Array
 from xsv.models.capabilities import FullModel
+from xsv.models.observing import Observer
 from xsv.models.protocol import Axis
 
 
+def axis_with_role(axes: Iterable[Axis], role: Role) -> Axis | None:
+    """The first of some axes that has a role, if any has."""
+    return next((axis for axis in axes if role_of_axis(axis) == role), None)
+
+
 def horizontal(model: FullModel) -> list[Axis]:
-    """The axes along which sites differ."""
-    return [axis for axis in model_axes(model).values() if axis.attrs.get("axis") != "Z"]
+    """The axes along which sites differ: all but the vertical."""
+    return [axis for axis in model_axes(model).values() if role_of_axis(axis) != "vertical"]
 
 
 def vertical(model: FullModel) -> Axis | None:
-    """The axis along which a sounding runs, if there is one."""
-    return next((a for a in model_axes(model).values() if a.attrs.get("axis") == "Z"), None)
+    """The vertical axis of the model's grid, if it has one."""
+    return axis_with_role(model_axes(model).values(), "vertical")
+
+
+def sounding_axis(observer: Observer) -> Axis | None:
+    """The axis along which a sounding runs. Its values are the levels of the default sounding."""
+    return axis_with_role(observer.axes.values(), "vertical")
+
+
+def latitude_and_longitude(model: FullModel) -> tuple[Axis, Axis] | None:
+    """The two horizontal axes of a model on the sphere, whatever their names; else None."""
+    axes = model_axes(model).values()
+    latitude, longitude = axis_with_role(axes, "latitude"), axis_with_role(axes, "longitude")
+    if latitude is None or longitude is None:
+        return None
+    return latitude, longitude
 
 
 def distances(model: FullModel, first: Mapping[str, Array], second: Mapping[str, Array]) -> Array:
-    """The shortest way from each of some positions to each of others."""
-    axes = {axis.attrs.get("standard_name"): axis.name for axis in horizontal(model)}
-    if {"latitude", "longitude"} <= axes.keys():
-        a, b = (on_sphere(p[axes["latitude"]], p[axes["longitude"]]) for p in (first, second))
-        return apart(a[:, None], b)
-    squares = []
+    """The shortest way from each of some positions (rows) to each of some others (columns)."""
+    if on_globe := latitude_and_longitude(model):
+        lat, lon = (axis.name for axis in on_globe)
+        return apart(
+            on_sphere(first[lat], first[lon])[:, None], on_sphere(second[lat], second[lon])
+        )
+    gaps = []
     for axis in horizontal(model):
         gap = np.abs(np.subtract.outer(first[axis.name], second[axis.name]))
-        squares.append(np.minimum(gap % axis.period, -gap % axis.period) if axis.period else gap)
-    return np.sqrt(np.sum(np.square(squares), axis=0))
+        if axis.period:  # the other way round may be shorter
+            gap = np.minimum(gap % axis.period, -gap % axis.period)
+        gaps.append(gap)
+    return np.sqrt(np.sum(np.square(gaps), axis=0))
 
 
 def shares(axes: Sequence[Axis]) -> xr.Variable:
@@ -47,7 +71,7 @@ def shares(axes: Sequence[Axis]) -> xr.Variable:
 def cell_areas(model: FullModel) -> xr.Variable:
     """The size of each horizontal cell: in km² on the sphere, else the product of its widths."""
     axes = horizontal(model)
-    if any(axis.attrs.get("standard_name") == "latitude" for axis in axes):
+    if axis_with_role(axes, "latitude"):
         return 4 * np.pi * RADIUS**2 * shares(axes)
     return shares(axes) * np.prod([axis.period or np.ptp(axis.values) for axis in axes])
 

@@ -9,7 +9,7 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import listed, positive
 from xsv.labelled.space import near
-from xsv.labelled.space.geometry import nearest
+from xsv.labelled.space.geometry import latitude_and_longitude, nearest
 from xsv.labelled.space.grid import (
     extent,
     finite_values,
@@ -83,10 +83,10 @@ def _around(model: FullModel, region: Mapping[str, Any]) -> xr.Variable | None:
 
 
 def _on_sphere(model: FullModel) -> tuple[Axis, Axis]:
-    axes = {axis.attrs.get("standard_name"): axis for axis in model_axes(model).values()}
-    if not {"latitude", "longitude"} <= axes.keys():
+    axes = latitude_and_longitude(model)
+    if axes is None:
         raise InputError("a region round a position needs a model with latitude and longitude")
-    return axes["latitude"], axes["longitude"]
+    return axes
 
 
 def contains(model: FullModel, region: Region | None, positions: Mapping[str, Array]) -> Array:

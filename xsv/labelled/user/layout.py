@@ -8,19 +8,14 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.attributes import described
+from xsv.labelled.conventions.roles import HEIGHT_NAMES, role_of
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Attributes, Axis
 from xsv.models.user.layout import Layout, Variable
 
 _RESERVED = ("sv", "obs", "rank", "network", "realization", "lead_time", "mode", "row", "criterion")
-_ROLES = {
-    "Y": ("latitude", ("lat", "latitude"), "degrees_north"),
-    "X": ("longitude", ("lon", "longitude"), "degrees_east"),
-}
-_VERTICAL = {
-    *("level", "lev", "z", "depth", "sigma", "height"),
-    *("plev", "pressure", "pressure_level", "isobaricinhpa", "air_pressure"),
-}
+_DEGREES = {"latitude": ("degrees_north", "Y"), "longitude": ("degrees_east", "X")}
+"""The CF units and axis of the two coordinates on the sphere."""
 _KEPT_ATTRS = ("long_name", "units", "standard_name", "positive", "axis")
 
 
@@ -61,14 +56,13 @@ def _axis(coordinate: xr.DataArray, period: float | None) -> Axis:
     attrs = {key: str(coordinate.attrs[key]) for key in _KEPT_ATTRS if key in coordinate.attrs}
     if values.dtype.kind in "OU":
         return Axis(name, values.astype(str), {"long_name": name} | attrs)
-    for role, (standard_name, names, units) in _ROLES.items():
-        if name.lower() in names or attrs.get("standard_name") == standard_name:
-            attrs = described(standard_name, units, standard_name=standard_name, axis=role)
-    if "positive" in attrs or {name.lower(), attrs.get("standard_name")} & _VERTICAL:
-        attrs = {
-            "axis": "Z",
-            "positive": "up" if name.lower() in ("z", "height") else "down",
-        } | attrs
+    role = role_of(name, coordinate.attrs)
+    if role in _DEGREES:
+        units, direction = _DEGREES[role]
+        attrs = described(role, units, standard_name=role, axis=direction)
+    elif role == "vertical":
+        is_height = name.lower() in HEIGHT_NAMES or attrs.get("standard_name") in HEIGHT_NAMES
+        attrs = {"axis": "Z", "positive": "up" if is_height else "down"} | attrs
     steps = np.diff(np.sort(values))
     if (
         period is None
