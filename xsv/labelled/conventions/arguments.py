@@ -72,3 +72,14 @@ def how_many(n: Any, available: int, things: str) -> int:
 def listed(names: Iterable[Hashable]) -> str:
     """Names for an error message."""
     return ", ".join(repr(name) for name in names) or "none"
+
+
+def either(**spellings: Any) -> Any:
+    """The value of an argument that has two spellings, or None if neither was given.
+
+    For example, `times = either(times=times, lead_times=lead_times)`.
+    """
+    values = {name: value for name, value in spellings.items() if value is not None}
+    if len(values) > 1:
+        raise InputError(f"{' and '.join(values)} are two names for one argument; give only one")
+    return next(iter(values.values()), None)
