@@ -5,8 +5,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xsv.errors import InputError
-from xsv.files.gridded.names import RULES
 from xsv.labelled.conventions.arguments import listed, positive
+from xsv.labelled.conventions.roles import PRESSURE_UNITS
 from xsv.labelled.space.grid import on_grid
 from xsv.labelled.user.layout import area_shares, read_layout
 from xsv.linalg.operators import Array
@@ -91,9 +91,9 @@ def _usual_layers(axis: Axis) -> Array:
     """The thickness of each layer, in order of ascending labels."""
     levels, units = np.sort(axis.values).astype(float), str(axis.attrs["units"]).lower()
     if axis.attrs["positive"] == "down" and levels[0] > 0:
-        if levels[-1] <= 1 and units not in RULES["level"].units:
+        if levels[-1] <= 1 and units not in PRESSURE_UNITS:
             return thicknesses(levels, (0.0, 1.0))
-        if units in RULES["level"].units or (units == "1" and levels[-1] >= 300):
+        if units in PRESSURE_UNITS or (units == "1" and levels[-1] >= 300):
             pressure = levels / 100 if units == "pa" or levels[-1] > 1100 else levels
             return thicknesses(pressure, column_bounds(pressure))
     # Heights and the numbers of levels say nothing of where the column ends.

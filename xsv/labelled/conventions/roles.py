@@ -40,7 +40,10 @@ USUAL_NAMES: dict[Role, tuple[str, ...]] = {
 }
 """What people call each coordinate, in lower case."""
 
-_PRESSURE_UNITS = ("pa", "hpa", "mb", "mbar", "millibar", "millibars")
+PRESSURE_UNITS = ("pa", "hpa", "mb", "mbar", "millibar", "millibars")
+"""The units, in lower case, by which a coordinate is known for a pressure."""
+
+_MODEL_LEVEL_WORDS = ("model_level", "model level", "hybrid", "sigma")
 
 _Labelled = TypeVar("_Labelled", xr.Dataset, xr.DataArray)
 
@@ -88,6 +91,39 @@ def coordinates_with_role(coordinates: Mapping[Hashable, xr.Variable], role: Rol
     return [str(name) for name in by_standard_name or by_both or stated or by_name]
 
 
+def is_model_level(attrs: Attributes) -> bool:
+    """Whether a vertical coordinate labels a model's own levels, which follow the ground.
+
+    The labels of such levels are no pressures, even if their units are hPa, as CESM's are.
+    """
+    description = f"{attrs.get('standard_name', '')} {attrs.get('long_name', '')}".lower()
+    return "formula_terms" in attrs or any(word in description for word in _MODEL_LEVEL_WORDS)
+
+
+def level_coordinates(coordinates: Mapping[Hashable, xr.Variable]) -> list[str]:
+    """The best candidates for the levels of an atmosphere: pressures, or else a model's levels.
+
+    Other vertical coordinates are no candidates, such as the height of 2 m of a thermometer.
+    """
+    by_standard_name, by_formula, by_name, by_units, by_description = [], [], [], [], []
+    for name, coordinate in coordinates.items():
+        attrs = coordinate.attrs
+        if role_of(name, attrs) != "vertical":
+            continue
+        standard_name = _as_cf_spells("standard_name", str(attrs.get("standard_name")))
+        if standard_name == "air_pressure" and coordinate.ndim <= 1:
+            by_standard_name.append(str(name))
+        if "formula_terms" in attrs and coordinate.ndim == 1:
+            by_formula.append(str(name))
+        if str(name).strip().lower() in PRESSURE_NAMES:
+            by_name.append(str(name))
+        if _as_cf_spells("units", str(attrs.get("units"))) in PRESSURE_UNITS:
+            by_units.append(str(name))
+        if is_model_level(attrs) and coordinate.ndim:
+            by_description.append(str(name))
+    return by_standard_name or by_formula or by_name or by_units or by_description
+
+
 def on_lat_and_lon(data: _Labelled) -> _Labelled:
     """The same data, with its dimensions of latitude and longitude called `lat` and `lon`."""
     dimensions = {dim: data[dim].variable for dim in data.dims if dim in data.coords}
@@ -122,7 +158,7 @@ def _judge(words: tuple[tuple[str, str], ...]) -> Role | None:
     if "longitude" in coordinates:
         return "longitude"
     # CF also knows a vertical coordinate by its units of pressure. cf-xarray does not.
-    has_pressure_units = attrs.get("units") in _PRESSURE_UNITS
+    has_pressure_units = attrs.get("units") in PRESSURE_UNITS
     if "vertical" in coordinates or "Z" in axes or has_pressure_units:
         return "vertical"
     if "time" in coordinates or "T" in axes:
