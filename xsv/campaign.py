@@ -47,7 +47,7 @@ def plan_campaign(
 
     if routine is None:
         channel = next((a.bounds for a in geometry.horizontal(model) if a.name == "x"), None)
-        upright = geometry.sounding_axis(model.observer())
+        upright = geometry.sounding_axis(model.levels.observer())
         levels = None if upright is None or channel else upright.values
         routine = sounding_grid(_ROUTINE_SPACING, x=channel, levels=levels)
     analysis_error = assimilate(background_error(flow), routine)

@@ -110,7 +110,9 @@ def kernels():
     }
     run, x = model.propagator(48 * 3600), np.ones((1, model.state.size))
     with threadpool_limits(1):
-        stage = timed(lambda: run.T(run(x)), 3)[0] / (3 * len(model.step_lengths(48 * 3600)))
+        stage = timed(lambda: run.T(run(x)), 3)[0] / (
+            3 * len(model.running.step_ends(48 * 3600)[1:])
+        )
     for which, (name, (amount, touched, calls)) in enumerate(cases.items()):
         ours = rate(200 * amount, _repeat, which, 200, plan, p, band, room)
         peak = rate(300 * touched, _stream, aligned(touched // 8), 200) if touched else arithmetic

@@ -16,7 +16,9 @@ NORTH = {"lat": slice(30, 90)}
 
 def _pair(flow, precision="double"):
     model = read_flow(flow).model
-    run = (model.propagator if precision == "double" else model.single_propagator)(48 * 3600)
+    run = (model.propagator if precision == "double" else model.running.single_propagator)(
+        48 * 3600
+    )
     x = np.random.default_rng(0).standard_normal((1, model.state.size))
     return lambda: run.T(run(x))
 

@@ -113,7 +113,7 @@ def networks():
 
 def dense_kalman(model, some):
     """The time of the updates and traces alone; H, the covariance and the metric are ready."""
-    root = explicit(model.homogeneous_errors(500, 3))
+    root = explicit(model.errors.root(500, 3))
     before = root @ root.T
     metric = np.ones_like(before)  # its values do not affect the time
     operators = [explicit(Observations.read(model, [each]).whitened) for each in some]

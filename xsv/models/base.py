@@ -1,15 +1,14 @@
-"""What a model need not spell out."""
+"""The optional base class of users' models."""
 
 import copy
 from collections.abc import Mapping, Sequence
-from functools import partial
 from types import MappingProxyType
-from typing import Any, Self, cast
+from typing import Any, Self
 
 from xsv.errors import InputError
 from xsv.linalg.operators import Array, Operator
 from xsv.linalg.sectors import Partition
-from xsv.models.capabilities import FullModel
+from xsv.models.capabilities.errors import USUAL_SCALES
 from xsv.models.observing import Observer
 from xsv.models.protocol import Attributes, Constant, Model, Traits
 from xsv.models.shear import Shear
@@ -33,7 +32,7 @@ class BaseModel:
     is_zonal: bool = False
     is_steady: bool = False
     gains_from_single: bool = False
-    error_scales: Mapping[str, float] = MappingProxyType({"length": 500.0, "depth": 3.0})
+    error_scales: Mapping[str, float] = MappingProxyType(USUAL_SCALES)
     state: Array
 
     @property
@@ -66,7 +65,7 @@ class BaseModel:
     def adopted(self, source: Any, states: Array) -> Array | None:
         return None
 
-    def dry(self) -> FullModel | None:
+    def dry(self) -> Model | None:
         return None
 
     def forecast(self, states: Array, times: Sequence[float]) -> Array:
@@ -95,33 +94,3 @@ class BaseModel:
 
     def generator(self) -> Operator:
         raise InputError("this model has only a propagator, and normal modes need its tendency")
-
-
-def completed(model: Model) -> FullModel:
-    """Any model, with what it does not offer declined as `BaseModel` declines it."""
-    return cast(FullModel, model if isinstance(model, BaseModel) else _Completed(model))
-
-
-class _Completed:
-    def __init__(self, model: Any) -> None:
-        self._model = model
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):  # copying and pickling look for these before there is a model
-            raise AttributeError(name)
-        return getattr(self._model if hasattr(self._model, name) else BaseModel(), name)
-
-    @property
-    def traits(self) -> Traits:
-        return getattr(self._model, "traits", Traits(has_forecast=hasattr(self._model, "forecast")))
-
-    def observer(self) -> Observer:
-        return getattr(self._model, "observer", partial(BaseModel.observer, self))()
-
-    def onward(self) -> Self:
-        return self
-
-    def starting_from(self, state: Array) -> "_Completed":
-        if hasattr(self._model, "starting_from"):
-            return _Completed(self._model.starting_from(state))
-        return _Completed(BaseModel.starting_from(self._model, state))

@@ -55,7 +55,8 @@ class Field:
     a perturbation, adds `offset`. A field that `is_vector` changes its sign over a pole.
     At `missing` points, such as land in an ocean, the operator gives zero. If the values along one
     axis really hold at other positions, `holds_at` is that axis with those; the field says nothing
-    beyond its bounds.
+    beyond its bounds. In a field that `has_sheets`, the two outer levels stand for thin sheets on
+    the lids, whose large values figures leave out of their colour scales.
     """
 
     axes: tuple[Axis, ...]
@@ -65,6 +66,7 @@ class Field:
     is_vector: bool = False
     missing: Array | None = None
     holds_at: Axis | None = None
+    has_sheets: bool = False
 
     @property
     def dims(self) -> tuple[str, ...]:

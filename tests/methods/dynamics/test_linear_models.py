@@ -70,7 +70,11 @@ def test_every_field_and_norm_has_an_exact_transpose(flow):
     model, rng = read_flow(flow).model, np.random.default_rng(0)
     norms = [model.norm(name) for name in model.norm_names]
     fields = [*model.fields.values(), *(field for norm in norms for field in norm.density)]
-    for operator in [model.generator(), model.from_grid, *(field.operator for field in fields)]:
+    for operator in [
+        model.running.generator(),
+        model.from_grid,
+        *(field.operator for field in fields),
+    ]:
         x, y = rng.standard_normal((3, operator.inputs)), rng.standard_normal((3, operator.outputs))
         assert_close(operator(x) @ y.T, x @ operator.T(y).T, 1e-12)
     x = rng.standard_normal((1, model.state.size))

@@ -114,9 +114,9 @@ def test_a_forced_run_gives_a_forcing_vector_s_response(flow, box):
 def test_a_moist_model_takes_a_forcing(full_analysis):
     model = read_flow(xsv.primitive(full_analysis, 5, 4, moist=True)).model
     x, y = np.random.default_rng(0).standard_normal((2, 1, model.state.size))
-    response = model.forced_response(5e4)
+    response = model.forcing.response(5e4)
     assert np.vdot(response(x), y) == pytest.approx(np.vdot(x, response.T(y)), 1e-11)
-    ends = [model.forced_forecast(model.state, [5e4], sign * 1e-11 * x[0]) for sign in (1, -1)]
+    ends = [model.forcing.forecast(model.state, [5e4], sign * 1e-11 * x[0]) for sign in (1, -1)]
     assert_close((ends[0] - ends[1]) / 2e-11, response(x), 1e-5)
 
 

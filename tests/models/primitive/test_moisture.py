@@ -124,7 +124,7 @@ def test_the_linear_models_with_all_processes(moist):
 def test_the_generator_is_the_start_of_the_propagator(moist):
     model = read_flow(moist).model
     x, y = np.random.default_rng(0).standard_normal((2, 1, model.state.size))
-    tendency = model.generator()
+    tendency = model.running.generator()
     assert_close((model.propagator(0.01)(x) - x) / 0.01, tendency(x), 1e-3)
     assert np.vdot(tendency(x), y) == pytest.approx(np.vdot(x, tendency.T(y)), 1e-8)
 

@@ -11,7 +11,6 @@ from xsv.labelled.optimals.kinds import FORCING, NONLINEAR
 from xsv.labelled.optimals.vectors import VectorSet, is_vector_set, read_vectors
 from xsv.labelled.user.attached import Attached
 from xsv.linalg.operators import Array
-from xsv.methods.dynamics.forced import response
 
 
 def attach(ds: xr.Dataset, flow: xr.Dataset) -> xr.Dataset:
@@ -61,7 +60,7 @@ def attach(ds: xr.Dataset, flow: xr.Dataset) -> xr.Dataset:
 def _evolved_again(vectors: VectorSet) -> Array:
     model, time, first = vectors.model, vectors.times[0], vectors.initial[:1]
     if vectors.kind == FORCING:
-        return response(model, time)(first / time)
+        return model.forcing.response(time)(first / time)
     if vectors.kind == NONLINEAR:
         return np.diff(
             model.forecast(model.state + np.vstack([0 * first, first]), [time])[0], axis=0

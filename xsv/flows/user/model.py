@@ -4,7 +4,7 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.flow.flow import Flow, bare_flow
-from xsv.models.base import completed
+from xsv.models.adapter import AdaptedModel
 from xsv.models.protocol import Model
 
 
@@ -40,4 +40,4 @@ def from_model(model: Model) -> xr.Dataset:
     needed = [name for name in vars(Model) if not name.startswith("_")]
     if missing := [name for name in needed if not hasattr(model, name)]:
         raise InputError(f"the model lacks {', '.join(missing)}; see the Model protocol")
-    return bare_flow(Flow(completed(model), {}))
+    return bare_flow(Flow(AdaptedModel(model), {}))

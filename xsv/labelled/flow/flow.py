@@ -92,7 +92,7 @@ def carried_flows(model: FullModel, states: States) -> xr.Dataset:
 def write_flows(model: FullModel, states: States, title: str, **attrs: object) -> xr.Dataset:
     """A flow Dataset of whole states."""
     ds = states.dataset(model, model.variables, whole=True).assign(_constants(model))
-    if model.pressures() is not None or any(np.any(each.offset) for each in model.fields.values()):
+    if model.levels.follow_surface or any(np.any(each.offset) for each in model.fields.values()):
         ds[WHOLE] = (), 1.0, described("1 in a whole state, and 0 in a difference of states")
     return finish(ds.assign_coords({MODEL: _record(model)}), title, **attrs)
 

@@ -55,34 +55,12 @@ def _each(
     model: FullModel, levels: Array, flows: States, changes: States | None, leads: Any
 ) -> Iterator[dict[str, Array]]:
     if changes is None:
-        yield from (_one(model.starting_from(state), levels, None) for state in flows.block)
+        yield from (
+            model.starting_from(state).levels.fields_at(levels, None) for state in flows.block
+        )
         return
     times, which_time = np.unique(np.broadcast_to(leads, len(changes.block)), return_inverse=True)
-    basics = flows.block[None]
-    if times.any() and model.pressures() is not None:
-        basics = model.forecast(flows.block, times.tolist())
+    basics = model.levels.states_that_place_them(flows.block, times.tolist())
     for flow, change in zip(*pair_up(flows, changes)[:2], strict=True):
-        basic = basics[which_time[change] % len(basics), flow]
-        yield _one(model.starting_from(basic), levels, changes.block[change])
-
-
-def _one(model: FullModel, levels: Array, change: Array | None) -> dict[str, Array]:
-    if (own := model.on_pressure(levels, change)) is not None:
-        return own
-    axis = geometry.vertical(model)
-    if axis is None or axis.attrs.get("units") != "hPa":
-        raise InputError("this model's levels are no pressures in hPa, so it cannot take levels=")
-    shown = {}
-    for name, field in model.fields.items():
-        if field.dims[:1] == (axis.name,):
-            values = (
-                field(model.state[None]) + field.offset if change is None else field(change[None])
-            )
-            true = field.true_axes[0]
-            order = np.argsort(true.values)
-            units, logs = np.eye(len(order))[order], np.log(true.values[order])
-            weights = np.array([np.interp(np.log(levels), logs, each) for each in units.T]).T
-            low, high = true.bounds or np.exp(logs[[0, -1]])
-            weights[(levels < low * (1 - 1e-6)) | (levels > high * (1 + 1e-6))] = np.nan
-            shown[name] = np.tensordot(weights, field.shown(values[0]), 1)
-    return shown
+        basic = basics[which_time[change], flow]
+        yield model.starting_from(basic).levels.fields_at(levels, changes.block[change])

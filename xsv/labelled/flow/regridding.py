@@ -16,7 +16,7 @@ def other_truncation(model: FullModel, source: xr.Dataset | xr.DataArray) -> Ful
     """The model that some fields belong to, if it is `model` in another layout that converts."""
     if MODEL not in getattr(source, "coords", ()) or has_layout(model, source):
         return None
-    if not model.traits.is_dimensional and model.harmonics is None:
+    if not model.traits.is_dimensional and model.waves.harmonics is None:
         return None
     if source.coords[MODEL].attrs.get("model") != model.name:
         return None
@@ -46,9 +46,9 @@ def _is_on_grid(model: FullModel, source: xr.Dataset | xr.DataArray) -> bool:
 
 def transfer(source: FullModel, target: FullModel) -> Operator | None:
     """The map to another grid, which keeps the harmonics that both have; None if there is none."""
-    if source.name == target.name and (own := target.converter(source)) is not None:
+    if source.name == target.name and (own := target.levels.converter(source)) is not None:
         return own
-    ours, theirs = source.harmonics, target.harmonics
+    ours, theirs = source.waves.harmonics, target.waves.harmonics
     if ours is None or theirs is None or _domain(source) != _domain(target):
         return None
     shape = np.maximum(ours.max(axis=0), theirs.max(axis=0)) + 1

@@ -1,7 +1,5 @@
 """Rebuilding a model from the settings and constants in a Dataset."""
 
-from collections.abc import Callable
-
 import xarray as xr
 
 from xsv.errors import InputError
@@ -15,16 +13,10 @@ from xsv.linalg.operators import Array
 from xsv.models.capabilities import FullModel
 from xsv.models.eady.model import Eady
 from xsv.models.primitive.model import Primitive
-from xsv.models.protocol import Attributes, Axis, Loader
+from xsv.models.protocol import Axis, Loader
 from xsv.models.sphere.model import Sphere
 from xsv.models.user.dynamics import detached
 from xsv.models.user.model import UserModel
-
-_RESTORERS: dict[str, Callable[[Attributes, Loader], FullModel]] = {
-    Eady.name: Eady.restore,
-    Primitive.name: Primitive.restore,
-    Sphere.name: Sphere.restore,
-}
 
 
 def read_model(ds: xr.Dataset) -> FullModel:
@@ -47,8 +39,7 @@ def read_model(ds: xr.Dataset) -> FullModel:
             raise InputError(f"{constant!r} varies along {array.dims[0]!r}; select one value")
         return finite_values(array, constant)
 
-    model = restore_model(ds, load)
-    return with_shown_wind(model, ds) if isinstance(model, Eady) else model
+    return restore_model(ds, load)
 
 
 def restore_model(ds: xr.Dataset, load: Loader) -> FullModel:
@@ -62,6 +53,11 @@ def restore_model(ds: xr.Dataset, load: Loader) -> FullModel:
         return storage.restore(ds, settings, load)
     if code is not None:
         raise detached()
-    if name not in _RESTORERS:
-        raise InputError(f"the model {name!r} is unknown to this version of xsv")
-    return _RESTORERS[name](upgraded_settings(name, settings, format_version(ds)), load)
+    settings = upgraded_settings(name, settings, format_version(ds))
+    if name == Eady.name:
+        return with_shown_wind(Eady.restore(settings, load), ds)
+    if name == Sphere.name:
+        return Sphere.restore(settings, load)
+    if name == Primitive.name:
+        return Primitive.restore(settings, load)
+    raise InputError(f"the model {name!r} is unknown to this version of xsv")

@@ -118,7 +118,7 @@ def read_states(
     if isinstance(source, xr.Dataset) and (extra := set(own.variables) - set(model.variables)):
         if not quietly and any(source[n + suffix].any() for n in extra if n + suffix in source):
             warn(f"the model is dry, so {listed(extra)} of {what} is left out")
-        own = own.dry() or own
+        own = own.moisture.dry_model()
     values = read_values(own, source, what, suffix)
     analysis, synthesis = own.from_grid, to_grid(own)
     if own is not model and (there := transfer(own, model)) and (back := transfer(model, own)):

@@ -65,7 +65,7 @@ class Observations:
 
         Dated rows are set against the flow's `date`. With `sizes`, one Dataset holds them all.
         """
-        observer = model.observer()
+        observer = model.levels.observer()
         if clash := observer.axes.keys() & {"variable", "error", "batch", *OPTIONAL}:
             raise InputError(f"networks use the name {clash.pop()!r}; rename that dimension")
         labels = None if names is None else names.values.tolist()
@@ -130,7 +130,7 @@ class Observations:
 
     @cached_property
     def observer(self) -> Observer:
-        return self.model.observer()
+        return self.model.levels.observer()
 
     def __len__(self) -> int:
         return len(self.columns["error"])
@@ -198,10 +198,7 @@ class Observations:
             by_time.setdefault(time, []).append(
                 (rows, self.observer.operator(name, self._at(rows), time))
             )
-        times = list(by_time)
-        stages: Sequence[tuple[Operator | None, Operator | None]] = (
-            any(times) and self.model.stages(times)
-        ) or [(None, self.model.propagator(time) if time else None) for time in times]
+        stages = self.model.running.stages(list(by_time))
         plan = list(zip(stages, by_time.values(), strict=True))
 
         def forward(states: Array) -> Array:

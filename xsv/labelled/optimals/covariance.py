@@ -120,9 +120,7 @@ class Covariance:
             freedom = size if norm.support is None else norm.support.sum()
             return norm.inverse @ diagonal(np.full(size, amplitude / np.sqrt(freedom)))
         scales = {k: v for k, v in self.settings.items() if k not in ("kind", "amplitude")}
-        root = self.model.homogeneous_errors(scales.pop("length"), scales.pop("depth"), **scales)
-        if root is None:
-            raise InputError("this model has no homogeneous errors; give a norm or an ensemble")
+        root = self.model.errors.root(scales.pop("length"), scales.pop("depth"), **scales)
         return root @ diagonal(np.full(size, amplitude))
 
     def same_as(self, other: object) -> bool:

@@ -60,8 +60,9 @@ class NamedNorm:
 
     def extends(self, other: object) -> bool:
         """Whether this is a moist model's norm, and on dry states is the other."""
-        if not isinstance(other, NamedNorm) or (dry := self.model.dry()) is None:
+        if not isinstance(other, NamedNorm) or not self.model.moisture.is_present:
             return False
+        dry = self.model.moisture.dry_model()
         probe = np.random.default_rng(0).standard_normal((1, dry.state.size))
         return same_space(dry, other.model) and np.allclose(
             self.root(resized(probe, self.root.inputs)),

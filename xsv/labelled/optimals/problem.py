@@ -29,7 +29,7 @@ def pose(
 ) -> Problem:
     """The problem in control space, split into waves if it is zonal and not to be `whole`."""
     problem = constrained(model, start, goals, others, wavenumbers, whole=whole)
-    terms, propagator = [], model.single_propagator if single else model.propagator
+    terms, propagator = [], model.running.single_propagator if single else model.propagator
     for goal, weight in sorted(zip(goals, weights, strict=True), key=lambda pair: pair[0].time):
         measure = goal.measure(model)
         weighted = diagonal(np.full(measure.outputs, np.sqrt(weight))) @ measure
@@ -51,8 +51,14 @@ def constrained(
     excluded = np.vstack([np.zeros((0, start.root.inputs)), *controls])
 
     zonal = all(goal.is_zonal(model) for goal in goals) and all(each.is_zonal for each in others)
-    if not whole and zonal and start.is_homogeneous and model.is_zonal and model.waves is not None:
-        domain = image = model.waves
+    if (
+        not whole
+        and zonal
+        and start.is_homogeneous
+        and model.running.is_zonal
+        and model.waves.zonal is not None
+    ):
+        domain = image = model.waves.zonal
     else:
         domain, image = Partition.whole(start.root.inputs), Partition.whole(model.state.size)
     if wavenumbers is not None:
@@ -92,7 +98,7 @@ def check_solver(solver: str, tol: float) -> None:
 
 def _allowed(model: FullModel, wanted: slice | Sequence[int]) -> Array:
     """Which elements of a control vector have the wanted wavenumbers."""
-    numbers = model.wavenumbers
+    numbers = model.waves.wavenumbers
     if numbers is None:
         raise InputError("this model has no wavenumbers to limit")
     known = f"the model has {numbers.min()} to {numbers.max()}"

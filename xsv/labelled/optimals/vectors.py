@@ -101,7 +101,9 @@ class VectorSet:
     def is_zonal(self) -> bool:
         """Whether the vectors, with their phases, span a space that zonal shifts leave alone."""
         is_mean = self.columns.get("zonal_wavenumber", np.ones(1)) == 0
-        return self.model.waves is not None and bool(((self.multiplicity == 2) | is_mean).all())
+        return self.model.waves.zonal is not None and bool(
+            ((self.multiplicity == 2) | is_mean).all()
+        )
 
     @property
     def sv(self) -> xr.Variable:
@@ -130,7 +132,7 @@ class VectorSet:
         """Both phases of every wave as vectors of their own. All sums over a set start here."""
         if (self.multiplicity == 1).all():
             return self
-        if (waves := self.model.waves) is None:
+        if (waves := self.model.waves.zonal) is None:
             raise InputError("the vectors come in phase pairs, but their model has no waves")
         both = self.take(self.origins)
         second = np.flatnonzero(np.diff(self.origins) == 0) + 1
@@ -168,7 +170,7 @@ class VectorSet:
         self.controls_in(other.model, other.initial_norm)
         if same_flow(self.model, other.model):
             return self
-        if (dry := other.model.dry()) is None or not same_flow(self.model, dry):
+        if not same_flow(self.model, other.model.moisture.dry_model()):
             return None
         size = other.model.state.size
         blocks: dict[str, Any] = {

@@ -31,7 +31,11 @@ def density(
     """
     axes, dims = model_axes(model), [dims] if isinstance(dims, str) else list(dims)
     for dim in dims:
-        one_of(dim, "each of dims", [*axes, *(() if model.wavenumbers is None else ["wavenumber"])])
+        one_of(
+            dim,
+            "each of dims",
+            [*axes, *(() if model.waves.wavenumbers is None else ["wavenumber"])],
+        )
     if len(set(dims)) < len(dims):
         raise InputError(f"dims names a dimension twice: {dims}")
     sizes = {dim: len(axes[dim].values) for dim in dims if dim in axes}
@@ -39,10 +43,10 @@ def density(
     bands: Sequence[Array | float] = [1.0]
     # A user's model may have a dimension of that name itself.
     band_dim = "wavenumber" if "wavenumber" in dims and "wavenumber" not in axes else "_band"
-    if band_dim in dims and model.wavenumbers is not None:
-        numbers = np.unique(model.wavenumbers).astype("int32")
+    if band_dim in dims and model.waves.wavenumbers is not None:
+        numbers = np.unique(model.waves.wavenumbers).astype("int32")
         coords["wavenumber"] = xr.Variable("wavenumber", numbers, described("wavenumber"))
-        bands = [model.wavenumbers == number for number in numbers]
+        bands = [model.waves.wavenumbers == number for number in numbers]
 
     total = np.zeros((len(bands), 1 if summed else len(states), *sizes.values()))
     for field in model.norm(norm).density:

@@ -41,11 +41,12 @@ def read_region(model: FullModel, region: Region | None) -> xr.Variable | None:
     if (
         isinstance(region, Mapping)
         and "level" in region.keys() - axes.keys()
-        and (pressures := model.pressures()) is not None
+        and model.levels.follow_surface
     ):
         rest = read_region(model, {dim: each for dim, each in region.items() if dim != "level"})
         inside = xr.Variable(
-            model.fields[model.variables[0]].dims, _at_pressures(pressures, region["level"])
+            model.fields[model.variables[0]].dims,
+            _at_pressures(model.levels.pressures(), region["level"]),
         )
         return read_region(model, xr.DataArray(inside if rest is None else inside * rest))
     dims = region.dims if isinstance(region, xr.DataArray) else region

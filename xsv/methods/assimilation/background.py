@@ -95,12 +95,12 @@ def background_error(
                 f"{dict(states.rows.sizes)}"
             )
         settings, members = {"kind": "ensemble"}, states.block - states.block.mean(axis=0)
-    elif norm is not None or (length is depth is None and model.homogeneous_errors(500, 3) is None):
+    elif norm is not None or (length is depth is None and not model.errors.are_offered):
         settings = {"kind": "norm", "norm": norm_name(model, norm)}
     else:
         settings = {
             "kind": "homogeneous",
-            **model.error_scales,
+            **model.errors.scales,
             **{
                 k: positive(v, k)
                 for k, v in (("length", length), ("depth", depth))

@@ -45,7 +45,9 @@ def _squares(covariance: Covariance) -> dict[str, Array]:
 def _zonal_means(covariance: Covariance, totals: dict[str, Array]) -> dict[str, Array]:
     means = {}
     for name, field in covariance.model.fields.items():
-        zonal = [i for i, axis in enumerate(field.axes) if axis.waves and covariance.model.waves]
+        zonal = [
+            i for i, axis in enumerate(field.axes) if axis.waves and covariance.model.waves.zonal
+        ]
         means[name] = np.broadcast_to(totals[name].mean(tuple(zonal), keepdims=True), field.shape)
     return means
 
@@ -56,7 +58,7 @@ def _columns(covariance: Covariance) -> Iterator[Array]:
     For a homogeneous covariance one column carries every wave, so its squares are right only in
     the zonal mean.
     """
-    waves, size = covariance.model.waves, covariance.size
+    waves, size = covariance.model.waves.zonal, covariance.size
     if covariance.is_homogeneous and waves is not None and not covariance.is_large:
         yield covariance.root(waves.units(weighted=True))
         return

@@ -52,17 +52,17 @@ def modal_split(
     states = read_perturbations(model, ds if perturbation is None else perturbation)
     if "lead_time" in states.rows.dims:
         raise InputError("select one lead_time to start from, and give the others as times=")
-    assert model.waves is not None
+    assert model.waves.zonal is not None
     parts = []
     for part, (_, shapes, is_normal) in zip(
-        model.waves.split(states.block), shear_modes(model), strict=True
+        model.waves.zonal.split(states.block), shear_modes(model), strict=True
     ):
         if np.linalg.cond(shapes) > 1e11:
             raise InputError(
                 "a steering level lies on a model level, where the modes resonate; change nz"
             )
         parts.append((np.linalg.solve(shapes, part.T).T * is_normal) @ shapes.T)
-    modal = model.waves.join(parts)
+    modal = model.waves.zonal.join(parts)
 
     lengths = Clock(model).read_many(times, "times")
     lead_time = Clock(model).lead_time(lengths)

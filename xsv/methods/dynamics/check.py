@@ -95,7 +95,11 @@ def _taylor(model: FullModel, time: float, x: Array, mx: Array) -> xr.Dataset:
     """Finite differences of the forecast against `mx`, the image of the control vector `x`."""
     norm = _whole_norm(model)
     # A global mean temperature or pressure says nothing of how large a perturbation may be.
-    varying = model.state if model.wavenumbers is None else model.state * (model.wavenumbers != 0)
+    varying = (
+        model.state
+        if model.waves.wavenumbers is None
+        else model.state * (model.waves.wavenumbers != 0)
+    )
     size = np.linalg.norm(norm.factor(varying[None])) or 1.0
     scales = np.append(0.0, _AMPLITUDES)[:, None] * size / np.linalg.norm(x)
     forecasts = norm.factor(model.forecast(model.state + scales * norm.inverse(x), [time])[0])

@@ -36,7 +36,6 @@ from xsv.labelled.flow.states import (
 from xsv.labelled.optimals.criteria import norm_name
 from xsv.labelled.optimals.kinds import FORCING, FORCING_TIME
 from xsv.labelled.optimals.vectors import is_vector_set, kind_of
-from xsv.methods.dynamics.forced import forced_forecast
 from xsv.models.capabilities import FullModel
 
 _BATCH = 8
@@ -202,7 +201,7 @@ def forecast(
                     final[some] = started.forecast(initial, lengths).swapaxes(0, 1)
                 else:
                     pairs = zip(initial, pushes[which_added[some]], strict=True)
-                    final[some] = [forced_forecast(started, x, lengths, f) for x, f in pairs]
+                    final[some] = [started.forcing.forecast(x, lengths, f) for x, f in pairs]
                 tick(len(some))
 
     lead_time = clock.lead_time(np.add(lengths, clock.elapsed(flows.rows)))
@@ -251,12 +250,11 @@ def regrid(ds: xr.Dataset, state: Perturbation) -> Perturbation:
     model = flow.model
     states = read_states(model, state, "the state", _suffix(state), quietly=True)
     # On sigma levels there are several variables, so bare perturbations come as a Dataset too.
-    is_bare = model.pressures() is not None and WHOLE not in getattr(state, "variables", ())
+    is_bare = model.levels.follow_surface and WHOLE not in getattr(state, "variables", ())
     if isinstance(state, xr.Dataset) and is_whole(state, model) and not is_bare:
         if MODEL in state.variables and state[MODEL].attrs.get("model") == model.name:
             source, own = read_flows(state)
-            if (adopted := model.adopted(source, own.block)) is not None:
-                states = States(adopted, own.rows)
+            states = States(model.levels.adopted(source, own.block, states.block), own.rows)
         return write_flows(model, states, "Flow")
     return _like(state, flow, states.dataset(model, model.variables), "Perturbations")
 

@@ -85,10 +85,10 @@ def waves(ds: xr.Dataset, perturbation: Labelled | None = None) -> xr.Dataset:
     """
     model = read_flows(ds)[0]
     axis = next((axis for axis in model_axes(model).values() if axis.waves), None)
-    if axis is None or axis.waves is None or model.wavenumbers is None:
+    if axis is None or axis.waves is None or model.waves.wavenumbers is None:
         raise InputError("this model has no zonal waves")
     on_grid = fields(ds, perturbation).drop_vars([axis.name, axis.waves], errors="ignore")
-    numbers = np.arange(model.wavenumbers.max() + 1, dtype="int32")
+    numbers = np.arange(model.waves.wavenumbers.max() + 1, dtype="int32")
 
     variables = {}
     for name, field in on_grid.data_vars.items():

@@ -91,7 +91,7 @@ def normal_modes(
     )
     for name in model.variables:
         modes[f"{name}_imaginary"] = imaginary.variable(model.fields[name], prefix="imaginary ")
-    if space is model.waves and model.wavenumbers is not None:
+    if space is model.waves.zonal and model.waves.wavenumbers is not None:
         labels = np.array([space.sectors[index].label for index in sectors], "int32")
         modes.coords["zonal_wavenumber"] = ("mode", labels, described("zonal wavenumber"))
     if shear is not None:
@@ -125,7 +125,7 @@ def shear_modes(model: FullModel) -> Iterator[tuple[Array, Array, Array]]:
 
 
 def _space(model: FullModel) -> Partition:
-    return (model.is_zonal and model.waves) or Partition.whole(model.state.size)
+    return (model.running.is_zonal and model.waves.zonal) or Partition.whole(model.state.size)
 
 
 def _modes(model: FullModel) -> Iterator[tuple[Array, Array, Array]]:
@@ -134,6 +134,6 @@ def _modes(model: FullModel) -> Iterator[tuple[Array, Array, Array]]:
     require_memory(
         10 * width * space.size, task="finding the normal modes", remedy="use a coarser model"
     )
-    for matrix in space.matrices(model.generator()):
+    for matrix in space.matrices(model.running.generator()):
         rates, shapes = np.linalg.eig(matrix)
         yield rates, shapes, np.ones(len(rates), bool)

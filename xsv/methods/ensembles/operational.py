@@ -72,9 +72,9 @@ def operational(
     ['north', 'north', 'south', 'south']
     """
     flow = read_flow(ds)
-    model, dry = flow.model, flow.model.dry()
+    model = flow.model
     given = mapping(cyclones, "cyclones", "{'Jova': (17.5, -105)}")
-    if given and dry is None:
+    if given and not model.moisture.is_present:
         raise InputError("cyclones need a moist flow; make it with xsv.primitive(..., moist=True)")
     if len({*map(str, given), *_EXTRATROPICS}) < len(given) + 2:
         raise InputError("each cyclone needs a name of its own, other than 'north' and 'south'")
@@ -85,7 +85,8 @@ def operational(
     regions = _regions(flow, given, Clock(model).read(time), positive(radius, "radius"))
 
     sets = _side_by_side(
-        partial(one, bare_flow(Flow(dry or model, flow.labels)), counts[0], []), _EXTRATROPICS
+        partial(one, bare_flow(Flow(model.moisture.dry_model(), flow.labels)), counts[0], []),
+        _EXTRATROPICS,
     )
     sets |= _side_by_side(partial(one, bare_flow(flow), counts[1], list(sets.values())), regions)
     joined = combine(sets)

@@ -22,7 +22,6 @@ from xsv.labelled.space.grid import model_axes
 from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array, resized, squared_lengths
 from xsv.methods.dynamics.evolve import read_perturbations
-from xsv.methods.dynamics.forced import response
 from xsv.methods.dynamics.sizes import excess
 from xsv.methods.vectors.variance import chosen_criteria
 from xsv.models.capabilities import FullModel
@@ -152,7 +151,7 @@ def calibrate(
         share = 1 if getattr(error, "name", "") == "norm" else _share(model, criteria[0])
         error = share**0.5 * positive(np.asarray(error).item(), "error")
     if first.kind == FORCING:
-        evolved_directions = response(model, criteria[0].time)(directions / first.times[0])
+        evolved_directions = model.forcing.response(criteria[0].time)(directions / first.times[0])
     else:
         evolved_directions = model.propagator(criteria[0].time)(directions)
     sizes = squared_lengths(measure(evolved_directions))

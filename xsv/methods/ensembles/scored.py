@@ -20,7 +20,7 @@ class Scored:
         self._model, self._name, self._levels = model, name or model.variables[0], None
         self._region = region
         listed = region.get("level") if isinstance(region, Mapping) else None
-        if model.pressures() is not None:
+        if model.levels.follow_surface:
             if self._name in ("surface_pressure", "sea_level_pressure"):
                 self._levels = read_levels(500)  # which these do not depend on
             elif isinstance(region, Mapping) and not isinstance(listed, slice | None):

@@ -156,7 +156,7 @@ def _earlier_flow(flow: Flow, lead: float, earlier: xr.Dataset | None) -> xr.Dat
     elif model.traits.is_linear or not lead:
         return bare_flow(flow)
     else:
-        before = model.starting_from(model.hindcast(lead))
+        before = model.starting_from(model.running.hindcast(lead))
     require_same_grid(before, model, "the two flows")
     # Tangent and adjoint functions alone leave no way to follow the trajectory.
     if before.traits.has_forecast:

@@ -135,7 +135,7 @@ def _spread(
 
 def profile_of(model: FullModel, sounding: xr.Dataset | None) -> Columns:
     """The columns of a network with one site; by default a radiosonde on the model's levels."""
-    axes, upright = geometry.horizontal(model), geometry.sounding_axis(model.observer())
+    axes, upright = geometry.horizontal(model), geometry.sounding_axis(model.levels.observer())
     if sounding is None:
         if upright is None or not model.traits.is_dimensional:
             raise InputError("this model has no default sounding; give one, made by xsv.network")

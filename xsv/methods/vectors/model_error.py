@@ -21,7 +21,6 @@ from xsv.labelled.optimals.vectors import Sets, read_sets, write_vectors
 from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import diagonal, squared_lengths
 from xsv.linalg.problem import Term
-from xsv.methods.dynamics.forced import is_steady, response
 from xsv.methods.vectors.checkpoints import journals
 from xsv.methods.vectors.noise import kicks
 from xsv.methods.vectors.search import Journal, Task, found
@@ -152,7 +151,9 @@ def _one(
     )
     measure = goal.measure(model)
     if kind == FORCING:
-        mean = response(model, goal.time) @ diagonal(np.full(model.state.size, 1 / goal.time))
+        mean = model.forcing.response(goal.time) @ diagonal(
+            np.full(model.state.size, 1 / goal.time)
+        )
         term = Term(mean @ start.root, measure, goal.region is None)
     else:
         noise = kicks(
@@ -165,7 +166,7 @@ def _one(
     if kind == STOCHASTIC:
         vectors = replace(vectors, evolved=model.propagator(goal.time)(vectors.initial))
         runs = result["integrations"] * noise.cost + len(vectors)
-        if not is_steady(model):
+        if not model.running.is_steady:
             finer = kicks(model, goal.time, measure, 2 * noise.points)
             _check(
                 vectors.values[0],

@@ -11,7 +11,6 @@ import numpy as np
 
 from xsv.errors import warn
 from xsv.linalg.operators import Array, Operator
-from xsv.methods.dynamics.forced import is_steady, pieces, propagators
 from xsv.models.capabilities import FullModel
 
 _MOST_POINTS = 512
@@ -28,10 +27,10 @@ class Kicks:
 
 def kicks(model: FullModel, time: float, measure: Operator, points: int | None) -> Kicks:
     """The quadrature: with so many points, or on a steady flow with enough to converge."""
-    if not is_steady(model):
+    if not model.running.is_steady:
         return _evolving(model, time, measure, points or 8)
     if model.traits.step:
-        length, weights = pieces(model, model.state, time)
+        length, weights = model.forcing.quadrature(model.state, time)
         return _steady(model, [0.0] + [length] * (len(weights) - 1), weights / time, measure)
     if points:
         return _panels(model, time, measure, 1, points)
@@ -59,7 +58,7 @@ def _panels(model: FullModel, time: float, measure: Operator, panels: int, point
 
 def _steady(model: FullModel, gaps: Sequence[float], weights: Array, measure: Operator) -> Kicks:
     """The response to a kick depends only on its age, so one run passes through them all."""
-    steps, roots = propagators(model, gaps), np.sqrt(weights)
+    steps, roots = model.running.successive_propagators(gaps), np.sqrt(weights)
 
     def forward(block: Array) -> Array:
         return np.hstack(
@@ -79,17 +78,11 @@ def _steady(model: FullModel, gaps: Sequence[float], weights: Array, measure: Op
 
 def _evolving(model: FullModel, time: float, measure: Operator, points: int) -> Kicks:
     """Each kick has a path of its own. They join one block as it runs along one trajectory."""
-    own = model.step_lengths(time)
-    if own is None:
-        length, weights = pieces(model, model.state, time)
-    ends = np.r_[0, np.cumsum([length] * (len(weights) - 1) if own is None else own)]
+    ends = model.running.step_ends(time)
     chosen, shares = _nearly_gaussian(ends / time, points, is_discrete=bool(model.traits.step))
     starts = ends[chosen]
     later = [*starts[starts < ends[-1]], time]
-    if own is None or (stages := model.stages(later)) is None:
-        steps = propagators(model, np.diff(later, prepend=0).tolist())[1:]
-    else:
-        steps = [branch @ trunk for trunk, branch in stages[1:]]
+    steps = model.running.propagators_between(later)
     size, roots = measure.inputs, np.sqrt(shares)[:, None, None]
 
     def forward(block: Array) -> Array:

@@ -145,7 +145,7 @@ def _one(
         warn(f"{len(failed)} of {len(ends)} starts blew up, and are left out: {words}")
     summits, counts = _distinct(
         [end for name, (end, _) in ends.items() if name not in failed],
-        problem.image is model.waves,
+        problem.image is model.waves.zonal,
         tol,
     )
     residuals = np.array([each.residual for each in summits])
@@ -214,10 +214,7 @@ def _climb(
         control[0, free] = size * direction
         moved = model.starting_from(model.state + root(control)[0])
         try:
-            end, propagator = moved.linearised(goal.time) or (
-                model.forecast(moved.state[None], [goal.time])[0, 0],
-                moved.propagator(goal.time),
-            )
+            end, propagator = moved.running.linearised(goal.time)
         except ModelError:
             if not best:
                 raise

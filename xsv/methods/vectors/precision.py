@@ -23,7 +23,7 @@ _RESERVE = 0.2
 def wants_single(precision: str, model: FullModel, tol: float) -> bool:
     """Whether to solve in single precision."""
     if one_of(precision, "precision", ("auto", "single", "double")) == "auto":
-        return model.gains_from_single and tol >= _LOOSE
+        return model.running.gains_from_single and tol >= _LOOSE
     return precision == "single"
 
 

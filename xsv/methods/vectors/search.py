@@ -47,7 +47,10 @@ class Task:
     def vectors(self, solution: Solution, **more: Array) -> VectorSet:
         """A solution as a set, with some more columns."""
         control, evolved, columns = _unpack(self.problem, solution, self.start)
-        if self.problem.image is not self.flow.model.waves or self.flow.model.wavenumbers is None:
+        if (
+            self.problem.image is not self.flow.model.waves.zonal
+            or self.flow.model.waves.wavenumbers is None
+        ):
             del columns["zonal_wavenumber"]
         each, initial = np.tile(self.weights, (len(control), 1)), self.start.root(control)
         return VectorSet(

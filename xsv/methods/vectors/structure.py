@@ -46,7 +46,7 @@ def norm(
     0.1
     """
     model = read_model(ds)
-    if region is not None and model.pressures() is not None:
+    if region is not None and model.levels.follow_surface:
         model = model.starting_from(read_flows(ds)[1].block.mean(axis=0))
     criterion, states = (
         Criterion.now(model, norm, region),

@@ -6,6 +6,7 @@ A state holds the complex amplitude c of ψ = Re(c exp(ikx)), in m2 s-1, by wave
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,7 +16,11 @@ from xsv._limits import require_memory
 from xsv.errors import ModelError
 from xsv.linalg.operators import Array, Operator, block_diagonal, diagonal, integrated_exponential
 from xsv.linalg.sectors import Partition, Sector
-from xsv.models.base import BaseModel
+from xsv.models.capabilities import FullModel
+from xsv.models.capabilities.errors import Errors
+from xsv.models.capabilities.forcing import Forcing
+from xsv.models.capabilities.running import Running
+from xsv.models.capabilities.waves import Waves
 from xsv.models.eady.equations import Equations
 from xsv.models.eady.parameters import Parameters
 from xsv.models.layers import correlation_root, onto_levels
@@ -26,7 +31,7 @@ from xsv.models.shear import Shear
 _REFERENCE_TEMPERATURE = 300.0
 
 
-class Eady(BaseModel):
+class Eady(FullModel):
     """Waves on a shear between two lids.
 
     The waves do not vary with y, so they do not advect one another: the linear model is also
@@ -42,9 +47,7 @@ class Eady(BaseModel):
         has_forecast=True,
         is_trusted=True,
         is_dimensional=True,
-        has_lids=True,
     )
-    is_zonal = True
     time_unit: float
 
     def __init__(self, parameters: Parameters) -> None:
@@ -58,12 +61,14 @@ class Eady(BaseModel):
         self.settings = parameters.settings
         self.time_unit = parameters.time_unit
         self.state: Array = np.zeros(2 * n_waves * nz)
-        self.wavenumbers = np.repeat(np.arange(1, n_waves + 1), 2 * nz)
+        self.constants = {}
+        wavenumbers = np.repeat(np.arange(1, n_waves + 1), 2 * nz)
         index = np.arange(self.state.size).reshape(n_waves, nz, 2)
-        self.waves = Partition(index.size, tuple(Sector(k, *i.T) for k, i in enumerate(index, 1)))
+        zonal = Partition(index.size, tuple(Sector(k, *i.T) for k, i in enumerate(index, 1)))
 
         self._equations = equations = Equations(parameters)
-        self.harmonics = np.indices(index.shape).reshape(3, -1).T
+        harmonics = np.indices(index.shape).reshape(3, -1).T
+        self._waves = Waves(wavenumbers, harmonics, zonal)
         self._k = 2 * np.pi / parameters.length * np.arange(1, n_waves + 1)
         shear = Shear(
             rate=parameters.shear,
@@ -86,7 +91,14 @@ class Eady(BaseModel):
             "temperature": thermal_wind * equations.at_levels / (1e3 * parameters.height),
             "potential_vorticity": equations.potential_vorticity / parameters.radius**2,
         }
-        self.fields = {name: self._field(m, FIELD_ATTRS[name]) for name, m in matrices.items()}
+        fields = {name: self._field(m, FIELD_ATTRS[name]) for name, m in matrices.items()}
+        fields["potential_vorticity"] = replace(fields["potential_vorticity"], has_sheets=True)
+        self.fields = fields
+
+    @property
+    def tendency_matrices(self) -> Array:
+        """For each wave, the matrix from its amplitudes to their change in a second."""
+        return self._equations.generator / self.time_unit
 
     @staticmethod
     def restore(settings: Attributes, load: Loader) -> Eady:
@@ -95,9 +107,6 @@ class Eady(BaseModel):
 
     def forecast(self, states: Array, times: Sequence[float]) -> Array:
         return np.array([self.propagator(time)(states) for time in times])
-
-    def hindcast(self, time: float) -> Array:
-        return self.propagator(-time)(self.state[None])[0]
 
     def propagator(self, time: float) -> Operator:
         with np.errstate(all="ignore"):
@@ -110,14 +119,21 @@ class Eady(BaseModel):
             )
         return block_diagonal(matrices)
 
-    def forced_response(self, time: float) -> Operator:
-        self.propagator(time)  # which refuses growth that overflows
-        return block_diagonal(
-            integrated_exponential(self._equations.generator / self.time_unit, time)
-        )
+    @property
+    def running(self) -> Running:
+        return _EadyRunning(self)
 
-    def generator(self) -> Operator:
-        return block_diagonal(self._equations.generator / self.time_unit)
+    @property
+    def forcing(self) -> Forcing:
+        return _ExactForcing(self)
+
+    @property
+    def waves(self) -> Waves:
+        return self._waves
+
+    @property
+    def errors(self) -> Errors:
+        return Errors(self._error_root)
 
     def norm(self, name: str) -> Norm:
         if name not in self._norms:
@@ -131,7 +147,7 @@ class Eady(BaseModel):
             )
         return self._norms[name]
 
-    def homogeneous_errors(self, length: float, depth: float, **more: float) -> Operator:
+    def _error_root(self, length: float, depth: float) -> Operator:
         k = self._k
         spectrum = np.exp(-(k**2 - k[0] ** 2) * length**2 / 4)[:, None, None]
         wind = np.linalg.norm(spectrum * self._equations.k_advection) / self.parameters.radius
@@ -167,6 +183,28 @@ class Eady(BaseModel):
         return Field(
             self._axes, self._to_grid @ block_diagonal(self._for_each_wave(matrices)), attrs
         )
+
+
+class _EadyRunning(Running):
+    model: Eady
+
+    @property
+    def is_zonal(self) -> bool:
+        return True
+
+    def hindcast(self, time: float) -> Array:
+        return self.model.propagator(-time)(self.model.state[None])[0]
+
+    def generator(self) -> Operator:
+        return block_diagonal(self.model.tendency_matrices)
+
+
+class _ExactForcing(Forcing):
+    model: Eady
+
+    def response(self, time: float) -> Operator:
+        self.model.propagator(time)  # which refuses growth that overflows
+        return block_diagonal(integrated_exponential(self.model.tendency_matrices, time))
 
 
 _shared = lru_cache(maxsize=4)(Eady)

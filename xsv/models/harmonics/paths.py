@@ -47,6 +47,16 @@ class Scheme(Protocol):
         """
 
 
+class Path(Protocol):
+    """The basic state over some time, along which the linear models run."""
+
+    end: Array
+    """The basic state at the end, in the layout of the scheme."""
+
+    def run(self, block: Array, *, adjoint: bool, forcing: Array | None = None) -> None:
+        """Carry perturbations from the start to the end, or back by the transpose, in place."""
+
+
 def steps(time: float, step: float) -> list[float]:
     """Whole steps, then a shorter one if that is needed to end exactly at `time`."""
     require_at_most(
@@ -111,7 +121,7 @@ def _leg_length(scheme: Scheme) -> int:
 
 
 class Trajectory:
-    """The forecast from one state, and the linear models along it.
+    """The `Path` of a forecast from one state.
 
     For each leg it keeps all that the linear models need while that fits in `room` bytes, and
     after that only the state at the start.
@@ -136,7 +146,6 @@ class Trajectory:
         self.end = state
 
     def run(self, block: Array, *, adjoint: bool, forcing: Array | None = None) -> None:
-        """Carry perturbations from the start to the end, or back by the transpose, in place."""
         spare, longest = None, max((len(leg) for leg, *_ in self._legs), default=0)
         for leg, kept, is_stored in self._legs[:: -1 if adjoint else 1]:
             stop_if_abandoned()

@@ -1,42 +1,39 @@
-"""The primitive equations behind the `Model` protocol."""
+"""The primitive equations, behind the `Model` protocol."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from xsv.errors import InputError
 from xsv.linalg.operators import Array, Operator, selection
-from xsv.models.base import BaseModel
 from xsv.models.capabilities import MOIST
+from xsv.models.capabilities.errors import Errors
+from xsv.models.capabilities.moisture import Moisture
+from xsv.models.capabilities.waves import Waves
 from xsv.models.harmonics.compiled.layout import ADJOINT, TANGENT, WEIGHTED
-from xsv.models.harmonics.paths import (
-    Trajectory,
-    advance,
-    forecasts,
-    responding,
-    shared_trajectory,
-    steps,
-)
-from xsv.models.harmonics.single import Single
-from xsv.models.primitive import background, isobaric, regridding
+from xsv.models.harmonics.paths import advance
+from xsv.models.harmonics.spectral_model import SpectralModel, SpectralRunning
+from xsv.models.primitive import background
 from xsv.models.primitive.column import Column
 from xsv.models.primitive.dissipation import Dissipation
 from xsv.models.primitive.equations import shared_equations
+from xsv.models.primitive.levels import SigmaLevels
 from xsv.models.primitive.moisture import Sea
-from xsv.models.primitive.observer import PressureObserver
 from xsv.models.primitive.scheme import SemiImplicit
 from xsv.models.primitive.space import shared_space
-from xsv.models.primitive.vertical import STEP
 from xsv.models.protocol import Attributes, Constant, Loader, Norm, Traits
-from xsv.models.quantities import GRAVITY, OROGRAPHY_ATTRS, ROTATION
+from xsv.models.quantities import GRAVITY, OROGRAPHY_ATTRS
 
-_LAND_ATTRS = {"standard_name": "land_area_fraction", "long_name": "land fraction", "units": "1"}
-_SEA_ATTRS = {
+_CONSTANT_ATTRS = {
+    "orography": OROGRAPHY_ATTRS,
+    "land_fraction": {
+        "standard_name": "land_area_fraction",
+        "long_name": "land fraction",
+        "units": "1",
+    },
     "sea_temperature": {
         "long_name": "temperature of the sea",
         "units": "K",
@@ -45,16 +42,23 @@ _SEA_ATTRS = {
     "sea_share": {"long_name": "share of the surface that gives heat and vapour", "units": "1"},
 }
 
+_DRY_NORMS = ("energy", "kinetic")
+_MOIST_NORMS = ("energy", "kinetic", "moist_energy")
+
 _LARGE = 3000
 """The size of state beyond which no method may run through a whole basis."""
 
+_WORTH_SINGLE = 50_000
+"""The size of state from which single precision saves more time than it costs."""
 
-class Primitive(BaseModel):
+_COLDEST_AIR = 50.0
+"""In K. A state with a colder layer is a perturbation that has been taken for an atmosphere."""
+
+
+class Primitive(SpectralModel):
     """A hydrostatic atmosphere. `orography` in m and `land` are on the Gaussian grid."""
 
     name = "primitive"
-    time_unit = 1 / ROTATION
-    error_scales = background.SCALES
 
     def __init__(
         self,
@@ -70,9 +74,12 @@ class Primitive(BaseModel):
         latent_weight: float = 1.0,
     ) -> None:
         self.space = space = shared_space(shared_equations(truncation, column))
-        self.time_step, self.state = time_step, np.zeros(space.size)
+        self.time_step = time_step
+        self.state = np.zeros(space.size)
         self.variables = space.variables
-        self.norm_names = ("energy", "kinetic", "moist_energy")[: 2 + column.is_moist]
+        self.from_grid = space.from_grid
+        self.norm_names = _MOIST_NORMS if column.is_moist else _DRY_NORMS
+
         self.settings: dict[str, Any] = {
             "truncation": truncation,
             "sigma_edges": column.edges,
@@ -82,44 +89,51 @@ class Primitive(BaseModel):
             "has_orography": int(orography is not None),
             "has_land": int(land is not None),
         }
-        given = {"orography": (orography, OROGRAPHY_ATTRS), "land_fraction": (land, _LAND_ATTRS)}
         if column.is_moist:
             self.settings |= {MOIST: 1, "latent_weight": latent_weight}
+
+        surface_fields = {"orography": orography, "land_fraction": land}
         if sea is not None:
-            values = zip(_SEA_ATTRS.items(), (sea.temperature, sea.share), strict=True)
-            given |= {name: (each, attrs) for (name, attrs), each in values}
+            surface_fields |= {"sea_temperature": sea.temperature, "sea_share": sea.share}
         self.constants = {
-            name: Constant(space.axes[1:], values, attrs)
-            for name, (values, attrs) in given.items()
+            name: Constant(space.axes[1:], values, _CONSTANT_ATTRS[name])
+            for name, values in surface_fields.items()
             if values is not None
         }
-        fields, ground = dict(space.fields), None
+
+        fields = dict(space.fields)
+        ground = None  # the spectrum of the surface geopotential
         if orography is not None:
-            kept = space.equations.kept[-1]
-            ground = GRAVITY * kept * space.grid.synthesis_adjoint(orography, WEIGHTED)
-            fields["height"] = replace(
-                fields["height"], offset=space.grid.synthesis(ground) / GRAVITY
-            )
-        self.fields, self.from_grid = fields, space.from_grid
+            within_truncation = space.equations.kept[-1]
+            ground = GRAVITY * within_truncation * space.grid.synthesis_adjoint(orography, WEIGHTED)
+            # The state gives heights above the ground, and the field is above sea level.
+            ground_height = space.grid.synthesis(ground) / GRAVITY
+            fields["height"] = replace(fields["height"], offset=ground_height)
+        self.fields = fields
         self.dissipation = Dissipation(space, diffusion, ground, physics, land)
         self.scheme = SemiImplicit(space, ground, self.dissipation, sea)
-        self.wavenumbers, self.waves = space.wavenumbers, space.waves
 
     @classmethod
     def restore(cls, settings: Attributes, load: Loader) -> Self:
         """Rebuild the model from its `settings` and `constants`."""
         column = Column(settings["sigma_edges"], MOIST in settings)
         axes = shared_equations(settings["truncation"], column).grid.axes
-        has_sea = column.is_moist and settings["physics"]
+        orography = land = sea = None
+        if settings["has_orography"]:
+            orography = load("orography", axes)
+        if settings["has_land"]:
+            land = load("land_fraction", axes)
+        if column.is_moist and settings["physics"]:
+            sea = Sea(load("sea_temperature", axes), load("sea_share", axes))
         return cls(
             settings["truncation"],
             column,
             time_step=settings["time_step"],
             diffusion=settings["diffusion_rate"],
             physics=bool(settings["physics"]),
-            orography=load("orography", axes) if settings["has_orography"] else None,
-            land=load("land_fraction", axes) if settings["has_land"] else None,
-            sea=Sea(*(load(name, axes) for name in _SEA_ATTRS)) if has_sea else None,
+            orography=orography,
+            land=land,
+            sea=sea,
             latent_weight=settings.get("latent_weight", 1.0),
         )
 
@@ -128,147 +142,121 @@ class Primitive(BaseModel):
         is_large = self.space.size > _LARGE
         return Traits(has_forecast=True, is_trusted=True, is_dimensional=True, is_large=is_large)
 
-    @property
-    def is_zonal(self) -> bool:  # type: ignore[override]
-        return self.space.has_no_waves(self.state) and all(
-            np.ptp(each.values, axis=1).max() <= 1e-12 * np.abs(each.values).max()
-            for each in self.constants.values()
-        )
-
     def norm(self, name: str) -> Norm:
         return self.space.norm(name, self.settings.get("latent_weight", 1.0))
 
-    def homogeneous_errors(self, length: float, depth: float, **more: float) -> Operator:
-        dry = self.dry() or self
-        scales = {**background.SCALES, "length": length, "depth": depth, **more}
-        root = background.error_root(dry.space, scales)
-        if dry is self:
-            return root
-        crop = selection(np.arange(self.space.size) < dry.space.size)
-        return crop.T @ root @ crop
+    def time_scheme(self, tendency: Array | None = None) -> SemiImplicit:
+        if tendency is None:
+            return self.scheme
+        return replace(self.scheme, forcing=self.space.spectra(tendency[None]))
 
-    def dry(self) -> Primitive | None:
-        if not self.space.equations.column.is_moist:
-            return None
-        settings = {k: v for k, v in self.settings.items() if k not in (MOIST, "latent_weight")}
-        model = self.restore(settings, lambda name, _: self.constants[name].values)
-        return model.starting_from(self.state[: model.space.size])
+    # The scheme's layout only pads a state with zeros, so each conversion is the other's transpose.
+    def to_scheme(self, states: Array, *, adjoint: bool = False) -> Array:
+        return self.space.spectra(states)
 
-    def forecast(self, states: Array, times: Sequence[float]) -> Array:
-        ends = forecasts(self.scheme, self.time_step, self._whole(states), times)
-        return np.array([self.space.states(each) for each in ends])
+    def from_scheme(self, block: Array, *, adjoint: bool = False) -> Array:
+        return self.space.states(block)
 
-    def hindcast(self, time: float) -> Array:
-        # Dissipation cannot be undone. The run back leaves it out, and is then corrected once for
-        # what the run forward misses.
-        lengths = [-step for step in reversed(steps(time, self.time_step))]
-
-        def back(state: Array) -> Array:
-            advance(
-                replace(self.scheme, dissipation=None), lengths, block := self._whole(state[None])
-            )
-            return self.space.states(block)[0]
-
-        guess = back(self.state)
-        return 2 * guess - back(self.forecast(guess[None], [time])[0, 0])
-
-    def forced_forecast(self, state: Array, times: Sequence[float], forcing: Array) -> Array:
-        scheme = replace(self.scheme, forcing=self.space.spectra(forcing[None]))
-        return self.space.states(
-            forecasts(scheme, self.time_step, self._whole(state[None]), times)[:, 0]
-        )
-
-    def step_lengths(self, time: float) -> list[float]:
-        return steps(time, self.time_step)
-
-    def propagator(self, time: float) -> Operator:
-        return self._linear(self._path(time).run)
-
-    @property
-    def gains_from_single(self) -> bool:  # type: ignore[override]
-        return self.space.size > 50_000
-
-    def single_propagator(self, time: float) -> Operator:
-        start, lengths = self._whole(self.state[None]), self.step_lengths(time)
-        return self._linear(Trajectory(Single(self.scheme), start, lengths).run)
-
-    def forced_response(self, time: float) -> Operator:
-        return self._linear(responding(self._path(time).run))
-
-    def linearised(self, time: float) -> tuple[Array, Operator]:
-        path = self._path(time)
-        return self.space.states(path.end)[0], self._linear(path.run)
-
-    def _path(self, time: float) -> Trajectory:
-        return Trajectory(self.scheme, self._whole(self.state[None]), self.step_lengths(time))
-
-    def stages(self, times: Sequence[float]) -> list[tuple[Operator, Operator]]:
-        pairs = shared_trajectory(self.scheme, self._whole(self.state[None]), self.time_step, times)
-        return [(self._linear(trunk.run), self._linear(branch.run)) for trunk, branch in pairs]
-
-    def generator(self) -> Operator:
-        basic = self._whole(self.state[None])
-
-        def replace_by_tendency(block: Array, *, adjoint: bool) -> None:
-            given, mode = block.copy(), ADJOINT if adjoint else TANGENT
-            (stepper := self.scheme.stepper()).make_virtual(virtual := basic.copy())
-            stepper.step(mode, block, None, virtual)
-            self.dissipation.add_tendency(given, block, adjoint=adjoint)
-            if moisture := self.scheme.moisture():  # its change in a second
-                moisture.step(mode, after := given.copy(), 1.0, basic[0])
-                block += after - given
-
-        return self._linear(replace_by_tendency)
-
-    def observer(self) -> PressureObserver:
-        return PressureObserver(self.fields, self._states_at)
-
-    def _states_at(self, times: Sequence[float]) -> Array:
-        self._whole(state := self.state[None])
-        return self.forecast(state, times)[:, 0] if any(times) else state
-
-    def pressures(self) -> Array:
-        surface = np.exp(self.fields["log_surface_pressure"](self.state[None])) / 100
-        if surface.max() < 1:  # no whole state, as in a difference: take the standard atmosphere's
-            surface = 1013.25 * np.exp(
-                -np.broadcast_to(self.fields["height"].offset, surface.shape) / 8200
-            )
-        return self.space.equations.column.sigma[:, None, None] * surface
-
-    def on_pressure(self, levels: Array, change: Array | None = None) -> dict[str, Array]:
-        basic, rain = self._whole(self.state[None])[0], None
-        if moisture := self.scheme.moisture():
-            rain = moisture.rain(basic)
-            if change is not None:
-                rain = rain + 1j * STEP * moisture.rain(basic, self.space.spectra(change[None])[0])
-        return isobaric.on_pressure(self.space, self.fields, levels, self.state, change, rain)
-
-    def converter(self, source: Any) -> Operator:
-        return regridding.converter(source.space, self.space)
-
-    def adopted(self, source: Any, states: Array) -> Array:
-        if set(self.variables) - set(source.variables):
-            raise InputError(
-                "a dry flow has no humidity to give a moist one; make it with moist=True"
-            )
-        return regridding.adopted(
-            source.space, source.scheme.ground, self.space, self.scheme.ground, states
-        )
-
-    def _whole(self, states: Array) -> Array:
-        """The spectra of states that must be whole atmospheres."""
-        spectra, e = self.space.spectra(states), self.space.equations
-        if (coldest := (spectra[:, e.temperature, 0] * e.column.units[e.temperature]).min()) < 50:
+    def start_of_run(self, states: Array) -> Array:
+        spectra = self.space.spectra(states)
+        rows, column = self.space.equations.temperature, self.space.equations.column
+        mean_temperatures = spectra[:, rows, 0] * column.units[rows]  # entry 0 is the global mean
+        coldest = mean_temperatures.min()
+        if coldest < _COLDEST_AIR:
             raise InputError(
                 f"this needs a whole atmosphere, and the state has a layer of {coldest:.3g} K; for "
                 "a perturbation or a difference, call the method on the flow and pass it"
             )
         return spectra
 
-    def _linear(self, change: Callable[..., None]) -> Operator:
-        def run(states: Array, adjoint: bool) -> Array:
-            change(spectra := self.space.spectra(states), adjoint=adjoint)
-            return self.space.states(spectra)
+    @property
+    def running(self) -> _PrimitiveRunning:
+        return _PrimitiveRunning(self)
 
-        size = self.space.size
-        return Operator(size, size, partial(run, adjoint=False), partial(run, adjoint=True))
+    @property
+    def waves(self) -> Waves:
+        return Waves(wavenumbers=self.space.wavenumbers, zonal=self.space.waves)
+
+    @property
+    def levels(self) -> SigmaLevels:
+        return SigmaLevels(self)
+
+    @property
+    def moisture(self) -> Moisture[Self]:
+        if self.space.equations.column.is_moist:
+            return Moisture(self, self._without_humidity)
+        return Moisture(self)
+
+    def _without_humidity(self) -> Self:
+        settings = dict(self.settings)
+        del settings[MOIST], settings["latent_weight"]
+        model = self.restore(settings, lambda name, _: self.constants[name].values)
+        return model.starting_from(self.state[: model.space.size])
+
+    @property
+    def errors(self) -> Errors:
+        return Errors(self._error_root, background.SCALES)
+
+    def _error_root(self, length: float, depth: float, **unbalanced: float) -> Operator:
+        dry_space = self.moisture.dry_model().space
+        scales = {**background.SCALES, "length": length, "depth": depth, **unbalanced}
+        root = background.error_root(dry_space, scales)
+        if not self.moisture.is_present:
+            return root
+        # The humidity, which comes last in the state, has no background error.
+        dry_part = selection(np.arange(self.space.size) < dry_space.size)
+        return dry_part.T @ root @ dry_part
+
+
+class _PrimitiveRunning(SpectralRunning):
+    model: Primitive
+
+    @property
+    def is_zonal(self) -> bool:
+        model = self.model
+        for constant in model.constants.values():
+            range_along_parallels = np.ptp(constant.values, axis=1).max()
+            if range_along_parallels > 1e-12 * np.abs(constant.values).max():
+                return False
+        return model.space.has_no_waves(model.state)
+
+    @property
+    def gains_from_single(self) -> bool:
+        return self.model.space.size > _WORTH_SINGLE
+
+    def hindcast(self, time: float) -> Array:
+        model = self.model
+        reversible_scheme = replace(model.scheme, dissipation=None)
+        lengths = self.backward_steps(time)
+
+        def run_back(state: Array) -> Array:
+            block = model.start_of_run(state[None])
+            advance(reversible_scheme, lengths, block)
+            return model.from_scheme(block)[0]
+
+        # Dissipation cannot be undone, so the run back leaves it out. Running that guess forward
+        # and back again shows what is lost on the way, and the guess is corrected by as much.
+        guess = run_back(model.state)
+        there_and_back = run_back(model.forecast(guess[None], [time])[0, 0])
+        return 2 * guess - there_and_back
+
+    def generator(self) -> Operator:
+        model = self.model
+        basic = model.start_of_run(model.state[None])
+
+        def replace_by_tendency(block: Array, *, adjoint: bool) -> None:
+            mode = ADJOINT if adjoint else TANGENT
+            perturbations = block.copy()
+            # The dynamics work on virtual temperature. A step of no length gives their tendency.
+            stepper = model.scheme.stepper()
+            virtual_basic = basic.copy()
+            stepper.make_virtual(virtual_basic)
+            stepper.step(mode, block, None, virtual_basic)
+            model.dissipation.add_tendency(perturbations, block, adjoint=adjoint)
+            if moist_physics := model.scheme.moisture():
+                # The moist physics is an adjustment, so its tendency is its change in one second.
+                adjusted = perturbations.copy()
+                moist_physics.step(mode, adjusted, 1.0, basic[0])
+                block += adjusted - perturbations
+
+        return model.as_operator(replace_by_tendency)

@@ -60,12 +60,13 @@ class RungeKutta:
 
 
 class Standstill:
-    """The linear models about a state that a constant forcing holds still."""
+    """The `Path` of a state that a constant forcing holds still."""
 
     def __init__(
         self, equations: Equations, q: Array, lengths: list[float], *, single: bool = False
     ) -> None:
         self._scheme, self._lengths = RungeKutta(equations.holding(q)), lengths
+        self.end = q
         self._gradients = equations.room(1, 1)
         if lengths:
             self._scheme.advance(lengths[:1], q.copy(), self._gradients)
@@ -79,6 +80,5 @@ class Standstill:
         return other
 
     def run(self, block: Array, *, adjoint: bool, forcing: Array | None = None) -> None:
-        """As for a `Trajectory`."""
         self._scheme.linear(self._lengths, block, self._gradients, adjoint=adjoint, forcing=forcing)
         require_finite(block)

@@ -5,16 +5,20 @@ from functools import cached_property
 from typing import Any
 
 from xsv.linalg.operators import Array, Operator
-from xsv.models.base import BaseModel
+from xsv.models.capabilities import FullModel
+from xsv.models.capabilities.forcing import Forcing
+from xsv.models.capabilities.running import Running
+from xsv.models.capabilities.waves import Waves
 from xsv.models.protocol import Attributes, Constant, Field, Norm, Traits
 from xsv.models.user.dynamics import Dynamics
 from xsv.models.user.layout import Layout, Weighting
 
 
-class UserModel(BaseModel):
+class UserModel(FullModel):
     """A model whose state is its own gridded variables, and whose times are in its own units."""
 
     name = "user"
+    shear = None
 
     def __init__(
         self,
@@ -29,8 +33,7 @@ class UserModel(BaseModel):
         self.state, self.time_unit = state, time_unit
         self.settings, self.constants = stored
         self.variables, self.norm_names = tuple(layout.variables), tuple(weightings)
-        self.waves = layout.waves
-        self.is_zonal = self.waves is not None
+        self._waves = Waves(zonal=layout.waves)
         self._norms: dict[str, Norm] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -48,11 +51,11 @@ class UserModel(BaseModel):
         return self.dynamics.traits
 
     @cached_property
-    def fields(self) -> dict[str, Field]:
+    def fields(self) -> Mapping[str, Field]:  # type: ignore[override]
         return self.layout.fields()
 
     @cached_property
-    def from_grid(self) -> Operator:
+    def from_grid(self) -> Operator:  # type: ignore[override]
         return self.layout.from_grid()
 
     def norm(self, name: str) -> Norm:
@@ -66,8 +69,34 @@ class UserModel(BaseModel):
     def propagator(self, time: float) -> Operator:
         return self.dynamics.propagator(self.layout, self.state, time)
 
-    def forced_response(self, time: float) -> Operator | None:
-        return self.dynamics.forced_response(self.layout, time)
+    @property
+    def running(self) -> Running:
+        return _UserRunning(self)
+
+    @property
+    def forcing(self) -> Forcing:
+        return _UserForcing(self)
+
+    @property
+    def waves(self) -> Waves:
+        return self._waves
+
+
+class _UserRunning(Running):
+    model: UserModel
+
+    @property
+    def is_zonal(self) -> bool:
+        # A complex state is a single wave, which has no other wave to mix with.
+        return self.model.waves.zonal is not None
 
     def generator(self) -> Operator:
-        return self.dynamics.generator() or super().generator()
+        return self.model.dynamics.generator() or super().generator()
+
+
+class _UserForcing(Forcing):
+    model: UserModel
+
+    def response(self, time: float) -> Operator:
+        exact = self.model.dynamics.forced_response(self.model.layout, time)
+        return exact or super().response(time)

@@ -172,9 +172,7 @@ def section_panel(
 ) -> Panel:
     """A subject along a `place`, which is start, end and lat."""
     snapshot = subject.snapshot
-    moves = (
-        snapshot is not None and snapshot.has_pressures and snapshot.model.pressures() is not None
-    )
+    moves = snapshot is not None and snapshot.has_pressures and snapshot.model.levels.follow_surface
     is_on_sigma = subject.array is not None and "sigma" in subject.array.dims
     chart = Chart.of(
         subject, field, _PRESSURES if moves and not is_on_sigma else None, contours, ["u"]

@@ -99,11 +99,8 @@ class Chart:
         """The values that the colours must cover."""
         assert self.shaded is not None
         snapshot = self.subject.snapshot
-        has_sheets = (
-            snapshot
-            and snapshot.model.traits.has_lids
-            and self.shaded.name == "potential_vorticity"
-        )
+        field = snapshot.model.fields.get(str(self.shaded.name)) if snapshot else None
+        has_sheets = field is not None and field.has_sheets
         return interior(self.shaded.values) if has_sheets else self.shaded.values
 
     @property

@@ -47,7 +47,7 @@ class Plane:
         self.field = model.fields[one_of(field or model.variables[0], "field", model.fields)]
         if not self.field.axes:
             self.field = _indices(model)
-        self._has_sheets = model.traits.has_lids and field == "potential_vorticity"
+        self._has_sheets = self.field.has_sheets
         self.axes = {axis.name: axis for axis in self.field.axes}
         order = {"X": 0, "Y": 1, "Z": 3}
         innermost_first = [a for a in self.field.axes[::-1] if a is not PART] or [PART]
@@ -64,7 +64,7 @@ class Plane:
         self.others = [axis for axis in self.axes.values() if axis not in (self.across, self.up)]
         self.at = {a.name: 0 if a is PART else len(a.values) // 2 for a in self.others}
         for name, value in (selection or {}).items():
-            if name == "level" and name not in self.at and model.pressures() is not None:
+            if name == "level" and name not in self.at and model.levels.follow_surface:
                 raise InputError(
                     "this figure shows the model's own levels, sigma=; plot.map takes level="
                 )

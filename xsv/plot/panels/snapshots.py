@@ -10,7 +10,6 @@ import xarray as xr
 from xsv.labelled.conventions.arguments import one_of
 from xsv.labelled.flow.pressure_levels import on_levels
 from xsv.labelled.flow.states import States
-from xsv.labelled.space import geometry
 from xsv.linalg.operators import Array
 from xsv.models.capabilities import FullModel
 from xsv.plot.canvas.shading import Scale
@@ -41,10 +40,9 @@ class Snapshot:
     @property
     def has_pressures(self) -> bool:
         """Whether fields can be had on pressure levels."""
-        upright = geometry.vertical(self.model)
-        if self.model.pressures() is not None:
+        if self.model.levels.follow_surface:
             return self.basic is not None
-        return upright is not None and upright.attrs.get("units") == "hPa"
+        return self.model.levels.have_pressures
 
     @property
     def usual(self) -> str:

@@ -133,7 +133,7 @@ def vector_subject(
 
 def basics_after(model: FullModel, leads: Sequence[float]) -> list[Array | None]:
     """The basic state at later times; None where the model cannot say."""
-    if not any(leads) or model.traits.is_linear or model.traits.has_lids:
+    if not any(leads) or model.traits.is_linear:
         return [model.state] * len(leads)
     if not model.traits.has_forecast:
         return [None if lead else model.state for lead in leads]
