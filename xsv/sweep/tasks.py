@@ -16,7 +16,7 @@ from xsv.labelled.flow.restoring import read_model
 from xsv.labelled.networks.observations import Observations
 from xsv.labelled.networks.sets import NetworkSet
 from xsv.labelled.optimals.kinds import NONLINEAR, SINGULAR
-from xsv.labelled.optimals.vectors import kind_of, read_vectors
+from xsv.labelled.optimals.vectors import kind_of_optimals, read_vectors
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.hrr import method_name, reductions, routine_variance
 from xsv.methods.assimilation.overstatement import warn_if_overstated
@@ -110,7 +110,7 @@ def _summarise(svs: xr.Dataset, wanted: tuple[str, ...]) -> Arrays:
     arrays["zonal_wavenumber"] = (
         np.full(svs.sizes["sv"], -1, "int32") if waves is None else waves.values
     )
-    if kind_of(svs) == SINGULAR:
+    if kind_of_optimals(svs) == SINGULAR:
         arrays["routine_variance"] = routine_variance(read_vectors(svs))
     if "sensitivity" in wanted:
         arrays["sensitivity"] = sensitivity_map(svs).values

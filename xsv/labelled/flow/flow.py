@@ -36,7 +36,7 @@ from xsv.labelled.user.attached import Attached
 from xsv.linalg.operators import squared_lengths
 from xsv.models.capabilities import FullModel
 
-_BASIC = "_basic"
+BASIC_SUFFIX = "_basic"
 _NOT_OF_THE_FLOW = (
     "sv",
     "set",
@@ -78,7 +78,7 @@ class Flow:
 def carried_flows(model: FullModel, states: States) -> xr.Dataset:
     """The variables by which a result carries its flows."""
     basic = {
-        name + _BASIC: states.variable(model.fields[name], prefix="basic state ", whole=True)
+        name + BASIC_SUFFIX: states.variable(model.fields[name], prefix="basic state ", whole=True)
         for name in model.variables
     }
     size = {} if states.rows.ndim else {BASIC_STATE_SIZE: float(np.linalg.norm(states.block))}
@@ -112,7 +112,7 @@ def differing_constants(models: Sequence[FullModel], rows: xr.DataArray) -> dict
 
 def is_flow(ds: xr.Dataset, model: FullModel) -> bool:
     """Whether a Dataset is a flow itself, rather than a result that carries one."""
-    return not all(name + _BASIC in ds for name in model.variables)
+    return not all(name + BASIC_SUFFIX in ds for name in model.variables)
 
 
 def is_whole(ds: xr.Dataset, model: FullModel) -> bool:
@@ -137,9 +137,9 @@ def read_flows(ds: xr.Dataset) -> tuple[FullModel, States]:
                 "flow.sv.forecast('0h', -perturbation) instead"
             )
         return model, _upgraded(ds, model, read_states(model, ds, "the flow"))
-    carried = [name + _BASIC for name in model.variables]
+    carried = [name + BASIC_SUFFIX for name in model.variables]
     basic = xr.Dataset({name: without_copies(ds[name]) for name in carried})
-    states = read_states(model, basic, "the flow", _BASIC)
+    states = read_states(model, basic, "the flow", BASIC_SUFFIX)
     if not _is_unchanged(ds, states):
         raise InputError(
             f"{carried[0]!r} is not the flow that this result was computed on, perhaps because "

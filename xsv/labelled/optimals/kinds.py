@@ -8,7 +8,7 @@ FORCING_TIME = "forcing_time"
 """The coordinate that marks fields as a tendency, summed over that time."""
 
 
-class Kind(NamedTuple):
+class KindInWords(NamedTuple):
     """Words for a kind: `why` says what keeps it from the methods of singular vectors."""
 
     title: str
@@ -20,8 +20,8 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    SINGULAR: Kind("Singular vectors", "SV", "singular value", "initial", "evolved", ""),
-    FORCING: Kind(
+    SINGULAR: KindInWords("Singular vectors", "SV", "singular value", "initial", "evolved", ""),
+    FORCING: KindInWords(
         "Forcing vectors",
         "Forcing vector",
         "response to a constant forcing",
@@ -29,7 +29,7 @@ KINDS = {
         "response of",
         "they are errors of the model's tendency, and not of the initial state",
     ),
-    STOCHASTIC: Kind(
+    STOCHASTIC: KindInWords(
         "Stochastic optimals",
         "Stochastic optimal",
         "standard deviation of the response to noise",
@@ -37,7 +37,7 @@ KINDS = {
         "evolved",
         "they are patterns of noise that acts throughout the forecast, and not initial errors",
     ),
-    NONLINEAR: Kind(
+    NONLINEAR: KindInWords(
         "Nonlinear optimals",
         "Nonlinear optimal",
         "nonlinear amplification",

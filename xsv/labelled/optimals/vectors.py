@@ -203,7 +203,7 @@ def require_optimal(vectors: VectorSet) -> VectorSet:
     return vectors
 
 
-def kind_of(ds: xr.Dataset) -> str:
+def kind_of_optimals(ds: xr.Dataset) -> str:
     """Which kind of optimal perturbations a set holds."""
     return str(ds.variables[PROBLEM].attrs.get("kind", SINGULAR))
 
@@ -227,7 +227,7 @@ def read_vectors(ds: xr.Dataset, *, any_kind: bool = False) -> VectorSet:
     """The set in a Dataset, whatever selection or reordering along `sv` it has been through."""
     if not is_vector_set(ds):
         raise InputError("this needs a Dataset of singular vectors; make one with ds.sv.solve(...)")
-    kind = one_of(kind_of(ds), "the kind of a set", KINDS)
+    kind = one_of(kind_of_optimals(ds), "the kind of a set", KINDS)
     if not any_kind:
         require_singular(kind)
     times = "criterion_time" if "criterion" in ds.variables else "optimisation_time"

@@ -35,7 +35,7 @@ from xsv.labelled.flow.states import (
 )
 from xsv.labelled.optimals.criteria import norm_name
 from xsv.labelled.optimals.kinds import FORCING, FORCING_TIME
-from xsv.labelled.optimals.vectors import is_vector_set, kind_of
+from xsv.labelled.optimals.vectors import is_vector_set, kind_of_optimals
 from xsv.models.capabilities import FullModel
 
 _BATCH = 8
@@ -267,7 +267,9 @@ def read_perturbations(model: FullModel, perturbation: Labelled) -> States:
 def read_forcing(model: FullModel, forcing: Labelled) -> States:
     """Tendencies per unit of the model's time, in any of the forms that `forecast` takes."""
     is_set = (
-        isinstance(forcing, xr.Dataset) and is_vector_set(forcing) and kind_of(forcing) == FORCING
+        isinstance(forcing, xr.Dataset)
+        and is_vector_set(forcing)
+        and kind_of_optimals(forcing) == FORCING
     )
     name = "optimisation_time" if is_set else FORCING_TIME
     if name not in getattr(forcing, "coords", ()) or forcing[name].ndim:

@@ -1,15 +1,24 @@
 """The figure that `ds.sv.plot()` draws."""
 
+from collections.abc import Callable
 from typing import Any
 
 import xarray as xr
 
-from xsv.labelled.networks.flights import is_plan
+from xsv.labelled.kinds import Kind, kind_of
 from xsv.plot.canvas.style import Drawing
 from xsv.plot.figures import maps
 from xsv.plot.figures.curves import growth, spread
 from xsv.plot.figures.impact import reduction, sweep
 from xsv.plot.figures.vectors import structures
+
+_USUAL_FIGURES: dict[Kind, Callable[..., Drawing]] = {
+    Kind.FLIGHT_PLAN: maps.map,
+    Kind.SWEEP: sweep,
+    Kind.GROWTH: growth,
+    Kind.SCORES: spread,
+    Kind.REDUCTION: reduction,
+}
 
 
 def default(ds: xr.Dataset, /, *args: Any, **kwargs: Any) -> Drawing:
@@ -30,10 +39,5 @@ def default(ds: xr.Dataset, /, *args: Any, **kwargs: Any) -> Drawing:
     --------
     >>> drawing = svs.sv.plot()
     """
-    if is_plan(ds):
-        return maps.map(ds, *args, **kwargs)
-    if "optimisation_time" in ds.dims:
-        return (sweep if "fraction" in ds else growth)(ds, *args, **kwargs)
-    if "spread" in ds:
-        return spread(ds, *args, **kwargs)
-    return (reduction if "rank" in ds.dims else structures)(ds, *args, **kwargs)
+    draw = _USUAL_FIGURES.get(kind_of(ds), structures)
+    return draw(ds, *args, **kwargs)

@@ -1,0 +1,70 @@
+"""What kind of thing a Dataset is, for those who must take any: figures, messages and `ds.sv`."""
+
+from enum import Enum
+
+import xarray as xr
+
+from xsv.labelled.conventions.records import COVARIANCE, MODEL, WHOLE
+from xsv.labelled.flow.flow import BASIC_SUFFIX
+from xsv.labelled.networks.columns import is_network
+from xsv.labelled.networks.flights import is_plan
+from xsv.labelled.optimals.vectors import is_vector_set
+
+
+class Kind(Enum):
+    """The kinds of Dataset. Each value is the kind in words, for a message."""
+
+    FLOW = "a flow"
+    ENSEMBLE = "an ensemble"
+    PERTURBATIONS = "perturbations"
+    VECTORS = "a set of vectors"
+    COVARIANCE = "an error covariance"
+    NETWORK = "an observation network"
+    FLIGHT_PLAN = "a flight plan"
+    REDUCTION = "the variance that networks remove"
+    GROWTH = "growth at several optimisation times"
+    SWEEP = "a sweep of networks over several optimisation times"
+    SCORES = "the scores of an ensemble"
+    DIAGNOSTIC = "a diagnostic"
+    FOREIGN = "a Dataset that xsv did not make"
+
+
+def kind_of(ds: xr.Dataset) -> Kind:
+    """The kind of a Dataset. It reads no field, and so is quick on a lazy one.
+
+    A result often holds another: a flight plan is also a network, and Hessian vectors carry their
+    covariance. So the tests go from the most special kind to the most general.
+    """
+    if is_plan(ds):
+        return Kind.FLIGHT_PLAN
+    if "optimisation_time" in ds.dims:
+        return Kind.SWEEP if "fraction" in ds else Kind.GROWTH
+    if "spread" in ds:
+        return Kind.SCORES
+    if "rank" in ds.dims:
+        return Kind.REDUCTION
+    if is_vector_set(ds):
+        return Kind.VECTORS
+    if is_network(ds):
+        return Kind.NETWORK
+    if COVARIANCE in ds.variables:
+        return Kind.COVARIANCE
+    if MODEL in ds.variables:
+        return _kind_of_fields(ds)
+    if str(ds.attrs.get("source", "")).startswith("xsv"):
+        return Kind.DIAGNOSTIC
+    return Kind.FOREIGN
+
+
+def _kind_of_fields(ds: xr.Dataset) -> Kind:
+    """The kind of a Dataset that carries a model, and has no other mark."""
+    # A result carries its flow under names with a suffix. A flow has no such names.
+    carried = [
+        str(name).removesuffix(BASIC_SUFFIX) for name in ds if str(name).endswith(BASIC_SUFFIX)
+    ]
+    if carried:
+        has_own_states = all(name in ds for name in carried)
+        return Kind.PERTURBATIONS if has_own_states else Kind.DIAGNOSTIC
+    if WHOLE in ds and not ds[WHOLE].any():  # one flow has been subtracted from another
+        return Kind.PERTURBATIONS
+    return Kind.ENSEMBLE if "realization" in ds.dims else Kind.FLOW
