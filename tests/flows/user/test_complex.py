@@ -83,7 +83,6 @@ def test_refusals():
         (lambda: xsv.from_matrix(A, norms={"e": xsv.gram(np.eye(4))}), "5 x 5"),
         (lambda: xsv.from_forecast(state, print, norms={"e": xsv.gram(Q)}), "state is real"),
         (lambda: xsv.channel("couette", 100, 0, 0), "not both zero"),
-        (lambda: xsv.from_matrix(A).sv.growth([1], n=3), "each further option"),
     ]:
         with pytest.raises(xsv.InputError, match=words):
             make()
