@@ -174,3 +174,12 @@ def test_the_covariance_of_a_set_with_several_criteria(flow, box):
     found = both.sv.covariance(time="12h", region={})
     evolved = evolved["u"] if "sigma" in flow.dims else evolved
     assert_close(found["variance_evolved"], (evolved**2).sum("sv"))
+
+
+def test_a_model_without_waves_or_levels_says_what_it_lacks():
+    svs = xsv.from_matrix(np.array([[-1.0, 5.0], [0.0, -2.0]])).sv.solve(1, 1)
+    with pytest.raises(xsv.InputError, match="no wavenumbers, and so no spectrum"):
+        svs.sv.spectrum()
+    with pytest.raises(xsv.InputError, match="no vertical axis, and so no profile"):
+        svs.sv.profile()
+    assert "total_initial" in svs.sv.energy_map()

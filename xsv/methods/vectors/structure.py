@@ -16,6 +16,7 @@ from xsv.labelled.optimals.criteria import Criterion, norm_name
 from xsv.labelled.optimals.vectors import read_vectors, write_vectors
 from xsv.labelled.space import geometry
 from xsv.labelled.space.density import density
+from xsv.labelled.space.grid import model_axes
 from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array
 from xsv.methods.dynamics.evolve import read_perturbations
@@ -85,6 +86,13 @@ def spectrum(
     >>> svs.sv.spectrum()["total_evolved"].idxmax("wavenumber").values
     array([ 8.,  9., 10., 12.])
     """
+    model = read_model(ds)
+    # A user's model may have no waves, and yet a dimension of that name.
+    if model.waves.wavenumbers is None and "wavenumber" not in model_axes(model):
+        raise InputError(
+            "this model has no wavenumbers, and so no spectrum; energy_map shows where the energy "
+            "lies on its grid"
+        )
     return finish(_split(ds, perturbation, norm, ["wavenumber"]), "Energy spectrum")
 
 
@@ -111,7 +119,10 @@ def profile(
     array([[0.14, 0.48, 0.38]])
     """
     if (axis := geometry.vertical(read_model(ds))) is None:
-        raise InputError("this model has no vertical axis")
+        raise InputError(
+            "this model has no vertical axis, and so no profile; energy_map shows where the energy "
+            "lies on its grid"
+        )
     return finish(_split(ds, perturbation, norm, [axis.name]), "Energy profile")
 
 
