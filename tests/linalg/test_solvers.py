@@ -9,6 +9,7 @@ import xsv
 from xsv.linalg import lanczos as iteration
 from xsv.linalg.dense import solve_dense
 from xsv.linalg.lanczos import solve_lanczos
+from xsv.linalg.lanczos_basis import Basis
 from xsv.linalg.operators import Operator, block_diagonal, diagonal, matrix, selection, stack
 from xsv.linalg.problem import Problem, Term
 from xsv.linalg.sectors import Partition
@@ -36,12 +37,12 @@ def dense(problem, n):
 
 
 def assert_solves(solution, entries, expected):
-    values = np.array([each.value for each in solution.triplets])
-    vectors = np.array([each.vector for each in solution.triplets])
+    values = np.array([triplet.value for triplet in solution.triplets])
+    vectors = np.array([triplet.vector for triplet in solution.triplets])
     scale = max(expected[0], 1e-30)
     np.testing.assert_allclose(values**2, np.square(expected), rtol=1e-7, atol=1e-12 * scale**2)
     np.testing.assert_allclose(vectors @ vectors.T, np.eye(len(values)), atol=1e-10)
-    images = [each.image for each in solution.triplets]
+    images = [triplet.image for triplet in solution.triplets]
     np.testing.assert_allclose(images, vectors @ entries.T, atol=1e-11 * scale)
     assert solution.residuals(1e-5 * scale**2).max() <= 1e-8
 
@@ -76,22 +77,25 @@ def test_lanczos_in_hard_cases(values, n):
 
 def test_it_is_the_safeguard_that_finds_a_copy():
     problem = problem_of(matrix(with_values(np.r_[9, 9, 8.5, np.linspace(4, 0, 300)])))
-    found = {s: [t.value for t in lanczos(problem, 2, safeguard=s).triplets] for s in (True, False)}
-    assert found[True] == pytest.approx([9, 9])
-    assert found[False] == pytest.approx([9, 8.5])
+    for safeguard, expected in [(True, [9, 9]), (False, [9, 8.5])]:
+        solution = lanczos(problem, 2, safeguard=safeguard)
+        assert [triplet.value for triplet in solution.triplets] == pytest.approx(expected)
 
 
 def test_lanczos_stops_at_the_first_run_that_suffices_and_counts_truly():
     entries = with_values(0.97 ** np.arange(300))
     calls, ticks = [], []
-    counted = Operator(
-        300, 300, lambda x: calls.append(len(x)) or x @ entries.T, lambda y: y @ entries
-    )
+
+    def forward(block):
+        calls.append(len(block))
+        return block @ entries.T
+
+    counted = Operator(300, 300, forward, lambda y: y @ entries)
     solution = lanczos(problem_of(counted), 5, ticks.append, safeguard=False)
     assert solution.runs == sum(calls) == sum(ticks) < 60
-    for each in solution.triplets:
-        residual = entries.T @ entries @ each.vector - each.value**2 * each.vector
-        assert each.misfit == pytest.approx(np.linalg.norm(residual), abs=1e-14)
+    for triplet in solution.triplets:
+        residual = entries.T @ entries @ triplet.vector - triplet.value**2 * triplet.vector
+        assert triplet.misfit == pytest.approx(np.linalg.norm(residual), abs=1e-14)
     with pytest.raises(xsv.ConvergenceError, match="max_integrations"):
         lanczos(problem_of(counted), 5, safeguard=False, max_runs=solution.runs - 1)
 
@@ -99,12 +103,13 @@ def test_lanczos_stops_at_the_first_run_that_suffices_and_counts_truly():
 def test_restarting_bounds_the_basis(monkeypatch):
     values = np.r_[3, 3, np.linspace(2.99, 0, 400)]
     entries, sizes = with_values(values), []
-    add = iteration._Basis.add
-    monkeypatch.setattr(
-        iteration._Basis,
-        "add",
-        lambda self, *new: sizes.append(len(self.vectors)) or add(self, *new),
-    )
+    add = Basis.add
+
+    def add_and_record_size(basis, vector, product, image):
+        sizes.append(len(basis.vectors))
+        add(basis, vector, product, image)
+
+    monkeypatch.setattr(Basis, "add", add_and_record_size)
     monkeypatch.setattr(iteration, "_BASIS_BYTES", 0)
     assert_solves(lanczos(problem_of(matrix(entries)), 5), entries, values[:5])
     sizes.clear()

@@ -13,6 +13,13 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+TINY = 1e-300
+"""A floor under a divisor that may be zero."""
+
+_UNIT_BATCH = 24
+_SIGN_BATCH = 10
+"""How many unit vectors, and how many vectors of random signs, make a batch."""
+
 
 @dataclass(frozen=True)
 class Operator:
@@ -27,13 +34,16 @@ class Operator:
     backward: Callable[[Array], Array]
 
     def __call__(self, block: Array) -> Array:
-        if not (block.size and self.outputs):
+        if block.size == 0 or self.outputs == 0:  # so that no map has to cope with empty arrays
             return np.zeros((len(block), self.outputs))
         return self.forward(block).reshape(len(block), self.outputs)
 
     def __matmul__(self, first: Operator) -> Operator:
         return Operator(
-            first.inputs, self.outputs, lambda x: self(first(x)), lambda y: first.T(self.T(y))
+            inputs=first.inputs,
+            outputs=self.outputs,
+            forward=lambda x: self(first(x)),
+            backward=lambda y: first.T(self.T(y)),
         )
 
     @property
@@ -54,7 +64,7 @@ def diagonal(entries: Array) -> Operator:
 
 
 def selection(keep: Array) -> Operator:
-    """The elements where `keep` is true."""
+    """The map that picks out the elements where a mask is true."""
     index = np.flatnonzero(keep)
 
     def scatter(block: Array) -> Array:
@@ -66,68 +76,80 @@ def selection(keep: Array) -> Operator:
 
 
 def block_diagonal(matrices: Array) -> Operator:
-    """One small matrix for each run of elements; `matrices` is (runs, outputs, inputs).
+    """Multiplication of each segment of a vector by a small matrix of its own.
 
-    Complex matrices read consecutive elements as real and imaginary parts.
+    `matrices` is (segment, output, input). If the matrices are complex, consecutive elements of the
+    vector are read as real and imaginary parts.
     """
-    runs, outputs, inputs = matrices.shape
-    parts = 2 if np.iscomplexobj(matrices) else 1
+    segments, outputs, inputs = matrices.shape
+    reals_per_number = 2 if np.iscomplexobj(matrices) else 1
 
-    def multiply(block: Array, right: Array) -> Array:
-        vectors = np.ascontiguousarray(block, float).view(right.dtype).reshape(len(block), runs, -1)
-        return np.ascontiguousarray((vectors.swapaxes(0, 1) @ right).swapaxes(0, 1)).view(float)
+    def multiply(block: Array, factors: Array) -> Array:
+        numbers = np.ascontiguousarray(block, float).view(factors.dtype)
+        by_segment = numbers.reshape(len(block), segments, -1).swapaxes(0, 1)
+        products = by_segment @ factors  # (segment, vector, element)
+        return np.ascontiguousarray(products.swapaxes(0, 1)).view(float)
 
+    # The vectors are rows, so they are multiplied from the right, by the transposed matrices.
     return Operator(
-        parts * runs * inputs,
-        parts * runs * outputs,
-        lambda x: multiply(x, matrices.mT),
-        lambda y: multiply(y, matrices.conj()),
+        inputs=reals_per_number * segments * inputs,
+        outputs=reals_per_number * segments * outputs,
+        forward=lambda x: multiply(x, matrices.mT),
+        backward=lambda y: multiply(y, matrices.conj()),
     )
 
 
 def stack(operators: Sequence[Operator]) -> Operator:
-    """Several maps of one input, their outputs laid end to end."""
-    ends = np.cumsum([each.outputs for each in operators])
+    """Several maps of one input, with their outputs laid end to end."""
+    ends = np.cumsum([operator.outputs for operator in operators])
+
+    def forward(block: Array) -> Array:
+        return np.hstack([operator(block) for operator in operators])
 
     def backward(block: Array) -> Array:
-        pieces = np.split(block, ends[:-1], axis=1)
-        return np.sum([op.T(y) for op, y in zip(operators, pieces, strict=True)], axis=0)
+        pieces = zip(operators, np.split(block, ends[:-1], axis=1), strict=True)
+        return np.sum([operator.T(piece) for operator, piece in pieces], axis=0)
 
-    return Operator(
-        operators[0].inputs,
-        int(ends[-1]),
-        lambda x: np.hstack([each(x) for each in operators]),
-        backward,
-    )
+    return Operator(operators[0].inputs, int(ends[-1]), forward, backward)
 
 
 def summed(operators: Sequence[Operator]) -> Operator:
     """The sum of several maps."""
-    first = operators[0]
-    return Operator(
-        first.inputs,
-        first.outputs,
-        lambda x: reduce(np.add, (each(x) for each in operators)),
-        lambda y: reduce(np.add, (each.T(y) for each in operators)),
-    )
+
+    def forward(block: Array) -> Array:
+        return reduce(np.add, (operator(block) for operator in operators))
+
+    def backward(block: Array) -> Array:
+        return reduce(np.add, (operator.T(block) for operator in operators))
+
+    return Operator(operators[0].inputs, operators[0].outputs, forward, backward)
 
 
 def unit_batches(size: int, rows: Array | None = None) -> Iterator[Array]:
-    """The rows of the identity, or some consecutive ones, a few at a time."""
-    first, end = (0, size) if rows is None else (rows[0], rows[-1] + 1)
-    for start in range(first, end, 24):
-        yield np.eye(min(24, end - start), size, start)
+    """The rows of the identity matrix, a few at a time. `rows` picks some consecutive ones."""
+    for batch in _batches(size, rows, _UNIT_BATCH):
+        yield np.eye(len(batch), size, k=batch.start)
 
 
 def sign_batches(size: int, count: int, rows: Array | None = None) -> Iterator[Array]:
-    """Rows of random signs whose outer products sum to about the identity; always the same ones."""
-    first, end = (0, count) if rows is None else (rows[0], rows[-1] + 1)
-    for start in range(first, end, 10):
-        seeds = range(start, min(start + 10, end))
-        yield (
-            np.array([np.random.default_rng(s).choice([-1.0, 1.0], size) for s in seeds])
-            / count**0.5
-        )
+    """Vectors of random signs, a few at a time. `rows` picks some consecutive ones.
+
+    The vectors are scaled so that the outer products of all `count` sum to about the identity.
+    """
+    for batch in _batches(count, rows, _SIGN_BATCH):
+        # The number of a row is its seed, so a row is the same however the work is shared out.
+        generators = [np.random.default_rng(row) for row in batch]
+        yield np.array([rng.choice([-1.0, 1.0], size) for rng in generators]) / count**0.5
+
+
+def _batches(row_count: int, rows: Array | None, batch_size: int) -> Iterator[range]:
+    """The numbers of all the rows, or of some consecutive rows, cut into batches."""
+    if rows is None:
+        numbers = range(row_count)
+    else:
+        numbers = range(rows[0], rows[-1] + 1)
+    for first in range(0, len(numbers), batch_size):
+        yield numbers[first : first + batch_size]
 
 
 def squared_lengths(block: Array) -> Array:
@@ -137,12 +159,15 @@ def squared_lengths(block: Array) -> Array:
 
 def resized(block: Array, size: int) -> Array:
     """The rows of a block cut to a length, or padded to it with zeros."""
-    return np.pad(block[:, :size], ((0, 0), (0, max(size - block.shape[1], 0))))
+    missing = max(size - block.shape[1], 0)
+    return np.pad(block[:, :size], ((0, 0), (0, missing)))
 
 
 def integrated_exponential(generators: Array, time: float) -> Array:
     """∫exp(As) ds from zero to `time`, for a matrix A or a stack of them, which may be singular."""
+    # The exponential of [[At, I], [0, 0]] has the integral, divided by t, as its upper right part.
     size = generators.shape[-1]
-    both = np.zeros((*generators.shape[:-2], 2 * size, 2 * size), generators.dtype)
-    both[..., :size, :size], both[..., :size, size:] = time * generators, np.eye(size)
-    return time * scipy.linalg.expm(both)[..., :size, size:]
+    augmented = np.zeros((*generators.shape[:-2], 2 * size, 2 * size), generators.dtype)
+    augmented[..., :size, :size] = time * generators
+    augmented[..., :size, size:] = np.eye(size)
+    return time * scipy.linalg.expm(augmented)[..., :size, size:]
