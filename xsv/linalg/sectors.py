@@ -1,8 +1,11 @@
 """Splitting a space into sectors that an operator does not mix.
 
-A symmetry makes an operator block diagonal. If it also pairs the elements of a block as the real
-and imaginary parts of complex numbers, the block is a complex matrix of half the size, and each
-of its singular values stands for two equal ones of the real operator.
+A symmetry makes an operator block diagonal. On a zonally uniform flow, for example, each zonal
+wavenumber evolves alone, and so is a *sector*. The sectors of a space together are a *partition*.
+
+A symmetry may also pair the elements of a sector as the real and imaginary parts of complex
+numbers, as it pairs the cosine and the sine of a wave. The operator is then a complex matrix of
+half the size there, and each of its singular values stands for two equal ones of the real operator.
 """
 
 from __future__ import annotations
@@ -17,7 +20,15 @@ from xsv.linalg.operators import Array, Operator
 
 @dataclass(frozen=True, eq=False)
 class Sector:
-    """Where one block's real parts, and its imaginary parts if it has any, lie in a vector."""
+    """Where one sector lies in a vector of real numbers.
+
+    Attributes
+    ----------
+    label
+        The number by which the model knows the sector, such as its zonal wavenumber.
+    real, imag
+        The indices of the real parts, and of the imaginary parts if the sector is complex.
+    """
 
     label: int
     real: Array
@@ -30,8 +41,9 @@ class Sector:
 
     def take(self, block: Array) -> Array:
         """The sector's part of each vector."""
-        part = block[..., self.real]
-        return part if self.imag is None else part + 1j * block[..., self.imag]
+        if self.imag is None:
+            return block[..., self.real]
+        return block[..., self.real] + 1j * block[..., self.imag]
 
     def put(self, part: Array, block: Array) -> Array:
         """Write `part` into its place in `block`, and return the block."""
@@ -39,6 +51,13 @@ class Sector:
         if self.imag is not None:
             block[..., self.imag] = part.imag
         return block
+
+    def restricted(self, keep: Array) -> Sector:
+        """The sector with only the elements where a mask over the whole vector is true."""
+        is_kept = keep[self.real]  # an imaginary part goes with its real part
+        if self.imag is None:
+            return Sector(self.label, self.real[is_kept])
+        return Sector(self.label, self.real[is_kept], self.imag[is_kept])
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,47 +73,48 @@ class Partition:
         return cls(size, (Sector(0, np.arange(size)),))
 
     def restricted(self, keep: Array) -> Partition:
-        """The same sectors with only the elements where `keep` is true."""
-        return Partition(
-            self.size,
-            tuple(
-                Sector(
-                    s.label,
-                    s.real[keep[s.real]],
-                    s.imag if s.imag is None else s.imag[keep[s.real]],
-                )
-                for s in self.sectors
-            ),
-        )
+        """The same sectors with only the elements where a mask is true."""
+        return Partition(self.size, tuple(sector.restricted(keep) for sector in self.sectors))
 
     def split(self, block: Array) -> list[Array]:
         """Each sector's part of the vectors."""
         return [sector.take(block) for sector in self.sectors]
 
     def join(self, parts: Sequence[Array]) -> Array:
-        """Real vectors whose row i sums row i of every part; parts may differ in length."""
-        block = np.zeros((max(map(len, parts)), self.size))
+        """The inverse of `split`. A part with fewer rows than the others is padded with zeros."""
+        row_count = max(len(part) for part in parts)
+        block = np.zeros((row_count, self.size))
         for sector, part in zip(self.sectors, parts, strict=True):
             sector.put(part, block[: len(part)])
         return block
 
     def embed(self, index: int, part: Array) -> Array:
         """Real vectors that are zero outside one sector."""
-        return self.sectors[index].put(part, np.zeros((*part.shape[:-1], self.size)))
+        zeros = np.zeros((*part.shape[:-1], self.size))
+        return self.sectors[index].put(part, zeros)
 
     def turn(self, block: Array) -> Array:
         """Multiply by i: the other real direction of each complex vector."""
         return self.join([1j * part for part in self.split(block)])
 
     def units(self, *, weighted: bool = False) -> Array:
-        """The fewest vectors that hold a basis of every sector.
+        """The fewest vectors that hold a basis of every sector: row i has each sector's i-th.
 
-        If `weighted`, a square summed over them counts every real direction, as a trace does.
+        With `weighted`, the vectors of a complex sector are √2 long. A sum of squares over the rows
+        then counts both real directions of each vector, as a trace does.
         """
-        return self.join(
-            [np.eye(len(s.real)) * np.sqrt(s.multiplicity if weighted else 1) for s in self.sectors]
-        )
+        bases = []
+        for sector in self.sectors:
+            basis = np.eye(len(sector.real))
+            if weighted:
+                basis *= np.sqrt(sector.multiplicity)
+            bases.append(basis)
+        return self.join(bases)
 
     def matrices(self, operator: Operator) -> list[Array]:
-        """The blocks of an operator that keeps to the sectors, all probed at once."""
-        return [part[: part.shape[1]].T for part in self.split(operator(self.units()))]
+        """The matrix in each sector of an operator that does not mix the sectors."""
+        matrices = []
+        for images in self.split(operator(self.units())):
+            sector_size = images.shape[1]  # the rows beyond this probed only larger sectors
+            matrices.append(images[:sector_size].T)
+        return matrices

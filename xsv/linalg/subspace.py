@@ -5,6 +5,9 @@ import scipy
 
 from xsv.linalg.operators import Array, Operator
 
+_ROUNDING = 1e-10
+"""Among rows of about unit length, a direction with a smaller singular value is rounding."""
+
 
 def project_out(basis: Array, vectors: Array) -> Array:
     """The part of `vectors` orthogonal to the orthonormal rows of `basis`."""
@@ -15,36 +18,39 @@ def project_out(basis: Array, vectors: Array) -> Array:
 
 
 def span(vectors: Array) -> Array:
-    """An orthonormal basis of rows of about unit length, less directions that are rounding."""
+    """An orthonormal basis of the span of some rows, which must be of about unit length."""
     if not vectors.size:
         return vectors[:0]
     _, lengths, basis = np.linalg.svd(vectors, full_matrices=False)
-    return basis[lengths > 1e-10]
+    return basis[lengths > _ROUNDING]
 
 
 def complement(basis: Array) -> Array:
     """An orthonormal basis of everything orthogonal to the orthonormal rows of `basis`."""
     if not len(basis):
         return np.eye(basis.shape[1], dtype=basis.dtype)
-    return scipy.linalg.qr(basis.T)[0][:, len(basis) :].T
+    # The first columns of a full QR factorisation span the basis, and the others span the rest.
+    unitary = scipy.linalg.qr(basis.T)[0]
+    return unitary[:, len(basis) :].T
 
 
 def gram_schmidt(vectors: Array, against: Array, shortest: float) -> tuple[Array, Array]:
     """Orthonormalise rows in order, after the orthonormal rows of `against`.
 
-    Returns the new rows, and which of `vectors` they came from: a vector with no more than
-    `shortest` of its length left is dropped.
+    A vector is dropped if its new part is no more than the fraction `shortest` of its length.
+    Returns the new rows, and a mask of the vectors that were kept.
     """
-    basis = np.vstack([against, vectors])
-    kept = np.zeros(len(vectors), bool)
+    basis = np.vstack([against, vectors])  # only its first `count` rows are orthonormal
     count = len(against)
+    is_kept = np.zeros(len(vectors), bool)
     for index, vector in enumerate(vectors):
-        rest = project_out(basis[:count], vector)
-        length = np.linalg.norm(rest)
+        new_part = project_out(basis[:count], vector)
+        length = np.linalg.norm(new_part)
         if length > shortest * np.linalg.norm(vector):
-            basis[count], kept[index] = rest / length, True
+            basis[count] = new_part / length
+            is_kept[index] = True
             count += 1
-    return basis[len(against) : count], kept
+    return basis[len(against) : count], is_kept
 
 
 def standard_phase(vector: Array) -> complex:
@@ -53,16 +59,23 @@ def standard_phase(vector: Array) -> complex:
     "Large" is nine tenths of the largest, because in a symmetric structure several elements tie
     for the largest and rounding would decide between them.
     """
-    size = np.abs(vector)
-    first = np.argmax(size >= 0.9 * size.max())
-    return vector[first].conj() / size[first] if size[first] else 1.0
+    moduli = np.abs(vector)
+    first = np.argmax(moduli >= 0.9 * moduli.max())
+    if moduli[first] == 0:
+        return 1.0
+    return vector[first].conj() / moduli[first]
 
 
 def krylov_basis(normal: Operator, rows: Array, steps: int) -> Array:
-    """Orthonormal `rows`, and after them a basis of what some steps of an operator add."""
-    basis = latest = rows
+    """Some orthonormal rows, extended by the new directions of a few products with an operator."""
+    basis = rows
+    newest = rows
     for _ in range(steps):
-        products = normal(latest)
-        latest = span(project_out(basis, products) / (np.abs(products).max(initial=0) or 1.0))
-        basis = np.vstack([basis, latest])
+        products = normal(newest)
+        # `span` tells new directions from rounding only among rows of about unit length.
+        scale = np.abs(products).max(initial=0)
+        if scale == 0:
+            scale = 1.0
+        newest = span(project_out(basis, products) / scale)
+        basis = np.vstack([basis, newest])
     return basis
