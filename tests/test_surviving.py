@@ -103,18 +103,18 @@ def test_an_interrupted_sweep_stops_its_threads(tmp_path, monkeypatch):
         flow.sv.sweep([1, 2], n=2, solver="lanczos", path=tmp_path / "sweep.nc")
     assert "again to resume" in stopped.value.__notes__[0]
     assert len(slow) < 200
-    assert not [each for each in threading.enumerate() if each not in before]
+    assert not [thread for thread in threading.enumerate() if thread not in before]
 
 
 def test_a_file_that_appears_is_kept_and_so_is_the_result(tmp_path):
     path = tmp_path / "sweep.nc"
+
+    def write_during_a_task(time):
+        if threading.current_thread() is not threading.main_thread():
+            path.write_text("theirs")
+
     with pytest.raises(xsv.InputError, match=r"appeared meanwhile.*sweep\.1\.nc"):
-        model(
-            lambda _: (
-                threading.current_thread() is threading.main_thread() or path.write_text("theirs")
-            ),
-            10,
-        ).sv.sweep([1], n=2, path=path)
+        model(write_during_a_task, 10).sv.sweep([1], n=2, path=path)
     assert path.read_text() == "theirs"
     assert xr.load_dataset(tmp_path / "sweep.1.nc")["singular_value"][0, 0] == pytest.approx(2)
 
@@ -156,7 +156,7 @@ def test_a_lazy_result_never_shows_a_later_sweep(small_eady, tmp_path):
 
 def test_lazy_ensembles_of_two_models_stay_apart_and_save_from_processes(tmp_path):
     added = xr.DataArray(np.eye(3), dims=("realization", "i"))
-    lazy = [model(size=3, factor=each).sv.ensemble(added, [1]) for each in (1, 2)]
+    lazy = [model(size=3, factor=factor).sv.ensemble(added, [1]) for factor in (1, 2)]
     first, second = dask.compute(*lazy)
     assert_close(second["x"], 2 * first["x"])
     with dask.config.set(scheduler="processes", num_workers=1):
@@ -234,8 +234,8 @@ def test_the_memory_guard_heeds_control_groups(line, file, tmp_path, monkeypatch
     (tmp_path / "self").write_text(f"1:cpu:/other\n{line}\n")
     (tmp_path / file).parent.mkdir(parents=True)
     (tmp_path / file).write_text("500000000\n")
-    monkeypatch.setattr(_limits, "_PROCESS", tmp_path / "self")
-    monkeypatch.setattr(_limits, "_GROUPS", tmp_path)
+    monkeypatch.setattr(_limits, "_OWN_CGROUPS", tmp_path / "self")
+    monkeypatch.setattr(_limits, "_CGROUP_ROOT", tmp_path)
     with pytest.raises(xsv.InputError, match=r"cgroup\) has 0.5 GB"):
         _limits.require_memory(1e8, task="it", remedy="less")
 

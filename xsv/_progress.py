@@ -1,4 +1,4 @@
-"""Showing how long work goes, and letting it stop when nobody waits for it any more."""
+"""Showing the progress of long work, and stopping work whose result nobody wants any more."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -6,7 +6,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 is_abandoned: ContextVar[Callable[[], bool]] = ContextVar("is_abandoned", default=lambda: False)
-"""Ctrl-C reaches only the main thread, so work in any other has to ask."""
+"""Holds a function that tells whether the work of the current thread has been given up.
+
+Ctrl-C reaches only the main thread, so work in any other thread has to ask.
+"""
 
 
 class Abandoned(Exception):
@@ -14,8 +17,9 @@ class Abandoned(Exception):
 
 
 def stop_if_abandoned() -> None:
-    """Raise if the work of this thread has been given up."""
-    if is_abandoned.get()():
+    """Raise `Abandoned` if the work of this thread has been given up."""
+    has_been_given_up = is_abandoned.get()
+    if has_been_given_up():
         raise Abandoned
 
 
@@ -23,21 +27,32 @@ def stop_if_abandoned() -> None:
 def progress(
     task: str, unit: str, total: int | None = None, *, is_guess: bool = False
 ) -> Iterator[Callable[[int], object]]:
-    """Yield a counter that shows on a terminal or in a notebook once a second has passed.
+    """Yield a function `tick(count)`, to be called whenever some units of work are done.
 
-    It gives the time left if there is a `total`. One that `is_guess` grows when it is reached.
+    On a terminal or in a notebook, a bar appears after a second. Given a total, the bar shows the
+    time left. With `is_guess`, the total is raised whenever it is reached. With or without a bar,
+    a tick stops work that has been abandoned.
     """
-    if not ("ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())):
-        yield lambda _: stop_if_abandoned()
+    if not _has_display():
+        yield lambda count: stop_if_abandoned()
         return
+
     from tqdm import tqdm
 
     with tqdm(desc=task, unit=f" {unit}", total=total, delay=1, leave=False) as bar:
 
         def tick(count: int) -> None:
-            if is_guess and bar.total and bar.n + count >= bar.total:
-                bar.total = bar.n + count + max(1, bar.total // 10)
+            done = bar.n + count
+            if is_guess and bar.total and done >= bar.total:
+                bar.total = done + max(1, bar.total // 10)
             bar.update(count)
             stop_if_abandoned()
 
         yield tick
+
+
+def _has_display() -> bool:
+    """Whether a person is likely to be watching: in a notebook, or at a terminal."""
+    if "ipykernel" in sys.modules:
+        return True
+    return sys.stderr is not None and sys.stderr.isatty()

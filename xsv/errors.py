@@ -33,9 +33,16 @@ class XsvWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue an `XsvWarning` that points at the first caller outside this package."""
     package = Path(__file__).parent
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    stacklevel = 1
     while frame and Path(frame.f_code.co_filename).is_relative_to(package):
-        frame, level = frame.f_back, level + 1
-    # On a dask worker, its own function passes the warning on to the client as well.
-    issue = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
-    issue(message, XsvWarning, stacklevel=level + (issue is not warnings.warn))
+        frame = frame.f_back
+        stacklevel += 1
+
+    # On a dask worker, `distributed.warn` passes the warning on to the client as well. Elsewhere it
+    # only calls `warnings.warn`. If `distributed` has not been imported, this is no worker.
+    distributed_warn = getattr(sys.modules.get("distributed"), "warn", None)
+    if distributed_warn is None:
+        warnings.warn(message, XsvWarning, stacklevel=stacklevel)
+    else:
+        distributed_warn(message, XsvWarning, stacklevel=stacklevel + 1)  # one more for its frame
