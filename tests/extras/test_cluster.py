@@ -14,6 +14,8 @@ from distributed import Client, LocalCluster
 from helpers import assert_close
 
 import xsv
+from xsv._progress import Abandoned, stop_if_abandoned
+from xsv._scheduling import mapped
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*estimate overstates")
 HOURS = [f"{hours}h" for hours in range(12, 60, 6)]
@@ -124,3 +126,31 @@ def test_a_users_functions_reach_the_workers(cluster):
     flow = xsv.from_functions(xr.zeros_like(rates), grow, grow)
     with Client(cluster):
         assert_close(flow.sv.sweep([1, 2], n=2)["singular_value"], np.exp([[1, 0.5], [2, 1]]))
+
+
+def test_an_interrupted_client_stops_its_running_tasks(cluster, tmp_path):
+    """This fails if a worker no longer marks a cancelled task where xsv looks for the mark."""
+
+    def work(item):
+        if item == "quick":
+            for _ in range(3000):
+                if (tmp_path / "started").exists():
+                    break
+                time.sleep(0.01)
+            return
+        (tmp_path / "started").touch()
+        try:
+            for _ in range(3000):
+                stop_if_abandoned()
+                time.sleep(0.01)
+        except Abandoned:
+            (tmp_path / "stopped").touch()
+
+    def interrupt(index, result):
+        raise KeyboardInterrupt
+
+    with Client(cluster) as client:
+        client.wait_for_workers(2, timeout=60)
+        with pytest.raises(KeyboardInterrupt):
+            mapped(work, ["quick", "slow"], "test", "items", keep=interrupt)
+        wait_for(tmp_path, "stopped")
