@@ -37,9 +37,12 @@ from xsv.methods.diagnosis.forecast_errors import (
 )
 from xsv.methods.diagnosis.mechanisms import modal_split, tilt, untilting
 from xsv.methods.dynamics.check import check
-from xsv.methods.dynamics.evolve import adjoint, forecast, propagate, regrid, time_unit
 from xsv.methods.dynamics.fields import fields, waves
+from xsv.methods.dynamics.forecast import forecast
+from xsv.methods.dynamics.linear import adjoint, propagate
 from xsv.methods.dynamics.modes import normal_modes
+from xsv.methods.dynamics.regrid import regrid
+from xsv.methods.dynamics.time_unit import time_unit
 from xsv.methods.dynamics.tracks import cyclone_track
 from xsv.methods.ensembles.members import ensemble
 from xsv.methods.ensembles.operational import operational

@@ -17,7 +17,7 @@ from xsv.labelled.conventions.saving import save
 from xsv.labelled.conventions.titles import hide_records_in_titles
 from xsv.methods.assimilation import assimilate, background, hrr, simulate
 from xsv.methods.diagnosis import eofs, forecast_errors, mechanisms
-from xsv.methods.dynamics import check, evolve, fields, modes, tracks
+from xsv.methods.dynamics import check, fields, forecast, linear, modes, regrid, time_unit, tracks
 from xsv.methods.ensembles import members, operational, perturbations, scores
 from xsv.methods.targeting import design, etkf, evolved, impact, sensitivity
 from xsv.methods.targeting.flight.plan import plan_flight
@@ -77,10 +77,10 @@ class SingularVectorAccessor(_Forwarder):
     """
 
     check = _method(check.check)
-    propagate = _method(evolve.propagate)
-    adjoint = _method(evolve.adjoint)
-    forecast = _method(evolve.forecast)
-    regrid = _method(evolve.regrid)
+    propagate = _method(linear.propagate)
+    adjoint = _method(linear.adjoint)
+    forecast = _method(forecast.forecast)
+    regrid = _method(regrid.regrid)
     waves = _method(fields.waves)
     fields = _method(fields.fields)
     cyclone_track = _method(tracks.cyclone_track)
@@ -148,7 +148,7 @@ class SingularVectorAccessor(_Forwarder):
     @property
     def time_unit(self) -> pd.Timedelta:
         """The model's unit of time, which converts to and from nondimensional times."""
-        return evolve.time_unit(self._ds)
+        return time_unit.time_unit(self._ds)
 
     @property
     def plot(self) -> PlotAccessor:

@@ -14,7 +14,7 @@ from xsv.cli import options
 from xsv.files.networks.flight_plans import write_geojson
 from xsv.files.networks.network_files import read_network, write_csv
 from xsv.labelled.conventions.saving import save
-from xsv.methods.dynamics.evolve import forecast
+from xsv.methods.dynamics.forecast import forecast
 from xsv.methods.targeting.flight.plan import plan_flight
 from xsv.plot.canvas.labels import valid_words
 

@@ -15,8 +15,9 @@ import xarray as xr
 from xsv import plot
 from xsv.methods.assimilation.background import background_error, sample
 from xsv.methods.diagnosis import forecast_errors
-from xsv.methods.dynamics.evolve import forecast, regrid
 from xsv.methods.dynamics.fields import fields
+from xsv.methods.dynamics.forecast import forecast
+from xsv.methods.dynamics.regrid import regrid
 from xsv.methods.vectors import structure
 from xsv.methods.vectors.compare import similarity
 from xsv.methods.vectors.solve import solve

@@ -10,8 +10,8 @@ import xarray as xr
 from xsv import plot
 from xsv.linalg.operators import Array
 from xsv.methods.diagnosis.mechanisms import modal_split, untilting
-from xsv.methods.dynamics.evolve import propagate
 from xsv.methods.dynamics.fields import fields
+from xsv.methods.dynamics.linear import propagate
 from xsv.methods.dynamics.modes import normal_modes
 from xsv.methods.targeting.sensitivity import sensitivity_map
 from xsv.methods.vectors.structure import by_wavenumber, norm

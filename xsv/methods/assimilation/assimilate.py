@@ -20,7 +20,7 @@ from xsv.linalg.operators import Array, Operator, diagonal, matrix
 from xsv.linalg.problem import Problem, Term
 from xsv.linalg.sectors import Partition
 from xsv.methods.assimilation.background import write_covariance
-from xsv.methods.dynamics.evolve import read_perturbations
+from xsv.methods.dynamics.inputs import read_perturbations
 
 
 def observe(ds: xr.Dataset, perturbation: Labelled, network: xr.Dataset) -> xr.DataArray:

@@ -14,7 +14,8 @@ from xsv.labelled.flow.flow import bare_flow
 from xsv.labelled.flow.states import Labelled, States, read_states
 from xsv.labelled.optimals.vectors import VectorSet, read_vectors, require_optimal
 from xsv.linalg.operators import Array, squared_lengths
-from xsv.methods.dynamics.evolve import forecast, read_perturbations
+from xsv.methods.dynamics.forecast import forecast
+from xsv.methods.dynamics.inputs import read_perturbations
 from xsv.methods.dynamics.sizes import excess
 
 _NULL = 1e-7

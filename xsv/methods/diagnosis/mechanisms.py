@@ -13,7 +13,7 @@ from xsv.labelled.conventions.times import Clock, Time, seconds
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.flow.restoring import read_model
 from xsv.labelled.flow.states import Labelled, States
-from xsv.methods.dynamics.evolve import read_perturbations
+from xsv.methods.dynamics.inputs import read_perturbations
 from xsv.methods.dynamics.modes import shear_modes
 from xsv.models.capabilities import FullModel
 from xsv.models.shear import Shear

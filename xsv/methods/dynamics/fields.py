@@ -13,7 +13,7 @@ from xsv.labelled.flow.states import Labelled, States, read_states
 from xsv.labelled.optimals.vectors import is_vector_set
 from xsv.labelled.space.grid import model_axes, true_positions
 from xsv.linalg.operators import Array
-from xsv.methods.dynamics.evolve import read_perturbations
+from xsv.methods.dynamics.inputs import read_perturbations
 from xsv.models.capabilities import FullModel
 
 

@@ -19,7 +19,8 @@ from xsv.labelled.flow.states import Labelled
 from xsv.labelled.optimals.kinds import FORCING_TIME
 from xsv.labelled.space.grid import coordinates, model_axes, on_grid
 from xsv.linalg.operators import Array
-from xsv.methods.dynamics.evolve import forecast, read_perturbations
+from xsv.methods.dynamics.forecast import forecast
+from xsv.methods.dynamics.inputs import read_perturbations
 from xsv.models.capabilities import FullModel
 
 

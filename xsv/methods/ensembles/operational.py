@@ -16,7 +16,7 @@ from xsv.labelled.optimals.problem import check_solver
 from xsv.labelled.space.great_circles import position
 from xsv.labelled.space.near import region_around
 from xsv.labelled.space.regions import Region, read_region
-from xsv.methods.dynamics.evolve import forecast
+from xsv.methods.dynamics.forecast import forecast
 from xsv.methods.dynamics.tracks import cyclone_track
 from xsv.methods.vectors.combine import combine
 from xsv.methods.vectors.solve import solve

@@ -21,7 +21,7 @@ from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import model_axes
 from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array, resized, squared_lengths
-from xsv.methods.dynamics.evolve import read_perturbations
+from xsv.methods.dynamics.inputs import read_perturbations
 from xsv.methods.dynamics.sizes import excess
 from xsv.methods.vectors.variance import chosen_criteria
 from xsv.models.capabilities import FullModel

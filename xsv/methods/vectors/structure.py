@@ -19,7 +19,7 @@ from xsv.labelled.space.density import density
 from xsv.labelled.space.grid import model_axes
 from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array
-from xsv.methods.dynamics.evolve import read_perturbations
+from xsv.methods.dynamics.inputs import read_perturbations
 
 
 def norm(

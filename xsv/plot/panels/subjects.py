@@ -23,7 +23,7 @@ from xsv.labelled.optimals.vectors import VectorSet, is_vector_set, read_vectors
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import model_axes
 from xsv.linalg.operators import Array
-from xsv.methods.dynamics.evolve import read_perturbations
+from xsv.methods.dynamics.inputs import read_perturbations
 from xsv.methods.targeting.sensitivity import per_area, sensitivity_map
 from xsv.models.capabilities import FullModel
 from xsv.plot.canvas.labels import choices, label_words, valid_words
