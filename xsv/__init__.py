@@ -25,9 +25,12 @@ from xsv.labelled.user.norms import gram
 from xsv.linalg.operators import Operator
 from xsv.methods.assimilation.assimilate import assimilate, observe
 from xsv.methods.assimilation.background import background_error, sample
+from xsv.methods.assimilation.flight_tracks import flight_track
 from xsv.methods.assimilation.hrr import hrr, hrr_vectors, kalman_sensitivity
+from xsv.methods.assimilation.networks import network
 from xsv.methods.assimilation.simulate import simulate
-from xsv.methods.assimilation.soundings import flight_track, network, sounding_grid, soundings
+from xsv.methods.assimilation.sounding_grids import sounding_grid
+from xsv.methods.assimilation.soundings import soundings
 from xsv.methods.diagnosis.eofs import covariance
 from xsv.methods.diagnosis.forecast_errors import (
     corrected_forecast,

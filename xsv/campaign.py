@@ -15,7 +15,7 @@ from xsv.labelled.space import geometry
 from xsv.labelled.space.regions import Region
 from xsv.methods.assimilation.assimilate import assimilate
 from xsv.methods.assimilation.background import background_error
-from xsv.methods.assimilation.soundings import sounding_grid
+from xsv.methods.assimilation.sounding_grids import sounding_grid
 from xsv.methods.targeting.design import design
 from xsv.methods.targeting.flight.arguments import read_mission, sonde_profile
 from xsv.methods.targeting.sensitivity import sensitivity_map, target_region

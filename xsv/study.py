@@ -24,7 +24,10 @@ from xsv.labelled.conventions.arguments import listed, one_of
 from xsv.labelled.flow.flow import read_flows
 from xsv.methods.assimilation.assimilate import assimilate
 from xsv.methods.assimilation.background import background_error
-from xsv.methods.assimilation.soundings import flight_track, network, sounding_grid, soundings
+from xsv.methods.assimilation.flight_tracks import flight_track
+from xsv.methods.assimilation.networks import network
+from xsv.methods.assimilation.sounding_grids import sounding_grid
+from xsv.methods.assimilation.soundings import soundings
 from xsv.sweep.plan import Plan, make_plan
 
 _SWEEP_KEYS = (

@@ -9,7 +9,7 @@ from xsv.cli.solve import report_vectors
 from xsv.cli.target import FLIGHT_FILES, report_flight
 from xsv.methods.assimilation.assimilate import assimilate
 from xsv.methods.assimilation.background import background_error
-from xsv.methods.assimilation.soundings import sounding_grid
+from xsv.methods.assimilation.sounding_grids import sounding_grid
 from xsv.methods.targeting.flight.plan import plan_flight
 from xsv.methods.vectors.solve import solve
 

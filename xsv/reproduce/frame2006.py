@@ -8,7 +8,7 @@ import xarray as xr
 
 from xsv.flows.eady import eady
 from xsv.linalg.operators import Array
-from xsv.methods.assimilation.soundings import network
+from xsv.methods.assimilation.networks import network
 from xsv.methods.targeting.evolved import evolved_targeting
 from xsv.methods.targeting.sensitivity import sensitivity_map
 from xsv.methods.vectors.solve import solve

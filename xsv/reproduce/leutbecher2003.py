@@ -17,9 +17,11 @@ from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.space.geometry import distances
 from xsv.methods.assimilation.assimilate import assimilate
 from xsv.methods.assimilation.background import background_error
+from xsv.methods.assimilation.flight_tracks import flight_track
 from xsv.methods.assimilation.hrr import hrr
 from xsv.methods.assimilation.simulate import simulate
-from xsv.methods.assimilation.soundings import flight_track, sounding_grid, soundings
+from xsv.methods.assimilation.sounding_grids import sounding_grid
+from xsv.methods.assimilation.soundings import soundings
 from xsv.methods.targeting.sensitivity import sensitivity_map, target_region
 from xsv.methods.targeting.sites import soundings_in
 from xsv.methods.vectors.solve import solve

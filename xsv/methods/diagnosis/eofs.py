@@ -15,7 +15,7 @@ from xsv.labelled.flow.states import States
 from xsv.labelled.networks.observations import Observations
 from xsv.labelled.optimals.vectors import read_vectors
 from xsv.labelled.space.regions import Region
-from xsv.methods.assimilation.soundings import network
+from xsv.methods.assimilation.networks import network
 from xsv.methods.vectors.variance import chosen_criteria
 
 

@@ -14,7 +14,8 @@ from xsv.labelled.networks.observations import Observations, masked
 from xsv.labelled.space import geometry, great_circles
 from xsv.labelled.space.grid import finite_values, model_axes
 from xsv.linalg.operators import Array
-from xsv.methods.assimilation.soundings import even_sites, soundings
+from xsv.methods.assimilation.sounding_grids import even_sites
+from xsv.methods.assimilation.soundings import soundings
 from xsv.models.capabilities import FullModel
 
 
