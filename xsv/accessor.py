@@ -14,7 +14,6 @@ from xsv.files.networks.flight_plans import write_geojson
 from xsv.files.networks.network_files import write_csv
 from xsv.flows.user.attach import attach
 from xsv.labelled.conventions.saving import save
-from xsv.labelled.conventions.titles import hide_records_in_titles
 from xsv.methods.assimilation import assimilate, background, hrr, simulate
 from xsv.methods.diagnosis import eofs, forecast_errors, mechanisms
 from xsv.methods.dynamics import check, fields, forecast, linear, modes, regrid, time_unit, tracks
@@ -27,8 +26,6 @@ from xsv.sweep.run import sweep
 
 _Options = ParamSpec("_Options")
 _Result = TypeVar("_Result")
-
-hide_records_in_titles()
 
 
 class _Forwarder:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from cartopy import crs
-from helpers import BALANCED, scattered, stored
+from helpers import BALANCED, scattered
 from matplotlib import pyplot
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
@@ -151,10 +151,3 @@ def test_the_lids_do_not_set_the_scale_of_potential_vorticity(eady):
     inside = abs(svs.sv.fields()["potential_vorticity_evolved"].isel(z=slice(1, -1))).max()
     top = svs.sv.plot(field="potential_vorticity").axes[1].collections[0].levels[-1]
     assert inside <= top < 2 * inside
-
-
-def test_xarray_s_own_titles_hold_no_checksum():
-    field = stored("hessian_vectors")["psi_initial"].sel(sv=1, level=500)
-    field = field.drop_vars(["time", "optimisation_time"])
-    assert {"sv_model", "sv_problem", "sv_covariance"} <= set(field.coords)
-    assert set(field.plot().axes.get_title().split(", ")) == {"sv = 1 [1]", "level = 500.0 [hPa]"}
