@@ -53,3 +53,19 @@ def test_hessian_vectors_of_each_lead_time(flow, covariance):
     for joined in (season, xr.concat([season.isel(lead_time=0), alone], "lead_time")):
         found = joined.isel(lead_time=1).sv.hrr(network, "exact")
         assert_close(found["fraction"], alone.sv.hrr(network, "exact")["fraction"])
+
+
+def test_joined_flows_take_the_shortest_step_in_either_order(analysis):
+    flows = [xsv.sphere(analysis, 5, time_step=step) for step in ("1000s", "910s")]
+    for joined in (xr.concat(flows, "case"), xr.concat(flows[::-1], "case")):
+        assert joined.sv.forecast("1h")["sv_model"].attrs["time_step"] == 910
+    second = xr.concat(flows[::-1], "case").isel(case=1)
+    assert second.sv.forecast("1h")["sv_model"].attrs["time_step"] == 1000
+
+
+def test_flows_that_do_not_store_their_step_can_still_be_joined(analysis):
+    long, short = (xsv.sphere(analysis, 5, time_step=step) for step in ("1h", "20min"))
+    earlier_release = short.drop_vars("sv_time_step")
+    for first in (long, long.drop_vars("sv_time_step")):
+        joined = xr.concat([first, earlier_release], "case")
+        assert joined.sv.forecast("1h")["sv_model"].attrs["time_step"] == 1200

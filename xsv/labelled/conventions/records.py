@@ -1,7 +1,12 @@
-"""The settings that a Dataset carries with it, and the variables that reveal an edit."""
+"""The settings that a Dataset carries with it, and the variables that reveal an edit.
+
+A record is a scalar coordinate whose attributes hold some settings. xarray's operations often drop
+global attributes, but they keep a scalar coordinate.
+"""
 
 import json
 import zlib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,48 +14,66 @@ import xarray as xr
 
 from xsv._version import VERSION
 from xsv.errors import InputError
-from xsv.labelled.conventions.attributes import (
-    described,
-)
+from xsv.labelled.conventions.attributes import described
 from xsv.models.capabilities import OBSERVED
 from xsv.models.protocol import Attributes
 
 FORMAT_VERSION = 2
 
 MODEL = "sv_model"
-"""The scalar coordinate whose attributes rebuild the model."""
+"""The record from which the model is rebuilt."""
 
 PROBLEM = "sv_problem"
-"""The scalar coordinate whose attributes say what a set of vectors optimises."""
+"""The record that says what a set of vectors optimises."""
 
 COVARIANCE = "sv_covariance"
-"""The scalar coordinate whose attributes describe a background error."""
+"""The record that describes a background error."""
 
-RECORDS = (MODEL, PROBLEM, COVARIANCE)
+TIME_STEP = "sv_time_step"
+"""The scalar coordinate that repeats the model's time step.
+
+The default step follows the winds, so it differs between dates. When `concat` joins several dates
+it keeps the attributes of the first date only, but it keeps this coordinate for all of them.
+"""
+
+RECORDS = (MODEL, PROBLEM, COVARIANCE, TIME_STEP)
+"""The coordinates that hold settings, and so are no labels of a state."""
 
 CODE = "code"
-"""The attribute that carries a model whose dynamics are the user's code."""
+"""The attribute of `MODEL` that carries a model whose dynamics are the user's code."""
 
 BASIC_STATE_SIZE = "basic_state_size"
-"""The attribute by which a result notices that its flow has been changed."""
+"""The attribute of `MODEL` by which a result notices that its flow has been changed."""
 
 ELAPSED = "elapsed"
 """The global attribute that says how long after their flow some fields hold, in model time."""
 
+# Arithmetic on a whole Dataset changes every variable, also those that must stay as they are.
+# The next four scalar variables are changed along with the others, and so show what was done.
+
+WHOLE = "sv_whole"
+"""1 in a whole state. Subtracting one flow from another makes it 0."""
+
 COPIES = "sv_copies"
-"""The variable that adding a flow and a result doubles, as it does the orography of both."""
+"""1 beside a model's constants. Adding a flow and a result makes it 2, and doubles the orography."""
+
+BASIC_SQUARE = "sv_basic_square"
+"""The squared length of the basic state that a result carries."""
+
+STD_SQUARE = "sv_std_square"
+"""The variable by which an edit of a covariance's standard deviations is noticed."""
 
 # What a migration adds is left out, or a stored flow could not be added to its own perturbations.
 _NOT_IN_CHECKSUM = (BASIC_STATE_SIZE, OBSERVED, "column")
 
-_DESCRIPTIVE = ("long_name", "units", "format_version", CODE)
+_NOT_SETTINGS = ("long_name", "units", "format_version", CODE)
 
 
 def record(long_name: str, settings: Attributes) -> xr.Variable:
-    """Settings as a scalar coordinate, which outlasts operations that drop global attributes.
+    """A record of some settings. Its value is their checksum.
 
-    Its value is their checksum. xarray compares values and not attributes, so without it `concat`
-    would hand the first Dataset's settings to all the others.
+    xarray compares values and not attributes. Without the checksum, `concat` would hand the first
+    Dataset's settings to all the others unnoticed.
     """
     attrs = described(long_name, format_version=np.int32(FORMAT_VERSION))
     for name, value in settings.items():
@@ -58,60 +81,53 @@ def record(long_name: str, settings: Attributes) -> xr.Variable:
     return xr.Variable((), np.int32(_checksum(_settings(attrs))), attrs)
 
 
-def read_record(ds: xr.Dataset, name: str) -> dict[str, Any]:
-    """The settings in a `record`, as plain Python values."""
+def read_record(ds: xr.Dataset, name: str, time_steps: Iterable[float] = ()) -> dict[str, Any]:
+    """The settings in a record, as plain Python values.
+
+    A Dataset that was joined from several has a checksum for each part. The parts may differ only
+    in having one of `time_steps`. The settings then have the shortest step, which suits them all.
+    """
     variable = ds.variables[name]
     if "format_version" not in variable.attrs:
         raise InputError(f"the coordinate {name!r} has lost the attributes that xsv gave it")
-    if (version := variable.attrs["format_version"]) > FORMAT_VERSION:
+    version = variable.attrs["format_version"]
+    if version > FORMAT_VERSION:
         raise InputError(
             f"this Dataset has format version {version} and xsv {VERSION} reads up to "
             f"{FORMAT_VERSION}; upgrade xsv"
         )
+
     settings = _settings(variable.attrs)
-    owns = [_own_settings(settings, checksum) for checksum in np.unique(variable.values)]
-    if None in owns:
-        raise InputError(
-            f"the settings in {name!r} are not this Dataset's own: it has been edited, or joined "
-            "with one of other settings (for flows, give each the same time_step)"
-        )
-    return min(filter(None, owns), key=lambda each: each.get("time_step", 0), default=settings)
-
-
-def _own_settings(settings: dict[str, Any], checksum: int) -> dict[str, Any] | None:
-    """The settings that have a checksum, which `concat` may have left with another's attributes.
-
-    The default time step follows the winds, so it differs between dates. It is found by trying the
-    fractions of an hour and the whole minutes.
-    """
-    if _checksum(settings) == checksum:
+    unexplained = set(np.unique(variable.values).tolist())
+    if unexplained <= {_checksum(settings)}:
         return settings
-    steps = [3600 / parts for parts in range(1, 121)] + [
-        60.0 * minutes for minutes in range(1, 361)
-    ]
-    tried = (settings | {"time_step": step} for step in steps if "time_step" in settings)
-    return next((each for each in tried if _checksum(each) == checksum), None)
+
+    if "time_step" in settings:
+        steps_in_use = []
+        for step in (settings["time_step"], *time_steps):
+            checksum = _checksum(settings | {"time_step": step})
+            if checksum in unexplained:
+                unexplained.remove(checksum)
+                steps_in_use.append(step)
+            if not unexplained:
+                return settings | {"time_step": min(steps_in_use)}
+    raise InputError(
+        f"the settings in {name!r} are not this Dataset's own: it has been edited, or joined "
+        "with one of other settings"
+    )
 
 
 def _settings(attrs: Attributes) -> dict[str, Any]:
-    plain = {key: np.asarray(value).tolist() for key, value in attrs.items()}
-    return {
-        key: tuple(value) if isinstance(value, list) else value
-        for key, value in plain.items()
-        if key not in _DESCRIPTIVE
-    }
+    """The settings among a record's attributes, the same whether or not a file has held them."""
+    settings = {}
+    for name, attribute in attrs.items():
+        if name not in _NOT_SETTINGS:
+            value = np.asarray(attribute).tolist()
+            settings[name] = tuple(value) if isinstance(value, list) else value
+    return settings
 
 
 def _checksum(settings: Attributes) -> int:
-    """Seven digits, which survive a conversion to single precision."""
-    fixed = sorted(item for item in settings.items() if item[0] not in _NOT_IN_CHECKSUM)
-    return zlib.crc32(json.dumps(fixed).encode()) % 10**7
-
-
-BASIC_SQUARE = "sv_basic_square"
-
-WHOLE = "sv_whole"
-
-
-STD_SQUARE = "sv_std_square"
-"""The variable by which an edit of the standard deviations is noticed."""
+    """Seven digits, which survive a conversion of the file to single precision."""
+    counted = [(name, value) for name, value in settings.items() if name not in _NOT_IN_CHECKSUM]
+    return zlib.crc32(json.dumps(sorted(counted)).encode()) % 10**7

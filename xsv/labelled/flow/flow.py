@@ -24,6 +24,7 @@ from xsv.labelled.conventions.records import (
     CODE,
     COPIES,
     MODEL,
+    TIME_STEP,
     WHOLE,
     record,
 )
@@ -86,7 +87,7 @@ def carried_flows(model: FullModel, states: States) -> xr.Dataset:
     if size.get(BASIC_STATE_SIZE):
         meaning = described("squared length of the basic state, by which edits are noticed")
         ds[BASIC_SQUARE] = (), size[BASIC_STATE_SIZE] ** 2, meaning
-    return ds.assign_coords({MODEL: _record(model, **size)})
+    return ds.assign_coords(_records(model, **size))
 
 
 def write_flows(model: FullModel, states: States, title: str, **attrs: object) -> xr.Dataset:
@@ -94,7 +95,7 @@ def write_flows(model: FullModel, states: States, title: str, **attrs: object) -
     ds = states.dataset(model, model.variables, whole=True).assign(_constants(model))
     if model.levels.follow_surface or any(np.any(each.offset) for each in model.fields.values()):
         ds[WHOLE] = (), 1.0, described("1 in a whole state, and 0 in a difference of states")
-    return finish(ds.assign_coords({MODEL: _record(model)}), title, **attrs)
+    return finish(ds.assign_coords(_records(model)), title, **attrs)
 
 
 def differing_constants(models: Sequence[FullModel], rows: xr.DataArray) -> dict[str, xr.Variable]:
@@ -189,11 +190,15 @@ def without_result_labels(rows: xr.DataArray) -> xr.DataArray:
     )
 
 
-def _record(model: FullModel, **more: float) -> xr.Variable:
+def _records(model: FullModel, **more: float) -> dict[str, xr.Variable]:
     variable = record("the model and its settings", {"model": model.name, **model.settings, **more})
     if not model.traits.is_trusted:
         variable.attrs[CODE] = Attached(model)
-    return variable
+    records = {MODEL: variable}
+    if model.traits.is_trusted and "time_step" in model.settings:
+        step = float(model.settings["time_step"])
+        records[TIME_STEP] = xr.Variable((), step, described("time step of the model", "s"))
+    return records
 
 
 def _constants(model: FullModel) -> xr.Dataset:

@@ -3,7 +3,11 @@
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.migrations import format_version, upgraded_settings
+from xsv.labelled.conventions.migrations import (
+    format_version,
+    possible_time_steps,
+    upgraded_settings,
+)
 from xsv.labelled.conventions.records import BASIC_STATE_SIZE, CODE, COPIES, MODEL, read_record
 from xsv.labelled.flow.edits import with_shown_wind
 from xsv.labelled.space.grid import finite_values, on_grid, without_copies
@@ -44,7 +48,7 @@ def read_model(ds: xr.Dataset) -> FullModel:
 
 def restore_model(ds: xr.Dataset, load: Loader) -> FullModel:
     """The model that a Dataset records. `load` gives the model's constant arrays."""
-    settings = read_record(ds, MODEL)
+    settings = read_record(ds, MODEL, possible_time_steps(ds))
     settings.pop(BASIC_STATE_SIZE, None)
     name, code = settings.pop("model"), ds.variables[MODEL].attrs.get(CODE)
     if isinstance(code, Attached):
