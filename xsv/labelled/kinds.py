@@ -5,6 +5,7 @@ from enum import Enum
 import xarray as xr
 
 from xsv.labelled.conventions.records import COVARIANCE, MODEL, WHOLE
+from xsv.labelled.conventions.sigma import FORMULA_VARIABLES
 from xsv.labelled.flow.flow import BASIC_SUFFIX
 from xsv.labelled.networks.columns import is_network
 from xsv.labelled.networks.flights import is_plan
@@ -59,9 +60,8 @@ def kind_of(ds: xr.Dataset) -> Kind:
 def _kind_of_fields(ds: xr.Dataset) -> Kind:
     """The kind of a Dataset that carries a model, and has no other mark."""
     # A result carries its flow under names with a suffix. A flow has no such names.
-    carried = [
-        str(name).removesuffix(BASIC_SUFFIX) for name in ds if str(name).endswith(BASIC_SUFFIX)
-    ]
+    names = [str(name) for name in ds if name not in FORMULA_VARIABLES]
+    carried = [name.removesuffix(BASIC_SUFFIX) for name in names if name.endswith(BASIC_SUFFIX)]
     if carried:
         has_own_states = all(name in ds for name in carried)
         return Kind.PERTURBATIONS if has_own_states else Kind.DIAGNOSTIC

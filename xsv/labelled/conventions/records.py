@@ -55,7 +55,7 @@ WHOLE = "sv_whole"
 """1 in a whole state. Subtracting one flow from another makes it 0."""
 
 COPIES = "sv_copies"
-"""1 beside a model's constants. Adding a flow and a result makes it 2, and doubles the orography."""
+"""1 beside a model's constants. Adding a result to a flow doubles it, like the orography."""
 
 BASIC_SQUARE = "sv_basic_square"
 """The squared length of the basic state that a result carries."""

@@ -10,6 +10,7 @@ import xarray as xr
 from xsv._files import PathLike, whole_file
 from xsv._scheduling import Failure, SchedulerLostError, execute, is_in_process
 from xsv.labelled.conventions.attributes import encoded
+from xsv.labelled.conventions.sigma import with_formula_mended
 
 
 def save(ds: xr.Dataset, path: PathLike) -> None:
@@ -35,6 +36,7 @@ def save(ds: xr.Dataset, path: PathLike) -> None:
 
 def write(ds: xr.Dataset, path: PathLike, *, replace: bool | None = None) -> None:
     """`save`, with the `replace` of `whole_file`."""
+    ds = with_formula_mended(ds)
     stacked = [name for name in ds.dims if name in ds.xindexes and ds.xindexes.is_multi(name)]
     ds = ds.reset_index(stacked) if stacked else ds.copy()
     with whole_file(path, replace=replace) as scratch:

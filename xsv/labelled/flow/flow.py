@@ -31,7 +31,7 @@ from xsv.labelled.conventions.records import (
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.edits import warn_of_idle_fields
 from xsv.labelled.flow.restoring import read_model
-from xsv.labelled.flow.states import States, read_states
+from xsv.labelled.flow.states import States, marked_as_whole, read_states
 from xsv.labelled.space.grid import coordinates, without_copies
 from xsv.labelled.user.attached import Attached
 from xsv.linalg.operators import squared_lengths
@@ -83,7 +83,9 @@ def carried_flows(model: FullModel, states: States) -> xr.Dataset:
         for name in model.variables
     }
     size = {} if states.rows.ndim else {BASIC_STATE_SIZE: float(np.linalg.norm(states.block))}
-    ds = states.dataset(model, ()).assign(basic).assign(_constants(model))
+    ds = marked_as_whole(model, states.dataset(model, ()).assign(basic), BASIC_SUFFIX).assign(
+        _constants(model)
+    )
     if size.get(BASIC_STATE_SIZE):
         meaning = described("squared length of the basic state, by which edits are noticed")
         ds[BASIC_SQUARE] = (), size[BASIC_STATE_SIZE] ** 2, meaning

@@ -9,7 +9,7 @@ import xarray as xr
 from xsv._limits import require_memory
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import positive
-from xsv.labelled.flow.states import States, pair_up
+from xsv.labelled.flow.states import States, marked_as_whole, pair_up
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import coordinates
 from xsv.linalg.operators import Array
@@ -46,9 +46,8 @@ def on_levels(
         described = {k: v for k, v in attrs[name].items() if k != "comment"}
         variables[name] = xr.Variable((*rows.dims, *dims), values, described)
     level = xr.Variable("level", levels, dict(PRESSURE_ATTRS))
-    return xr.Dataset(
-        variables, {**rows.coords.variables, "level": level, **coordinates(horizontal)}
-    )
+    ds = xr.Dataset(variables, {**rows.coords.variables, "level": level, **coordinates(horizontal)})
+    return marked_as_whole(model, ds) if changes is None else ds
 
 
 def _each(

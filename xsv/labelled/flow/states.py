@@ -12,6 +12,7 @@ from xsv._limits import require_memory
 from xsv.errors import InputError, warn
 from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.records import RECORDS
+from xsv.labelled.conventions.sigma import with_formula
 from xsv.labelled.flow.regridding import other_truncation, transfer
 from xsv.labelled.space.grid import coordinates, finite_values, model_axes, on_grid, true_positions
 from xsv.linalg.operators import Array, Operator, stack
@@ -57,7 +58,23 @@ class States:
         """Some fields of the vectors, with their coordinates."""
         variables = {name: self.variable(model.fields[name], whole=whole) for name in names}
         axes = coordinates(model_axes(model).values()) | true_positions(model, variables)
-        return xr.Dataset(variables, {**self.rows.coords.variables, **axes})
+        ds = xr.Dataset(variables, {**self.rows.coords.variables, **axes})
+        return marked_as_whole(model, ds) if whole else ds
+
+
+def marked_as_whole(model: FullModel, ds: xr.Dataset, suffix: str = "") -> xr.Dataset:
+    """Fields of whole states, with what CF tools need: standard names, and the formula of sigma.
+
+    `suffix` ends the names of those fields.
+    """
+    for name, standard_name in model.standard_names.items():
+        if name + suffix in ds:
+            field = ds.variables[name + suffix].copy(deep=False)
+            field.attrs = {**field.attrs, "standard_name": standard_name}
+            ds = ds.assign({name + suffix: field})
+    if model.levels.follow_surface:
+        return with_formula(ds, suffix)
+    return ds
 
 
 def row_numbers(template: xr.DataArray) -> xr.DataArray:

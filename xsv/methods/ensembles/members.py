@@ -15,7 +15,7 @@ from xsv.labelled.conventions.records import MODEL, RECORDS
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.flow import Flow, bare_flow, read_flow
 from xsv.labelled.flow.regridding import has_layout
-from xsv.labelled.flow.states import Labelled
+from xsv.labelled.flow.states import Labelled, marked_as_whole
 from xsv.labelled.optimals.kinds import FORCING_TIME
 from xsv.labelled.space.grid import coordinates, model_axes, on_grid
 from xsv.linalg.operators import Array
@@ -129,7 +129,8 @@ def ensemble(
         result[f"{name}_control"] = unperturbed.assign_attrs({**field.attrs, "long_name": title})
     lead_time = clock.lead_time(np.add(lengths, clock.elapsed(start)))
     coords = {"lead_time": lead_time, MODEL: start[MODEL].variable, **coordinates(axes.values())}
-    return finish(dated(result.assign_coords(coords), start, clock), "Ensemble forecast")
+    result = marked_as_whole(model, result.assign_coords(coords))
+    return finish(dated(result, start, clock), "Ensemble forecast")
 
 
 def _arrays(model: FullModel, given: Labelled | None, what: str) -> list[xr.DataArray]:

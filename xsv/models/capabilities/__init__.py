@@ -8,6 +8,7 @@ lacks. A model that can do better supplies its own object. So a method just asks
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Self
 
 from xsv.errors import InputError
@@ -55,6 +56,9 @@ class FullModel(ABC):
 
     time_unit: float | None
     """The model's own unit of time in seconds, if that is known."""
+
+    standard_names: Mapping[str, str] = MappingProxyType({})
+    """The CF standard names of fields. They fit whole states only, and no perturbation."""
 
     shear: Shear | None
     """The basic state as a uniform shear, if it is one. The Eady growth mechanisms need it."""

@@ -42,6 +42,21 @@ _CONSTANT_ATTRS = {
     "sea_share": {"long_name": "share of the surface that gives heat and vapour", "units": "1"},
 }
 
+_STANDARD_NAMES = {
+    "u": "eastward_wind",
+    "v": "northward_wind",
+    "temperature": "air_temperature",
+    "humidity": "specific_humidity",
+    "height": "geopotential_height",
+    "psi": "atmosphere_horizontal_streamfunction",
+    "vorticity": "atmosphere_upward_relative_vorticity",
+    "divergence": "divergence_of_wind",
+    "potential_vorticity": "ertel_potential_vorticity",
+    "precipitation": "lwe_precipitation_rate",
+    "surface_pressure": "surface_air_pressure",
+    "sea_level_pressure": "air_pressure_at_mean_sea_level",
+}
+
 _DRY_NORMS = ("energy", "kinetic")
 _MOIST_NORMS = ("energy", "kinetic", "moist_energy")
 
@@ -59,6 +74,7 @@ class Primitive(SpectralModel):
     """A hydrostatic atmosphere. `orography` in m and `land` are on the Gaussian grid."""
 
     name = "primitive"
+    standard_names = _STANDARD_NAMES
 
     def __init__(
         self,

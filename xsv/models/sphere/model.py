@@ -28,6 +28,13 @@ from xsv.models.sphere.equations import Damping, Equations
 from xsv.models.sphere.fields import Space
 from xsv.models.sphere.stepping import RungeKutta, Standstill
 
+# CF has no names for the temperature and the height, which are departures from a level's mean.
+_STANDARD_NAMES = {
+    "psi": "atmosphere_horizontal_streamfunction",
+    "u": "eastward_wind",
+    "v": "northward_wind",
+}
+
 _WORTH_SINGLE = 10_000
 """The size of state from which single precision saves more time than it costs."""
 
@@ -41,6 +48,7 @@ class Sphere(SpectralModel):
     """
 
     name = "sphere"
+    standard_names = _STANDARD_NAMES
     variables = ("psi",)
     norm_names = tuple(NORM_UNITS)
     traits = Traits(has_forecast=True, is_trusted=True, is_dimensional=True)
