@@ -20,6 +20,7 @@ from xsv.files.tables.text import as_text, find_table, read_text
 from xsv.files.tables.workbooks import WORKBOOK_MARKS, read_sheet
 from xsv.labelled.networks.columns import check_columns, is_network, read_columns, write_network
 from xsv.labelled.networks.flights import is_plan
+from xsv.labelled.networks.positions import without_repeated_positions
 from xsv.methods.assimilation.soundings import soundings
 
 
@@ -182,7 +183,7 @@ def write_csv(network: xr.Dataset, path: PathLike) -> None:
 def _table(network: xr.Dataset) -> dict[str, list[Any]]:
     """Numbers and texts under their headers."""
     table = {}
-    for name, values in read_columns(network).items():
+    for name, values in without_repeated_positions(read_columns(network)).items():
         units = UNITS.get(name) if name != "time" or values.dtype.kind == "m" else None
         if values.dtype.kind == "m":
             values = values / np.timedelta64(1, "s")

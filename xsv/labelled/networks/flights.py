@@ -12,6 +12,7 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.attributes import described, numbered
+from xsv.labelled.conventions.roles import on_lat_and_lon
 from xsv.labelled.networks.columns import POSITIONS, Columns, is_network, read_columns
 from xsv.labelled.space import great_circles
 from xsv.labelled.space.great_circles import on_sphere
@@ -85,14 +86,15 @@ class Flight:
         )
         ds = chart.to_dataset(name="sensitivity")
         if regions:
-            flat = [each.max([d for d in each.dims if d not in _CHART]) for each in regions]
+            flat = [each.max([d for d in each.dims if d not in chart.dims]) for each in regions]
             weights = reduce(lambda a, b: a.where(a > b, b), flat).set_dims(dict(chart.sizes))
             ds["verification_weight"] = (
                 weights.dims,
                 weights.values,
                 described("weight of the final norm"),
             )
-        ds = ds.rename(_CHART).assign({f"track_{n}": ("waypoint", *v) for n, v in along.items()})
+        ds = on_lat_and_lon(ds).rename(_CHART)
+        ds = ds.assign({f"track_{n}": ("waypoint", *v) for n, v in along.items()})
         for name, values in zip(("lon", "lat"), self.avoided, strict=True):
             if values.size:
                 attrs = POSITIONS[name] | {"long_name": "edge of the areas to avoid"}

@@ -20,7 +20,6 @@ from xsv.labelled.conventions.dates import since
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.networks.columns import (
     OPTIONAL,
-    POSITION_NAMES,
     Columns,
     check_columns,
     numbers,
@@ -28,6 +27,7 @@ from xsv.labelled.networks.columns import (
     refuse_rows,
     usual_name,
 )
+from xsv.labelled.networks.positions import with_axis_columns
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import slack
 from xsv.linalg.operators import Array, Operator, diagonal, matrix
@@ -85,10 +85,7 @@ class Observations:
         for part, title in zip(parts, titles, strict=True):
             if "time" in part:
                 part["time"] = _model_times(model, part["time"], title, date)
-        # A table may have turned the name of a user's dimension, such as plev, into the usual one.
-        for name, (usual, spellings) in product(observer.axes, POSITION_NAMES.items()):
-            if name.lower() in spellings and usual not in observer.axes:
-                parts = [{name: part[usual], **part} if usual in part else part for part in parts]
+        parts = [with_axis_columns(observer, part) for part in parts]
         for part, title in zip(parts, titles, strict=True) if "level" in observer.axes else ():
             for name in (
                 () if "level" in part else filter(_HEIGHT.match, part.keys() - observer.axes.keys())
@@ -111,7 +108,7 @@ class Observations:
         columns = {name: numbers(joined, name, row_name) for name in wanted}
         columns |= {name: np.nan_to_num(columns[name]) for name in OPTIONAL}
         columns["variable"] = np.concatenate([part["variable"] for part in parts]).astype(str)
-        # And so it may have the name of a variable, such as T.
+        # Reading a table turns the name of a user's variable, such as T, into the usual one.
         for name in observer.dims:
             if usual_name(name) not in observer.dims:
                 is_meant = columns["variable"] == usual_name(name)
@@ -295,6 +292,7 @@ class Observations:
 def masked(model: FullModel, columns: Columns) -> Array:
     """Which observations would draw on points that the model does not have."""
     touches = np.zeros(len(columns["variable"]), bool)
+    columns = with_axis_columns(model.levels.observer(), columns)
     for name, field in model.fields.items():
         if field.missing is not None and (rows := columns["variable"] == name).any():
             positions = {dim: columns[dim][rows] for dim in field.dims}

@@ -11,7 +11,9 @@ from xsv._progress import progress
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import positive, whole_number
 from xsv.labelled.conventions.attributes import described, finish, squared
+from xsv.labelled.networks.columns import column_variable, read_columns
 from xsv.labelled.networks.observations import Observations
+from xsv.labelled.networks.positions import lacking_usual_columns
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import model_axes
 from xsv.labelled.space.regions import Region, contains
@@ -19,7 +21,7 @@ from xsv.linalg.greedy import Selection
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.hrr import Method, read_hessian_vectors, routine_variance
 from xsv.methods.targeting.impact import estimate_space, site_statistics
-from xsv.methods.targeting.sites import every_column, site_rows
+from xsv.methods.targeting.sites import every_column, in_axis_names, site_rows
 
 _EFFORT = 100_000
 """Candidate observations times sites that further searches, from other first sites, may cost."""
@@ -81,6 +83,7 @@ def design(
     observations = Observations.read(model, [network], date=vectors.flow.date)
     observations = observations.before(vectors.verification_time)
     network = network if "obs" in network.dims else network.expand_dims("obs")
+    area = in_axis_names(model, area)
     kept = np.flatnonzero(
         contains(model, area, observations.observer.on_grid(observations.columns))
     )
@@ -122,6 +125,8 @@ def design(
         "fraction": (fraction[site], described("fraction of the variance removed up to this site")),
     }
     result = network.isel(obs=kept[chosen[chosen >= 0]])
+    for name, values in lacking_usual_columns(observations.observer, read_columns(result)).items():
+        result.coords[name] = column_variable(name, values)
     result = result.assign({name: ("obs", *each) for name, each in added.items()})
     return finish(result, "Designed observation network", method=method)
 

@@ -1,5 +1,6 @@
 """Sounding sites: in a target region, at every grid column, and within a network."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import positive, whole_number
+from xsv.labelled.conventions.roles import on_lat_and_lon
 from xsv.labelled.flow.restoring import read_model
 from xsv.labelled.networks.columns import Columns, read_columns, write_network
 from xsv.labelled.networks.observations import Observations, masked
+from xsv.labelled.networks.positions import in_usual_units, lacking_usual_columns, usual_column
 from xsv.labelled.space import geometry, great_circles
 from xsv.labelled.space.grid import finite_values, model_axes
 from xsv.linalg.operators import Array
@@ -27,7 +30,7 @@ def soundings_in(
     Parameters
     ----------
     mask
-        The region, over `lat` and `lon` or over `x`, as from `target_region`.
+        The region, over latitude and longitude or over `x`, as from `target_region`.
     spacing, n
         Either the distance between soundings in km, or their number.
     **options
@@ -42,6 +45,8 @@ def soundings_in(
     --------
     >>> even = xsv.soundings_in(hessian.sv.target_region(area=8e6), n=10)
     """
+    if isinstance(mask, xr.DataArray) and mask.ndim == 2:
+        mask = on_lat_and_lon(mask)
     if not isinstance(mask, xr.DataArray) or set(mask.dims) not in ({"lat", "lon"}, {"x"}):
         raise InputError("the mask must be a DataArray over lat and lon, or over x")
     if (n is None) == (spacing is None):
@@ -136,15 +141,47 @@ def _spread(
 
 def profile_of(model: FullModel, sounding: xr.Dataset | None) -> Columns:
     """The columns of a network with one site; by default a radiosonde on the model's levels."""
-    axes, upright = geometry.horizontal(model), geometry.sounding_axis(model.levels.observer())
+    observer = model.levels.observer()
+    upright = geometry.sounding_axis(observer)
+    site_columns = _site_columns(model)
     if sounding is None:
         if upright is None or not model.traits.is_dimensional:
             raise InputError("this model has no default sounding; give one, made by xsv.network")
-        sounding = soundings(levels=upright.values, **{axis.name: 0.0 for axis in axes})  # type: ignore[arg-type]
+        anywhere: dict[str, Any] = dict.fromkeys(site_columns.values(), 0.0)
+        sounding = soundings(levels=in_usual_units(upright, upright.values), **anywhere)
     profile = read_columns(sounding, "the sounding")
-    if any(len(set(profile.get(axis.name, ()))) > 1 for axis in axes):
-        raise InputError("the sounding must be a network with a single site")
+    for name in (*site_columns.keys(), *site_columns.values()):
+        if len(set(profile.get(name, ()))) > 1:
+            raise InputError("the sounding must be a network with a single site")
+    profile |= lacking_usual_columns(observer, profile)
+    # Moving the profile replaces its usual columns. A position under another name would stay.
+    for axis_name, column_name in site_columns.items():
+        if axis_name != column_name:
+            profile.pop(axis_name, None)
     return profile
+
+
+def _site_columns(model: FullModel) -> dict[str, str]:
+    """For the name of each horizontal axis, the column that holds it in a network made here."""
+    names = {axis.name: axis.name for axis in geometry.horizontal(model)}
+    for axis in geometry.latitude_and_longitude(model) or ():
+        names[axis.name] = usual_column(axis)
+    return names
+
+
+def in_axis_names(model: FullModel, region: Any) -> Any:
+    """A region whose `lat` and `lon`, if it has any, are called as the model calls those axes."""
+    axes = model_axes(model)
+    renames = {column: name for name, column in _site_columns(model).items() if column not in axes}
+    if isinstance(region, xr.DataArray):
+        present = {old: new for old, new in renames.items() if old in region.dims}
+        if any(new in region.dims for new in present.values()):
+            return region
+        return region.rename(present)
+    if isinstance(region, Mapping):
+        renames = {old: new for old, new in renames.items() if new not in region}
+        return {renames.get(name, name): selector for name, selector in region.items()}
+    return region
 
 
 def at_sites(profile: Columns, sites: Columns) -> Columns:
@@ -158,7 +195,8 @@ def grid_sites(model: FullModel) -> Columns:
     """The position of each horizontal grid point."""
     axes = geometry.horizontal(model)
     places = np.meshgrid(*(axis.values for axis in axes), indexing="ij")
-    return {axis.name: each.ravel() for axis, each in zip(axes, places, strict=True)}
+    names = _site_columns(model).values()
+    return {name: values.ravel() for name, values in zip(names, places, strict=True)}
 
 
 def every_column(model: FullModel, sounding: xr.Dataset | None) -> xr.Dataset:

@@ -13,12 +13,14 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.space import near
-from xsv.labelled.space.geometry import cell_edges
+from xsv.labelled.space.geometry import cell_edges, horizontal, latitude_and_longitude
 from xsv.labelled.space.great_circles import apart, degrees, on_sphere
 from xsv.labelled.space.grid import model_axes
 from xsv.labelled.space.regions import range_ends, read_region
 from xsv.linalg.operators import Array
+from xsv.methods.targeting.sites import in_axis_names
 from xsv.models.capabilities import FullModel
+from xsv.models.protocol import Axis
 
 # Degrees beyond an avoided area. A great circle between two points of one ring, which are at most
 # `_SIDE` apart, strays by less than the gap to the next ring.
@@ -27,34 +29,43 @@ _MOST_CORNERS = 700
 _BEYOND_POLE = 100
 
 
+def flight_axes(model: FullModel) -> tuple[Axis, Axis]:
+    """The model's latitude and longitude, which must be its only horizontal axes."""
+    axes = latitude_and_longitude(model)
+    if axes is None or len(horizontal(model)) != 2:
+        raise InputError("a flight needs a model on latitudes and longitudes; use design")
+    return axes
+
+
 def read_area(model: FullModel, area: Any, name: str) -> Any:
     """A region, a shapely polygon in degrees, or a list of those."""
     import shapely
 
     if isinstance(area, list | tuple) and not any(np.isscalar(each) for each in area):
         return shapely.union_all([read_area(model, each, name) for each in area])
-    axes = model_axes(model)
+    axes, area = model_axes(model), in_axis_names(model, area)
+    lat_name, lon_name = (axis.name for axis in flight_axes(model))
     if isinstance(area, shapely.Polygon | shapely.MultiPolygon):
         if not area.is_valid:
             raise InputError(f"the polygon of {name} is not valid: {shapely.is_valid_reason(area)}")
         shape = area
     elif not isinstance(area, Mapping | xr.DataArray) or not set(getattr(area, "dims", area)) <= {
-        "lat",
-        "lon",
+        lat_name,
+        lon_name,
         *near.KEYS,
     }:
         raise InputError(
             f"{name} must be a region in lat and lon alone, a shapely polygon, or a list of those"
         )
     elif isinstance(area, Mapping) and all(isinstance(each, slice) for each in area.values()):
-        south, north = range_ends(axes["lat"], area.get("lat", slice(None)))
-        west, east = range_ends(axes["lon"], area.get("lon", slice(None)))
+        south, north = range_ends(axes[lat_name], area.get(lat_name, slice(None)))
+        west, east = range_ends(axes[lon_name], area.get(lon_name, slice(None)))
         if np.isinf([west, east]).any():
-            west, east = np.clip([west, east], *axes["lon"].values[0] + np.array([0, 360]))
+            west, east = np.clip([west, east], *axes[lon_name].values[0] + np.array([0, 360]))
         shape = shapely.box(west, max(south, -90), east, min(north, 90))
     else:
         weights = read_region(model, area)
-        sizes = {dim: len(axes[dim].values) for dim in ("lon", "lat")}
+        sizes = {dim: len(axes[dim].values) for dim in (lon_name, lat_name)}
         inside = (xr.Variable((), 1) if weights is None else weights).set_dims(sizes).values > 0
         i, j = np.nonzero(inside[np.ix_(*(np.argsort(axes[dim].values) for dim in sizes))])
         x, y = (cell_edges(axes[dim]) for dim in sizes)

@@ -15,9 +15,8 @@ from xsv.labelled.conventions.times import Clock, is_date, lead_seconds, read_da
 from xsv.labelled.flow.flow import Flow
 from xsv.labelled.networks.columns import Columns
 from xsv.labelled.space import great_circles
-from xsv.labelled.space.geometry import horizontal
 from xsv.labelled.space.great_circles import RADIUS, on_sphere
-from xsv.methods.targeting.flight.airspace import Airspace, read_area
+from xsv.methods.targeting.flight.airspace import Airspace, flight_axes, read_area
 from xsv.methods.targeting.flight.mission import Mission
 from xsv.methods.targeting.flight.search import within_reach
 from xsv.methods.targeting.sites import profile_of
@@ -43,9 +42,7 @@ def read_mission(
 ) -> Mission:
     """The arguments of `plan_flight` that need no vectors, checked."""
     model = flow.model
-    axes = {axis.name: axis for axis in horizontal(model)}
-    if axes.keys() != {"lat", "lon"}:
-        raise InputError("a flight needs a model on latitudes and longitudes; use design")
+    latitude, longitude = flight_axes(model)
     places = (
         great_circles.position(base, "base"),
         great_circles.position(base if land is None else land, "land"),
@@ -54,11 +51,11 @@ def read_mission(
     if great_circles.apart(*ends) > np.pi * RADIUS - 1:
         raise InputError("the airfields are opposite each other, so no one great circle joins them")
     allowed = None if area is None else read_area(model, area, "area")
-    if not axes["lon"].period or not axes["lat"].has_poles:
+    if not longitude.period or not latitude.has_poles:
         spans = {
-            name: slice(each.values.min(), each.values.max())
-            for name, each in axes.items()
-            if not each.period
+            axis.name: slice(axis.values.min(), axis.values.max())
+            for axis in (latitude, longitude)
+            if not axis.period
         }
         domain = read_area(model, spans, "the model")
         allowed = domain if allowed is None else allowed & domain

@@ -24,6 +24,7 @@ from xsv.linalg.greedy import Selection, removed_in_turn
 from xsv.linalg.operators import Array, Operator, diagonal, matrix, selection, summed
 from xsv.linalg.sketch import sketched_factor
 from xsv.linalg.update import explicit
+from xsv.methods.targeting.flight.airspace import flight_axes
 from xsv.methods.targeting.sites import at_sites, grid_sites
 from xsv.models.interpolation import interpolation
 from xsv.models.protocol import Field
@@ -40,6 +41,7 @@ class Signal:
         self.vectors, self.profile = vectors.unfolded(), profile
         model = vectors.model
         self._axes = tuple(horizontal(model))
+        self._latitude, self._longitude = flight_axes(model)
         self._sites = grid_sites(model)
         self.columns = on_sphere(self._sites["lat"], self._sites["lon"])
         self._grid = Field(self._axes, diagonal(np.ones(len(self.columns))), {})
@@ -70,13 +72,15 @@ class Signal:
     def positions(self, points: Array) -> Columns:
         """Unit vectors as the model's latitudes and longitudes."""
         lat, lon = degrees(points)
-        axis = next(each for each in self._axes if each.name == "lon")
+        axis = self._longitude
         west = -180 if axis.period else axis.values.min()
         return {"lat": lat, "lon": (lon - west) % 360 + west}
 
     def weights(self, points: Array) -> scipy.sparse.csr_array:
         """The matrix that interpolates from the grid columns to some points."""
-        return interpolation(self._grid, self.positions(points), len(points))
+        sites = self.positions(points)
+        along_axes = {self._latitude.name: sites["lat"], self._longitude.name: sites["lon"]}
+        return interpolation(self._grid, along_axes, len(points))
 
 
 class Gains:

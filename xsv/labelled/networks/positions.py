@@ -1,0 +1,117 @@
+"""Matching the columns that place an observation to the axes of a model.
+
+A network usually has the columns `lat`, `lon` and `level` (in hPa), or `x` and `z`. A user's model
+may call the same axes `latitude`, `j` or `plev`. A network may use either name for such an axis.
+"""
+
+import numpy as np
+
+from xsv.labelled.conventions.roles import PRESSURE_UNITS, role_of_axis
+from xsv.labelled.networks.columns import POSITION_NAMES, Columns
+from xsv.linalg.operators import Array
+from xsv.models.observing import Observer
+from xsv.models.protocol import Axis
+
+_PASCALS_IN_HECTOPASCAL = 100.0
+_HIGHEST_PRESSURE = 1100.0
+"""In hPa. No pressure in the atmosphere is higher."""
+
+
+def usual_column(axis: Axis) -> str:
+    """The name that networks usually give to positions along an axis, or else the axis's name."""
+    role = role_of_axis(axis)
+    if role == "latitude":
+        return "lat"
+    if role == "longitude":
+        return "lon"
+    if role == "vertical" and _units(axis) in PRESSURE_UNITS:
+        return "level"
+    return _column_by_name(axis)
+
+
+def in_usual_units(axis: Axis, positions: Array) -> Array:
+    """Positions along an axis, in the units of its `usual_column`."""
+    if _needs_conversion(axis):
+        return positions / _PASCALS_IN_HECTOPASCAL
+    return positions
+
+
+def with_axis_columns(observer: Observer, columns: Columns) -> Columns:
+    """A network's columns, with the usual ones repeated under the names of the model's axes."""
+    matched = dict(columns)
+    for axis in observer.axes.values():
+        # Reading a table renames a header such as "plev" by its name alone, so try that name too.
+        for name in (usual_column(axis), _column_by_name(axis)):
+            if name not in columns or name in observer.axes:
+                continue
+            positions = _in_axis_units(axis, columns[name])
+            matched[axis.name] = _filled(matched.get(axis.name), positions)
+    return matched
+
+
+def lacking_usual_columns(observer: Observer, columns: Columns) -> Columns:
+    """The usual columns that a network lacks because it uses the names of the model's axes."""
+    lacking = {}
+    for axis in observer.axes.values():
+        name = usual_column(axis)
+        if axis.name in columns and name not in columns and name not in observer.axes:
+            lacking[name] = in_usual_units(axis, columns[axis.name].astype(float))
+    return lacking
+
+
+def without_repeated_positions(columns: Columns) -> Columns:
+    """A network's columns, less any usual one that only repeats another spelling of itself.
+
+    A table with both `lat` and `latitude` could not be read back.
+    """
+    kept = dict(columns)
+    for usual, spellings in POSITION_NAMES.items():
+        others = [name for name in columns if name != usual and name.lower() in spellings]
+        if usual in columns and any(_repeats(columns[usual], columns[name]) for name in others):
+            del kept[usual]
+    return kept
+
+
+def _repeats(usual: Array, other: Array) -> bool:
+    """Whether two columns hold the same numbers, the second perhaps in Pa."""
+    if usual.dtype.kind not in "iuf" or other.dtype.kind not in "iuf":
+        return False
+    if np.array_equal(usual, other, equal_nan=True):
+        return True
+    return np.array_equal(usual, other.astype(float) / _PASCALS_IN_HECTOPASCAL, equal_nan=True)
+
+
+def _column_by_name(axis: Axis) -> str:
+    for usual, spellings in POSITION_NAMES.items():
+        if axis.name.lower() in spellings:
+            return usual
+    return axis.name
+
+
+def _units(axis: Axis) -> str:
+    return str(axis.attrs.get("units", "")).strip().lower()
+
+
+def _needs_conversion(axis: Axis) -> bool:
+    """Whether an axis is in Pa, while its usual column is in hPa.
+
+    A column that has the axis's own name is always in the axis's own units.
+    """
+    return _units(axis) == "pa" and axis.name != "level" and usual_column(axis) == "level"
+
+
+def _in_axis_units(axis: Axis, positions: Array) -> Array:
+    if not _needs_conversion(axis) or positions.dtype.kind not in "iuf":
+        return positions
+    if (positions > _HIGHEST_PRESSURE).any():  # these can only be in Pa already
+        return positions
+    return positions * _PASCALS_IN_HECTOPASCAL
+
+
+def _filled(preferred: Array | None, fallback: Array) -> Array:
+    """A column with its gaps filled from another. Joining networks of both namings leaves gaps."""
+    if preferred is None:
+        return fallback
+    if preferred.dtype.kind != "f" or fallback.dtype.kind not in "iuf":
+        return preferred
+    return np.where(np.isnan(preferred), fallback, preferred)
