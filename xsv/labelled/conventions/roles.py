@@ -75,6 +75,16 @@ def stated_role(attrs: Attributes) -> Role | None:
     return _judge(tuple(words))
 
 
+def stated_direction(attrs: Attributes) -> str | None:
+    """The way that a coordinate runs, if its attributes say: "X", "Y" or "Z".
+
+    This also places the horizontal axes of a flat model, which have no role.
+    """
+    directions = {"longitude": "X", "latitude": "Y", "vertical": "Z"}
+    direction = directions.get(stated_role(attrs) or "", attrs.get("axis"))
+    return direction if direction in directions.values() else None
+
+
 def coordinates_with_role(coordinates: Mapping[Hashable, xr.Variable], role: Role) -> list[str]:
     """The names of the best candidates for a role. More than one name means a real ambiguity."""
     stated = [name for name in coordinates if stated_role(coordinates[name].attrs) == role]

@@ -13,7 +13,6 @@ from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.states import read_states
 from xsv.labelled.optimals.vectors import VectorSet
-from xsv.labelled.space.grid import model_axes
 from xsv.plot.canvas.projections import read_extent
 from xsv.plot.canvas.shading import Shading
 from xsv.plot.canvas.style import Drawing, Title, titled, units
@@ -22,6 +21,7 @@ from xsv.plot.figures.sections import section_panel
 from xsv.plot.panels.charts import Chart
 from xsv.plot.panels.overlays import Overlays
 from xsv.plot.panels.subjects import Subject, basics_after, vector_subject
+from xsv.plot.panels.usual_names import renaming_of_model, usual_axes, with_renamed_keys
 
 _FRAMES = 17
 
@@ -48,13 +48,16 @@ def animation(
     """The `evolution` of one vector, on a map if the model has one and else in a section."""
     from xsv.plot.figures.film import Film
 
-    frames, axes = _frames(vectors, row, evolved), model_axes(vectors.model)
+    frames, axes = _frames(vectors, row, evolved), usual_axes(vectors.model)
+    renaming = renaming_of_model(vectors.model)
+    selection = with_renamed_keys(selection, renaming)
+    extent = with_renamed_keys(extent, renaming)
     if unknown := selection.keys() - {*axes, "level"}:
         raise InputError(f"there is no dimension {listed(unknown)} to select along")
     painters: list[Any]
     if {"lat", "lon"} <= axes.keys():
         charts = [_scaled(map_chart(each, field, selection, True, False)) for each in frames]
-        overlays = Overlays.read(None, None)
+        overlays = Overlays.read(None, None, {})
         drawing, (globe,) = map_axes([charts], 1, overlays, None, read_extent(extent), ax)
         overlays.draw(globe, frames[0], with_key=False)
         globe.frame()

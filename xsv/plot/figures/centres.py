@@ -15,6 +15,7 @@ from xsv.plot.canvas.style import Drawing, Title, plain, titled
 from xsv.plot.figures.maps import draw_chart, map_axes, map_chart
 from xsv.plot.panels.overlays import Overlays
 from xsv.plot.panels.subjects import backdrop
+from xsv.plot.panels.usual_names import renaming_of_model, with_renamed_keys, with_usual_names
 
 
 def centres(
@@ -52,6 +53,8 @@ def centres(
     usual = (name for name in ("vorticity", "potential_vorticity", *fields) if name in fields)
     name = one_of(field or next(usual), "field", fields)
     sizes = abs(States.along(vectors.initial, vectors.sv).dataset(vectors.model, [name])[name])
+    sizes = with_usual_names(sizes)
+    extent = with_renamed_keys(extent, renaming_of_model(vectors.model))
     peaks = sizes.isel(sizes.argmax(sizes.dims[1:]))
     places = np.array([peaks["lon"], peaks["lat"]])
     overlays = Overlays({"centres": dict(zip(("lon", "lat"), places, strict=True))})

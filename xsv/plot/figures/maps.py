@@ -16,16 +16,16 @@ from xsv.labelled.flow.states import Labelled
 from xsv.labelled.networks.columns import is_network
 from xsv.labelled.networks.flights import Flight, chart_of, is_plan
 from xsv.labelled.networks.sets import Networks
-from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import locate
 from xsv.plot.canvas.labels import valid_words
 from xsv.plot.canvas.map_axes import Globe
 from xsv.plot.canvas.projections import Extent, Focus, limits, projection_for, read_extent
 from xsv.plot.canvas.shading import Shading, scale_of
 from xsv.plot.canvas.style import Drawing, Title, titled
-from xsv.plot.panels.charts import Chart, on_lat_and_lon
+from xsv.plot.panels.charts import Chart
 from xsv.plot.panels.overlays import Overlays, mask_outline
-from xsv.plot.panels.subjects import Request, Subject, subjects
+from xsv.plot.panels.subjects import Request, Subject, renaming_for, subjects
+from xsv.plot.panels.usual_names import usual_axes, with_renamed_keys, with_usual_names
 
 _PLANE = ("lat", "lon")
 _UPRIGHT = ("level", "sigma")
@@ -99,8 +99,9 @@ def map(  # noqa: A001
     --------
     >>> drawing = svs.sv.plot.map(sv=1, field="temperature", level=700, wind=True)
     """
-    shading, bounds = Shading.read(cmap, levels), read_extent(extent)
-    data, field = on_lat_and_lon(data), on_lat_and_lon(field)
+    renaming = renaming_for(data, field)
+    shading, bounds = Shading.read(cmap, levels), read_extent(with_renamed_keys(extent, renaming))
+    selection = with_renamed_keys(selection, renaming)
     if is_network(data):
         assert isinstance(data, xr.Dataset)
         shown, overlays = _network_alone(
@@ -109,7 +110,7 @@ def map(  # noqa: A001
         rows = [[shown]]
     else:
         request = Request((*_PLANE, *_UPRIGHT), field, when, perturbation, selection)
-        rows, overlays = subjects(data, request), Overlays.read(network, target)
+        rows, overlays = subjects(data, request), Overlays.read(network, target, renaming)
     charts = [
         [map_chart(each, field, selection | level, contours, flag(wind, "wind")) for each in row]
         for row in rows
@@ -133,7 +134,7 @@ def _network_alone(
             "a network has no field to draw; use svs.sv.plot.map(field=..., network=...), where "
             "network may be a mapping of several"
         )
-    overlays = Overlays.read(sites, target)
+    overlays = Overlays.read(sites, target, {})
     if not is_plan(sites):
         return Subject(overlays.summary, ()), overlays
     chart, date = chart_of(sites), Flight.read(sites).date
@@ -141,7 +142,7 @@ def _network_alone(
         overlays = replace(overlays, region=mask_outline(chart["verification_weight"]))
     notes = valid_words({} if date is None else {"time": xr.Variable((), date)}, None, 0.0)
     return Subject(
-        overlays.summary, notes, array=chart["sensitivity"], has_own_title=True
+        overlays.summary, notes, array=with_usual_names(chart["sensitivity"]), has_own_title=True
     ), overlays
 
 
@@ -162,8 +163,8 @@ def map_chart(
         level = array["level"].values.flat[np.abs(array["level"].values - _USUAL_LEVEL).argmin()]
     if snapshot is not None and snapshot.has_pressures and "sigma" not in selection:
         pressures = tuple(read_levels(_USUAL_LEVEL if level is None else level))
-        upright, level = geometry.vertical(snapshot.model), pressures[0]
-        if upright and upright.name == "level" and locate(upright, np.array(pressures))[0] >= 0:
+        upright, level = usual_axes(snapshot.model).get("level"), pressures[0]
+        if upright and locate(upright, np.array(pressures))[0] >= 0:
             pressures = None
     is_surface = isinstance(field, str) and field.endswith("pressure") and "level" not in selection
     usual = ["sea_level_pressure"] * is_surface + ["height", "psi"]

@@ -11,11 +11,11 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.arguments import is_number, listed
+from xsv.labelled.conventions.arguments import either, is_number, listed
 from xsv.labelled.conventions.attributes import described
+from xsv.labelled.conventions.roles import HEIGHT_NAMES, role_of, stated_direction
 from xsv.labelled.flow.states import Labelled
 from xsv.labelled.space import geometry, great_circles
-from xsv.labelled.space.grid import model_axes
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Axis
 from xsv.plot.canvas.outlines import REGION, outline, repeated, seen_through
@@ -23,15 +23,15 @@ from xsv.plot.canvas.projections import read_extent
 from xsv.plot.canvas.sampling import Smooth
 from xsv.plot.canvas.shading import Shading
 from xsv.plot.canvas.style import Drawing, Title, label, latitude, longitude, longitude_axis, titled
-from xsv.plot.panels.charts import Chart, on_lat_and_lon
-from xsv.plot.panels.subjects import Request, Subject, subjects
+from xsv.plot.panels.charts import Chart
+from xsv.plot.panels.subjects import Request, Subject, renaming_for, subjects
+from xsv.plot.panels.usual_names import usual_axes, with_renamed_keys
 
 _POINTS = 240
 _HALF_WIDTH = 4000.0
 """How many km the default section reaches to either side of a centre."""
 _PRESSURES = tuple(np.arange(100.0, 1001, 25))
 _TICKS = (10, 50, 100, 200, 300, 400, 500, 600, 700, 850, 1000)
-_UPRIGHT = ("level", "sigma", "z")
 
 
 def section(
@@ -83,11 +83,17 @@ def section(
     >>> drawing = svs.sv.plot.section(sv=1)
     """
     shading = Shading.read(cmap, levels)
-    data, field = on_lat_and_lon(data), on_lat_and_lon(field)
+    renaming = renaming_for(data, field)
+    selection = with_renamed_keys(selection, renaming)
+    extent = with_renamed_keys(extent, renaming)
+    lat = either(lat=lat, latitude=selection.pop("lat", None))
     selection |= {} if sv is None else {"sv": sv}
-    if fixed := selection.keys() & {*_UPRIGHT, "lon", "x"}:
+    if fixed := [
+        name for name in selection if name in ("lon", "x") or role_of(name, {}) == "vertical"
+    ]:
         raise InputError(f"a section runs along {listed(fixed)}; use start, end or extent")
     dims = _shown_dims(field if isinstance(field, xr.DataArray) else data)
+    dims = tuple(renaming.get(dim, dim) for dim in dims)
     rows = subjects(data, Request(dims, field, when, perturbation, selection, is_map=False))
     if ax is not None and np.size(ax) == len(rows):
         rows = [row[:1] for row in rows]
@@ -111,11 +117,14 @@ def _shown_dims(data: Any) -> tuple[str, ...]:
     if isinstance(data, xr.DataArray) and data.ndim == 2:
         return tuple(dims)
     return (
-        *_UPRIGHT,
         "lat",
         "lon",
         "x",
-        *(d for d in dims if data[d].attrs.get("axis") in ("X", "Z")),
+        *(
+            d
+            for d in dims
+            if role_of(d, data[d].attrs) == "vertical" or stated_direction(data[d].attrs) == "X"
+        ),
     )
 
 
@@ -154,13 +163,21 @@ class Panel:
         left, right, *heights = (
             usual if extent is None else np.where(np.isnan(extent), usual, extent)
         )
-        falls = is_pressure or up.attrs.get("positive") == "down" or self.up in ("level", "sigma")
+        falls = is_pressure or _rises_downward(up)
         ax.set(xlim=(left, right), ylim=sorted(heights, reverse=falls))
         ax.set_xlabel(label({"long_name": self.across, **across.attrs}))
         ax.set_ylabel(label({"long_name": self.up, **up.attrs}))
         if self.across == "lon":
             longitude_axis(ax)
         return interval
+
+
+def _rises_downward(vertical: xr.DataArray) -> bool:
+    """Whether the values of a vertical coordinate increase toward the bottom of the figure."""
+    if "positive" in vertical.attrs:
+        return bool(vertical.attrs["positive"] == "down")
+    has_vertical_name = role_of(vertical.name, {}) == "vertical"
+    return has_vertical_name and str(vertical.name).lower() not in HEIGHT_NAMES
 
 
 def section_panel(
@@ -179,7 +196,7 @@ def section_panel(
     )
     shaded = chart.shaded
     assert shaded is not None
-    uprights = [str(d) for d in shaded.dims if d in _UPRIGHT or shaded[d].attrs.get("axis") == "Z"]
+    uprights = [str(d) for d in shaded.dims if role_of(d, shaded[d].attrs) == "vertical"]
     if not uprights or shaded.ndim < 2 or shaded.sizes[uprights[0]] < 2:
         raise InputError(
             f"a section needs a vertical and a horizontal dimension, and {shaded.name} has "
@@ -200,7 +217,7 @@ def _in_plane(chart: Chart, across: str, up: str, start: Any, end: Any, lat: Any
     if (start is None) != (end is None) or (start is not None and start == end):
         raise InputError("give both start and end, and let them differ")
     snapshot = chart.subject.snapshot
-    axes = {} if snapshot is None else model_axes(snapshot.model)
+    axes = {} if snapshot is None else usual_axes(snapshot.model)
     edges, period = [], None
     if {across, up} <= axes.keys():
         period = axes[across].period
@@ -280,7 +297,7 @@ def _crossings(
     subject: Subject, lat: Array, lon: Array, along: xr.Variable, heights: Array
 ) -> list[Array]:
     """Upright lines where a section enters and leaves the regions."""
-    axes = {} if subject.snapshot is None else model_axes(subject.snapshot.model)
+    axes = {} if subject.snapshot is None else usual_axes(subject.snapshot.model)
     if not {"lat", "lon"} <= axes.keys():
         return []
     cells = {

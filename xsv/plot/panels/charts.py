@@ -26,8 +26,6 @@ from xsv.plot.canvas.style import label, plain, units
 from xsv.plot.panels.snapshots import Pressures, Snapshot
 from xsv.plot.panels.subjects import Subject
 
-_HORIZONTAL = {"lat": ("latitude", "degrees_north"), "lon": ("longitude", "degrees_east")}
-
 
 @dataclass(frozen=True, eq=False)
 class Chart:
@@ -162,19 +160,6 @@ class Chart:
             )
         ax.set_title(self.title, loc="left", fontsize=10, pad=12)
         return interval
-
-
-def on_lat_and_lon(data: Any) -> Any:
-    """An array or a Dataset whose latitude and longitude have xsv's names."""
-    names = {
-        dim: short
-        for dim in getattr(data, "dims", ())
-        for short, (long, unit) in _HORIZONTAL.items()
-        if short not in {*data.dims, *getattr(data, "variables", data.coords)}
-        and {short, long, unit}
-        & {str(dim).lower(), *(data[dim].attrs.get(key) for key in ("standard_name", "units"))}
-    }
-    return data.rename(names) if names else data
 
 
 def _true(field: xr.DataArray, place: xr.DataArray) -> xr.DataArray:

@@ -10,17 +10,17 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
+from xsv.labelled.conventions.roles import on_lat_and_lon
 from xsv.labelled.networks.columns import read_columns
 from xsv.labelled.networks.flights import Flight, is_plan
 from xsv.labelled.networks.sets import Networks, named
-from xsv.labelled.space.grid import model_axes
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Axis
 from xsv.plot.canvas.map_axes import Globe
 from xsv.plot.canvas.outlines import REGION, TARGET, outline, seen_through
 from xsv.plot.canvas.style import MARKERS, legend
-from xsv.plot.panels.charts import on_lat_and_lon
 from xsv.plot.panels.subjects import Subject
+from xsv.plot.panels.usual_names import Renaming, renaming_of, usual_axes
 
 _COLOURS = ("k", "#0072b2", "#cc79a7", "#009e73", "#d55e00", "#56b4e9")
 _AVOIDED = {"color": "#5d3a9b", "linewidth": 2.2, "zorder": 2.6}
@@ -43,11 +43,15 @@ class Overlays:
     region: Array | None = None
 
     @classmethod
-    def read(cls, networks: Networks | None, target: xr.DataArray | None) -> Overlays:
+    def read(
+        cls, networks: Networks | None, target: xr.DataArray | None, renaming: Renaming
+    ) -> Overlays:
         """Check a user's `network` and `target`."""
         given, names = ([], None) if networks is None else named(networks)
         labels = ["observations"] * len(given) if names is None else names.values.tolist()
-        columns = {name: read_columns(each) for name, each in zip(labels, given, strict=True)}
+        columns = {
+            name: _usual_columns(each, renaming) for name, each in zip(labels, given, strict=True)
+        }
         if not all({"lat", "lon"} <= each.keys() for each in columns.values()):
             raise InputError("a map needs a network with lat and lon; use plot.network")
         plans = {name: each for name, each in zip(labels, given, strict=True) if is_plan(each)}
@@ -116,7 +120,7 @@ class Overlays:
         return max(_CORNERS, key=lambda name: np.hypot(*(shown - _CORNERS[name]).T).min())
 
     def _outlines(self, subject: Subject) -> Iterator[tuple[Array, dict[str, Any]]]:
-        axes = {} if subject.snapshot is None else model_axes(subject.snapshot.model)
+        axes = {} if subject.snapshot is None else usual_axes(subject.snapshot.model)
         for region in seen_through(subject.regions, ("lon", "lat")):
             if (line := outline(region, axes["lon"], axes["lat"])).size:
                 yield line, REGION
@@ -124,6 +128,16 @@ class Overlays:
             yield self.region, REGION
         if self.target is not None:
             yield self.target, TARGET
+
+
+def _usual_columns(network: xr.Dataset, renaming: Renaming) -> dict[str, Array]:
+    """The columns of a network, whose positions may have the names of the model's axes."""
+    columns = read_columns(network)
+    variables = {name: network.variables[name] for name in columns}
+    for name, usual_name in {**renaming_of({**variables}), **renaming}.items():
+        if name in columns:
+            columns.setdefault(usual_name, columns[name])
+    return columns
 
 
 def _number(ax: Any, numbers: Iterable[Any], places: Array) -> None:
@@ -138,7 +152,8 @@ def _number(ax: Any, numbers: Iterable[Any], places: Array) -> None:
 
 def mask_outline(mask: xr.DataArray) -> Array:
     """The edge of a mask on any grid of latitudes and longitudes."""
-    mask = on_lat_and_lon(mask)
+    if isinstance(mask, xr.DataArray):
+        mask = on_lat_and_lon(mask)
     if not isinstance(mask, xr.DataArray) or set(mask.dims) != {"lat", "lon"}:
         raise InputError("target must be a mask over lat and lon, as from target_region")
     lat, lon = (mask[name].values for name in ("lat", "lon"))

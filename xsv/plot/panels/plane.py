@@ -11,6 +11,7 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import listed, one_of
 from xsv.labelled.conventions.attributes import described
+from xsv.labelled.conventions.roles import role_of_axis, stated_direction
 from xsv.labelled.flow.states import States
 from xsv.labelled.optimals.criteria import Criterion
 from xsv.labelled.space.grid import locate
@@ -23,6 +24,7 @@ from xsv.plot.canvas.outlines import REGION, outline, repeated, seen_through
 from xsv.plot.canvas.projections import Focus, read_extent
 from xsv.plot.canvas.shading import Scale, Shading, colour_bar, interior, sign_lines
 from xsv.plot.canvas.style import degrees, label, longitude_axis, plain
+from xsv.plot.panels.usual_names import renaming_of_model, with_renamed_keys
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,13 +53,19 @@ class Plane:
         self.axes = {axis.name: axis for axis in self.field.axes}
         order = {"X": 0, "Y": 1, "Z": 3}
         innermost_first = [a for a in self.field.axes[::-1] if a is not PART] or [PART]
-        ranked = sorted(innermost_first, key=lambda axis: order.get(axis.attrs.get("axis", ""), 2))
+        ranked = sorted(
+            innermost_first, key=lambda axis: order.get(stated_direction(axis.attrs) or "", 2)
+        )
         self.across, self.up = ranked[0], ranked[min(1, len(ranked) - 1)]
         self.is_line = len(ranked) == 1
-        is_globe = self.across.attrs.get("standard_name") == "longitude"
+        is_globe = role_of_axis(self.across) == "longitude"
         self._west = -180.0 if is_globe else self.across.values.min() if self.across.period else 0
-        self.is_map = is_globe and self.up.attrs.get("standard_name") == "latitude"
+        self.is_map = is_globe and role_of_axis(self.up) == "latitude"
         dims = ("lon", "lat") if self.is_map else (self.across.name, self.up.name)
+        renaming = renaming_of_model(model)
+        own_names = {usual_name: name for name, usual_name in renaming.items()}
+        selection = with_renamed_keys(selection, own_names)
+        extent = with_renamed_keys(extent, renaming if self.is_map else own_names)
         self.extent = read_extent(extent, dims)
         if self.extent is not None and self.is_map:
             self._west = (self.extent[0] + self.extent[1]) / 2 - 180
@@ -108,7 +116,7 @@ class Plane:
 
     def zoom(self, ax: Axes, mask: xr.DataArray, criteria: Iterable[Criterion]) -> None:
         """Narrow a map to a mask and the regions of some criteria, with a margin."""
-        if self.up.attrs.get("axis") != "Y" or degrees(ax) or self.extent is not None:
+        if stated_direction(self.up.attrs) != "Y" or degrees(ax) or self.extent is not None:
             return
         x, y, inside = self._closed(mask)
         for region in self._regions(criteria):

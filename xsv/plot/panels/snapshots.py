@@ -13,6 +13,7 @@ from xsv.labelled.flow.states import States
 from xsv.linalg.operators import Array
 from xsv.models.capabilities import FullModel
 from xsv.plot.canvas.shading import Scale
+from xsv.plot.panels.usual_names import with_usual_names
 
 Pressures = tuple[float, ...] | None
 """Levels in hPa, or None for the model's own."""
@@ -88,4 +89,4 @@ class Snapshot:
         if "u" in fields and "v" in fields and fields["u"].dims == fields["v"].dims:
             speed = (fields["u"] ** 2 + fields["v"] ** 2) ** 0.5
             fields[SPEED] = speed.assign_attrs(fields["u"].attrs, long_name="wind speed")
-        return fields
+        return with_usual_names(fields)

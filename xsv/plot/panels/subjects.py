@@ -29,6 +29,13 @@ from xsv.models.capabilities import FullModel
 from xsv.plot.canvas.labels import choices, label_words, valid_words
 from xsv.plot.canvas.style import units
 from xsv.plot.panels.snapshots import Snapshot
+from xsv.plot.panels.usual_names import (
+    Renaming,
+    renaming_of_data,
+    renaming_of_model,
+    with_renamed_dims,
+    with_usual_names,
+)
 
 WHEN = ("initial", "evolved")
 
@@ -74,7 +81,10 @@ def subjects(data: Labelled, request: Request) -> list[list[Subject]]:
     if request.perturbation is not None and (array is not None or not has_flow):
         raise InputError("perturbation= needs a flow, and one of its model's fields")
     if array is not None:
-        return [[each] for each in _of_array(array, data if has_flow else None, request)]
+        return [
+            [each]
+            for each in _of_array(with_usual_names(array), data if has_flow else None, request)
+        ]
     assert isinstance(data, xr.Dataset)
     if is_derived:
         return [[_sensitivity(one, request)] for one in _parts(data, request, ("sv",), data)]
@@ -90,6 +100,17 @@ def carries_flow(data: Labelled) -> bool:
         return False
     names = read_model(data).variables
     return all(name in data for name in names) or all(f"{name}_basic" in data for name in names)
+
+
+def renaming_for(data: Any, field: Any) -> Renaming:
+    """How the axes of what a figure was given are renamed, and so the options that name them."""
+    if isinstance(field, xr.DataArray):
+        return renaming_of_data(field)
+    if carries_flow(data):
+        return renaming_of_model(read_model(data))
+    if isinstance(data, xr.Dataset | xr.DataArray):
+        return renaming_of_data(data)
+    return {}
 
 
 def backdrop(ds: xr.Dataset) -> Subject:
@@ -147,7 +168,10 @@ def _value(vectors: VectorSet, row: int) -> str:
 
 def _regions(vectors: VectorSet, row: int | None = None) -> tuple[xr.Variable, ...]:
     used = vectors.criteria if row is None else compress(vectors.criteria, vectors.weights[row])
-    return tuple(each.region for each in used if each.region is not None)
+    renaming = renaming_of_model(vectors.model)
+    return tuple(
+        with_renamed_dims(each.region, renaming) for each in used if each.region is not None
+    )
 
 
 def _array(data: Labelled, field: Any, has_flow: bool) -> xr.DataArray | None:
@@ -222,7 +246,8 @@ def _of_vectors(svs: xr.Dataset, request: Request) -> Iterator[list[Subject]]:
 
 def _sensitivity(svs: xr.Dataset, request: Request) -> Subject:
     vectors = read_vectors(svs, any_kind=True)
-    dims = [dim for dim in model_axes(vectors.model) if dim in request.dims]
+    renaming = renaming_of_model(vectors.model)
+    dims = [dim for dim in model_axes(vectors.model) if renaming.get(dim, dim) in request.dims]
     if request.is_map:
         dims = [axis.name for axis in geometry.horizontal(vectors.model)]
     shown = per_area(vectors, sensitivity_map(svs, dims))
@@ -233,7 +258,7 @@ def _sensitivity(svs: xr.Dataset, request: Request) -> Subject:
         f"{len(vectors)} {KINDS[vectors.kind].short}s, σ₁ = "
         f"{_value(vectors, int(vectors.values.argmax()))}",
     )
-    array = (shown / shown.max()).assign_attrs(attrs)
+    array = with_usual_names(shown / shown.max()).assign_attrs(attrs)
     return replace(subject, heading=f"{time} forecast", notes=notes, array=array)
 
 
