@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xsv
-from xsv.labelled.conventions.amounts import angle, in_minutes, pressure, quantity
+from xsv.labelled.conventions.amounts import angle, coordinate, in_minutes, pressure, quantity
 from xsv.labelled.conventions.units import kelvins_at_zero, unit_factor
 
 KNOT = 1852 / 3600
@@ -70,3 +70,8 @@ def test_doubtful_angles_are_refused(text):
 @given(st.floats(-90, 90))
 def test_minutes_read_back(value):
     assert angle(in_minutes(value, "lat"), "lat") == pytest.approx(value, abs=1 / 1199)
+
+
+def test_an_axis_takes_angles_under_any_of_its_usual_names():
+    assert coordinate("30S", "lat") == coordinate("30S", "Latitude") == -30
+    assert coordinate("10W", "longitude") == -10
