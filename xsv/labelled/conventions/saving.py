@@ -1,6 +1,7 @@
 """Writing a Dataset as CF NetCDF or as a zarr store."""
 
 import gc
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -35,23 +36,25 @@ def save(ds: xr.Dataset, path: PathLike) -> None:
 
 
 def write(ds: xr.Dataset, path: PathLike, *, replace: bool | None = None) -> None:
-    """`save`, with the `replace` of `whole_file`."""
+    """Do the work of `save`. The argument `replace` is passed on to `whole_file`."""
     ds = with_formula_mended(ds)
-    stacked = [name for name in ds.dims if name in ds.xindexes and ds.xindexes.is_multi(name)]
-    ds = ds.reset_index(stacked) if stacked else ds.copy()
+
+    # Neither format can hold a MultiIndex, so its levels become plain coordinates. Either branch
+    # gives a shallow copy, which the steps below may change.
+    stacked = [dim for dim in ds.dims if dim in ds.xindexes and ds.xindexes.is_multi(dim)]
+    if stacked:
+        ds = ds.reset_index(stacked)
+    else:
+        ds = ds.copy()
+
     with whole_file(path, replace=replace) as scratch:
-        ds = ds if is_in_process() else _gathered(ds, scratch.parent)
+        if not is_in_process():
+            _gather_from_workers(ds, scratch.parent)
         if scratch.suffix == ".zarr":
             _write_zarr(ds, scratch)
             return
-        if any(variable.chunks for variable in ds.variables.values()):
-            close_forgotten_files()
-        # CDO reads a fourth dimension only if it is unlimited, and that only if it comes first.
-        is_first = not any("sv" in variable.dims[1:] for variable in ds.variables.values())
         try:
-            encoded(ds).to_netcdf(
-                scratch, engine="netcdf4", unlimited_dims=["sv"] * (is_first and "sv" in ds.dims)
-            )
+            _write_netcdf(ds, scratch)
         except RuntimeError as error:
             if not str(error).startswith("NetCDF"):
                 raise
@@ -61,52 +64,86 @@ def write(ds: xr.Dataset, path: PathLike, *, replace: bool | None = None) -> Non
 def close_forgotten_files() -> None:
     """Close the files of Datasets that nothing refers to, before threads and a write begin.
 
-    Else the garbage collector may close one from any thread, and HDF5 then crashes the process.
+    Otherwise the garbage collector may close such a file from any thread, and HDF5 then crashes
+    the process.
     """
-    if xr.backends.file_manager.FILE_CACHE:
+    if _may_have_open_files():
         gc.collect()
 
 
+def _may_have_open_files() -> bool:
+    """False if xarray is known to hold no file open, which saves a slow garbage collection."""
+    try:
+        return bool(xr.backends.file_manager.FILE_CACHE)
+    except AttributeError:  # the cache is no part of xarray's public API
+        return True
+
+
+def _write_netcdf(ds: xr.Dataset, file: Path) -> None:
+    is_lazy = any(variable.chunks for variable in ds.variables.values())
+    if is_lazy:  # dask will write from several threads
+        close_forgotten_files()
+
+    # CDO reads a fourth dimension only if it is unlimited, and that only if it comes first.
+    sv_comes_first = not any("sv" in variable.dims[1:] for variable in ds.variables.values())
+    unlimited = []
+    if "sv" in ds.dims and sv_comes_first:
+        unlimited.append("sv")
+    encoded(ds).to_netcdf(file, engine="netcdf4", unlimited_dims=unlimited)
+
+
 def _write_zarr(ds: xr.Dataset, folder: Path) -> None:
-    """In version 2 of the format, since version 3 has no settled type for text."""
+    """Write version 2 of the format, since version 3 has no settled type for text."""
     ds = ds.drop_encoding()
     for name, variable in ds.variables.items():
         if variable.chunks:  # zarr's chunks are all of one size
             variable.data = variable.data.rechunk([max(sizes) for sizes in variable.chunks])
-        variable.encoding = {"_FillValue": None} if name in ds.coords else {}
+        if name in ds.coords:
+            variable.encoding = {"_FillValue": None}
     ds.to_zarr(folder, zarr_format=2)
 
 
-def _gathered(ds: xr.Dataset, folder: Path) -> xr.Dataset:
-    """The same with its lazy variables computed, block by block, into files in a folder."""
-    from dask.array.core import slices_from_chunks
-    from dask.core import flatten
+def _gather_from_workers(ds: xr.Dataset, folder: Path) -> None:
+    """Compute the lazy variables of a Dataset, and put the results in their place.
 
-    arrays: dict[Any, Any] = {}
-    places: dict[Any, list[Any]] = {}
+    Workers in other processes may not see the folder, so they cannot write the file. Each block
+    comes to this process instead, and goes into a memory-mapped file in the folder, so that the
+    whole result need not fit in memory.
+    """
+    arrays: dict[Any, Any] = {}  # by the name of the variable
+    # By the dask key of a block, the parts of arrays that it fills. Variables can share a block.
+    destinations: dict[Any, list[tuple[Any, tuple[slice, ...]]]] = {}
     for name, variable in ds.variables.items():
         if variable.chunks is None:
             continue
-        if variable.dtype.hasobject or not variable.size:
+        if variable.dtype.hasobject or variable.size == 0:  # neither can be mapped to a file
             variable.load()
             continue
         lazy = variable.data
-        arrays[name] = np.memmap(
-            folder / f".block-{len(arrays)}", lazy.dtype, "w+", shape=lazy.shape or 1
-        ).reshape(lazy.shape)
-        for key, place in zip(
-            flatten(lazy.__dask_keys__()), slices_from_chunks(lazy.chunks), strict=True
-        ):
-            places.setdefault(key, []).append((arrays[name], place))
+        file = folder / f".block-{len(arrays)}"
+        mapped = np.memmap(file, lazy.dtype, "w+", shape=lazy.shape or 1)  # 1 for a scalar
+        arrays[name] = mapped.reshape(lazy.shape)
+        for key, slices in _blocks(lazy):
+            destinations.setdefault(key, []).append((arrays[name], slices))
 
     def receive(key: Any, block: Any) -> None:
         if isinstance(block, Failure):
             raise SchedulerLostError(f"a part of the result is lost: {block.cause}")
-        for array, place in places[key]:
-            array[place] = block
+        for array, slices in destinations[key]:
+            array[slices] = block
 
-    if places:
-        execute(dict(ds.__dask_graph__()), list(places), receive)
+    if destinations:
+        execute(dict(ds.__dask_graph__()), list(destinations), receive)
     for name, array in arrays.items():
         ds.variables[name].data = np.asarray(array)
-    return ds
+
+
+def _blocks(lazy: Any) -> Iterator[tuple[Any, tuple[slice, ...]]]:
+    """The key of each block of a dask array, and the slices of the array that the block fills."""
+    edges_by_axis = [np.cumsum([0, *sizes]) for sizes in lazy.chunks]
+    for block_index in np.ndindex(*lazy.numblocks):
+        slices = tuple(
+            slice(edges[index], edges[index + 1])
+            for edges, index in zip(edges_by_axis, block_index, strict=True)
+        )
+        yield (lazy.name, *block_index), slices
