@@ -1,4 +1,7 @@
-"""Opening files of any format lazily, and noticing when they are cut short."""
+"""Opening files of any format lazily, and noticing when they are cut short.
+
+A `title` is what an error calls a file: its path, or its name and that of the archive it came in.
+"""
 
 import warnings
 from collections.abc import Collection
@@ -11,51 +14,61 @@ import xarray as xr
 
 from xsv._files import PathLike, existing_file, is_zarr, matching
 from xsv.errors import InputError
-from xsv.files.opening import archives
-from xsv.files.opening.archives import DAMAGED
+from xsv.files.opening.archives import ARCHIVE_MARKS, DAMAGED, unpack
 from xsv.files.opening.grib import open_grib
 
-NETCDF_MARKS = (b"CDF", b"\x89HDF")
+# The first bytes of each format.
+_CLASSIC_MARK = b"CDF"  # NetCDF before version 4
+_CDF5_MARK = b"CDF\x05"  # the classic format with 64-bit sizes
+_HDF5_MARK = b"\x89HDF"  # NetCDF-4
+_GRIB_MARK = b"GRIB"
+NETCDF_MARKS = (_CLASSIC_MARK, _HDF5_MARK)
+
+_LONGEST_PREAMBLE = 1024  # bytes; the header of a bulletin may stand before a GRIB message
 
 
 def open_gridded(
     path: PathLike, files: ExitStack, *, with_mass: bool = False, more: Collection[str] = ()
 ) -> list[xr.Dataset]:
-    """The Datasets in a file, a zarr store, an archive or a pattern of those.
+    """The Datasets in a file, a zarr store or an archive, or in all that match a pattern.
 
-    They are open until `files` ends. Times are left undecoded. Of GRIB only the winds and the
-    `more` names are opened, unless `with_mass` asks for the other fields too.
+    The Datasets stay open until the ExitStack `files` ends. Their times are left undecoded.
+    `with_mass` and `more` choose the fields of a GRIB file; see `open_grib`.
     """
 
-    def contents(file: Path, title: str) -> list[xr.Dataset]:
+    def open_any(file: Path, title: str) -> list[xr.Dataset]:
         if file.is_dir():
             return [files.enter_context(open_zarr(file, decode_times=False))]
-        with file.open("rb") as stream:
-            start = stream.read(1024)
+        start = _first_bytes(file, _LONGEST_PREAMBLE)
         if start.startswith(NETCDF_MARKS):
             return [files.enter_context(open_netcdf(file, decode_times=False, title=title))]
-        if start.startswith(archives.MARKS):
-            folder = Path(files.enter_context(TemporaryDirectory(prefix="xsv-")))
-            members = [each for each in archives.unpacked(file, title, folder) if _holds_data(each)]
-            if not members:
-                raise InputError(f"the archive {title} holds no NetCDF, GRIB or zarr data")
-            return [ds for each in members for ds in contents(each, f"{each.name} in {title}")]
-        if b"GRIB" in start:
+        if start.startswith(ARCHIVE_MARKS):
+            return open_archive(file, title)
+        if _GRIB_MARK in start:
             return open_grib(file, title, with_mass, more)
-        kind = "neither NetCDF nor GRIB, nor an archive of those" if start else "empty"
-        raise InputError(f"cannot read {title}: it is {kind}")
+        if not start:
+            raise InputError(f"cannot read {title}: it is empty")
+        raise InputError(
+            f"cannot read {title}: it is neither NetCDF nor GRIB, nor an archive of those"
+        )
+
+    def open_archive(file: Path, title: str) -> list[xr.Dataset]:
+        folder = Path(files.enter_context(TemporaryDirectory(prefix="xsv-")))
+        members = [member for member in unpack(file, title, folder) if _holds_data(member)]
+        if not members:
+            raise InputError(f"the archive {title} holds no NetCDF, GRIB or zarr data")
+        datasets = []
+        for member in members:
+            datasets += open_any(member, f"{member.name} in {title}")
+        return datasets
 
     # cfgrib leaves its index beside a file, where a pattern would find it.
-    found = matching(path)
-    found = [each for each in found if each.suffix != ".idx"] or found
-    return [ds for file in found for ds in contents(file, str(file))]
-
-
-def _holds_data(member: Path) -> bool:
-    if member.is_dir():
-        return True
-    with member.open("rb") as stream:
-        return stream.read(4).startswith((*NETCDF_MARKS, b"GRIB"))
+    matches = matching(path)
+    without_indexes = [file for file in matches if file.suffix != ".idx"]
+    datasets = []
+    for file in without_indexes or matches:
+        datasets += open_any(file, str(file))
+    return datasets
 
 
 def open_zarr(folder: Path, *, decode_times: bool = True) -> xr.Dataset:
@@ -86,34 +99,50 @@ def open_netcdf(path: PathLike, *, decode_times: bool = True, title: str = "") -
 
 
 def require_whole_sources(ds: xr.Dataset) -> None:
-    """Refuse a Dataset that was opened from a file which is cut short."""
-    holders = [ds.encoding, *(each.encoding for each in ds.variables.values())]
-    for source in {Path(each["source"]) for each in holders if isinstance(each.get("source"), str)}:
-        if source.is_file():
-            with source.open("rb") as file:
-                is_classic = file.read(3) == b"CDF"
-            if is_classic:
-                open_netcdf(source, decode_times=False).close()
+    """Refuse a Dataset that the user opened from a file which is cut short."""
+    # xarray notes the path in each variable too, so the files of a merged Dataset are all known.
+    encodings = [ds.encoding, *(variable.encoding for variable in ds.variables.values())]
+    sources = [encoding.get("source") for encoding in encodings]
+    for file in {Path(source) for source in sources if isinstance(source, str)}:
+        if file.is_file() and _first_bytes(file).startswith(_CLASSIC_MARK):
+            open_netcdf(file, decode_times=False).close()  # raises if the file is cut short
+
+
+def _first_bytes(file: Path, count: int = 4) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(count)
+
+
+def _holds_data(member: Path) -> bool:
+    """Whether a member of an archive is data, and not a README or the like."""
+    if member.is_dir():  # a zarr store
+        return True
+    return _first_bytes(member).startswith((*NETCDF_MARKS, _GRIB_MARK))
 
 
 def _is_cut_short(file: Path, ds: xr.Dataset) -> bool:
-    """The NetCDF library reads zeros past the end of a classic file, without a word."""
-    with file.open("rb") as stream:
-        mark = stream.read(4)
-        if mark == b"CDF\x05":
-            stored = sum(
-                v.size * v.encoding["dtype"].itemsize
-                for v in ds.variables.values()
-                if "dtype" in v.encoding
-            )
-            return bool(file.stat().st_size < stored)
-        if not mark.startswith(b"CDF"):
-            return False
-        stream.seek(0)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
-            try:
-                scipy.io.netcdf_file(stream, mmap=True).close()
-            except (ValueError, TypeError, IndexError):
-                return True
+    """Whether a NetCDF file, which is open as `ds`, ends before its data does.
+
+    The NetCDF library reads zeros past the end of a classic file, without a word. It does notice
+    when a NetCDF-4 file is cut short.
+    """
+    mark = _first_bytes(file)
+    if not mark.startswith(_CLASSIC_MARK):
+        return False
+
+    if mark == _CDF5_MARK:  # SciPy cannot read this format, so the sizes are compared
+        bytes_of_data = sum(
+            variable.size * variable.encoding["dtype"].itemsize
+            for variable in ds.variables.values()
+            if "dtype" in variable.encoding
+        )
+        return bool(file.stat().st_size < bytes_of_data)
+
+    # SciPy maps each variable onto the file without reading it, and fails if one does not fit.
+    with file.open("rb") as stream, warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        try:
+            scipy.io.netcdf_file(stream, mmap=True).close()
+        except (ValueError, TypeError, IndexError):
+            return True
     return False
