@@ -1,12 +1,13 @@
-"""Networks from CSV and NetCDF files, and to CSV."""
+"""Reading a network from a file of any kind, and writing a network as CSV."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xsv._files import PathLike, existing_file, is_zarr, matching, whole_file
 from xsv.errors import InputError
@@ -16,12 +17,23 @@ from xsv.files.networks.stations import is_station_list, read_stations
 from xsv.files.opening.datasets import NETCDF_MARKS, open_netcdf, open_zarr
 from xsv.files.tables.columns import table_columns
 from xsv.files.tables.headings import UNITS, is_header
-from xsv.files.tables.text import as_text, find_table, read_text
+from xsv.files.tables.table import Table
+from xsv.files.tables.text import escape_formula, find_table, read_text
 from xsv.files.tables.workbooks import WORKBOOK_MARKS, read_sheet
 from xsv.labelled.networks.columns import check_columns, is_network, read_columns, write_network
 from xsv.labelled.networks.flights import is_plan
 from xsv.labelled.networks.positions import without_repeated_positions
 from xsv.methods.assimilation.soundings import soundings
+
+_Format = Literal["netcdf", "zarr", "workbook", "text"]
+
+# The arguments of `read_network` that say how to read a file, by the formats to which they apply.
+_READING_OPTIONS: dict[_Format, tuple[str, ...]] = {
+    "netcdf": (),
+    "zarr": (),
+    "workbook": ("decimal", "ignore", "sheet"),
+    "text": ("decimal", "ignore", "encoding", "year"),
+}
 
 
 def read_network(
@@ -32,13 +44,21 @@ def read_network(
     year: int | None = None,
     sheet: str | None = None,
     ignore: str | Sequence[str] = (),
-    **options: Any,
+    levels: ArrayLike | None = None,
+    layer: slice | tuple[float, float] | None = None,
+    variables: str | Sequence[str] | None = None,
+    errors: Mapping[str, ArrayLike] | None = None,
+    time: Any = None,
+    **columns: Any,
 ) -> xr.Dataset:
     """Read a network from a CSV, Excel or NetCDF file, or from dropsonde files.
 
     A table has a header with the position, `variable` and `error`, and perhaps `time`. Common
     other names are understood, and so are units in brackets. Other columns are kept as text. A
     file with only sites, such as the IGRA station list, is read as soundings.
+
+    A NetCDF network has `variable` and `error` along `obs`. Its latitude, longitude and pressure
+    are known by their CF attributes or their usual names, and become `lat`, `lon` and `level`.
 
     Dropsondes, as ASPEN writes them in NetCDF, are thinned to `levels`. Each observation has the
     date and the position at which the sonde passed its level. A failed sonde draws a warning.
@@ -57,8 +77,20 @@ def read_network(
         For a workbook: the name of the sheet, if several hold a network.
     ignore
         Headers of columns to keep as text, though they look like a position, a level or a time.
-    **options
-        For sites and dropsondes: `levels`, `variables`, `errors` and the rest, as for `soundings`.
+    levels
+        For sites and dropsondes: the levels at which each sounding reports. The default is 200,
+        500 and 800 hPa, or every km from 0 to 10.
+    layer
+        For sites and dropsondes: keep only the levels between these two, ends included.
+    variables
+        For sites and dropsondes: what is observed. The default is the wind and the temperature.
+    errors
+        For sites and dropsondes: standard deviations by variable, each a number or one for each
+        level. The defaults are a radiosonde's.
+    time
+        For sites: how long after the analysis the soundings are made. It replaces the file's times.
+    **columns
+        For sites and dropsondes: further columns, such as `correlation_length`, as for `soundings`.
 
     Returns
     -------
@@ -71,83 +103,141 @@ def read_network(
     >>> xsv.read_network("sondes.csv").sizes["obs"]
     18
     """
-    files = _files(path)
-    mark, is_store = b"", is_zarr(path := files[0])
-    if not is_store:
-        with existing_file(path).open("rb") as file:
-            mark = file.read(4)
-    is_netcdf, is_workbook = is_store or mark.startswith(NETCDF_MARKS), mark in WORKBOOK_MARKS
-    given = {
-        "encoding": encoding,
-        "decimal": decimal,
-        "year": year,
-        "sheet": sheet,
-        "ignore": ignore,
-    }
-    usable = (
-        ()
-        if is_netcdf
-        else ("decimal", "ignore", *(["sheet"] if is_workbook else ["encoding", "year"]))
+    files = _matching_files(path)
+    file = files[0]
+    file_format = _format_of(file)
+    _refuse_needless_options(
+        file, file_format, encoding=encoding, decimal=decimal, year=year, sheet=sheet, ignore=ignore
     )
-    for name in (name for name, value in given.items() if value and name not in usable):
-        raise InputError(f"{name}= does not apply to a file such as {path}")
-    if is_netcdf:
-        with (open_zarr if is_store else open_netcdf)(path) as ds:
-            if is_dropsonde(ds):
-                return read_dropsondes(files, **options)
-            if not is_network(ds):
-                raise InputError(
-                    f"{path} is no network, which has 'variable' and 'error' along 'obs', and no "
-                    "dropsonde of ASPEN's; for sites of your own, give their positions to soundings"
-                )
-            if len(files) == 1:
-                check_columns(read_columns(ds, str(path)), lambda row: f"{path}, row {row}")
-                return _without_options(ds.load(), options)
-    if len(files) > 1:
-        raise InputError(
-            f"only dropsonde files are read together, and {path} is none; read each, and join "
-            "them with xr.concat(networks, 'obs')"
-        )
+    sounding_options = _without_none(
+        levels=levels, layer=layer, variables=variables, errors=errors, time=time
+    )
+    sounding_options |= columns
 
-    text = "" if is_workbook else read_text(path, encoding)
-    if is_station_list(text):
-        return soundings(**{**read_stations(text, path, year), **options})
-    if year is not None:
-        raise InputError(f"year= applies only to the IGRA station list, which {path} is not")
-    table = read_sheet(path, sheet, is_header) if is_workbook else find_table(text, path, is_header)
+    if file_format in ("netcdf", "zarr"):
+        return _from_datasets(files, file_format, sounding_options)
+
+    _require_one_file(files)
+    if file_format == "workbook":
+        _refuse_year(year, file)
+        table = read_sheet(file, sheet, is_header)
+    else:
+        text = read_text(file, encoding)
+        if is_station_list(text):
+            sites = read_stations(text, file, year)
+            return soundings(**(sites | sounding_options))
+        _refuse_year(year, file)
+        table = find_table(text, file, is_header)
     if table is None:
         raise InputError(
-            f"{path} has no header that names lat and lon, or x, or variable and error"
+            f"{file} has no header that names lat and lon, or x, or variable and error"
         )
-    columns, titles = table_columns(table, decimal, [ignore] if isinstance(ignore, str) else ignore)
+    ignored_titles = [ignore] if isinstance(ignore, str) else ignore
+    return _from_table(table, file, decimal, ignored_titles, sounding_options)
+
+
+def _matching_files(paths: Any) -> list[Path]:
+    """The files that some paths, patterns or folders of NetCDF files name, each file once."""
+    patterns = paths if isinstance(paths, list | tuple) else [paths]
+    files = []
+    for pattern in patterns:
+        for match in matching(pattern):
+            if match.is_dir() and not is_zarr(match):
+                files += sorted(match.glob("*.nc"))
+            else:
+                files.append(match)
+    if not files:
+        raise InputError(f"there is no file in {paths}")
+    by_true_path = {file.resolve(): file for file in files}
+    return list(by_true_path.values())
+
+
+def _format_of(file: Path) -> _Format:
+    """The format of a file, by its first bytes and not by its suffix."""
+    if is_zarr(file):
+        return "zarr"
+    with existing_file(file).open("rb") as stream:
+        mark = stream.read(4)
+    if mark.startswith(NETCDF_MARKS):
+        return "netcdf"
+    if mark in WORKBOOK_MARKS:
+        return "workbook"
+    return "text"
+
+
+def _from_datasets(
+    files: list[Path], file_format: _Format, sounding_options: dict[str, Any]
+) -> xr.Dataset:
+    """The network in one NetCDF file or zarr store, or that of any number of dropsonde files."""
+    file = files[0]
+    open_dataset = open_zarr if file_format == "zarr" else open_netcdf
+    with open_dataset(file) as ds:
+        if is_dropsonde(ds):
+            return read_dropsondes(files, sounding_options)
+        if not is_network(ds):
+            raise InputError(
+                f"{file} is no network, which has 'variable' and 'error' along 'obs', and no "
+                "dropsonde of ASPEN's; for sites of your own, give their positions to soundings"
+            )
+        _require_one_file(files)
+        network = ds.load()
+    check_columns(read_columns(network, str(file)), lambda row: f"{file}, row {row}")
+    _refuse_sounding_options(sounding_options)
+    return network
+
+
+def _from_table(
+    table: Table,
+    file: Path,
+    decimal: str | None,
+    ignored_titles: Sequence[str],
+    sounding_options: dict[str, Any],
+) -> xr.Dataset:
+    """The network of a table, whose rows are either single observations or sites of soundings."""
+    columns, text_titles = table_columns(table, decimal, ignored_titles)
     if "variable" in columns:
         if "error" not in columns:
-            raise InputError(f"{path} has a column 'variable' but no column 'error'")
+            raise InputError(f"{file} has a column 'variable' but no column 'error'")
         check_columns(columns, table.row_name)
-        network = _without_options(write_network(columns), options)
+        network = write_network(columns)
+        _refuse_sounding_options(sounding_options)
     else:
+        # `soundings` checks the sites too, but could not name the row of the file. The check
+        # needs errors, which sites do not have yet.
         check_columns(columns | {"error": np.ones(len(table.rows))}, table.row_name)
-        network = soundings(**{**columns, **options})
-    for name, title in titles.items():
+        network = soundings(**(columns | sounding_options))
+    for name, title in text_titles.items():
         network[name].attrs["long_name"] = title
     return network
 
 
-def _files(paths: Any) -> list[Path]:
-    """The different files that some paths, patterns or folders of NetCDF files name."""
-    named = [
-        each
-        for path in (paths if isinstance(paths, list | tuple) else [paths])
-        for each in matching(path)
-    ]
-    files = [
-        file
-        for each in named
-        for file in (sorted(each.glob("*.nc")) if each.is_dir() and not is_zarr(each) else [each])
-    ]
-    if not files:
-        raise InputError(f"there is no file in {paths}")
-    return list({file.resolve(): file for file in files}.values())
+def _without_none(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _refuse_needless_options(file: Path, file_format: _Format, **options: Any) -> None:
+    for name, value in options.items():
+        if value and name not in _READING_OPTIONS[file_format]:
+            raise InputError(f"{name}= does not apply to a file such as {file}")
+
+
+def _refuse_year(year: int | None, file: Path) -> None:
+    if year is not None:
+        raise InputError(f"year= applies only to the IGRA station list, which {file} is not")
+
+
+def _refuse_sounding_options(sounding_options: dict[str, Any]) -> None:
+    if sounding_options:
+        first_name = next(iter(sounding_options))
+        raise InputError(f"{first_name}= applies only to a list of sites")
+
+
+def _require_one_file(files: list[Path]) -> None:
+    if len(files) > 1:
+        raise InputError(
+            f"only dropsonde files are read together, and {files[0]} is none; read each, and join "
+            "them with xr.concat(networks, 'obs')"
+        )
 
 
 def write_csv(network: xr.Dataset, path: PathLike) -> None:
@@ -167,35 +257,48 @@ def write_csv(network: xr.Dataset, path: PathLike) -> None:
     --------
     >>> sondes.sv.write_csv("sondes.csv")
     """
-    table = drop_sheet(network) if is_plan(network) else _table(network)
-    cells = {
-        as_text(name): [
-            "" if value != value else as_text(value) if isinstance(value, str) else repr(value)
-            for value in values
-        ]
-        for name, values in table.items()
-    }
+    if is_plan(network):
+        columns = drop_sheet(network)
+    else:
+        columns = _titled_columns(network)
+    header = [escape_formula(title) for title in columns]
+    rows = [[_as_cell(value) for value in row] for row in zip(*columns.values(), strict=True)]
+
     # The byte-order mark makes spreadsheets read the names as UTF-8.
     with whole_file(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
-        csv.writer(file).writerows([list(cells), *zip(*cells.values(), strict=True)])
+        csv.writer(file).writerows([header, *rows])
 
 
-def _table(network: xr.Dataset) -> dict[str, list[Any]]:
-    """Numbers and texts under their headers."""
-    table = {}
+def _titled_columns(network: xr.Dataset) -> dict[str, list[Any]]:
+    """The columns of a network as numbers and texts, under titles such as "level (hPa)"."""
+    columns = {}
     for name, values in without_repeated_positions(read_columns(network)).items():
-        units = UNITS.get(name) if name != "time" or values.dtype.kind == "m" else None
-        if values.dtype.kind == "m":
-            values = values / np.timedelta64(1, "s")
-        elif values.dtype.kind == "M":
-            values = np.datetime_as_string(values, "ms", "UTC")
-        elif values.dtype.kind not in "iuf":
-            values = np.array(["" if each != each else str(each) for each in values.tolist()], str)
-        table[f"{name} ({units})" if units else name] = values.tolist()
-    return table
+        kind = values.dtype.kind
+        has_units = name in UNITS
+        if name == "time" and kind != "m":  # dates, or numbers in the model's own unit
+            has_units = False
+        title = f"{name} ({UNITS[name]})" if has_units else name
+
+        if kind == "m":
+            columns[title] = (values / np.timedelta64(1, "s")).tolist()
+        elif kind == "M":
+            columns[title] = np.datetime_as_string(values, unit="ms", timezone="UTC").tolist()
+        elif kind in "iuf":
+            columns[title] = values.tolist()
+        else:  # text, in which `xr.concat` leaves NaN for the networks that lack the column
+            columns[title] = ["" if _is_nan(value) else str(value) for value in values.tolist()]
+    return columns
 
 
-def _without_options(network: xr.Dataset, options: dict[str, Any]) -> xr.Dataset:
-    if options:
-        raise InputError(f"{next(iter(options))}= applies only to a list of sites")
-    return network
+def _as_cell(value: Any) -> str:
+    """A text or a number as a cell of a CSV file. A number keeps all its digits."""
+    if _is_nan(value):
+        return ""
+    if isinstance(value, str):
+        return escape_formula(value)
+    return repr(value)
+
+
+def _is_nan(value: Any) -> bool:
+    """Whether a value of any type is NaN, which alone differs from itself."""
+    return bool(value != value)

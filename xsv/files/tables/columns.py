@@ -1,233 +1,162 @@
-"""The columns of a network, from the cells of a table."""
+"""The columns of a network, in xsv's names and units, from the cells of a table."""
 
 import re
 from collections.abc import Collection
 
 import numpy as np
 
-from xsv.errors import InputError, warn
-from xsv.files.tables.headings import TIME_PARTS, UNITS, Heading
-from xsv.files.tables.text import Table, from_text, parse_number
-from xsv.files.tables.times import IGNORE, table_times
-from xsv.labelled.conventions.amounts import HEMISPHERES, angle, pressure
-from xsv.labelled.conventions.arguments import listed, one_of
+from xsv.files.tables.angles import read_angles
+from xsv.files.tables.headings import HEMISPHERE_COLUMNS, TIME_PARTS, UNITS
+from xsv.files.tables.layout import LEVELS, Layout
+from xsv.files.tables.numbers import parse_number
+from xsv.files.tables.table import Table
+from xsv.files.tables.text import unescape_formula
+from xsv.files.tables.times import read_times
+from xsv.labelled.conventions.amounts import HEMISPHERES, pressure
 from xsv.labelled.conventions.units import unit_factor
 from xsv.labelled.networks.columns import POSITIONS, SURFACE, Columns, usual_name
 from xsv.linalg.operators import Array
 from xsv.models.quantities import FIELD_ATTRS, PRIMITIVE_ATTRS
 
-_SIDES = {"north_south": "NS", "east_west": "EW", "hemisphere": "NSEW"}
-_WORDS = ("variable", *_SIDES, *TIME_PARTS)
-_RESERVED = (*POSITIONS, "time", "obs", "levels", "layer", "variables", "errors")
-_WITH_UNITS = re.compile(r"(.*?[\d.,])\s*([^\d\s.,+-].*)?")
+# Names that a column of text must not take, since they mean something to a network or to
+# `soundings`.
+_RESERVED_NAMES = (*POSITIONS, "time", "obs", "levels", "layer", "variables", "errors")
+
+# Columns in which a cell must not be empty.
+_REQUIRED = (*POSITIONS, "flight_level", "error")
+
+_ATTRS_OF_VARIABLES = PRIMITIVE_ATTRS | FIELD_ATTRS
+_HIGHEST_FLIGHT_LEVEL = 650  # about 20 km, the top of the standard atmosphere
+_FEET_PER_FLIGHT_LEVEL = 100
+
+# "50 kPa", "3,6km/h".
+_NUMBER_AND_UNITS = re.compile(
+    r"""
+    (?P<number> .*? [\d.,] ) \s*
+    (?P<units> [^\d\s.,+-] .* )   # from the first character that cannot belong to the number
+    """,
+    re.VERBOSE,
+)
 
 
 def table_columns(
     table: Table, decimal: str | None, ignore: Collection[str]
 ) -> tuple[Columns, dict[str, str]]:
-    """The table's columns, and the headers of those that are kept as they are."""
-    if absent := set(ignore) - set(table.header):
-        raise InputError(
-            f"{table.path} has no column {listed(absent)} to ignore, only {listed(table.header)}"
-        )
-    headings = [Heading(None) if cell in ignore else Heading.read(cell) for cell in table.header]
-    known = _places(table, headings)
-    numeric = [
-        index
-        for name, index in known.items()
-        if name not in _WORDS or (name in ("time", "lead") and not table.has_dates(index))
-    ]
-    mark = (
-        table.decimal_mark(numeric) if decimal is None else one_of(decimal, "decimal", (".", ","))
-    )
-    reader = _Reader(table, headings, known, mark)
-    times = {
-        name: (index, headings[index].units) for name, index in known.items() if name in TIME_PARTS
-    }
-    columns, titles = {}, {}
+    """The columns of a table in their order, and the titles of those that are kept as text."""
+    layout = Layout.read(table, decimal, ignore)
+    variables = _read_variables(layout)
+    meanings = {index: meaning for meaning, index in layout.indexes.items()}
+
+    columns: Columns = {}
+    text_titles = {}
     for index, title in enumerate(table.header):
-        name = next((name for name, place in known.items() if place == index), None)
-        cells = [from_text(cell) for cell in table.column(index)]
-        if name in TIME_PARTS:
-            if "time" not in columns:
-                columns["time"] = table_times(table, times, mark)
-        elif name == "flight_level":
-            columns["level"] = reader.levels(name)
-        elif name is not None and name not in _SIDES:
-            columns[name] = reader.read(name)
-        elif name is None and (title or any(cells)):
-            name = re.sub(r"\W+", "_", from_text(title)).strip("_") or f"column_{index + 1}"
-            while name in (*columns, *known, *_RESERVED):
-                name += "_"
-            columns[name], titles[name] = np.array(cells, str), from_text(title) or name
-    return columns, titles
+        meaning = meanings.get(index)
+        if meaning is None:
+            cells = [unescape_formula(cell) for cell in table.column(index)]
+            if title or any(cells):
+                title = unescape_formula(title)
+                name = _name_for_text(title, index, taken=[*columns, *layout.indexes])
+                columns[name] = np.array(cells, str)
+                text_titles[name] = title or name
+        elif meaning in TIME_PARTS:
+            if "time" not in columns:  # all the parts are read together, at the first
+                columns["time"] = read_times(layout)
+        elif meaning in HEMISPHERE_COLUMNS:
+            continue  # read with the angles
+        elif meaning in HEMISPHERES:
+            columns[meaning] = read_angles(layout, meaning)
+        elif meaning in LEVELS:
+            columns["level"] = _read_levels(layout, meaning, variables)
+        elif meaning == "variable":
+            columns[meaning] = np.array(variables, str)
+        elif meaning == "site":
+            columns[meaning] = _read_amounts(layout, meaning, variables).astype("int32")
+        else:
+            columns[meaning] = _read_amounts(layout, meaning, variables)
+    return columns, text_titles
 
 
-def _places(table: Table, headings: list[Heading]) -> dict[str, int]:
-    """Where each column with a meaning is. One that cannot be used is refused."""
-    known: dict[str, int] = {}
-    meanings = [heading.meaning for heading in headings]
-    for index, meaning in enumerate(meanings):
-        title, cells = table.header[index], [cell for cell in table.column(index) if cell]
-        before = meanings[index - 1] if index else None
-        # A column of letters right after a position is its hemisphere, if it has no name.
-        if (
-            not title
-            and before in HEMISPHERES
-            and cells
-            and set("".join(cells).upper()) <= set(HEMISPHERES[before])
-        ):
-            meaning = "north_south" if before == "lat" else "east_west"
-        is_idle = meaning in (*_SIDES, *TIME_PARTS, "flight_level", "other time") and not cells
-        if meaning is None or is_idle or ("lat" in meanings and meaning in ("x", "z")):
-            if meaning == "z" and cells and "variable" not in meanings:
-                warn(
-                    f"{table.path}: the column {title!r} is no pressure, so it does not limit the "
-                    f"soundings; give layer= for that, {IGNORE.format(title)}"
-                )
+def _name_for_text(title: str, index: int, taken: Collection[str]) -> str:
+    """A name for a column that is kept as text, which is free and which NetCDF allows."""
+    name = re.sub(r"\W+", "_", title).strip("_") or f"column_{index + 1}"
+    while name in taken or name in _RESERVED_NAMES:
+        name += "_"
+    return name
+
+
+def _read_variables(layout: Layout) -> list[str]:
+    """The variable that each row observes. The list is empty for a table of sites."""
+    if "variable" not in layout.indexes:
+        return []
+    cells = layout.table.column(layout.indexes["variable"])
+    if "" in cells:
+        raise layout.refusal(cells.index(""), "variable", "is empty")
+    return [usual_name(cell) for cell in cells]
+
+
+def _filled_cells(layout: Layout, meaning: str, variables: list[str]) -> dict[int, str]:
+    """The cells of a column that are not empty, by row. A gap in a required column is refused."""
+    filled = {}
+    for row, cell in enumerate(layout.cells(meaning)):
+        if cell:
+            filled[row] = cell
+        elif meaning in LEVELS and variables[row] == SURFACE:
+            continue  # the surface pressure needs no level
+        elif meaning in _REQUIRED:
+            raise layout.refusal(row, meaning, "is missing")
+    return filled
+
+
+def _number_and_units(layout: Layout, meaning: str, row: int, cell: str) -> tuple[float, str]:
+    """The number in a cell, and the cell's own units or else those of its column."""
+    number = parse_number(cell, layout.decimal_mark)
+    if number is not None:
+        return number, layout.units[meaning]
+    if parts := _NUMBER_AND_UNITS.fullmatch(cell):
+        number = parse_number(parts["number"], layout.decimal_mark)
+        if number is not None:
+            return number, parts["units"]
+    raise layout.refusal(row, meaning, "is not a number")
+
+
+def _read_amounts(layout: Layout, meaning: str, variables: list[str]) -> Array:
+    """A column of numbers in xsv's units, with NaN for an empty cell."""
+    amounts = np.full(len(layout.table.rows), np.nan)
+    for row, cell in _filled_cells(layout, meaning, variables).items():
+        number, stated_units = _number_and_units(layout, meaning, row, cell)
+        what = f"{layout.table.row_name(row)}: the {meaning}"
+        if meaning in ("error", "departure") and variables:
+            what += f" of {variables[row]}"
+            wanted_units = _ATTRS_OF_VARIABLES.get(variables[row], {}).get("units", "")
+        elif meaning == "correlation_depth":  # in the units of the vertical axis
+            wanted_units = "hPa" if "lat" in layout.indexes else "km"
+        else:
+            wanted_units = UNITS.get(meaning, "")
+
+        if stated_units and wanted_units:
+            number *= unit_factor(stated_units, wanted_units, what)
+        elif stated_units != layout.units[meaning]:  # the cell has units that nothing can convert
+            raise layout.refusal(row, meaning, "is not a plain number")
+        amounts[row] = number
+    return amounts
+
+
+def _read_levels(layout: Layout, meaning: str, variables: list[str]) -> Array:
+    """A column of pressures, altitudes or flight levels as pressures in hPa."""
+    levels = np.full(len(layout.table.rows), np.nan)
+    for row, cell in _filled_cells(layout, meaning, variables).items():
+        what = f"{layout.table.row_name(row)}: the level"
+        if re.match(r"(?i)FL?\s*\d", cell):  # "FL350", in a column of either kind
+            levels[row] = pressure(cell, what)
             continue
-        if meaning == "other time":
-            if any(re.search(r"\d", cell) for cell in cells) or "zone" in title.lower():
-                raise InputError(
-                    f"{table.path}: the column {title!r} may bear on the times, and cannot be "
-                    f"used; give times in UTC in a column 'time', {IGNORE.format(title)}"
-                )
-            continue
-        same = ("level", "flight_level") if meaning in ("level", "flight_level") else (meaning,)
-        for other in known.keys() & same:
-            raise InputError(
-                f"{table.path}: the columns {table.header[known[other]]!r} and {title!r} could "
-                f"both be the {same[0]}; keep one, {IGNORE.format(title)}"
-            )
-        known[meaning] = index
-    # "site" is a number in a design, and a name in most other tables.
-    if "site" in known and not all(
-        re.fullmatch(r"[1-9]\d*", cell) for cell in table.column(known["site"])
-    ):
-        del known["site"]
-    for name in (
-        known.keys() & {"error", "level", "flight_level", "z"} if "variable" not in known else ()
-    ):
-        title = table.header[known[name]]
-        raise InputError(
-            f"{table.path} has a column {title!r} but no column 'variable'; add one, "
-            + IGNORE.format(title)
-        )
-    return known
 
-
-class _Reader:
-    """Reads the columns of a table whose decimal `mark` is known."""
-
-    def __init__(
-        self, table: Table, headings: list[Heading], known: dict[str, int], mark: str
-    ) -> None:
-        self._table, self._known, self._mark = table, known, mark
-        self._units = {name: headings[index].units for name, index in known.items()}
-        cells = table.column(known["variable"]) if "variable" in known else []
-        if "" in cells:
-            raise table.refusal(cells.index(""), known["variable"], "is empty")
-        self._variables = [usual_name(cell) for cell in cells]
-
-    def read(self, name: str) -> Array:
-        """One column, in xsv's units."""
-        if name == "variable":
-            return np.array(self._variables, str)
-        if name in HEMISPHERES:
-            return self._angles(name)
-        values = self.levels(name) if name == "level" else self._amounts(name)
-        return values.astype("int32") if name == "site" else values
-
-    def _cells(self, name: str) -> list[tuple[int, str]]:
-        """The rows that have a value. Only the position and the error must."""
-        cells = list(enumerate(map(from_text, self._table.column(self._known[name]))))
-        for row, cell in cells:
-            is_needless = "level" in name and self._variables[row] == SURFACE
-            if not cell and name in (*POSITIONS, "flight_level", "error") and not is_needless:
-                raise self._table.refusal(row, self._known[name], "is missing")
-        return [(row, cell) for row, cell in cells if cell]
-
-    def _amount(self, name: str, row: int, cell: str) -> tuple[float, str]:
-        """A cell's number, and its own units or else the column's."""
-        if (number := parse_number(cell, self._mark)) is not None:
-            return number, self._units[name]
-        parts = _WITH_UNITS.fullmatch(cell)
-        if not parts or not parts[2] or (number := parse_number(parts[1], self._mark)) is None:
-            raise self._table.refusal(row, self._known[name], "is not a number")
-        return number, parts[2]
-
-    def _amounts(self, name: str) -> Array:
-        values, fields = np.full(len(self._table.rows), np.nan), PRIMITIVE_ATTRS | FIELD_ATTRS
-        proper = UNITS.get(name) or ("km", "hPa")["lat" in self._known] * (
-            name == "correlation_depth"
-        )
-        for row, cell in self._cells(name):
-            values[row], units = self._amount(name, row, cell)
-            wanted, what = proper, f"{self._table.row_name(row)}: the {name}"
-            if name in ("error", "departure") and self._variables:
-                wanted = fields.get(self._variables[row], {}).get("units", "")
-                what += f" of {self._variables[row]}"
-            if units and wanted:
-                values[row] *= unit_factor(units, wanted, what)
-            elif units != self._units[name]:
-                raise self._table.refusal(row, self._known[name], "is not a plain number")
-        return values
-
-    def levels(self, name: str) -> Array:
-        """Pressures in hPa, from any that `pressure` takes."""
-        values = np.full(len(self._table.rows), np.nan)
-        for row, cell in self._cells(name):
-            what = f"{self._table.row_name(row)}: the level"
-            if re.match(r"(?i)FL?\s*\d", cell):
-                values[row] = pressure(cell, what)
-                continue
-            number, units = self._amount(name, row, cell)
-            if units.upper() == "FL" or (name == "flight_level" and not units):
-                if not 0 <= number <= 650:
-                    raise self._table.refusal(row, self._known[name], "is no flight level")
-                number, units = 100 * number, "ft"
-            values[row] = pressure(f"{number!r} {units}", what) if units else number
-        return values
-
-    def _angles(self, name: str) -> Array:
-        letters, index = HEMISPHERES[name], self._known[name]
-        side = re.sub(
-            r"(?i)^(°|decimal degrees|deg(rees?)?|dms?$|dd$)?[\s_]*", "", self._units[name]
-        ).upper()
-        if side[:1] not in letters or side.startswith("EAST") != (side[:2] == "EA"):
-            raise InputError(
-                f"{self._table.path}: the column {self._table.header[index]!r} must be in degrees"
-            )
-        values = np.full(len(self._table.rows), np.nan)
-        for row, cell in self._cells(name):
-            own = self._side(row, letters)
-            number = parse_number(cell, self._mark)
-            if number is not None and not own:
-                values[row] = -number if side[:1] == letters[1] else number
-                continue
-            text = cell.replace(",", ".") if self._mark == "," else cell
-            text = text if number is None else np.format_float_positional(number, trim="-")
-            # A minus beside S or W says the same thing twice, and a letter overrules the header.
-            text = text.lstrip("-\u2212") if own == letters[1] else text
-            try:
-                values[row] = angle(text, name, own or side[:1] * (not re.search("[A-Za-z]", text)))
-            except ValueError as cause:
-                raise self._table.refusal(row, index, str(cause)) from None
-            if own == letters[0] and values[row] < 0:
-                raise self._table.refusal(row, index, f"is negative, and its hemisphere is {own}")
-        return values
-
-    def _side(self, row: int, letters: str) -> str:
-        """The hemisphere that another column gives a position."""
-        for name in self._known.keys() & _SIDES:
-            cell = self._table.rows[row][self._known[name]]
-            short = re.sub(r"(ORTH|OUTH|AST|EST)(ERN)?|HEMISPHERE|H$|\W", "", cell.upper())
-            if cell and not (
-                short and set(short) <= set(_SIDES[name]) and len(set(short) & set(letters)) < 2
-            ):
-                raise self._table.refusal(
-                    row, self._known[name], "is no hemisphere, such as N or W"
-                )
-            for letter in set(short) & set(letters):
-                return letter
-        return ""
+        number, units = _number_and_units(layout, meaning, row, cell)
+        if units.upper() == "FL" or (meaning == "flight_level" and not units):
+            if not 0 <= number <= _HIGHEST_FLIGHT_LEVEL:
+                raise layout.refusal(row, meaning, "is no flight level")
+            levels[row] = pressure(f"{_FEET_PER_FLIGHT_LEVEL * number!r} ft", what)
+        elif units:
+            levels[row] = pressure(f"{number!r} {units}", what)
+        else:
+            levels[row] = number
+    return levels

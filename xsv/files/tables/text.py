@@ -1,160 +1,95 @@
-"""Text files as people and spreadsheets save them: encodings, delimiters and numbers."""
+"""Text files as people and spreadsheets save them: encodings, delimiters, quotes and formulas."""
 
 import codecs
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 from xsv._files import PathLike, existing_file
 from xsv.errors import InputError, warn
+from xsv.files.tables.table import HeaderTest, NumberedRows, Table, table_in
 
-_MARKS = {
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_DELIMITERS = ",;\t| "
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_DATE = re.compile(r"\d[-/.]\d\d?[-/.]\d|^(19|20)\d{6}(\D|(\d\d){0,3}Z?$)|[A-Za-z]{3}.*\b\d{4}\b")
-_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_BYTE_ORDER_MARK = "\ufeff"
+_DOS_END_OF_FILE = "\x1a"
+_INVISIBLE = "\N{ZERO WIDTH SPACE}" + _BYTE_ORDER_MARK
+_DELIMITERS = (",", ";", "\t", "|", " ")
+
+# The start of a cell that a spreadsheet would run as a formula. A cell that has apostrophes before
+# such a start matches too, so that escaping can always be undone.
+_FORMULA = re.compile(r"'* (?: \s* [=+\-@] | [\t\r] )", re.VERBOSE)
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
     """A file's text, with plain line ends and no byte-order mark."""
-    data = existing_file(path).read_bytes()
+    content = existing_file(path).read_bytes()
     if encoding is None:
-        encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+        encoding = _evident_encoding(content)
     try:
-        text = data.decode(encoding or "utf-8")
+        text = content.decode(encoding or "utf-8")
     except (UnicodeError, LookupError) as error:
-        if encoding is not None or b"\0" in data:
+        is_binary = b"\0" in content
+        if encoding is not None or is_binary:
             raise InputError(f"{path} is not text in {encoding or 'a known encoding'}") from error
         warn(f"{path} is not UTF-8, so it is read as Windows-1252; if it is not, pass encoding=")
-        text = data.decode("cp1252", errors="replace")
-    return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+        text = content.decode("cp1252", errors="replace")
+    text = text.lstrip(_BYTE_ORDER_MARK).rstrip(_DOS_END_OF_FILE)
+    return re.sub(r"\r\n?", "\n", text)
 
 
-@dataclass(frozen=True)
-class Table:
-    """The cells under a header, with the line on which each row starts."""
-
-    path: PathLike
-    delimiter: str
-    header: list[str]
-    rows: list[list[str]]
-    lines: list[int]
-
-    def column(self, index: int) -> list[str]:
-        """The cells under one header."""
-        return [row[index] for row in self.rows]
-
-    def has_dates(self, index: int) -> bool:
-        """Whether any cell of a column looks like a date."""
-        return any(map(_DATE.search, self.column(index)))
-
-    def row_name(self, row: int) -> str:
-        """A row as a spreadsheet or an editor numbers it."""
-        return f"{self.path}, row {self.lines[row]}"
-
-    def refusal(self, row: int, column: int, cause: str) -> InputError:
-        """An error that names a cell."""
-        cell = self.rows[row][column]
-        return InputError(f"{self.row_name(row)}, column {self.header[column]!r}: {cell!r} {cause}")
-
-    def decimal_mark(self, columns: list[int]) -> str:
-        """The one decimal mark of some numeric columns; a doubtful one is refused."""
-        cells = {
-            mark: [
-                (row, column)
-                for row, cells in enumerate(self.rows)
-                for column in columns
-                if re.search(rf"\d[{mark}]\d", cells[column])
-            ]
-            for mark in ".,"
-        }
-        usual = "," if self.delimiter == ";" else "."
-        other = cells["." if usual == "," else ","]
-        if cells["."] and cells[","]:
-            rarer = min(other, cells[usual], key=len)
-            raise self.refusal(*rarer[0], "has another decimal mark than the rest of the file")
-        # A workbook's numbers are numbers, and are never in doubt.
-        if (
-            other
-            and self.delimiter
-            and all(_THOUSANDS.fullmatch(self.rows[row][column]) for row, column in other)
-        ):
-            raise self.refusal(*other[0], "could be decimals or thousands; pass decimal='.' or ','")
-        return "," if cells[","] else "."
+def _evident_encoding(content: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the first bytes of a file show either."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # In UTF-16 without a mark, one of the two bytes of a Latin letter is zero.
+    if content[:1] == b"\0":
+        return "utf-16-be"
+    if content[1:2] == b"\0":
+        return "utf-16-le"
+    return None
 
 
-def find_table(text: str, path: PathLike, is_header: Callable[[list[str]], bool]) -> Table | None:
-    """The table under the first row that is a header with any of the usual delimiters."""
-    tables = (table_in(_records(text, each, path), path, each, is_header) for each in _DELIMITERS)
-    return next(filter(None, tables), None)
+def find_table(text: str, path: PathLike, is_header: HeaderTest) -> Table | None:
+    """The table in a text. Its delimiter is the first that turns some line into a header."""
+    for delimiter in _DELIMITERS:
+        table = table_in(_numbered_rows(text, delimiter, path), path, delimiter, is_header)
+        if table is not None:
+            return table
+    return None
 
 
-def table_in(
-    records: Iterator[tuple[int, list[str]]],
-    path: PathLike,
-    delimiter: str,
-    is_header: Callable[[list[str]], bool],
-) -> Table | None:
-    """The table under the first header among some numbered rows. A sheet has no delimiter."""
-    header = next((cells for _, cells in records if is_header(cells)), None)
-    if header is None:
-        return None
-    while delimiter and not header[-1]:
-        header.pop()
-    rows, lines = [], []
-    for line, cells in records:
-        is_comment = cells[:1] and cells[0].startswith("#") and not any(cells[1:])
-        if not any(cells) or is_comment or cells[: len(header)] == header:
-            continue
-        if any(cells[len(header) :]):
-            raise InputError(
-                f"{path}, row {line}: there are more cells than the {len(header)} of the "
-                "header; put quotes round a cell that holds the delimiter"
-            )
-        rows.append((cells + [""] * len(header))[: len(header)])
-        lines.append(line)
-    return Table(path, delimiter, header, rows, lines)
-
-
-def _records(text: str, delimiter: str, path: PathLike) -> Iterator[tuple[int, list[str]]]:
+def _numbered_rows(text: str, delimiter: str, path: PathLike) -> NumberedRows:
+    """The rows of a text, each with the line on which it starts. A quoted cell can span lines."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    line, has_odd_quote = 1, text.count('"') % 2
+    has_unpaired_quote = text.count('"') % 2 == 1
+    line = 1
     try:
         for cells in reader:
             # An unclosed quote would swallow the rest of the file without a word.
-            if has_odd_quote and any("\n" in cell for cell in cells):
+            if has_unpaired_quote and any("\n" in cell for cell in cells):
                 raise csv.Error("a quote is not closed")
-            yield line, [cell.strip().strip("\u200b\ufeff") for cell in cells]
+            yield line, [cell.strip().strip(_INVISIBLE) for cell in cells]
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, row {line}: {error}") from error
 
 
-def parse_number(text: str, decimal: str) -> float | None:
-    """A number in any usual spelling, or None."""
-    text = text.replace("\u2212", "-").replace("\u2013", "-")
-    text = re.sub(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(\D|$))", "", text)
-    text = re.sub(rf"(?<=\d)[{',' if decimal == '.' else '.'}](?=\d{{3}}(\D|$))", "", text)
-    if decimal == ",":
-        text = text.replace(".", "?").replace(",", ".")
-    return float(text) if _NUMBER.fullmatch(text) else None
+def escape_formula(text: str) -> str:
+    """A text for a cell, with an apostrophe in front if a spreadsheet would run it as a formula."""
+    if _FORMULA.match(text):
+        return f"'{text}"
+    return text
 
 
-def as_text(text: str) -> str:
-    """A cell that no spreadsheet would run as a formula."""
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def from_text(text: str) -> str:
-    """The inverse of `as_text`."""
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+def unescape_formula(cell: str) -> str:
+    """The inverse of `escape_formula`."""
+    if _FORMULA.match(cell):
+        return cell.removeprefix("'")
+    return cell
