@@ -1,4 +1,8 @@
-"""Buizza et al. (1995): T42 against T21, for 36 h and north of 30°N.
+"""Buizza et al. (1995): singular vectors at T42 against those at T21, for 36 h and north of 30°N.
+
+The paper uses each set of vectors to trace the error of a forecast back to the analysis. The
+*pseudo-inverse* is the initial error, within the span of the vectors, that explains the most of the
+forecast error. Taking k times that from the analysis should improve the forecast.
 
 One analysis verifies nothing, so this is a twin experiment. The truth is a T63 run from the
 analysis, and the control a T63 run from that plus one sample of the default background error.
@@ -7,12 +11,14 @@ analysis, and the control a T63 run from that plus one sample of the default bac
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xsv import plot
+from xsv.linalg.operators import Array
 from xsv.methods.assimilation.background import background_error, sample
 from xsv.methods.diagnosis import forecast_errors
 from xsv.methods.dynamics.fields import fields
@@ -25,12 +31,15 @@ from xsv.plot import Drawing
 from xsv.reproduce.report import Experiment, Finding, beside
 
 _NORTH = {"lat": slice(30, 90)}
-_TIME, _DAYS = "36h", [1, 3, 5, 7]
-_FACTORS = 2 ** (np.arange(5) / 2)
+_MAP_EXTENT = (-180, 180, 20, 90)
+_OPTIMISATION_TIME = "36h"
+_DAYS = [1, 3, 5, 7]  # on which the forecasts are verified
+_FACTORS = 2 ** (np.arange(5) / 2)  # k, from 1 to 4
 
+# The published errors of 500 hPa height in m: of the control, and of the corrected forecasts.
 _CONTROL = [13.1, 36.6, 73.7, 78.9]
 _TABLE_1 = np.array(
-    [  # by factor, truncation and day
+    [  # axes: factor, truncation (coarse, fine), day
         [[12.9, 34.6, 69.4, 76.7], [12.9, 32.2, 62.2, 76.0]],
         [[13.0, 34.0, 67.6, 77.2], [12.9, 30.7, 57.1, 72.7]],
         [[13.1, 33.2, 65.8, 77.2], [13.0, 29.7, 53.2, 65.5]],
@@ -40,199 +49,290 @@ _TABLE_1 = np.array(
 )
 
 
+class _Size(NamedTuple):
+    """How large a run of the experiment is. The first three numbers are truncations."""
+
+    coarse: int
+    fine: int
+    truth: int
+    layers: int
+    n_vectors: int
+    n_leading: int  # how many of the vectors are used on the forecast error
+
+
+_FULL = _Size(coarse=21, fine=42, truth=63, layers=19, n_vectors=25, n_leading=16)
+_SMALL = _Size(coarse=5, fine=10, truth=12, layers=4, n_vectors=4, n_leading=3)
+
+
 @dataclass(frozen=True)
 class _Case:
-    """One truncation's vectors, and what the `leading` ones make of the forecast error."""
+    """The singular vectors of one truncation, and what they make of the forecast error."""
 
-    name: str
+    name: str  # such as "T21"
     svs: xr.Dataset
-    leading: xr.Dataset
-    error: xr.Dataset
+    leading: xr.Dataset  # the first few of `svs`
+    error: xr.Dataset  # the forecast error, at this truncation
 
     @cached_property
-    def inverse(self) -> xr.Dataset:
+    def pseudo_inverse(self) -> xr.Dataset:
         return forecast_errors.pseudo_inverse(self.leading, self.error)
 
     @cached_property
     def sensitivity(self) -> xr.Dataset:
+        """The gradient of the forecast error, projected on the leading vectors."""
         return forecast_errors.forecast_sensitivity(self.leading, self.error)
 
-    def energy(self, perturbation: xr.Dataset, north: bool = False) -> float:
-        return float(structure.norm(self.svs, perturbation, region=_NORTH if north else None)) ** 2
+    def energy(self, perturbation: xr.Dataset, region: dict[str, slice] | None = None) -> float:
+        return float(structure.norm(self.svs, perturbation, region=region)) ** 2
 
 
 def experiment(flow_at: Callable[..., xr.Dataset], *, small: bool) -> Experiment:
-    """Run it on the primitive equations, which `flow_at` makes for a truncation and layers."""
-    truncations, layers, n, kept = ((5, 10, 12), 4, 4, 3) if small else ((21, 42, 63), 19, 25, 16)
-    # One coefficient of ∇⁴ serves all three, and gives 12 h at the middle truncation.
-    squares = {top: (top * (top + 1)) ** 2 for top in truncations}
-    *flows, truth = (
-        flow_at(top, layers, diffusion=pd.Timedelta(hours=12 * squares[truncations[1]] / square))
-        for top, square in squares.items()
-    )
-    control = forecast(truth, "0h", sample(background_error(truth), 1).squeeze(drop=True))
-    error = forecast(control, _TIME) - forecast(truth, _TIME)
-    cases = []
-    for top, flow in zip(truncations, flows, strict=False):
-        svs = solve(regrid(flow, control), _TIME, n, region=_NORTH, tol=1e-2)
-        cases.append(_Case(f"T{top}", svs, svs.isel(sv=slice(kept)), regrid(svs, error)))
+    """Run the experiment. `flow_at(truncation, layers)` makes a flow of the primitive equations."""
+    size = _SMALL if small else _FULL
 
-    score = partial(_height_errors, _heights(truth, None))
-    scores = np.array(
-        [
-            [score(_heights(control, -k * regrid(control, c.inverse))) for c in cases]
-            for k in _FACTORS
-        ]
-    )
-    plain = score(_heights(control, None))
-    rows = ["control", *(f"k = {k:.2f}, {case.name}" for k in _FACTORS for case in cases)]
-    columns = [f"{who}day {day}" for who in ("", "published, ") for day in _DAYS]
-    values = [[*plain, *_CONTROL], *np.concatenate([scores, _TABLE_1], axis=2).reshape(-1, 8)]
-    whole = float(structure.norm(truth, error, region=_NORTH)) ** 2
+    def flow_of(truncation: int) -> xr.Dataset:
+        return flow_at(truncation, size.layers, diffusion=_diffusion_time(truncation, size.fine))
+
+    flows = {truncation: flow_of(truncation) for truncation in (size.coarse, size.fine)}
+    truth = flow_of(size.truth)
+    analysis_error = sample(background_error(truth), 1).squeeze(drop=True)
+    control = forecast(truth, "0h", analysis_error)
+    error = forecast(control, _OPTIMISATION_TIME) - forecast(truth, _OPTIMISATION_TIME)
+
+    cases = []
+    for truncation, flow in flows.items():
+        start = regrid(flow, control)  # the control, at this truncation
+        svs = solve(start, _OPTIMISATION_TIME, size.n_vectors, region=_NORTH, tol=1e-2)
+        leading = svs.isel(sv=slice(size.n_leading))
+        cases.append(_Case(f"T{truncation}", svs, leading, regrid(svs, error)))
+    coarse, fine = cases
+
+    control_scores, scores = _verify(truth, control, cases)
+    error_energy = float(structure.norm(truth, error, region=_NORTH)) ** 2
+    svs_by_name = {case.name: case.svs for case in cases}
     return Experiment(
-        "Buizza et al. (1995): the error of 500 hPa height in m, after k times the pseudo-inverse "
-        "is taken from the analysis",
-        pd.DataFrame(values, pd.Index(rows, name="forecast"), columns),
-        [*_of_vectors(*cases), *_of_projections(whole, *cases), *_of_corrections(scores)],
-        {
-            "singular_values": partial(plot.singular_values, {c.name: c.svs for c in cases}),
-            "spectra_and_profiles": partial(_structures, cases),
-            "centres": partial(_centres, cases),
-            "pseudo_inverse": partial(_patterns, cases),
+        title="Buizza et al. (1995): the error of 500 hPa height in m, after k times the "
+        "pseudo-inverse is taken from the analysis",
+        table=_table(control_scores, scores, cases),
+        findings=[
+            *_of_singular_values(coarse, fine),
+            *_of_structure(coarse),
+            *_of_structure(fine),
+            _of_places(coarse, fine),
+            *_of_projections(coarse, fine, error_energy),
+            *_of_corrections(scores),
+        ],
+        figures={
+            "singular_values": partial(plot.singular_values, svs_by_name),
+            "spectra_and_profiles": partial(_draw_structures, cases),
+            "centres": partial(_draw_centres, cases),
+            "pseudo_inverse": partial(_draw_patterns, cases),
         },
     )
 
 
-def _heights(flow: xr.Dataset, change: xr.Dataset | None) -> xr.DataArray:
-    ends = forecast(flow, [f"{day} days" for day in _DAYS], change)
-    return fields(ends, levels=[500])["height"].sel(_NORTH).squeeze("level")
+def _diffusion_time(truncation: int, fine_truncation: int) -> pd.Timedelta:
+    """The damping time of a truncation's shortest wave.
+
+    One coefficient of ∇⁴ serves all truncations, and gives 12 h at the fine one.
+    """
+
+    def damping(n: int) -> int:
+        return (n * (n + 1)) ** 2  # the eigenvalue of ∇⁴ at total wavenumber n
+
+    return pd.Timedelta(hours=12 * damping(fine_truncation) / damping(truncation))
 
 
-def _height_errors(truth: xr.DataArray, heights: xr.DataArray) -> list[float]:
-    area = xr.DataArray(np.cos(np.radians(truth["lat"].values)), dims="lat")
-    return list(((heights - truth) ** 2).weighted(area).mean(["lat", "lon"]).values ** 0.5)
+def _verify(truth: xr.Dataset, control: xr.Dataset, cases: list[_Case]) -> tuple[Array, Array]:
+    """The errors of height of the control by day, and of each correction as in `_TABLE_1`."""
+    true_heights = _forecast_heights(truth, None)
+    area = xr.DataArray(np.cos(np.radians(true_heights["lat"].values)), dims="lat")
+
+    def rms_error(correction: xr.Dataset | None) -> Array:
+        difference = _forecast_heights(control, correction) - true_heights
+        return (difference**2).weighted(area).mean(["lat", "lon"]).values ** 0.5
+
+    scores = []
+    for factor in _FACTORS:
+        corrections = (-factor * regrid(control, case.pseudo_inverse) for case in cases)
+        scores.append([rms_error(correction) for correction in corrections])
+    return rms_error(None), np.array(scores)
 
 
-def _of_vectors(coarse: _Case, fine: _Case) -> Iterator[Finding]:
-    ratio = (fine.svs["singular_value"] / coarse.svs["singular_value"]).values
+def _forecast_heights(flow: xr.Dataset, perturbation: xr.Dataset | None) -> xr.DataArray:
+    """The height of 500 hPa in the north, on each of `_DAYS`."""
+    states = forecast(flow, [f"{day} days" for day in _DAYS], perturbation)
+    return fields(states, levels=[500])["height"].sel(_NORTH).squeeze("level")
+
+
+def _table(control_scores: Array, scores: Array, cases: list[_Case]) -> pd.DataFrame:
+    """A row for each forecast, with its errors by day and then the published ones."""
+    rows = {"control": [*control_scores, *_CONTROL]}
+    for factor, computed, published in zip(_FACTORS, scores, _TABLE_1, strict=True):
+        for index, case in enumerate(cases):
+            rows[f"k = {factor:.2f}, {case.name}"] = [*computed[index], *published[index]]
+    days = [f"day {day}" for day in _DAYS]
+    columns = days + [f"published, {day}" for day in days]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="forecast"), columns)
+
+
+def _of_singular_values(coarse: _Case, fine: _Case) -> Iterator[Finding]:
+    ratios = (fine.svs["singular_value"] / coarse.svs["singular_value"]).values
     yield Finding(
         "the finer values are about 60 % larger: the mean ratio is from 1.3 to 1.9",
-        1.3 < ratio.mean() < 1.9,
-        beside(ratio.mean(), 1.6),
+        holds=1.3 < ratios.mean() < 1.9,
+        evidence=beside(ratios.mean(), 1.6),
     )
     yield Finding(
         "that is so across the spectrum: each ratio is within 15 % of the mean",
-        np.allclose(ratio, ratio.mean(), rtol=0.15),
-        f"here from {ratio.min():.2f} to {ratio.max():.2f}",
+        holds=np.allclose(ratios, ratios.mean(), rtol=0.15),
+        evidence=f"here from {ratios.min():.2f} to {ratios.max():.2f}",
     )
-    for case in coarse, fine:
-        spectrum, profile = (
-            each(case.leading)[["total_initial", "total_evolved"]].mean("sv").to_dataarray()
-            for each in (structure.spectrum, structure.profile)
-        )
-        start, end = spectrum["wavenumber"].weighted(spectrum).mean("wavenumber").values
-        peak = int(spectrum[1].idxmax())
-        yield Finding(
-            f"at {case.name} the energy moves upscale, and ends with its peak below wavenumber 21",
-            end < start and peak < 21,
-            f"mean wavenumber {start:.1f} and then {end:.1f}; final peak at {peak}",
-        )
-        thickness = np.diff(case.svs["sv_model"].attrs["sigma_edges"])
-        start, end = (profile / thickness).idxmax("sigma").values
-        yield Finding(
-            f"at {case.name} its density peaks low at first (σ > 0.5), and then aloft (σ < 0.4)",
-            start > 0.5 and end < 0.4,
-            f"at σ = {start:.2f} and then {end:.2f}",
-        )
-    maps = [
-        structure.energy_map(fine.svs, regrid(fine.svs, _initial(case.leading)))["total"].sum("sv")
-        for case in (coarse, fine)
-    ]
-    correlation = float(xr.corr(*(each.sel(_NORTH) for each in maps)))
+
+
+def _of_structure(case: _Case) -> Iterator[Finding]:
+    """How the energy of the leading vectors moves in scale and in height."""
+    spectra = _initial_and_evolved(structure.spectrum(case.leading))
+    mean_wavenumbers = spectra["wavenumber"].weighted(spectra).mean("wavenumber")
+    initial_wavenumber, final_wavenumber = mean_wavenumbers.values
+    final_peak = int(spectra.sel(variable="total_evolved").idxmax())
     yield Finding(
-        "the two sets lie in similar places: their energy maps correlate by more than 0.5",
-        correlation > 0.5,
-        f"by {correlation:.2f}; the similarity index is "
-        f"{float(similarity(fine.leading, coarse.leading)):.2f}",
+        f"at {case.name} the energy moves upscale, and ends with its peak below wavenumber 21",
+        holds=final_wavenumber < initial_wavenumber and final_peak < 21,
+        evidence=f"mean wavenumber {initial_wavenumber:.1f} and then {final_wavenumber:.1f}; "
+        f"final peak at {final_peak}",
+    )
+
+    profiles = _initial_and_evolved(structure.profile(case.leading))
+    layer_thickness = np.diff(case.svs["sv_model"].attrs["sigma_edges"])
+    initial_sigma, final_sigma = (profiles / layer_thickness).idxmax("sigma").values
+    yield Finding(
+        f"at {case.name} its density peaks low at first (σ > 0.5), and then aloft (σ < 0.4)",
+        holds=initial_sigma > 0.5 and final_sigma < 0.4,
+        evidence=f"at σ = {initial_sigma:.2f} and then {final_sigma:.2f}",
     )
 
 
-def _initial(svs: xr.Dataset) -> xr.Dataset:
-    names = {name: name.removesuffix("_initial") for name in map(str, svs) if "_initial" in name}
-    return svs[list(names)].rename(names)
+def _initial_and_evolved(energy: xr.Dataset) -> xr.DataArray:
+    """The mean total energy of the vectors, with its two times along the dimension `variable`."""
+    return energy[["total_initial", "total_evolved"]].mean("sv").to_dataarray()
 
 
-def _of_projections(whole: float, *cases: _Case) -> Iterator[Finding]:
-    projections = [forecast_errors.project_error(case.leading, case.error) for case in cases]
-    shares = [
-        c.energy(each, north=True) / whole for c, each in zip(cases, projections, strict=True)
-    ]
+def _of_places(coarse: _Case, fine: _Case) -> Finding:
+    def initial_energy_on_fine_grid(case: _Case) -> xr.DataArray:
+        vectors = regrid(fine.svs, _initial_fields(case.leading))
+        return structure.energy_map(fine.svs, vectors)["total"].sum("sv").sel(_NORTH)
+
+    correlation = float(
+        xr.corr(initial_energy_on_fine_grid(coarse), initial_energy_on_fine_grid(fine))
+    )
+    index = float(similarity(fine.leading, coarse.leading))
+    return Finding(
+        "the two sets lie in similar places: their energy maps correlate by more than 0.5",
+        holds=correlation > 0.5,
+        evidence=f"by {correlation:.2f}; the similarity index is {index:.2f}",
+    )
+
+
+def _initial_fields(svs: xr.Dataset) -> xr.Dataset:
+    """The initial singular vectors as a perturbation, with "u_initial" renamed "u" and so on."""
+    names = [str(name) for name in svs if "_initial" in str(name)]
+    return svs[names].rename({name: name.removesuffix("_initial") for name in names})
+
+
+def _of_projections(coarse: _Case, fine: _Case, error_energy: float) -> Iterator[Finding]:
+    """How much of the forecast error, and of its gradient, the leading vectors hold."""
+    amplitude_shares = []
+    for case in (coarse, fine):
+        projection = forecast_errors.project_error(case.leading, case.error)
+        amplitude_shares.append(np.sqrt(case.energy(projection, _NORTH) / error_energy))
     yield Finding(
         "each set holds 30 to 50 % of the amplitude of the forecast error",
-        all(0.3 <= np.sqrt(share) <= 0.5 for share in shares),
-        beside(np.sqrt(shares), [1 / 3, 1 / 3]),
+        holds=all(0.3 <= share <= 0.5 for share in amplitude_shares),
+        evidence=beside(amplitude_shares, [1 / 3, 1 / 3]),
     )
-    cosines = []
-    for case in cases:
-        a, b = (each / np.sqrt(case.energy(each)) for each in (case.inverse, case.sensitivity))
-        cosines.append(1 - case.energy(a - b) / 2)
+
+    correlations = [_correlation_of_patterns(case) for case in (coarse, fine)]
     yield Finding(
         "the pseudo-inverse resembles the projected sensitivity: they correlate by more than 0.7",
-        min(cosines) > 0.7,
-        "by " + " and ".join(f"{each:.2f}" for each in cosines),
+        holds=min(correlations) > 0.7,
+        evidence=f"by {correlations[0]:.2f} and {correlations[1]:.2f}",
     )
-    fine = cases[-1]
-    full = fine.energy(forecast_errors.forecast_sensitivity(fine.leading, fine.error, full=True))
-    shares = [case.energy(case.sensitivity) / full for case in cases]
+
+    whole_sensitivity = forecast_errors.forecast_sensitivity(fine.leading, fine.error, full=True)
+    whole_energy = fine.energy(whole_sensitivity)
+    coarse_share = coarse.energy(coarse.sensitivity) / whole_energy
+    fine_share = fine.energy(fine.sensitivity) / whole_energy
     yield Finding(
         "the finer set holds more of the energy of the whole sensitivity",
-        shares[1] > shares[0],
-        beside(shares, [1 / 4, 1 / 2]) + ", roughly",
+        holds=fine_share > coarse_share,
+        evidence=beside([coarse_share, fine_share], [1 / 4, 1 / 2]) + ", roughly",
     )
 
 
-def _of_corrections(scores: np.ndarray) -> Iterator[Finding]:
-    wins = [(each[:, 1, 1:] < each[:, 0, 1:]).mean() for each in (scores, _TABLE_1)]
+def _correlation_of_patterns(case: _Case) -> float:
+    """The cosine of the angle between the pseudo-inverse and the sensitivity, in energy."""
+    # For vectors a and b of unit length, |a - b|² = 2 - 2 cos(angle).
+    a = case.pseudo_inverse / np.sqrt(case.energy(case.pseudo_inverse))
+    b = case.sensitivity / np.sqrt(case.energy(case.sensitivity))
+    return 1 - case.energy(a - b) / 2
+
+
+def _of_corrections(scores: Array) -> Iterator[Finding]:
+    """What the corrections do from day 3 on. The scores have the axes of `_TABLE_1`."""
+    from_day_3 = slice(_DAYS.index(3), None)
+
+    def share_won_by_fine(errors: Array) -> float:
+        return (errors[:, 1, from_day_3] < errors[:, 0, from_day_3]).mean()
+
+    def best_factors_of_fine(errors: Array) -> Array:  # for each day
+        return _FACTORS[errors[:, 1, from_day_3].argmin(axis=0)]
+
+    share_won = share_won_by_fine(scores)
     yield Finding(
         "from day 3 the finer correction is the better, for every k",
-        wins[0] == 1,
-        "the share of cases: " + beside(*wins),
+        holds=share_won == 1,
+        evidence="the share of cases: " + beside(share_won, share_won_by_fine(_TABLE_1)),
     )
-    best = [_FACTORS[each[:, 1, 1:].argmin(axis=0)] for each in (scores, _TABLE_1)]
+    best_factors = best_factors_of_fine(scores)
     yield Finding(
-        "from day 3 it is best with k above 1", (best[0] > 1).all(), "the best k: " + beside(*best)
+        "from day 3 it is best with k above 1",
+        holds=(best_factors > 1).all(),
+        evidence="the best k: " + beside(best_factors, best_factors_of_fine(_TABLE_1)),
     )
 
 
-def _structures(cases: list[_Case]) -> Drawing:
-    """Figures 2 and 4."""
+def _draw_structures(cases: list[_Case]) -> Drawing:
+    """The paper's figures 2 and 4: spectra above and profiles below, a column for each case."""
     drawing = Drawing(None, 2, 2, (5.5, 3.8))
-    for index, case in enumerate(cases):
-        plot.spectrum(case.leading, ax=drawing.axes[index], title=case.name)
-        plot.profile(case.leading, ax=drawing.axes[2 + index], title=case.name)
+    for column, case in enumerate(cases):
+        upper, lower = drawing.axes[column::2]
+        plot.spectrum(case.leading, ax=upper, title=case.name)
+        plot.profile(case.leading, ax=lower, title=case.name)
     return drawing
 
 
-def _polar(rows: int) -> Drawing:
+def _draw_centres(cases: list[_Case]) -> Drawing:
+    """The paper's figure 3: where the vectors lie."""
+    drawing = _polar_maps(rows=1)
+    for ax, case in zip(drawing.axes, cases, strict=True):
+        plot.centres(case.leading, ax=ax, extent=_MAP_EXTENT, title=case.name)
+    return drawing
+
+
+def _draw_patterns(cases: list[_Case]) -> Drawing:
+    """The paper's figures 7 and 9: the pseudo-inverse above, and the sensitivity below."""
+    drawing = _polar_maps(rows=2)
+    draw_height = partial(plot.map, field="height", extent=_MAP_EXTENT)
+    for column, case in enumerate(cases):
+        upper, lower = drawing.axes[column::2]
+        draw_height(case.pseudo_inverse, ax=upper, title=f"{case.name}: pseudo-inverse")
+        draw_height(case.sensitivity, ax=lower, title=f"{case.name}: sensitivity")
+    return drawing
+
+
+def _polar_maps(rows: int) -> Drawing:
+    """Empty maps round the north pole, in two columns."""
     from cartopy.crs import NorthPolarStereo
 
-    return Drawing(None, rows, 2, (5.5, 5.2), [NorthPolarStereo()] * 2 * rows)
-
-
-def _centres(cases: list[_Case]) -> Drawing:
-    """Figure 3."""
-    drawing = _polar(1)
-    for ax, case in zip(drawing.axes, cases, strict=True):
-        plot.centres(case.leading, ax=ax, extent=(-180, 180, 20, 90), title=case.name)
-    return drawing
-
-
-def _patterns(cases: list[_Case]) -> Drawing:
-    """Figures 7 and 9."""
-    drawing = _polar(2)
-    for index, case in enumerate(cases):
-        named = {"pseudo-inverse": case.inverse, "sensitivity": case.sensitivity}
-        for ax, (name, pattern) in zip(drawing.axes[index::2], named.items(), strict=True):
-            title = f"{case.name}: {name}"
-            plot.map(pattern, field="height", ax=ax, extent=(-180, 180, 20, 90), title=title)
-    return drawing
+    return Drawing(None, rows, 2, (5.5, 5.2), [NorthPolarStereo()] * (2 * rows))

@@ -16,25 +16,24 @@ class Table:
 
     title: str
     tolerance: float
-    rows: Mapping[str, Sequence[float]]
+    rows: Mapping[str, Sequence[float]]  # as published
     computed: Mapping[str, ArrayLike]
 
     @property
     def holds(self) -> bool:
         """Whether every value is within the tolerance."""
-        return all(map(self._matches, self.rows))
+        return all(self._matches(name) for name in self.rows)
 
     def __str__(self) -> str:
-        places = round(-np.log10(self.tolerance))
+        # The computed values get one more decimal, and line up under the published ones.
+        decimals = round(-np.log10(self.tolerance))
         lines = [f"{self.title} (within {self.tolerance:g})"]
-        for name, published in self.rows.items():
-            theirs = "".join(f"{value:8.{places}f} " for value in published)
-            ours = "".join(f"{value:9.{places + 1}f}" for value in np.ravel(self.computed[name]))
-            verdict = "ok" if self._matches(name) else "MISMATCH"
-            lines += [
-                f"  {name:26}published{theirs}".rstrip(),
-                f"{'':28}computed {ours}  {verdict}",
-            ]
+        for name, published_row in self.rows.items():
+            computed_row = np.ravel(self.computed[name])
+            published = "".join(f"{value:8.{decimals}f} " for value in published_row)
+            computed = "".join(f"{value:9.{decimals + 1}f}" for value in computed_row)
+            lines.append(f"  {name:26}published{published}".rstrip())
+            lines.append(f"{'':28}computed {computed}  {_verdict(self._matches(name))}")
         return "\n".join(lines)
 
     def _matches(self, name: str) -> bool:
@@ -51,12 +50,12 @@ class Finding:
     evidence: str
 
     def __str__(self) -> str:
-        return f"{'ok' if self.holds else 'MISMATCH':9}{self.statement}\n{'':9}  {self.evidence}"
+        return f"{_verdict(self.holds):9}{self.statement}\n{'':11}{self.evidence}"
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """A paper's experiment on another day: its `table`, its findings, and how to draw each figure.
+    """The result of repeating a paper's experiment on the weather of another day.
 
     The numbers need not be the paper's, so a finding that does not hold is a result, not a fault.
     """
@@ -64,22 +63,26 @@ class Experiment:
     title: str
     table: pd.DataFrame
     findings: Sequence[Finding]
-    figures: Mapping[str, Callable[[], Drawing]]
+    figures: Mapping[str, Callable[[], Drawing]]  # by name, a function that draws each
 
     def __str__(self) -> str:
         table = self.table.to_string(na_rep="", float_format=lambda value: f"{value:.2f}")
-        words = {True: "holds", False: "DOES NOT HOLD"}
-        verdicts = [
-            f"{words[bool(each.holds)]:15}{each.statement}\n{'':17}{each.evidence}"
-            for each in self.findings
-        ]
-        count = sum(bool(each.holds) for each in self.findings)
-        summary = f"{count} of {len(self.findings)} findings hold."
-        return "\n\n".join([self.title, table, "\n".join(verdicts), summary])
+        lines = []
+        for finding in self.findings:
+            verdict = "holds" if finding.holds else "DOES NOT HOLD"
+            lines.append(f"{verdict:15}{finding.statement}")
+            lines.append(f"{'':17}{finding.evidence}")
+        n_holding = sum(bool(finding.holds) for finding in self.findings)
+        summary = f"{n_holding} of {len(self.findings)} findings hold."
+        return "\n\n".join([self.title, table, "\n".join(lines), summary])
 
 
-def beside(ours: ArrayLike, published: ArrayLike) -> str:
-    """Our figures and then the paper's, as evidence."""
-    first = " ".join(f"{value:.3f}" for value in np.ravel(ours))
-    second = " ".join(f"{value:.2f}" for value in np.ravel(published))
-    return f"here {first}; published {second}"
+def beside(computed: ArrayLike, published: ArrayLike) -> str:
+    """The computed figures and then the paper's, as the evidence of a finding."""
+    computed_text = " ".join(f"{value:.3f}" for value in np.ravel(computed))
+    published_text = " ".join(f"{value:.2f}" for value in np.ravel(published))
+    return f"here {computed_text}; published {published_text}"
+
+
+def _verdict(holds: bool | np.bool_) -> str:
+    return "ok" if holds else "MISMATCH"
