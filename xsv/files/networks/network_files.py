@@ -13,6 +13,7 @@ from xsv._files import PathLike, existing_file, is_zarr, matching, whole_file
 from xsv.errors import InputError
 from xsv.files.networks.dropsondes import is_dropsonde, read_dropsondes
 from xsv.files.networks.flight_plans import drop_sheet
+from xsv.files.networks.foreign_positions import with_usual_positions
 from xsv.files.networks.stations import is_station_list, read_stations
 from xsv.files.opening.datasets import NETCDF_MARKS, open_netcdf, open_zarr
 from xsv.files.tables.columns import table_columns
@@ -125,7 +126,7 @@ def read_network(
         text = read_text(file, encoding)
         if is_station_list(text):
             sites = read_stations(text, file, year)
-            return soundings(**(sites | sounding_options))
+            return soundings(**{**sites, **sounding_options})
         _refuse_year(year, file)
         table = find_table(text, file, is_header)
     if table is None:
@@ -180,7 +181,7 @@ def _from_datasets(
                 "dropsonde of ASPEN's; for sites of your own, give their positions to soundings"
             )
         _require_one_file(files)
-        network = ds.load()
+        network = with_usual_positions(ds.load(), file)
     check_columns(read_columns(network, str(file)), lambda row: f"{file}, row {row}")
     _refuse_sounding_options(sounding_options)
     return network
@@ -205,7 +206,7 @@ def _from_table(
         # `soundings` checks the sites too, but could not name the row of the file. The check
         # needs errors, which sites do not have yet.
         check_columns(columns | {"error": np.ones(len(table.rows))}, table.row_name)
-        network = soundings(**(columns | sounding_options))
+        network = soundings(**{**columns, **sounding_options})
     for name, title in text_titles.items():
         network[name].attrs["long_name"] = title
     return network
