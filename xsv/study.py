@@ -28,7 +28,8 @@ from xsv.methods.assimilation.flight_tracks import flight_track
 from xsv.methods.assimilation.networks import network
 from xsv.methods.assimilation.sounding_grids import sounding_grid
 from xsv.methods.assimilation.soundings import soundings
-from xsv.sweep.plan import Plan, make_plan
+from xsv.sweep.plan import Plan
+from xsv.sweep.planning import make_plan
 
 _SWEEP_KEYS = (
     *("optimisation_time", "n", "norm", "initial_norm", "method", "vectors", "sensitivity"),
@@ -66,7 +67,7 @@ def read_study(path: PathLike) -> Study:
         if regions := study.get("regions"):
             options["region"] = {name: _region(each, name) for name, each in regions.items()}
         if networks := study.get("networks"):
-            options["network"] = {
+            options["networks"] = {
                 name: _network(each, f"[networks.{name}]", folder)
                 for name, each in networks.items()
             }
@@ -83,7 +84,8 @@ def read_study(path: PathLike) -> Study:
         named = [*np.ravel(study["flow"]["source"]), *(t["file"] for t in tables if "file" in t)]
         named += [each for each in [study["flow"].get("orography")] if isinstance(each, str)]
         inputs = [folder / str(name) for name in named]
-        return Study(text, make_plan(flow, **options), folder / output, inputs)
+        times = options.pop("optimisation_time")
+        return Study(text, make_plan(flow, times, **options), folder / output, inputs)
     except (tomllib.TOMLDecodeError, InputError) as error:
         raise InputError(f"{path}: {error}") from error
     except (TypeError, ValueError) as error:

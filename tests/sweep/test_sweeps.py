@@ -17,7 +17,7 @@ from helpers import assert_cf, assert_close, nothing_computed, scattered, variab
 
 import xsv
 from xsv.cli import main
-from xsv.sweep import checkpoints, plan, tasks
+from xsv.sweep import checkpoints, planning, tasks, to_file
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*estimate overstates")
 TIMES = ["6h", "12h", "20h"]
@@ -35,7 +35,7 @@ def solves(monkeypatch):
         return xsv.solve(flow, time, **options)
 
     monkeypatch.setitem(tasks.SOLVERS, "singular", counted)
-    monkeypatch.setitem(plan._NETWORKS_AT_ONCE, "improved", 2)
+    monkeypatch.setitem(planning._NETWORKS_AT_ONCE, "improved", 2)
     return hours
 
 
@@ -303,15 +303,20 @@ def test_a_saved_part_of_a_sweep_is_not_the_sweep(small_eady, tmp_path):
 
 def test_a_forgotten_result_is_closed_before_the_threads_start(tmp_path, monkeypatch):
     """Closed by the collector from a task, during a checkpoint's write, it would crash HDF5."""
-    flow, run, alive = xsv.eady(), sys.modules["xsv.sweep.run"], []
-    execute = run.execute
+    flow, alive = xsv.eady(), []
+    execute = to_file.execute
+
+    def look_and_execute(*arguments):
+        alive.append(forgotten())
+        execute(*arguments)
+
     gc.disable()
     try:
         result = flow.sv.sweep("6h", n=2, path=tmp_path / "first.nc")
         forgotten = weakref.ref(result.sv and result)  # the accessor makes a cycle
         del result
         assert forgotten() is not None
-        monkeypatch.setattr(run, "execute", lambda *a: (alive.append(forgotten()), execute(*a)))
+        monkeypatch.setattr(to_file, "execute", look_and_execute)
         flow.sv.sweep("12h", n=2, path=tmp_path / "second.nc").close()
     finally:
         gc.enable()

@@ -7,7 +7,7 @@ import click
 
 from xsv.cli import options
 from xsv.study import read_study
-from xsv.sweep.run import job_size, run_to_file
+from xsv.sweep.to_file import job_size, run_to_file
 
 
 @click.command()

@@ -1,7 +1,8 @@
 """The results of finished tasks, kept beside the output until it is written.
 
-A file's name is the fingerprint of all that went into it, so one made with other settings or data
-is never asked for. Only the client touches these files.
+A file is named by the key of its task, which is a fingerprint of all that went into the result. So
+a file that was made with other settings or data is never asked for. Only the process that started
+the sweep touches these files, and no worker does.
 """
 
 import shutil
@@ -18,17 +19,21 @@ from xsv.sweep.tasks import Arrays
 
 
 class Checkpoints:
-    """The folder of one output file."""
+    """The folder of checkpoints of one output file.
+
+    A set of vectors is kept as `<key>.nc`, and the arrays of any other task as `<key>.npz`.
+    """
 
     def __init__(self, output: Path) -> None:
         self.folder = output.with_name(f"{output.name}.parts")
 
     def keys(self) -> set[str]:
-        """The tasks that have a file."""
-        return {path.stem for path in self.folder.glob("[!.]*")}
+        """The keys of the tasks that have a file."""
+        visible_files = self.folder.glob("[!.]*")  # unfinished files are in hidden folders
+        return {path.stem for path in visible_files}
 
     def require_writable(self) -> None:
-        """Refuse a folder that is in the way, or that cannot be added to."""
+        """Refuse a folder that cannot be written to, or a file that has the folder's name."""
         if self.folder.is_dir():
             writable_file(self.folder / "trial")
         elif self.folder.exists():
@@ -38,28 +43,31 @@ class Checkpoints:
 
     def is_sound(self, key: str) -> bool:
         """Whether a task's arrays are there, and pass their checksum."""
-        return is_sealed(self.folder / f"{key}.npz")
+        return is_sealed(self._arrays_file(key))
 
     def put(self, key: str, result: Arrays | xr.Dataset) -> None:
-        """Keep a result."""
+        """Keep the result of a task."""
         self.folder.mkdir(exist_ok=True)
-        suffix = "nc" if isinstance(result, xr.Dataset) else "npz"
-        with whole_file(self.folder / f"{key}.{suffix}", replace=True) as scratch:
-            if isinstance(result, xr.Dataset):
+        if isinstance(result, xr.Dataset):
+            with whole_file(self._vectors_file(key), replace=True) as scratch:
                 write(result, scratch)
-            else:
+                seal(scratch)
+        else:
+            with whole_file(self._arrays_file(key), replace=True) as scratch:
                 np.savez(scratch, allow_pickle=False, **result)
-            seal(scratch)
+                seal(scratch)
 
     def array(self, key: str, name: str) -> Arrays:
-        """One of a task's arrays."""
-        with np.load(self.folder / f"{key}.npz") as arrays:
+        """One of a task's arrays, in a dictionary as the task returned it."""
+        with np.load(self._arrays_file(key)) as arrays:
             return {name: arrays[name]}
 
     def vectors(self, key: str) -> xr.Dataset | None:
         """A set of singular vectors, if it is there and passes its checksum."""
-        file = self.folder / f"{key}.nc"
-        return xr.load_dataset(file, engine="netcdf4") if is_sealed(file) else None
+        file = self._vectors_file(key)
+        if not is_sealed(file):
+            return None
+        return xr.load_dataset(file, engine="netcdf4")
 
     def remove(self, keys: set[str]) -> None:
         """Delete some results and any unfinished ones, and the folder if nothing else is in it."""
@@ -70,3 +78,9 @@ class Checkpoints:
                 path.unlink()
         with suppress(OSError):
             self.folder.rmdir()
+
+    def _arrays_file(self, key: str) -> Path:
+        return self.folder / f"{key}.npz"
+
+    def _vectors_file(self, key: str) -> Path:
+        return self.folder / f"{key}.nc"

@@ -9,33 +9,41 @@ import xarray as xr
 
 from xsv._version import VERSION
 
+_DIGITS = 32
 
-def fingerprint(*things: Any) -> str:
-    """A hash of the contents of some things, and of the version that will work on them."""
+_KINDS_OF_PLAIN_BYTES = "biufmM"
+"""The kinds of dtype that are hashed as bytes: booleans, integers, floats, durations and dates."""
+
+
+def fingerprint(*inputs: Any) -> str:
+    """A hash of the contents of some inputs, and of the version of xsv that will work on them."""
     digest = hashlib.sha256()
-    for piece in _pieces((VERSION, *things)):
+    for piece in _pieces((VERSION, *inputs)):
+        # The length keeps the pieces "ab", "c" apart from "a", "bc".
         digest.update(b"%d:%b" % (len(piece), piece))
-    return digest.hexdigest()[:32]
+    return digest.hexdigest()[:_DIGITS]
 
 
-def _pieces(thing: Any) -> Iterator[bytes]:
-    if isinstance(thing, xr.DataArray):
-        thing = thing.to_dataset(name="")
-    if isinstance(thing, xr.Dataset):
-        thing = dict(thing.variables)
-    if isinstance(thing, xr.Variable):
-        # A scalar may be a record, whose attributes are its contents.
-        thing = (thing.dims, thing.values, {} if thing.ndim else thing.attrs)
-    if isinstance(thing, Mapping):
-        thing = sorted(thing.items(), key=lambda item: str(item[0]))
-    if isinstance(thing, np.ndarray) and thing.dtype.kind in "biufmM":
-        yield f"{thing.dtype.str}{thing.shape}".encode()
-        yield thing.tobytes()
-    elif isinstance(thing, np.ndarray | np.generic):
-        yield from _pieces(thing.tolist())
-    elif isinstance(thing, list | tuple):
-        yield b"[%d]" % len(thing)
-        for each in thing:
-            yield from _pieces(each)
+def _pieces(value: Any) -> Iterator[bytes]:
+    """The contents of a value as strings of bytes. Each type is reduced to a simpler one."""
+    if isinstance(value, xr.DataArray):
+        yield from _pieces(value.to_dataset(name=""))
+    elif isinstance(value, xr.Dataset):
+        yield from _pieces(dict(value.variables))
+    elif isinstance(value, xr.Variable):
+        # xsv stores settings as the attributes of scalar variables. Other attributes only describe.
+        attrs = value.attrs if value.ndim == 0 else {}
+        yield from _pieces((value.dims, value.values, attrs))
+    elif isinstance(value, Mapping):
+        yield from _pieces(sorted(value.items(), key=lambda item: str(item[0])))
+    elif isinstance(value, np.ndarray) and value.dtype.kind in _KINDS_OF_PLAIN_BYTES:
+        yield f"{value.dtype.str}{value.shape}".encode()
+        yield value.tobytes()
+    elif isinstance(value, np.ndarray | np.generic):
+        yield from _pieces(value.tolist())
+    elif isinstance(value, list | tuple):
+        yield b"[%d]" % len(value)
+        for item in value:
+            yield from _pieces(item)
     else:
-        yield repr(thing).encode()
+        yield repr(value).encode()

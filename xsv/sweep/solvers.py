@@ -1,4 +1,4 @@
-"""What a sweep can solve for."""
+"""The function that a sweep calls for each kind of optimal perturbation."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,8 @@
-"""The work that runs on dask workers, and the graph of it."""
+"""The tasks of a sweep, which run on dask workers, and the graph that joins them.
+
+Each point has one task that solves for its vectors. A second task takes from the vectors the arrays
+that the result keeps, and one more task for each batch scores the networks on the vectors.
+"""
 
 from __future__ import annotations
 
@@ -25,64 +29,84 @@ from xsv.sweep.plan import Batch, Plan, Point
 from xsv.sweep.solvers import SOLVERS
 
 Arrays = dict[str, Array]
+"""What a task gives to the result: arrays by name."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Sealed:
-    """An input that dask passes on as it is, without looking inside."""
+class _Opaque:
+    """An argument that dask passes on as it is. Dask would search a tuple or a dict for keys."""
 
     contents: Any
 
 
-def set_key(point: Point) -> str:
-    """The name of a point's singular vectors."""
+def vectors_key(point: Point) -> str:
+    """The key of the task that finds a point's singular vectors."""
     return f"solve-{point.key}"
 
 
-def output_key(point: Point, batch: Batch | None = None) -> str:
-    """The name of a point's own outputs, or of its scores for a batch."""
-    return f"summarise-{point.key}" if batch is None else f"score-{point.key}{batch.key}"
+def summary_key(point: Point) -> str:
+    """The key of the task that gives a point's singular values, and its other arrays."""
+    return f"summarise-{point.key}"
+
+
+def scores_key(point: Point, batch: Batch) -> str:
+    """The key of the task that scores a batch of networks at a point."""
+    return f"score-{point.key}{batch.key}"
+
+
+def output_keys(plan: Plan, point: Point) -> list[str]:
+    """The keys of all the tasks of a point whose arrays go into the result."""
+    return [summary_key(point), *(scores_key(point, batch) for batch in plan.batches)]
 
 
 def graph(plan: Plan, solved: Mapping[str, xr.Dataset]) -> dict[str, Any]:
-    """Every task of a sweep, given the sets that are already `solved`.
+    """Every task of a sweep. `solved` holds the sets of vectors that are known already, by key.
 
-    Each large input is one node, so it travels once and a lost worker can get it again.
+    Each large input is a node of its own, so it travels to the scheduler only once, and can be
+    fetched again if a worker is lost.
     """
     from dask.task_spec import DataNode, Task, TaskRef
 
     nodes: dict[str, Any] = {}
 
-    def given(name: str, make: Callable[[], Any]) -> Any:
-        if name not in nodes:
-            nodes[name] = DataNode(name, _Sealed(make()))
-        return TaskRef(name)
+    def add_input(key: str, value: Any) -> Any:
+        nodes[key] = DataNode(key, _Opaque(value))
+        return TaskRef(key)
 
-    def task(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        nodes[name] = Task(name, _guarded, function, *arguments)
-        return TaskRef(name)
+    def add_task(key: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        nodes[key] = Task(key, _call_guarded, function, *arguments)
+        return TaskRef(key)
 
-    options = given(f"options-{plan.key}", lambda: plan.options)
+    options = add_input(f"options-{plan.key}", plan.options)
+    batch_inputs = [add_input(f"networks-{batch.key}", batch) for batch in plan.batches]
+    flow_inputs: dict[int, Any] = {}
     for point in plan.points:
-        if (name := set_key(point)) in solved:
-            svs = given(f"saved-{point.key}", lambda name=name: solved[name])  # type: ignore[misc]
+        if vectors_key(point) in solved:
+            svs = add_input(f"saved-{point.key}", solved[vectors_key(point)])
         else:
-            flow = given(f"flow-{plan.key}{point.flow}", lambda row=point.flow: plan.flow(row))  # type: ignore[misc]
-            svs = task(name, _solve, flow, options, _Sealed(point))
-        task(output_key(point), _summarise, svs, _Sealed(plan.wanted))
-        for batch in plan.batches:
-            networks = given(f"networks-{batch.key}", lambda batch=batch: batch)  # type: ignore[misc]
-            method = plan.method if batch is plan.batches[0] else method_name(plan.method)
-            task(output_key(point, batch), _score, svs, networks, method)
+            row = point.flow_row
+            if row not in flow_inputs:
+                flow_inputs[row] = add_input(f"flow-{plan.key}{row}", plan.flow(row))
+            svs = add_task(vectors_key(point), _solve, flow_inputs[row], options, _Opaque(point))
+
+        add_task(summary_key(point), _summarise, svs, _Opaque(plan.optional_outputs))
+        for number, batch in enumerate(plan.batches):
+            # A method of None asks for a check of the default method, which one batch suffices for.
+            method = plan.method if number == 0 else method_name(plan.method)
+            add_task(scores_key(point, batch), _score, svs, batch_inputs[number], method)
     return nodes
 
 
-def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
-    if failed := [each for each in arguments if isinstance(each, Failure)]:
-        return failed[0]
+def _call_guarded(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call the function of a task. An error becomes a `Failure`, which later tasks pass on."""
+    values = []
+    for argument in arguments:
+        if isinstance(argument, Failure):
+            return argument
+        values.append(argument.contents if isinstance(argument, _Opaque) else argument)
     try:
         with as_task():
-            return function(*(a.contents if isinstance(a, _Sealed) else a for a in arguments))
+            return function(*values)
     except Abandoned:
         raise
     except Exception as error:
@@ -90,34 +114,39 @@ def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _solve(flow: xr.Dataset, options: dict[str, Any], point: Point) -> xr.Dataset:
+    """The set of vectors of one point."""
     criterion = point.criterion
     time = Clock(read_model(flow)).argument(criterion.time)
     region = None if criterion.region is None else xr.DataArray(criterion.region)
-    given = {**options, "norm": criterion.norm, "region": region}
-    if (kind := given.pop("kind", SINGULAR)) == NONLINEAR:
-        del given["n"]
-    return SOLVERS[kind](flow, time, **given).isel(sv=slice(options["n"]))
+    arguments = {**options, "norm": criterion.norm, "region": region}
+    kind = arguments.pop("kind", SINGULAR)
+    if kind == NONLINEAR:  # this solver takes no count, and returns its optima with the best first
+        del arguments["n"]
+    svs = SOLVERS[kind](flow, time, **arguments)
+    return svs.isel(sv=slice(options["n"]))
 
 
-def _summarise(svs: xr.Dataset, wanted: tuple[str, ...]) -> Arrays:
-    names = ["singular_value", "residual", "multiplicity"]
-    if "vectors" in wanted:
-        names += [
-            str(n) for n in svs if str(n).endswith(("_initial", "_evolved")) or n == "control"
-        ]
-    arrays = {name: svs[name].values for name in names}
-    waves = svs.coords.get("zonal_wavenumber")
-    arrays["zonal_wavenumber"] = (
-        np.full(svs.sizes["sv"], -1, "int32") if waves is None else waves.values
-    )
+def _summarise(svs: xr.Dataset, optional_outputs: tuple[str, ...]) -> Arrays:
+    """The arrays that the result keeps of a set of vectors."""
+    arrays = {name: svs[name].values for name in ("singular_value", "residual", "multiplicity")}
+    if "vectors" in optional_outputs:
+        for name in map(str, svs.data_vars):
+            if name.endswith(("_initial", "_evolved")) or name == "control":
+                arrays[name] = svs[name].values
+
+    if "zonal_wavenumber" in svs.coords:
+        arrays["zonal_wavenumber"] = svs["zonal_wavenumber"].values
+    else:  # the vectors are not single waves
+        arrays["zonal_wavenumber"] = np.full(svs.sizes["sv"], -1, "int32")
     if kind_of_optimals(svs) == SINGULAR:
         arrays["routine_variance"] = routine_variance(read_vectors(svs))
-    if "sensitivity" in wanted:
+    if "sensitivity" in optional_outputs:
         arrays["sensitivity"] = sensitivity_map(svs).values
     return arrays
 
 
 def _score(svs: xr.Dataset, batch: Batch, method: str | None) -> Arrays:
+    """The variance that each network of a batch removes, as (network, rank)."""
     vectors = read_vectors(svs)
     observations = Observations(vectors.model, batch.columns, vectors.verification_time)
     networks = NetworkSet(observations, batch.count)
