@@ -42,7 +42,7 @@ def solves(monkeypatch):
 @pytest.fixture(scope="module")
 def study(small_eady):
     networks = {f"net/{i}": scattered(small_eady, 3, i) for i in range(5)}
-    return {"network": networks, "n": 4, "initial_norm": small_eady.sv.background_error()}
+    return {"networks": networks, "n": 4, "initial_norm": small_eady.sv.background_error()}
 
 
 def test_every_dimension_against_a_loop(flow, covariance, box, tmp_path):
@@ -225,6 +225,29 @@ xsv.eady().sv.sweep(["6h", "12h", "18h"], n=5, vectors=True, path="sweep.nc")
 def test_mistakes_are_refused_at_once(small_eady, study, change, message):
     with nothing_computed(), pytest.raises(xsv.InputError, match=message):
         small_eady.sv.sweep(TIMES, **study | change)
+
+
+@pytest.mark.filterwarnings("error")
+def test_both_spellings_of_times_and_networks_give_one_sweep(small_eady, study):
+    networks, options = study["networks"], {"n": 2, "initial_norm": study["initial_norm"]}
+    with nothing_computed():
+        results = [
+            small_eady.sv.sweep(TIMES, networks, **options),
+            small_eady.sv.sweep(times=TIMES, networks=networks, **options),
+            small_eady.sv.sweep(optimisation_time=TIMES, network=networks, **options),
+        ]
+    assert len({result.attrs["sweep_id"] for result in results}) == 1
+    for result in results:
+        assert result["reduction"].sizes == {"optimisation_time": 3, "network": 5, "rank": 2}
+
+
+def test_each_argument_takes_one_spelling_and_times_are_required(small_eady, study):
+    with pytest.raises(xsv.InputError, match="times and optimisation_time are two names"):
+        small_eady.sv.sweep(TIMES, optimisation_time=TIMES)
+    with pytest.raises(xsv.InputError, match="networks and network are two names"):
+        small_eady.sv.sweep(TIMES, network=study["networks"], **study)
+    with pytest.raises(xsv.InputError, match="needs its optimisation times"):
+        small_eady.sv.sweep(**study)
 
 
 def test_the_figure(small_eady, study):

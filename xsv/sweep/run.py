@@ -6,6 +6,7 @@ from typing import Any, Literal
 import xarray as xr
 
 from xsv._files import PathLike
+from xsv.labelled.conventions.arguments import either
 from xsv.labelled.conventions.times import Time
 from xsv.labelled.networks.sets import Networks
 from xsv.methods.assimilation.hrr import Method
@@ -17,8 +18,8 @@ from xsv.sweep.to_file import run_to_file
 def sweep(
     ds: xr.Dataset,
     /,
-    optimisation_time: Time | Sequence[Time],
-    network: Networks | None = None,
+    times: Time | Sequence[Time] | None = None,
+    networks: Networks | None = None,
     n: int | Literal["all"] | None = None,
     path: PathLike | None = None,
     *,
@@ -29,6 +30,8 @@ def sweep(
     vectors: bool = False,
     sensitivity: bool = False,
     overwrite: bool = False,
+    optimisation_time: Time | Sequence[Time] | None = None,
+    network: Networks | None = None,
     **solve_options: Any,
 ) -> xr.Dataset:
     """Singular vectors, and the worth of networks, for every combination of some settings.
@@ -40,9 +43,9 @@ def sweep(
     ----------
     ds
         A flow. Its extra dimensions, such as dates or members, are swept too.
-    optimisation_time
-        The times.
-    network
+    times
+        The optimisation times, which are required. They give the dimension `optimisation_time`.
+    networks
         A mapping from names to networks, or one network. It needs `initial_norm=` a covariance.
     n
         How many vectors each set has; by default 25.
@@ -62,6 +65,8 @@ def sweep(
         Whether to keep the vectors, and their horizontal sensitivity maps.
     overwrite
         Whether to replace a file that holds anything but this very sweep.
+    optimisation_time, network
+        Other spellings of `times` and `networks`.
     **solve_options
         The other options of `solve`, or of that kind's function.
 
@@ -80,8 +85,8 @@ def sweep(
     """
     plan = make_plan(
         ds,
-        optimisation_time,
-        network,
+        either(times=times, optimisation_time=optimisation_time),
+        either(networks=networks, network=network),
         n,
         kind=kind,
         region=region,
