@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xsv import plot
+from xsv.accessor import overview
 from xsv.files.networks.flight_plans import write_geojson
 from xsv.files.networks.network_files import write_csv
 from xsv.flows.user.attach import attach
@@ -48,6 +49,10 @@ def _method(
 class PlotAccessor(_Forwarder):
     """Figures of a result. Calling it draws the usual one for the result."""
 
+    def __repr__(self) -> str:
+        figures = ", ".join(name for name in dir(self) if not name.startswith("_"))
+        return f"<xsv> Call .sv.plot() for the usual figure, or one of its methods: {figures}"
+
     __call__ = _method(plot.default)
     map = _method(plot.map)
     section = _method(plot.section)
@@ -70,8 +75,15 @@ class SingularVectorAccessor(_Forwarder):
     """Singular-vector analysis of a flow, or of any result that carries one.
 
     Each method is the function of the same name in `xsv`. On a result, `svs.sv` is this accessor
-    and `svs["sv"]` is the coordinate.
+    and `svs["sv"]` is the coordinate. Printing `ds.sv` says what the Dataset is, and lists the
+    methods that apply to it.
     """
+
+    def __repr__(self) -> str:
+        return overview.as_text(self._ds)
+
+    def _repr_html_(self) -> str:
+        return overview.as_html(self._ds)
 
     check = _method(check.check)
     propagate = _method(linear.propagate)
