@@ -1,4 +1,8 @@
-"""Study files: a whole sweep, described in TOML."""
+"""Study files: a whole sweep, described in TOML.
+
+Most tables of a study hold the arguments of one function, such as `[background]` for
+`background_error`. The keys that such a table allows are read from the function's signature.
+"""
 
 import inspect
 import tomllib
@@ -8,7 +12,6 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xsv._files import PathLike, matching
@@ -31,23 +34,44 @@ from xsv.methods.assimilation.soundings import soundings
 from xsv.sweep.plan import Plan
 from xsv.sweep.planning import make_plan
 
-_SWEEP_KEYS = (
-    *("optimisation_time", "n", "norm", "initial_norm", "method", "vectors", "sensitivity"),
-    *("wavenumbers", "solver", "tol", "rng", "safeguard", "max_integrations", "precision"),
-)
+Table = dict[str, Any]
+
 _TABLES = ("flow", "sweep", "regions", "background", "routine", "networks")
-_BUILDERS: dict[str, Callable[..., xr.Dataset]] = {
+
+_SWEEP_KEYS = (
+    "optimisation_time",
+    "n",
+    "norm",
+    "initial_norm",
+    "method",
+    "vectors",
+    "sensitivity",
+    "wavenumbers",
+    "solver",
+    "tol",
+    "rng",
+    "safeguard",
+    "max_integrations",
+    "precision",
+)
+
+_NETWORK_BUILDERS: dict[str, Callable[..., xr.Dataset]] = {
     "soundings": soundings,
     "grid": sounding_grid,
     "track": flight_track,
     "points": network,
 }
-_COLUMNS = ("lat", "lon", "x", "station", "correlation_length", "correlation_depth")
+"""The function that makes each `kind` of network."""
+
+_REQUIRED_OF_NETWORKS = {"grid": ("spacing",), "points": ("variable", "error")}
+
+_NETWORK_COLUMNS = ("lat", "lon", "x", "station", "correlation_length", "correlation_depth")
+"""Keys that any kind of network may have, whether or not its builder's signature names them."""
 
 
 @dataclass(frozen=True)
 class Study:
-    """A study's text, its plan, the file that it asks for and those that it reads."""
+    """A study's text and plan, the file that it asks for, and the files that it reads."""
 
     text: str
     plan: Plan
@@ -56,117 +80,181 @@ class Study:
 
 
 def read_study(path: PathLike) -> Study:
-    """Read and check a study. Paths in it are relative to its own folder."""
-    text, folder = read_text(path), Path(path).parent
+    """Read and check a study. The paths in a study are relative to the study's own folder."""
+    text = read_text(path)
     try:
-        study = _checked(tomllib.loads(text), ("output", *_TABLES), "the study")
-        for name in _TABLES:
-            _checked(study.get(name, {}), None, f"[{name}]")
-        options = _checked(study.get("sweep", {}), _SWEEP_KEYS, "[sweep]", "optimisation_time")
-        flow = _flow(dict(study.get("flow", {})), folder)
-        if regions := study.get("regions"):
-            options["region"] = {name: _region(each, name) for name, each in regions.items()}
-        if networks := study.get("networks"):
-            options["networks"] = {
-                name: _network(each, f"[networks.{name}]", folder)
-                for name, each in networks.items()
-            }
-        if study.keys() & {"networks", "background", "routine"}:
-            if "initial_norm" in options:
-                raise InputError(
-                    "with networks or a background, the covariance is the initial norm"
-                )
-            options["initial_norm"] = _covariance(flow, study, folder)
-        output = study.get("output", f"{Path(path).stem}.nc")
-        if not isinstance(output, str):
-            raise InputError("output must be the name of a file")
-        tables = [study.get("routine", {}), *study.get("networks", {}).values()]
-        named = [*np.ravel(study["flow"]["source"]), *(t["file"] for t in tables if "file" in t)]
-        named += [each for each in [study["flow"].get("orography")] if isinstance(each, str)]
-        inputs = [folder / str(name) for name in named]
-        times = options.pop("optimisation_time")
-        return Study(text, make_plan(flow, times, **options), folder / output, inputs)
+        return _parse_study(text, Path(path))
     except (tomllib.TOMLDecodeError, InputError) as error:
         raise InputError(f"{path}: {error}") from error
     except (TypeError, ValueError) as error:
         raise InputError(f"{path}: a value has the wrong form ({error})") from error
 
 
-def _checked(table: Any, known: Collection[str] | None, where: str, *needed: str) -> dict[str, Any]:
-    """A table that has only `known` keys, and all the `needed` ones."""
-    if not isinstance(table, Mapping):
-        raise InputError(f"{where} must be a table")
-    for key in (key for key in table if known is not None and key not in known):
-        nearest = get_close_matches(key.lower(), list(known or ()), 1, 0)[0]
-        raise InputError(f"{where} has no key {key!r}; the nearest is {nearest!r}")
-    if missing := [key for key in needed if key not in table]:
-        raise InputError(f"{where} needs {listed(missing)}")
-    return dict(table)
+def _parse_study(text: str, path: Path) -> Study:
+    folder = path.parent
+    study = tomllib.loads(text)
+    _check_keys(study, "the study", allowed=("output", *_TABLES))
+    tables = {name: _as_table(study.get(name, {}), f"[{name}]") for name in _TABLES}
+
+    options = tables["sweep"]
+    _check_keys(options, "[sweep]", allowed=_SWEEP_KEYS, required=("optimisation_time",))
+    times = options.pop("optimisation_time")
+    flow = _read_flow(tables["flow"], folder)
+    if tables["regions"]:
+        options["region"] = {
+            name: _read_region(table, f"[regions.{name}]")
+            for name, table in tables["regions"].items()
+        }
+    if tables["networks"]:
+        options["networks"] = {
+            name: _read_network(table, f"[networks.{name}]", folder)
+            for name, table in tables["networks"].items()
+        }
+
+    # Any of these tables asks for a covariance, even if the table is empty.
+    if any(name in study for name in ("networks", "background", "routine")):
+        if "initial_norm" in options:
+            raise InputError("with networks or a background, the covariance is the initial norm")
+        covariance = _read_background(tables["background"], flow)
+        if "routine" in study:
+            routine = _read_network(tables["routine"], "[routine]", folder)
+            covariance = assimilate(covariance, routine)
+        options["initial_norm"] = covariance
+
+    output = study.get("output", f"{path.stem}.nc")
+    if not isinstance(output, str):
+        raise InputError("output must be the name of a file")
+    inputs = [folder / name for name in _input_names(tables)]
+    return Study(text, make_plan(flow, times, **options), folder / output, inputs)
 
 
-def _keywords(function: Callable[..., Any], *but: str) -> list[str]:
-    parameters = inspect.signature(function).parameters.values()
-    return [p.name for p in parameters if p.kind != p.VAR_KEYWORD and p.name not in but]
+def _input_names(tables: Mapping[str, Table]) -> list[str]:
+    """The names and patterns of the files that a study may read."""
+    names = _source_names(tables["flow"]["source"])
+    for table in (tables["routine"], *tables["networks"].values()):
+        if "file" in table:
+            names.append(str(table["file"]))
+    orography = tables["flow"].get("orography")
+    if isinstance(orography, str):
+        names.append(orography)
+    return names
 
 
-def _flow(table: dict[str, Any], folder: Path) -> xr.Dataset:
-    of_eady, of_sphere = _keywords(eady), _keywords(sphere, "analysis", "orography")
-    of_primitive = _keywords(primitive, "analysis")
-    _checked(table, ["source", "model", *of_eady, *of_sphere, *of_primitive], "[flow]", "source")
-    source = table.pop("source")
+def _source_names(source: Any) -> list[str]:
+    """The key `source` as a list, since it may be one name or several."""
+    if isinstance(source, list):
+        return [str(name) for name in source]
+    return [str(source)]
+
+
+def _read_flow(table: Table, folder: Path) -> xr.Dataset:
+    eady_keys = _parameter_names(eady)
+    sphere_keys = _parameter_names(sphere, without=("analysis", "orography"))
+    primitive_keys = _parameter_names(primitive, without=("analysis",))
+    # First refuse a key that no model has, and later a key that belongs to another model.
+    all_keys = ["source", "model", *eady_keys, *sphere_keys, *primitive_keys]
+    _check_keys(table, "[flow]", allowed=all_keys, required=("source",))
+
+    options = dict(table)
+    source = options.pop("source")
     if source == "eady":
-        return eady(**_checked(table, of_eady, "[flow] for the Eady model"))
-    files = [folder / str(name) for name in (source if isinstance(source, list) else [source])]
+        _check_keys(options, "[flow] for the Eady model", allowed=eady_keys)
+        return eady(**options)
+
+    model = one_of(options.pop("model", "sphere"), "model", ("sphere", "primitive"))
+    analysis: xr.Dataset | list[Path]
+    if source == "sample":
+        analysis = sample_analysis(full=model == "primitive")
+    else:
+        analysis = _analysis_files(source, folder)
+
+    if model == "sphere":
+        _check_keys(options, "[flow] for the sphere", allowed=sphere_keys)
+        return sphere(analysis, **options)
+    _check_keys(options, "[flow] for the primitive equations", allowed=primitive_keys)
+    if isinstance(options.get("orography"), str):
+        options["orography"] = folder / options["orography"]
+    return primitive(analysis, **options)
+
+
+def _analysis_files(source: Any, folder: Path) -> list[Path]:
     try:
-        files = [] if source == "sample" else [each for file in files for each in matching(file)]
+        return [file for name in _source_names(source) for file in matching(folder / name)]
     except InputError:
         raise InputError(f"source={source!r} is not 'eady', 'sample' or files that exist") from None
-    is_primitive = (
-        one_of(table.pop("model", "sphere"), "model", ("sphere", "primitive")) != "sphere"
-    )
-    analysis = sample_analysis(is_primitive) if source == "sample" else files
-    if not is_primitive:
-        return sphere(analysis, **_checked(table, of_sphere, "[flow] for the sphere"))
-    if isinstance(table.get("orography"), str):
-        table["orography"] = folder / table["orography"]
-    return primitive(
-        analysis, **_checked(table, of_primitive, "[flow] for the primitive equations")
-    )
 
 
-def _region(table: Any, name: str) -> dict[str, Any]:
-    """Two numbers are a range, and one is a grid point."""
-    return {
-        dim: slice(*(coordinate(v, dim) if isinstance(v, str) else v for v in value))
-        if isinstance(value, list) and len(value) == 2 and dim != "around"
-        else value
-        for dim, value in _checked(table, None, f"[regions.{name}]").items()
-    }
+def _read_region(table: Any, where: str) -> dict[str, Any]:
+    """A region as `sweep` takes it. TOML has no slices, so a list of two values is a range."""
+    region = _as_table(table, where)
+    for dim, value in region.items():
+        is_pair = isinstance(value, list) and len(value) == 2
+        if is_pair and dim != "around":  # that pair is a latitude and a longitude
+            # An end may be text, such as "20W".
+            start, stop = (coordinate(end, dim) if isinstance(end, str) else end for end in value)
+            region[dim] = slice(start, stop)
+    return region
 
 
-def _network(table: Any, where: str, folder: Path) -> xr.Dataset:
-    given = _checked(table, None, where)
-    if "file" in given:
-        _checked(given, ["file", *_keywords(read_network, "path"), *_keywords(soundings)], where)
-        return read_network(folder / str(given.pop("file")), **given)
-    kind = str(given.pop("kind", "soundings"))
-    _checked({kind: None}, _BUILDERS, f"the kind of {where}")
-    build = _BUILDERS[kind]
-    more = ["level", "z"] if build is network else _keywords(soundings)
-    needed = {"grid": ["spacing"], "points": ["variable", "error"]}.get(kind, [])
-    _checked(given, ["file", "kind", *_keywords(build), *more, *_COLUMNS], where, *needed)
+def _read_network(table: Any, where: str, folder: Path) -> xr.Dataset:
+    """A network from a file, or from the builder of its `kind`."""
+    options = _as_table(table, where)
+    sounding_keys = _parameter_names(soundings)
+    if "file" in options:
+        reading_keys = _parameter_names(read_network, without=("path",))
+        _check_keys(options, where, allowed=["file", *reading_keys, *sounding_keys])
+        file = folder / str(options.pop("file"))
+        return read_network(file, **options)
+
+    kind = str(options.pop("kind", "soundings"))
+    _check_keys([kind], f"the kind of {where}", allowed=_NETWORK_BUILDERS)
+    build = _NETWORK_BUILDERS[kind]
+    # "file" and "kind" are listed so that they can be suggested for a mistyped key.
+    allowed = ["file", "kind", *_parameter_names(build), *_NETWORK_COLUMNS]
+    if kind == "points":
+        allowed += ["level", "z"]
+    else:  # the other kinds are made of soundings
+        allowed += sounding_keys
+    _check_keys(options, where, allowed=allowed, required=_REQUIRED_OF_NETWORKS.get(kind, ()))
     try:
-        return build(**given)
+        return build(**options)
     except InputError as error:
         raise InputError(f"{where}: {error}") from error
 
 
-def _covariance(flow: xr.Dataset, study: dict[str, Any], folder: Path) -> xr.Dataset:
-    known = _keywords(background_error, "ds", "ensemble")
-    first = flow.isel(dict.fromkeys(read_flows(flow)[1].rows.dims, 0))
-    covariance = background_error(
-        first, **_checked(study.get("background", {}), known, "[background]")
-    )
-    if "routine" not in study:
-        return covariance
-    return assimilate(covariance, _network(study["routine"], "[routine]", folder))
+def _read_background(table: Table, flow: xr.Dataset) -> xr.Dataset:
+    """The background error covariance. If there are several flows, the first one's serves all."""
+    _, flows = read_flows(flow)
+    first_flow = flow.isel(dict.fromkeys(flows.rows.dims, 0))
+    allowed = _parameter_names(background_error, without=("ds", "ensemble"))
+    _check_keys(table, "[background]", allowed=allowed)
+    return background_error(first_flow, **table)
+
+
+def _as_table(value: Any, where: str) -> Table:
+    """A copy of a value that must be a table."""
+    if not isinstance(value, Mapping):
+        raise InputError(f"{where} must be a table")
+    return dict(value)
+
+
+def _check_keys(
+    keys: Collection[str], where: str, *, allowed: Collection[str], required: Collection[str] = ()
+) -> None:
+    """Refuse an unknown key, naming the nearest known one, and refuse the lack of a needed key."""
+    for key in keys:
+        if key not in allowed:
+            (nearest,) = get_close_matches(key.lower(), allowed, n=1, cutoff=0)
+            raise InputError(f"{where} has no key {key!r}; the nearest is {nearest!r}")
+    missing = [key for key in required if key not in keys]
+    if missing:
+        raise InputError(f"{where} needs {listed(missing)}")
+
+
+def _parameter_names(function: Callable[..., Any], without: Collection[str] = ()) -> list[str]:
+    """The names of a function's parameters, apart from any `**options`."""
+    return [
+        name
+        for name, parameter in inspect.signature(function).parameters.items()
+        if parameter.kind != parameter.VAR_KEYWORD and name not in without
+    ]
