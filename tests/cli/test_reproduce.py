@@ -44,8 +44,8 @@ def test_the_published_figures_pass_the_checks_and_their_reverse_does_not():
 
     def verdicts(estimate, scores):
         table = pd.DataFrame({"published": published, "estimate": estimate, "simulated": realised})
-        found = [*leutbecher2003._findings(table), *buizza1995._of_corrections(scores)]
-        return [bool(each.holds) for each in found]
+        findings = [*leutbecher2003._findings(table), *buizza1995._of_corrections(scores)]
+        return [bool(finding.holds) for finding in findings]
 
     assert all(verdicts(published, buizza1995._TABLE_1))
     assert sum(verdicts(1 - published, -buizza1995._TABLE_1)) <= 3

@@ -9,16 +9,29 @@ import click
 
 from xsv._version import VERSION
 from xsv.cli.demo import demo
+from xsv.cli.options import flag_of
 from xsv.cli.reproduce import reproduce
 from xsv.cli.solve import solve
 from xsv.cli.sweep import sweep
 from xsv.cli.target import target
 from xsv.errors import XsvError
 
-_KEYWORD = re.compile(
-    r"\b(?P<name>[a-z_]+)=(?:True|\{'(?P<key>[^']*)': (?P<value>[^}]*)\}|"
-    r"\['(?P<item>[^']*)'\]|(?=\s|$))"
+_EXIT_INTERRUPTED = 130
+"""The status that shells give to a program that Ctrl-C has ended."""
+
+_KEYWORD_ARGUMENT = re.compile(
+    r"""
+    \b(?P<name>[a-z_]+)=
+    (?:
+        True                                        # moist=True
+      | \{'(?P<key>[^']*)':[ ](?P<value>[^}]*)\}    # names={'u': 'U850'}
+      | \['(?P<item>[^']*)'\]                       # ignore=['notes']
+      | (?=\s|$)                                    # year=, with no value
+    )
+    """,
+    re.VERBOSE,
 )
+"""The ways in which a message of the library suggests an argument."""
 
 
 class _Commands(click.Group):
@@ -29,35 +42,45 @@ class _Commands(click.Group):
             warnings.showwarning = _show_warning
             try:
                 return super().invoke(ctx)
-            except BrokenPipeError:
+            except BrokenPipeError:  # as after `xsv ... | head`; click ends quietly on this
                 raise
             except KeyboardInterrupt as error:
-                click.echo(" ".join(["\nInterrupted.", *getattr(error, "__notes__", [])]), err=True)
-                raise click.exceptions.Exit(130) from error
+                how_to_resume = getattr(error, "__notes__", [])
+                click.echo(" ".join(["\nInterrupted.", *how_to_resume]), err=True)
+                raise click.exceptions.Exit(_EXIT_INTERRUPTED) from error
             except click.UsageError as error:
+                # The new error has no context, so click prints no lines of usage before it.
                 raise click.UsageError(error.format_message()) from error
             except MemoryError as error:
                 raise click.ClickException(
                     "out of memory; lower the truncation or the number of vectors"
                 ) from error
             except (XsvError, OSError) as error:
-                raise click.ClickException(_with_flags(ctx, str(error))) from error
+                one_line = " ".join(str(error).split())
+                flags = self._flags_of(ctx.invoked_subcommand)
+                raise click.ClickException(_in_terms_of_flags(one_line, flags)) from error
+
+    def _flags_of(self, command_name: str | None) -> set[str]:
+        if command_name not in self.commands:
+            return set()
+        return {flag for option in self.commands[command_name].params for flag in option.opts}
 
 
-def _with_flags(ctx: click.Context, message: str) -> str:
-    """A message on one line, whose remedies are the command's own flags."""
-    message, command = " ".join(message.split()), main.commands.get(ctx.invoked_subcommand or "")
-    flags = {flag for each in getattr(command, "params", ()) for flag in each.opts}
+def _in_terms_of_flags(message: str, flags: set[str]) -> str:
+    """A message in which each Python argument that has a flag is written as that flag."""
 
-    def as_flag(keyword: re.Match[str]) -> str:
-        if (flag := "--" + keyword["name"].replace("_", "-")) not in flags:
-            return keyword[0]
-        pair = keyword["key"] and f"{keyword['key']}={keyword['value'].strip(chr(39))}"
-        return " ".join(
-            filter(None, [flag, shlex.quote(each) if (each := pair or keyword["item"]) else ""])
-        )
+    def as_flag(argument: re.Match[str]) -> str:
+        flag = flag_of(argument["name"])
+        if flag not in flags:
+            return argument[0]
+        if argument["key"]:
+            value = argument["value"].strip("'")
+            return f"{flag} " + shlex.quote(f"{argument['key']}={value}")
+        if argument["item"]:
+            return f"{flag} " + shlex.quote(argument["item"])
+        return flag
 
-    return _KEYWORD.sub(as_flag, message)
+    return _KEYWORD_ARGUMENT.sub(as_flag, message)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -1,4 +1,4 @@
-"""`xsv solve`."""
+"""`xsv solve`: the singular vectors of one flow."""
 
 from functools import partial
 from pathlib import Path
@@ -8,14 +8,16 @@ import click
 import xarray as xr
 
 from xsv import plot
-from xsv.cli import options
+from xsv.cli import flows, options, outputs
 from xsv.labelled.conventions.saving import save
 from xsv.labelled.flow.flow import read_flow
 from xsv.methods.vectors.solve import solve as singular_vectors
 
+_VECTORS_DRAWN = 3
+
 
 @click.command()
-@options.flow_options
+@flows.flow_options
 @click.option("-t", "--time", default="48h", help="The optimisation time.")
 @click.option("-n", "--n", "n", default="10", help="How many vectors, or 'all'.")
 @click.option("--norm", default="energy", help="Or kinetic, streamfunction, enstrophy.")
@@ -31,11 +33,16 @@ def solve(
     sources: tuple[str, ...],
     time: str,
     n: str,
+    norm: str,
+    initial_norm: str | None,
     region: dict[str, Any],
+    solver: Any,
+    tol: float,
+    precision: Any,
     output: Path,
     figure: Path | None,
     overwrite: bool,
-    **rest: Any,
+    **flow_options: Any,
 ) -> None:
     """Compute singular vectors, and write a NetCDF file and a figure.
 
@@ -43,28 +50,36 @@ def solve(
     interruption, run it again to resume.
     """
     figure = figure or output.with_suffix(".png")
-    options.require_free([output, figure], [*sources, rest["orography"] or ""], overwrite)
-    options.require_image(figure)
-    settings = {
-        name: rest.pop(name) for name in ("norm", "initial_norm", "solver", "tol", "precision")
-    }
-    count: Any = int(n) if n.isdecimal() else n
-    flow = options.flow_from(sources, rest)
+    outputs.require_free([output, figure], flows.flow_files(sources, flow_options), overwrite)
+    outputs.require_image(figure)
+    flow = flows.flow_from(sources, flow_options)
     read_flow(flow)  # the figure is of one date, so several are refused before the long work
+
+    count: Any = int(n) if n.isdecimal() else n  # the library refuses any word but "all"
     svs = singular_vectors(
-        flow, time, count, region=region, checkpoint=options.parts_of(output), **settings
+        flow,
+        time,
+        count,
+        norm=norm,
+        initial_norm=initial_norm,
+        region=region,
+        solver=solver,
+        tol=tol,
+        precision=precision,
+        checkpoint=outputs.checkpoint_folder(output),
     )
     report_vectors(svs, output, figure, overwrite)
 
 
 def report_vectors(svs: xr.Dataset, output: Path, figure: Path, overwrite: bool) -> None:
-    """Write a set and its figure, and print its values."""
-    draw = plot.map if "lat" in svs.dims else plot.section
-    leading = partial(draw, svs, sv=svs["sv"].values[:3].tolist())
-    options.write_all(
-        {output: partial(save, svs), figure: partial(options.write_figure, leading)}, overwrite
-    )
-    click.echo("  singular values: " + " ".join(f"{v:#.4g}" for v in svs["singular_value"].values))
+    """Write a set of vectors and a figure of the leading ones, and print the singular values."""
+    plot_vectors = plot.map if outputs.is_on_sphere(svs) else plot.section
+    draw = partial(plot_vectors, svs, sv=svs["sv"].values[:_VECTORS_DRAWN].tolist())
+    writers = {output: partial(save, svs), figure: partial(outputs.write_figure, draw)}
+    outputs.write_all(writers, overwrite)
+
+    values = " ".join(f"{value:#.4g}" for value in svs["singular_value"].values)
+    click.echo(f"  singular values: {values}")
     click.echo(
         f"  {svs.attrs['integrations']} integrations ({svs.attrs['solver']}), "
         f"largest residual {float(svs['residual'].max()):.1e}"

@@ -1,11 +1,12 @@
-"""`xsv sweep`."""
+"""`xsv sweep`: running a study file."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
-from xsv.cli import options
+from xsv.cli import options, outputs
 from xsv.study import read_study
 from xsv.sweep.to_file import job_size, run_to_file
 
@@ -30,26 +31,38 @@ def sweep(
         raise click.UsageError("give either --scheduler or --workers")
     study = read_study(study_file)
     output = output or study.output
-    options.require_free([output], [str(each) for each in (study_file, *study.inputs)], True)
+    inputs = [str(path) for path in (study_file, *study.inputs)]
+    # Whether an existing output may be replaced depends on its contents, which the run looks at.
+    outputs.require_free([output], inputs, overwrite=True)
     if dry_run:
-        for name, size in {**job_size(study.plan, output), "output": output}.items():
+        for name, size in job_size(study.plan, output).items():
             click.echo(f"{name}: {size}")
+        click.echo(f"output: {output}")
         return
-    with ExitStack() as stack:
-        if scheduler or workers:
-            from distributed import Client, LocalCluster
-
-            cluster = scheduler or stack.enter_context(
-                LocalCluster(
-                    n_workers=workers,
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address=None,
-                )
-            )
-            try:
-                stack.enter_context(Client(cluster))
-            except ValueError as error:
-                raise click.UsageError(f"--scheduler {scheduler} is no address: {error}") from error
+    with _dask_scheduler(scheduler, workers):
         run_to_file(study.plan, output, overwrite, study=study.text).close()
     click.echo(f"wrote {output}")
+
+
+@contextmanager
+def _dask_scheduler(address: str | None, workers: int | None) -> Iterator[None]:
+    """Make a running scheduler active, or new local processes, or else leave dask its threads."""
+    if not address and not workers:
+        yield
+        return
+
+    from distributed import Client, LocalCluster
+
+    if address:
+        try:
+            client = Client(address)
+        except ValueError as error:
+            raise click.UsageError(f"--scheduler {address} is no address: {error}") from error
+        with client:
+            yield
+    else:
+        cluster = LocalCluster(
+            n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        )
+        with cluster, Client(cluster):
+            yield
