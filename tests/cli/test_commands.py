@@ -6,6 +6,7 @@ import xarray as xr
 from helpers import assert_cf, assert_close
 
 import xsv
+from xsv.cli import _in_terms_of_flags
 
 
 def is_png(path):
@@ -81,3 +82,25 @@ def test_target(run):
     assert_cf("plan.nc")
     assert is_png("plan.png")
     assert run("target eady --nz 7 --n-waves 4 --box x=3000:5000 -s 2 -n 4").exit_code == 0
+
+
+def test_an_input_in_the_home_folder_is_not_overwritten(run, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(Path.cwd()))
+    Path("u.nc").touch()
+    assert "already an input" in run("solve ~/u.nc -o u.nc --overwrite").output
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ("pass fill_below_ground=True", "pass --fill-below-ground"),
+        ("pass names={'u': 'U 850'}", "pass --names 'u=U 850'"),
+        ("pass ignore=['notes']", "pass --ignore notes"),
+        ("give year= too", "give --year too"),
+        ("pass rank=True", "pass rank=True"),
+    ],
+)
+def test_a_remedy_is_given_as_a_flag_if_there_is_one(message, expected):
+    flags = {"--fill-below-ground", "--names", "--ignore", "--year"}
+    assert _in_terms_of_flags(message, flags) == expected
