@@ -17,6 +17,9 @@ from xsv.linalg.operators import Array
 from xsv.models.eady.model import Eady
 from xsv.models.eady.parameters import PRESETS
 
+_POINTS_IN_LAYER = 50
+"""How many heights in each layer are averaged, for the stability of that layer."""
+
 
 def eady(
     preset: str = "leutbecher2007",
@@ -75,12 +78,12 @@ def eady(
     >>> xsv.eady(scheme="finite_volume").sv.solve("48h", 2)["singular_value"].values.round(1)
     array([23.2, 19. ])
     """
-    base = PRESETS[one_of(preset, "preset", PRESETS)]
+    published = PRESETS[one_of(preset, "preset", PRESETS)]
     if nx is None and n_waves is not None:
-        nx = base.nx
-        while nx <= 2 * whole_number(n_waves, "n_waves"):
+        nx = published.nx
+        while nx <= 2 * whole_number(n_waves, "n_waves"):  # a wave needs more than two points
             nx *= 2
-    given: dict[str, Any] = {
+    settings: dict[str, Any] = {
         "nz": nz,
         "n_waves": n_waves,
         "scheme": scheme,
@@ -89,44 +92,63 @@ def eady(
         "length": length,
         "height": height,
         "shear": shear,
-        "buoyancy_frequency": None
-        if isinstance(buoyancy_frequency, xr.DataArray)
-        else buoyancy_frequency,
         "beta": beta,
         "coriolis": coriolis,
         "rest_level": rest_level,
     }
-    chosen = {name: value for name, value in given.items() if value is not None}
-    parameters = replace(base, **chosen)
-    z = np.linspace(0, parameters.height, parameters.nz)
+    if not isinstance(buoyancy_frequency, xr.DataArray):
+        settings["buoyancy_frequency"] = buoyancy_frequency
+    changes = {name: value for name, value in settings.items() if value is not None}
+    parameters = replace(published, **changes)
+
+    # Profiles come second, because the heights of the levels depend on the other settings.
+    levels = np.linspace(0, parameters.height, parameters.nz)
     if wind is not None:
         if shear is not None or rest_level is not None:
             raise InputError("give wind, or shear and rest_level: they are alternatives")
-        on_levels = _profile(wind, "wind", "m s-1", z)
-        parameters = replace(parameters, wind_profile=tuple(on_levels.tolist()))
+        wind_on_levels = _profile_at(levels, wind, "wind", "m s-1")
+        parameters = replace(parameters, wind_profile=tuple(wind_on_levels.tolist()))
     if isinstance(buoyancy_frequency, xr.DataArray):
-        # The mean of N² over a layer keeps the step in buoyancy across it, even at a tropopause.
-        within = z[:-1, None] + z[1] * (np.arange(50) + 0.5) / 50
-        if (
-            _profile(buoyancy_frequency, "buoyancy_frequency", "s-1", np.append(z, within)) <= 0
-        ).any():
-            raise InputError("buoyancy_frequency must be positive at every height")
-        squares = _profile(buoyancy_frequency, "buoyancy_frequency", "s-1", within) ** 2
-        parameters = replace(parameters, stability_profile=tuple(squares.mean(axis=1).tolist()))
+        stability = _stability_of_layers(buoyancy_frequency, levels)
+        parameters = replace(parameters, stability_profile=tuple(stability.tolist()))
+
     model = Eady(parameters)
     ds = write_flows(model, States.single(model.state), "Eady model")
     return ds.assign(u=("z", parameters.wind, described("basic eastward wind", "m s-1")))
 
 
-def _profile(given: Any, name: str, units: str, z: Array) -> Array:
-    """A user's profile at some heights in km, the outermost of which it must reach."""
-    if not isinstance(given, xr.DataArray) or given.dims != ("z",) or "z" not in given.coords:
+def _stability_of_layers(buoyancy_frequency: xr.DataArray, levels: Array) -> Array:
+    """The mean of N² over each layer between evenly spaced levels, which begin at zero.
+
+    Unlike N² at the layer's middle, the mean keeps the step in buoyancy across the layer, even
+    where the layer holds a tropopause.
+    """
+
+    def frequency_at(heights: Array) -> Array:
+        return _profile_at(heights, buoyancy_frequency, "buoyancy_frequency", "s-1")
+
+    depth = levels[1]
+    above_base = depth * (np.arange(_POINTS_IN_LAYER) + 0.5) / _POINTS_IN_LAYER
+    heights = levels[:-1, None] + above_base  # by (layer, point)
+    if (frequency_at(np.append(levels, heights)) <= 0).any():
+        raise InputError("buoyancy_frequency must be positive at every height")
+    return (frequency_at(heights) ** 2).mean(axis=1)
+
+
+def _profile_at(heights: Array, profile: Any, name: str, units: str) -> Array:
+    """A user's profile, in some units, at some heights in km. The profile must span the heights."""
+    is_along_z = isinstance(profile, xr.DataArray) and profile.dims == ("z",)
+    if not is_along_z or "z" not in profile.coords:
         raise InputError(f"{name} must be a DataArray along a coordinate 'z', in km")
-    given = without_pint(given).sortby("z")
-    heights = finite_values(given["z"], "z") * (conversion(given["z"], "km") or 1.0)
-    if heights[0] > z.min() + 1e-6 or heights[-1] < z.max() - 1e-6 or heights[-1] > 100 * z.max():
+    profile = without_pint(profile).sortby("z")
+    z = finite_values(profile["z"], "z") * (conversion(profile["z"], "km") or 1.0)
+
+    spans_heights = z[0] <= heights.min() + 1e-6 and z[-1] >= heights.max() - 1e-6
+    looks_like_metres = z[-1] > 100 * heights.max()
+    if not spans_heights or looks_like_metres:
         raise InputError(
-            f"{name} runs from z = {heights[0]:g} to {heights[-1]:g} km, and the channel from 0 to "
-            f"{z.max():.4g}; it must span the channel, in km"
+            f"{name} runs from z = {z[0]:g} to {z[-1]:g} km, and the channel from 0 to "
+            f"{heights.max():.4g}; it must span the channel, in km"
         )
-    return np.interp(z, heights, finite_values(given, name) * (conversion(given, units) or 1.0))
+    values = finite_values(profile, name) * (conversion(profile, units) or 1.0)
+    return np.interp(heights, z, values)
