@@ -10,8 +10,10 @@ import xarray as xr
 
 from xsv._limits import require_memory
 from xsv.errors import InputError
+from xsv.files.gridded.joining import without_grid
+from xsv.files.gridded.sources import Analysis
 from xsv.files.gridded.surface import read_orography
-from xsv.files.gridded.winds import Analysis, read_analysis
+from xsv.files.gridded.winds import read_winds
 from xsv.flows.steps import chosen_step
 from xsv.labelled.conventions.arguments import flag, mapping, one_of, positive, whole_number
 from xsv.labelled.conventions.times import Time, seconds
@@ -23,6 +25,10 @@ from xsv.models.sphere.column import Column
 from xsv.models.sphere.equations import Damping
 from xsv.models.sphere.model import Sphere
 from xsv.models.sphere.stepping import STABILITY_LIMIT, safe_step
+
+# In m s-1. Winds beyond these betray wrong units.
+_STRONGEST_WIND = 300
+_WEAKEST_WIND = 0.01
 
 
 def sphere(
@@ -43,9 +49,10 @@ def sphere(
     Parameters
     ----------
     analysis
-        Global u and v, or streamfunction, or vorticity, on pressure levels and a regular or
-        Gaussian grid: a Dataset, a NetCDF or GRIB file, or several. The model takes the rotational
-        flow, at the scales that the grid resolves. Other dimensions, such as dates, are kept.
+        Global u and v, or streamfunction, or vorticity, on a regular or Gaussian grid: a Dataset,
+        a NetCDF or GRIB file, or several. The levels are pressures, or else hybrid or sigma levels
+        with a CF formula. The model takes the rotational flow, at the scales that the grid
+        resolves. Other dimensions, such as dates, are kept.
     truncation
         The largest total wavenumber.
     levels
@@ -63,9 +70,11 @@ def sphere(
     select
         Labels to read, as for `.sel`, such as `{"time": "2005-01-23"}`.
     names
-        The analysis's own names for any of "u", "v", "psi", "vorticity", "level", "lat" and "lon".
+        The analysis's own names for any of "u", "v", "psi", "vorticity", "level", "lat" and "lon",
+        and on model levels for "surface_pressure".
     fill_below_ground
-        Whether a missing value at the foot of a column takes the value above it.
+        Whether a missing value at the foot of a column takes the value above it. On model levels
+        a pressure below the ground always takes the value of the lowest level.
 
     Returns
     -------
@@ -77,68 +86,65 @@ def sphere(
     >>> xsv.sphere(xsv.sample_analysis(), truncation=21)["psi"].shape
     (3, 32, 64)
     """
-    truncation, pressures = whole_number(truncation, "truncation", 2), _pressures(levels)
+    truncation = whole_number(truncation, "truncation", 2)
+    pressures = _pressures(levels)
     require_memory(
         30 * truncation**3 + 400 * len(pressures) * truncation**2,
         task=f"T{truncation}",
         remedy="lower the truncation",
     )
-    rates = _damping(damping)
-    given = read_analysis(
-        analysis,
-        pressures,
-        mapping(names, "names", "{'u': 'U'}"),
-        mapping(select, "select", "{'time': '2005-01-23'}"),
-        flag(fill_below_ground, "fill_below_ground"),
-    )
-    at_rest = partial(
+    damping_rates = _damping_rates(damping)
+    overrides = mapping(names, "names", "{'u': 'U'}")
+    selection = mapping(select, "select", "{'time': '2005-01-23'}")
+    fill = flag(fill_below_ground, "fill_below_ground")
+    winds = read_winds(analysis, pressures, overrides, selection, fill=fill)
+
+    model_with = partial(
         Sphere,
         truncation,
         Column(pressures),
-        damping=rates,
+        damping=damping_rates,
         orography=None if orography is None else _smoothed(orography, truncation),
         frozen=flag(frozen, "frozen"),
     )
-    model = at_rest(time_step=0.0)
-    fit = Fit(given["lat"].values, given["lon"].values, truncation)
-    if "u" in given:
-        spectra = fit.winds(given["u"].values, given["v"].values)[0]
-    elif "psi" in given:
-        spectra = fit.scalar(given["psi"].values)
-    else:
-        spectra = fit.scalar(given["vorticity"].values) / np.where(
-            model.equations.grid.used, model.equations.grid.laplacian, 1
-        )
-    states = model.space.states(spectra.reshape(-1, *spectra.shape[-2:]))
-    wind = max(np.abs(model.fields[name](states)).max() for name in "uv")
-    if wind > 300 or ("u" not in given and 0 < wind < 0.01):
-        raise InputError(f"the analysis implies winds of {wind:.3g} m s-1; correct its units")
+    # The time step depends on the states, so a model without a step serves to make the states.
+    provisional = model_with(time_step=0.0)
+    fit = Fit(winds["lat"].values, winds["lon"].values, truncation)
+    spectra = _streamfunction(winds, fit, provisional)  # by (..., level, coefficient)
+    states = provisional.space.states(spectra.reshape(-1, *spectra.shape[-2:]))
+    _require_plausible_winds(provisional, states, were_given="u" in winds)
 
-    frequency = model.frequency(states)
-    model = at_rest(
-        time_step=chosen_step(time_step, safe_step(frequency), STABILITY_LIMIT / frequency)
-    )
-    rows = row_numbers(next(iter(given.values())).isel(level=0, lat=0, lon=0, drop=True))
-    attrs = {"resolved_wavenumber": fit.kept, **given.attrs}
+    frequency = provisional.frequency(states)
+    step = chosen_step(time_step, safe=safe_step(frequency), limit=STABILITY_LIMIT / frequency)
+    any_field = next(iter(winds.values()))
+    rows = row_numbers(without_grid(any_field))
+    attrs = {"resolved_wavenumber": fit.kept, **winds.attrs}
+    model = model_with(time_step=step)
     return write_flows(model, States(states, rows), "Quasi-geostrophic flow", **attrs)
 
 
 def _pressures(levels: Sequence[float]) -> tuple[float, ...]:
+    """The argument `levels`, checked and from the top down."""
     pressures = sorted(positive(level, "each level") for level in np.ravel(levels).tolist())
-    if len(set(pressures)) < max(2, len(pressures)):
+    has_repeats = len(set(pressures)) < len(pressures)
+    if len(pressures) < 2 or has_repeats:
         raise InputError(f"levels must be two or more different pressures in hPa, not {levels!r}")
     return tuple(pressures)
 
 
-def _damping(damping: bool | Mapping[str, Time | None]) -> Damping:
+def _damping_rates(damping: bool | Mapping[str, Time | None]) -> Damping:
+    """The rates in s-1 that the argument `damping` asks for."""
     if not isinstance(damping, Mapping):
         if damping not in (True, False):
             raise InputError("damping must be True, False or a mapping such as {'ekman': '5 days'}")
         return Damping() if damping else Damping(0.0, 0.0, 0.0)
     rates = asdict(Damping())
-    for name, time in damping.items():
+    for name, decay_time in damping.items():
         one_of(name, "each kind of damping", rates)
-        rates[name] = 0.0 if time is None else 1 / positive(seconds(time, name), name)
+        if decay_time is None:
+            rates[name] = 0.0
+        else:
+            rates[name] = 1 / positive(seconds(decay_time, name), name)
     return Damping(**rates)
 
 
@@ -146,3 +152,23 @@ def _smoothed(orography: xr.DataArray, truncation: int) -> Array:
     """Surface height at the model's truncation, on its grid."""
     ground = read_orography(orography)
     return Fit(ground["lat"].values, ground["lon"].values, truncation).on_grid(ground.values)
+
+
+def _streamfunction(winds: xr.Dataset, fit: Fit, model: Sphere) -> Array:
+    """The spectra of the streamfunction, from whichever form of the flow the analysis has."""
+    if "u" in winds:
+        streamfunction, _velocity_potential = fit.winds(winds["u"].values, winds["v"].values)
+        return streamfunction
+    if "psi" in winds:
+        return fit.scalar(winds["psi"].values)
+    # The vorticity is the Laplacian of the streamfunction. Unused coefficients stay zero.
+    grid = model.equations.grid
+    return fit.scalar(winds["vorticity"].values) / np.where(grid.used, grid.laplacian, 1)
+
+
+def _require_plausible_winds(model: Sphere, states: Array, *, were_given: bool) -> None:
+    """Refuse winds that are too strong, or too weak unless the analysis gave them as winds."""
+    strongest = max(np.abs(model.fields[name](states)).max() for name in ("u", "v"))
+    is_too_weak = not were_given and 0 < strongest < _WEAKEST_WIND
+    if strongest > _STRONGEST_WIND or is_too_weak:
+        raise InputError(f"the analysis implies winds of {strongest:.3g} m s-1; correct its units")

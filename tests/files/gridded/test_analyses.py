@@ -82,6 +82,22 @@ FORMS = {
         b={"standard_name": "northward_wind"},
         u10={"standard_name": "eastward_wind"},
     ),
+    "degrees as CF allows": lambda ds: with_attrs(
+        ds.rename(lat="j", lon="i"), j={"units": "degree_N"}, i={"units": "degreeE"}
+    ),
+    "a height beside the level": lambda ds: with_attrs(
+        ds.rename(level="k").assign_coords(height=2.0),
+        k={"units": "hPa"},
+        height={"units": "m", "axis": "Z", "positive": "up"},
+    ),
+    "bounds and areas": lambda ds: with_attrs(
+        ds.assign(
+            lat_bnds=ds["lat"] + xr.DataArray([-2, 2], dims="bnds"),
+            areacella=np.cos(np.radians(ds["lat"])) + 0 * ds["lon"],
+        ),
+        lat={"bounds": "lat_bnds"},
+        u={"cell_measures": "area: areacella"},
+    ),
     "upper case, months": lambda ds: dated(ds, "months since 1950-01-01").rename(
         u="U", v="V", lat="LAT", level="Lev"
     ),
@@ -174,6 +190,25 @@ def test_missing_levels_are_linear_in_log_pressure_and_recorded(analysis):
     flow = xsv.sphere(analysis.drop_sel(level=[800, 850]), 8)
     assert_close(flow["psi"].sel(level=800), (1 - share) * around[0] + share * around[1])
     assert flow.attrs["interpolated_levels"].tolist() == [800]
+
+
+def test_hybrid_levels_go_by_their_formula_and_not_by_their_labels(plain):
+    """A wind that is linear in ln p comes back exactly. tests/extras has much more of this."""
+    pattern = plain.sel(level=500, drop=True)
+    a = xr.DataArray([0.05, 0.15, 0.1, 0], dims="lev")
+    b = xr.DataArray([0, 0.15, 0.6, 0.99], dims="lev")
+    surface = 9.5e4 + 5e3 * np.cos(np.radians(plain["lon"])) + 0 * plain["lat"]
+    attrs = {
+        "standard_name": "atmosphere_hybrid_sigma_pressure_coordinate",
+        "formula_terms": "a: hyam b: hybm p0: P0 ps: PS",
+        "units": "hPa",
+    }
+    hybrid = pattern * np.log((1e5 * a + b * surface) / 1e5)
+    hybrid = hybrid.assign(hyam=a, hybm=b, P0=1e5, PS=surface)
+    hybrid = hybrid.assign_coords(lev=("lev", 1000 * (a + b).values, attrs))
+    assert_close(psi(hybrid), psi(pattern * np.log(plain["level"] / 1000)))
+    with pytest.raises(xsv.InputError, match="needs 'hybm'"):
+        psi(hybrid.drop_vars("hybm"))
 
 
 def test_filling_below_ground_is_a_choice(plain):

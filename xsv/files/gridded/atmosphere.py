@@ -1,41 +1,46 @@
 """An analysis with its mass field, on its own levels: what the primitive equations need."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from xsv._files import PathLike
 from xsv.errors import InputError
-from xsv.files.gridded.humidity import read_humidity, read_sea
-from xsv.files.gridded.joining import require_one_atmosphere, require_same_cases
+from xsv.files.gridded.fields import Columns, Measure, read_columns
+from xsv.files.gridded.humidity import Humidity, read_humidity, read_sea
+from xsv.files.gridded.joining import require_one_atmosphere, with_same_cases
 from xsv.files.gridded.names import Overrides
-from xsv.files.gridded.surface import (
-    constant_field,
-    in_pascals,
-    land_fraction,
-    read_orography,
-    read_surface,
-)
-from xsv.files.gridded.winds import LIMITS, Analysis, arrays_of, opened, read_field, refuse_absent
-from xsv.labelled.conventions.arguments import listed
+from xsv.files.gridded.selecting import Selection
+from xsv.files.gridded.sources import Analysis, Sources, Where, opened
+from xsv.files.gridded.surface import Ground, read_ground, read_surface_pressure
+from xsv.files.gridded.winds import WIND
 from xsv.labelled.conventions.units import conversion, kelvins_at_zero
+from xsv.linalg.operators import Array
 from xsv.models.quantities import GAS_CONSTANT, GRAVITY, LAPSE
+from xsv.models.vertical import log_pressure_weights
 
-
-@dataclass(frozen=True)
-class Ground:
-    """Orography in m and the land fraction, by (lat, lon), as far as they are known."""
-
-    orography: xr.DataArray | None = None
-    land: xr.DataArray | None = None
+_REQUIRED = ("u", "v", "temperature")
+_WHERE: dict[str, Where] = {
+    "u": "aloft",
+    "v": "aloft",
+    "temperature": "aloft",
+    "geopotential": "aloft",
+    "surface_pressure": "surface",
+    "orography": "surface",
+    "land": "surface",
+}
 
 
 @dataclass(frozen=True)
 class Atmosphere:
-    """Fields in SI units by (..., level, lat, lon), with the same leading dimensions."""
+    """The fields of an analysis in SI units, all with the same leading dimensions.
+
+    The fields aloft are by (..., level, lat, lon), from the top down, and each may have levels and
+    a grid of its own. Their levels are pressures in hPa. If `follows_ground`, the analysis is on
+    model levels and has a surface pressure, and a level's label is 1000 hPa × σ instead.
+
+    `filled` counts the values that were missing below the ground, and were extrapolated.
+    """
 
     u: xr.DataArray
     v: xr.DataArray
@@ -43,103 +48,133 @@ class Atmosphere:
     height: xr.DataArray | None
     surface_pressure: xr.DataArray | None
     ground: Ground
+    follows_ground: bool
     filled: int
-    humidity: xr.DataArray | None
+    humidity: Humidity | None
     sea: xr.DataArray | None
 
 
 def read_atmosphere(
-    analysis: Analysis, overrides: Overrides, selection: Mapping[str, Any], fill: bool, moist: bool
+    analysis: Analysis, overrides: Overrides, selection: Selection, *, fill: bool, moist: bool
 ) -> Atmosphere:
     """Winds and temperature, and whatever the analysis has of the rest."""
-    with opened(analysis, overrides, with_mass=True, with_water=moist) as sources:
+    with opened(analysis, overrides, selection, with_mass=True, with_water=moist) as sources:
+        present = _quantities_present(sources)
+        u = read_columns(sources, "u", WIND, fill=fill)
+        v = read_columns(sources, "v", WIND, fill=fill)
+        require_one_atmosphere(u.field, v.field)
+        temperature = _read_temperature(sources, fill=fill)
+        temperature_field = with_same_cases(u.field, temperature.field)
+        aloft = [u, v, temperature]
 
-        def aloft(quantity: str, units: str, limit: float) -> xr.DataArray:
-            field = read_field(found[quantity], units, limit, None, overrides, selection, fill)
-            if field.sizes["level"] < 2:
-                raise InputError(f"{field.name!r} has a single level, and the model needs a column")
-            return field
+        height_field = None
+        if "geopotential" in present:
+            height = _read_height(sources, temperature.field, fill=fill)
+            height_field = with_same_cases(u.field, height.field)
+            aloft.append(height)
 
-        found = {
-            q: arrays_of(q, sources, overrides, "aloft")
-            for q in ("u", "v", "temperature", "geopotential")
-        }
-        found |= {
-            q: arrays_of(q, sources, overrides, "surface")
-            for q in ("surface_pressure", "orography", "land")
-        }
-        for quantity in ("u", "v", "temperature", *overrides.keys() & found.keys()):
-            if not found[quantity]:
-                refuse_absent(quantity, sources, overrides)
-        u, v = (aloft(name, *LIMITS[name]) for name in "uv")
-        require_one_atmosphere(u, v)
-        temperature = _in_kelvins(aloft("temperature", "K", np.inf), found["temperature"])
-        height = surface = None
-        if parts := found["geopotential"]:
-            height = _in_metres(aloft("geopotential", _height_units(parts[0]), np.inf), temperature)
-        if parts := found["surface_pressure"]:
-            surface = in_pascals(read_surface(parts, overrides, selection))
-        ground = _ground(sources, overrides, selection)
-        temperature, humidity, sea = require_same_cases(u, temperature), None, None
+        surface_pressure = temperature.surface_pressure  # model levels come with their own
+        if surface_pressure is None and "surface_pressure" in present:
+            arrays = sources.arrays("surface_pressure", "surface")
+            surface_pressure = read_surface_pressure(arrays, sources)
+        if surface_pressure is not None:
+            surface_pressure = with_same_cases(u.field, surface_pressure)
+        ground = read_ground(sources)
+
+        humidity = None
+        sea = None
         if moist:
-            humidity = read_humidity(sources, temperature, overrides, selection, fill)
-            sea = read_sea(sources, overrides, selection)
-    aloft_fields = u, v, temperature, height, humidity
-    filled = sum(each.attrs["filled"] for each in aloft_fields if each is not None)
-    height, surface = (f if f is None else require_same_cases(u, f) for f in (height, surface))
-    v = v.transpose(*u.dims)
-    return Atmosphere(u, v, temperature, height, surface, ground, filled, humidity, sea)
+            humidity = read_humidity(sources, temperature_field, fill=fill)
+            aloft.append(humidity.columns)
+            sea = read_sea(sources)
 
-
-def read_ground(given: xr.DataArray | xr.Dataset | PathLike) -> Ground:
-    """What a user gives as `orography`. A file may have the land fraction too."""
-    if isinstance(given, xr.DataArray):
-        return Ground(read_orography(given))
-    with opened(given, {}, with_mass=True) as sources:
-        if (ground := _ground(sources, {}, {})).orography is None:
-            names = listed(name for ds in sources for name in ds)
-            raise InputError(f"found no orography among {names}; open it, and pass the DataArray")
-    return ground
-
-
-def _ground(
-    sources: list[xr.Dataset], overrides: Overrides, selection: Mapping[str, Any]
-) -> Ground:
-    def constant(quantity: str) -> xr.DataArray | None:
-        parts = arrays_of(quantity, sources, overrides, "surface")
-        if not parts:
-            return None
-        try:
-            field = read_surface(parts[:1], overrides, selection)
-        except InputError:  # a constant is often stored for the start of each run alone
-            field = read_surface(parts[:1], overrides, {})
-        return constant_field(field)
-
-    heights, land = constant("orography"), constant("land")
-    return Ground(
-        None if heights is None else read_orography(heights),
-        None if land is None else land_fraction(land),
+    return Atmosphere(
+        u=u.field,
+        v=v.field.transpose(*u.field.dims),
+        temperature=temperature_field,
+        height=height_field,
+        surface_pressure=surface_pressure,
+        ground=ground,
+        follows_ground=_are_on_model_levels(aloft),
+        filled=sum(int(columns.below_ground.sum()) for columns in aloft),
+        humidity=humidity,
+        sea=sea,
     )
 
 
-def _in_kelvins(field: xr.DataArray, parts: list[xr.DataArray]) -> xr.DataArray:
-    """The temperature, which below the ground goes on at the standard lapse rate."""
-    zeros = {kelvins_at_zero(str(part.attrs.get("units", ""))) for part in parts}
+def _quantities_present(sources: Sources) -> set[str]:
+    """The quantities that an analysis has. It must have the required and the named ones."""
+    present = {quantity for quantity, where in _WHERE.items() if sources.holdings(quantity, where)}
+    for quantity in _WHERE:
+        is_needed = quantity in _REQUIRED or quantity in sources.overrides
+        if is_needed and quantity not in present:
+            sources.refuse_absent(quantity)
+    return present
+
+
+def _are_on_model_levels(aloft: list[Columns]) -> bool:
+    """Whether some fields are on model levels. A mixture with pressure levels is refused."""
+    on_model_levels = [columns for columns in aloft if columns.surface_pressure is not None]
+    on_pressure_levels = [columns for columns in aloft if columns.surface_pressure is None]
+    if on_model_levels and on_pressure_levels:
+        raise InputError(
+            f"{on_model_levels[0].field.name!r} is on model levels, and "
+            f"{on_pressure_levels[0].field.name!r} on pressure levels; keep one kind"
+        )
+    return bool(on_model_levels)
+
+
+def _read_temperature(sources: Sources, *, fill: bool) -> Columns:
+    """The temperature in K, which below the ground goes on at the standard lapse rate."""
+    columns = read_columns(sources, "temperature", Measure("K"), fill=fill)
+    field = columns.field
+    # So far the degrees have the size of kelvins, but count from the zero of the files' scale.
+    arrays = sources.arrays("temperature", "aloft")
+    zeros = {kelvins_at_zero(str(array.attrs.get("units", ""))) for array in arrays}
     if len(zeros) > 1:
         raise InputError(f"the files give {field.name!r} on different scales; convert them to K")
-    values, levels = field.values + zeros.pop(), field["level"].values
-    if not 100 < values.min() <= values.max() < 400:
+    kelvins = field.values + zeros.pop()
+    if not 100 < kelvins.min() <= kelvins.max() < 400:
         raise InputError(
-            f"{field.name!r} comes to {values.min():.0f} to {values.max():.0f} K, which is "
+            f"{field.name!r} comes to {kelvins.min():.0f} to {kelvins.max():.0f} K, which is "
             "implausible; correct its units"
         )
-    for k in range(1, len(levels)):
-        lower = values[..., k - 1, :, :] * (levels[k] / levels[k - 1]) ** LAPSE
-        np.copyto(values[..., k, :, :], lower, where=field.attrs["holes"][..., k, :, :])
-    return field.copy(data=values)
+
+    pressures = field["level"].values
+    for level in range(1, len(pressures)):
+        warming = (pressures[level] / pressures[level - 1]) ** LAPSE
+        from_above = kelvins[..., level - 1, :, :] * warming
+        is_below_ground = columns.below_ground[..., level, :, :]
+        np.copyto(kelvins[..., level, :, :], from_above, where=is_below_ground)
+    return replace(columns, field=field.copy(data=kelvins))
 
 
-def _height_units(field: xr.DataArray) -> str:
+def _read_height(sources: Sources, temperature: xr.DataArray, *, fill: bool) -> Columns:
+    """The geopotential height in m, which below the ground goes on hydrostatically."""
+    units = _units_of_geopotential(sources.arrays("geopotential", "aloft")[0])
+    columns = read_columns(sources, "geopotential", Measure(units), fill=fill)
+    field = columns.field
+    log_pressures = np.log(field["level"].values)
+    mean_temperature = _mean_profile(temperature, field["level"].values)
+    heights = field.values / _values_per_metre(field, mean_temperature)
+
+    is_same_grid = temperature.sizes == field.sizes
+    if is_same_grid:
+        temperature = temperature.transpose(*field.dims)
+    for level in range(1, len(log_pressures)):
+        if is_same_grid:
+            layer_temperature = temperature.values[..., level - 1 : level + 1, :, :].mean(axis=-3)
+        else:
+            layer_temperature = mean_temperature[level]
+        log_ratio = log_pressures[level] - log_pressures[level - 1]
+        from_above = heights[..., level - 1, :, :] - _thickness(layer_temperature, log_ratio)
+        is_below_ground = columns.below_ground[..., level, :, :]
+        np.copyto(heights[..., level, :, :], from_above, where=is_below_ground)
+    return replace(columns, field=field.copy(data=heights))
+
+
+def _units_of_geopotential(field: xr.DataArray) -> str:
+    """The units to read a field in: those of a height, unless it states others."""
     try:
         conversion(field, "m")
     except InputError:
@@ -147,27 +182,30 @@ def _height_units(field: xr.DataArray) -> str:
     return "m"
 
 
-def _in_metres(field: xr.DataArray, temperature: xr.DataArray) -> xr.DataArray:
-    """Height or geopotential, whichever the temperature bears out, as height."""
-    logs = np.log(field["level"].values)
-    mean = temperature.mean([dim for dim in temperature.dims if dim != "level"])
-    warmth = np.interp(logs, np.log(mean["level"]), mean)
-    layers = GAS_CONSTANT / GRAVITY * (warmth[1:] + warmth[:-1]) / 2 * np.diff(logs)
-    ratio = np.median(-np.diff(field.values, axis=-3)[..., 0, :, :]) / layers[0]
-    if not (factors := [each for each in (1.0, GRAVITY) if 0.7 < ratio / each < 1.3]):
-        raise InputError(
-            f"the layers of {field.name!r} are {ratio:.3g} times as thick as the temperature makes "
-            "them, in m; correct its units"
-        )
-    values = field.values / factors[0]
-    is_same_grid = temperature.sizes == field.sizes
-    temperature = temperature.transpose(*field.dims) if is_same_grid else temperature
-    for k in range(1, len(logs)):
-        local = (
-            temperature.values[..., k - 1 : k + 1, :, :].mean(axis=-3)
-            if is_same_grid
-            else warmth[k]
-        )
-        lower = values[..., k - 1, :, :] - GAS_CONSTANT / GRAVITY * local * (logs[k] - logs[k - 1])
-        np.copyto(values[..., k, :, :], lower, where=field.attrs["holes"][..., k, :, :])
-    return field.copy(data=values)
+def _mean_profile(temperature: xr.DataArray, levels: Array) -> Array:
+    """The mean temperature of all the columns, at some levels."""
+    profile = temperature.mean([dim for dim in temperature.dims if dim != "level"])
+    return log_pressure_weights(profile["level"].values, levels) @ profile.values
+
+
+def _values_per_metre(field: xr.DataArray, mean_temperature: Array) -> float:
+    """1 if a field is a height, and g if it is a geopotential.
+
+    Files often lack the units or confuse the two. So the thickness of the top layer, which no
+    mountain reaches, is compared with the thickness that the temperature gives that layer.
+    """
+    top, second = np.log(field["level"].values[:2])
+    expected = _thickness(mean_temperature[:2].mean(), second - top)
+    ratio = np.median(field.values[..., 0, :, :] - field.values[..., 1, :, :]) / expected
+    for factor in (1.0, GRAVITY):
+        if 0.7 < ratio / factor < 1.3:
+            return factor
+    raise InputError(
+        f"the layers of {field.name!r} are {ratio:.3g} times as thick as the temperature makes "
+        "them, in m; correct its units"
+    )
+
+
+def _thickness(temperature: Array, log_pressure_ratio: float) -> Array:
+    """The hypsometric equation: the thickness in m of a layer with some mean temperature."""
+    return GAS_CONSTANT / GRAVITY * temperature * log_pressure_ratio

@@ -1,105 +1,141 @@
 """An analysis's humidity, and the temperature of its sea."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.files.gridded.joining import require_same_cases
-from xsv.files.gridded.names import Overrides
+from xsv.files.gridded.fields import Columns, Measure, read_columns
+from xsv.files.gridded.global_grid import share_one_grid
+from xsv.files.gridded.joining import with_same_cases
+from xsv.files.gridded.names import meaning_of
+from xsv.files.gridded.sources import Sources
 from xsv.files.gridded.surface import read_surface
-from xsv.files.gridded.winds import arrays_of, read_field, refuse_absent
 from xsv.labelled.conventions.units import conversion, kelvins_at_zero
 from xsv.linalg.operators import Array
 from xsv.models.quantities import GAS_CONSTANT, VAPOUR_CONSTANT
+from xsv.models.vertical import log_pressure_weights
 
-_KINDS = ("humidity", "relative_humidity")
+_SPECIFIC = "humidity"
+_RELATIVE = "relative_humidity"
+_LARGEST_FRACTION = {_SPECIFIC: 0.05, _RELATIVE: 2.0}
+"""For each kind of humidity, in order of preference, the most that is plausible."""
 
 
-def read_humidity(
-    sources: list[xr.Dataset],
-    temperature: xr.DataArray,
-    overrides: Overrides,
-    selection: Mapping[str, Any],
-    fill: bool,
-) -> xr.DataArray:
-    """Specific humidity on its own levels, from that or else from the relative humidity."""
-    kinds = [kind for kind in _KINDS if kind in overrides] or list(_KINDS)
-    kind = next((k for k in kinds if arrays_of(k, sources, overrides, "aloft")), kinds[0])
-    if not (parts := arrays_of(kind, sources, overrides, "aloft")):
-        try:
-            refuse_absent(kind, sources, overrides)
-        except InputError as error:
-            raise InputError(f"moist=True needs specific or relative humidity: {error}") from None
-    field = read_field(parts, "1", np.inf, None, overrides, selection, fill, aloft=0.0)
-    if field.sizes["level"] < 2:
-        raise InputError(f"{field.name!r} has a single level, and the model needs a column")
-    field = require_same_cases(temperature, field)
-    low, high = float(field.min()), float(field.max())
-    if kind == "humidity":
-        limit, scale = 0.05, 1.0
-    else:  # a percentage often has no units
-        limit, scale = 2.0, 100.0 if high > 2 and conversion(parts[0], "1") is None else 1.0
-    if not -0.2 * limit < low / scale <= high / scale < limit:
-        raise InputError(
-            f"{field.name!r} runs from {low:.3g} to {high:.3g} as a fraction, which is implausible "
-            f"for a {'specific' if kind == 'humidity' else 'relative'} humidity; correct its units"
+@dataclass(frozen=True)
+class Humidity:
+    """Specific humidity on the analysis's own levels, and in words the kind that it came from."""
+
+    columns: Columns
+    source: str
+
+
+def read_humidity(sources: Sources, temperature: xr.DataArray, *, fill: bool) -> Humidity:
+    """The analysis's specific humidity, or else the one that follows from its relative humidity."""
+    kind = _choose_kind(sources)
+    columns = read_columns(sources, kind, Measure("1"), fill=fill, may_be_dry=True)
+    field = with_same_cases(temperature, columns.field)
+    columns = replace(columns, field=field)
+    if columns.surface_pressure is not None:
+        columns = replace(
+            columns, surface_pressure=with_same_cases(field, columns.surface_pressure)
         )
-    values = field.values.clip(0) / scale
-    if kind != "humidity":
-        values = _specific(values, _on_levels(temperature, field), field["level"].values)
-    return field.copy(data=values).assign_attrs(
-        source=kind.replace("_", " ") if kind != "humidity" else "specific humidity"
-    )
+
+    values = _as_fraction(field, kind, sources)
+    if kind == _RELATIVE:
+        values = _specific_humidity(values, _on_levels_of(field, temperature), columns.pressures())
+    return Humidity(replace(columns, field=field.copy(data=values)), meaning_of(kind))
 
 
-def _on_levels(temperature: xr.DataArray, field: xr.DataArray) -> Array:
-    if not all(np.array_equal(temperature[name], field[name]) for name in ("lat", "lon")):
-        raise InputError(f"{field.name!r} and the temperature do not share one grid; regrid them")
-    logs = np.log(temperature["level"].values)
-    wanted = np.log(field["level"].values)
-    weights = np.array([np.interp(wanted, logs, unit) for unit in np.eye(len(logs))])
-    return np.einsum("lk,...lyx->...kyx", weights, temperature.values)
-
-
-def _specific(relative: Array, temperature: Array, levels: Array) -> Array:
-    """Analyses take saturation over water above 0 °C, over ice below -23 °C, and mix between.
-
-    The formulas are those of Buck (1981).
-    """
-    celsius, pressure = temperature - 273.15, levels[:, None, None]
-    water = 6.1121 * np.exp(17.502 * celsius / (celsius + 240.97))
-    ice = 6.1115 * np.exp(22.452 * celsius / (celsius + 272.55))
-    liquid = np.clip(1 + celsius / 23, 0, 1) ** 2
-    vapour = np.minimum(relative * (liquid * water + (1 - liquid) * ice), pressure)
-    ratio = GAS_CONSTANT / VAPOUR_CONSTANT
-    return ratio * vapour / (pressure - (1 - ratio) * vapour)
-
-
-def read_sea(
-    sources: list[xr.Dataset], overrides: Overrides, selection: Mapping[str, Any]
-) -> xr.DataArray | None:
+def read_sea(sources: Sources) -> xr.DataArray | None:
     """The surface's temperature in K by (..., lat, lon), and zero where it is missing."""
-    if "sea_temperature" not in overrides:
-        # The skin is the sea's surface where that is open, and is right over ice too.
-        sources = [ds.drop_vars("sst", errors="ignore") if "skt" in ds else ds for ds in sources]
-    if not (parts := arrays_of("sea_temperature", sources, overrides, "surface")):
-        if "sea_temperature" in overrides:
-            raise InputError(
-                f"found no field at the surface called {overrides['sea_temperature']!r}"
-            )
+    named_by_user = sources.overrides.get("sea_temperature")
+    if named_by_user is None:
+        sources = replace(sources, datasets=[_preferring_skin(ds) for ds in sources.datasets])
+    arrays = sources.arrays("sea_temperature", "surface")
+    if not arrays:
+        if named_by_user is not None:
+            raise InputError(f"found no field at the surface called {named_by_user!r}")
         return None
-    name = "skt" if any(part.name == "skt" for part in parts) else parts[0].name
-    kelvins = [
-        (part * (conversion(part, "K") or 1.0) + kelvins_at_zero(str(part.attrs.get("units", ""))))
-        .fillna(0)
-        .assign_attrs(units="K")
-        for part in parts
-        if part.name == name
-    ]
-    field = read_surface(kelvins, overrides, selection)
-    if ((field != 0) & ((field < 150) | (field > 370))).any():
+
+    # The skin and the sea may also be in different files.
+    names = [array.name for array in arrays]
+    name = "skt" if "skt" in names else names[0]
+    field = read_surface([_in_kelvins(array) for array in arrays if array.name == name], sources)
+    is_implausible = (field != 0) & ((field < 150) | (field > 370))
+    if is_implausible.any():
         raise InputError(f"{name!r} is no plausible temperature of the surface; correct its units")
     return field
+
+
+def _choose_kind(sources: Sources) -> str:
+    """The kind of humidity to read. A kind that the user names goes before the other."""
+    named_kinds = [kind for kind in _LARGEST_FRACTION if kind in sources.overrides]
+    kinds = named_kinds or list(_LARGEST_FRACTION)
+    for kind in kinds:
+        if sources.holdings(kind, "aloft"):
+            return kind
+    try:
+        sources.refuse_absent(kinds[0])
+    except InputError as error:
+        raise InputError(f"moist=True needs specific or relative humidity: {error}") from None
+
+
+def _as_fraction(field: xr.DataArray, kind: str, sources: Sources) -> Array:
+    """The values of a humidity as a fraction, checked and nowhere negative."""
+    lowest = float(field.min())
+    highest = float(field.max())
+    limit = _LARGEST_FRACTION[kind]
+    scale = 1.0
+    if kind == _RELATIVE and highest > limit:  # a percentage often has no units
+        has_units = conversion(sources.arrays(kind, "aloft")[0], "1") is not None
+        if not has_units:
+            scale = 100.0
+    # Spectral models leave small negative values.
+    if not (lowest / scale > -0.2 * limit and highest / scale < limit):
+        raise InputError(
+            f"{field.name!r} runs from {lowest:.3g} to {highest:.3g} as a fraction, which is "
+            f"implausible for a {meaning_of(kind)}; correct its units"
+        )
+    return field.values.clip(0) / scale
+
+
+def _on_levels_of(humidity: xr.DataArray, temperature: xr.DataArray) -> Array:
+    """The temperature on the levels of the humidity, which often has fewer."""
+    if not share_one_grid(humidity, temperature):
+        raise InputError(
+            f"{humidity.name!r} and the temperature do not share one grid; regrid them"
+        )
+    weights = log_pressure_weights(temperature["level"].values, humidity["level"].values)
+    return np.einsum("kl,...lyx->...kyx", weights, temperature.values)
+
+
+def _specific_humidity(relative: Array, temperature: Array, pressure: Array) -> Array:
+    """Specific humidity from relative humidity, with the temperature in K and the pressure in hPa.
+
+    Analyses take saturation over water above 0 °C, over ice below -23 °C, and a mixture between.
+    The formulas for the pressure of saturated vapour are those of Buck (1981).
+    """
+    celsius = temperature - 273.15
+    over_water = 6.1121 * np.exp(17.502 * celsius / (celsius + 240.97))
+    over_ice = 6.1115 * np.exp(22.452 * celsius / (celsius + 272.55))
+    liquid_share = np.clip(1 + celsius / 23, 0, 1) ** 2
+    saturated = liquid_share * over_water + (1 - liquid_share) * over_ice
+    vapour_pressure = np.minimum(relative * saturated, pressure)
+    ratio = GAS_CONSTANT / VAPOUR_CONSTANT
+    return ratio * vapour_pressure / (pressure - (1 - ratio) * vapour_pressure)
+
+
+def _preferring_skin(ds: xr.Dataset) -> xr.Dataset:
+    """The skin is the sea's surface where the sea is open, and unlike `sst` is right over ice."""
+    if "skt" in ds:
+        return ds.drop_vars("sst", errors="ignore")
+    return ds
+
+
+def _in_kelvins(array: xr.DataArray) -> xr.DataArray:
+    """A temperature in K, with zero for missing values such as those of `sst` over land."""
+    zero = kelvins_at_zero(str(array.attrs.get("units", "")))
+    kelvins = array * (conversion(array, "K") or 1.0) + zero
+    return kelvins.fillna(0).assign_attrs(units="K")

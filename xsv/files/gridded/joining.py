@@ -1,56 +1,78 @@
 """Refusing variables of an analysis that do not belong together."""
 
-from collections.abc import Sequence
-
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.files.gridded.selecting import GRID
+from xsv.files.gridded.parts import GRID
 from xsv.labelled.conventions.arguments import listed
 
 
 def require_one_atmosphere(u: xr.DataArray, v: xr.DataArray) -> None:
     """Refuse winds of different grids, dates or members."""
-    differing = _differing_labels([u, v]) or [*map(str, {*u.dims} ^ {*v.dims})]
-    ours, theirs = _dates(u), _dates(v)
-    if ours and theirs and ours.isdisjoint(theirs):
-        differing = differing or ["time"]
-    if differing:
+    differences = _differences(u, v)
+    if differences:
         raise InputError(
-            f"u and v do not share one grid and time, but differ in {listed(differing)}; "
+            f"u and v do not share one grid and time, but differ in {listed(differences)}; "
             "select or regrid them"
         )
 
 
-def require_same_cases(u: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
-    """Another field, on any grid, with the dates and members of the wind and in their order."""
-    cases = [
-        each.isel(dict.fromkeys(set(GRID) & set(each.dims), 0), drop=True) for each in (u, other)
-    ]
+def with_same_cases(reference: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
+    """Another field, on any grid, with its dimensions of cases in the order of a reference field.
+
+    The field is refused unless it has the dates and members of the reference.
+    """
+    reference_cases = without_grid(reference)
     try:
-        require_one_atmosphere(*cases)
+        require_one_atmosphere(reference_cases, without_grid(other))
     except InputError as error:
         raise InputError(
-            f"{u.name!r} and {other.name!r} are not of the same dates and members; select them"
+            f"{reference.name!r} and {other.name!r} are not of the same dates and members; "
+            "select them"
         ) from error
-    return other.transpose(*cases[0].dims, ...)
+    return other.transpose(*reference_cases.dims, ...)
 
 
-def _differing_labels(fields: Sequence[xr.DataArray]) -> list[str]:
-    """The coordinates that some fields share by name, but not in value."""
-    shared = set.intersection(*(set(each.coords) for each in fields))
+def without_grid(field: xr.DataArray) -> xr.DataArray:
+    """A field at its first grid point, which leaves the dimensions and labels of its cases."""
+    return field.isel({dim: 0 for dim in GRID if dim in field.dims}, drop=True)
+
+
+def _differences(field: xr.DataArray, other: xr.DataArray) -> list[str]:
+    """The names of the labels, or else of the dimensions, in which two fields differ."""
+    shared = set(field.coords) & set(other.coords)
     for name in shared - set(GRID):
-        # Times that could not be decoded are numbers, with their units in the long name.
-        titles = {each[name].attrs.get("long_name", "") for each in fields}
-        if sum(" since " in title for title in titles) > 1:
-            raise InputError(
-                f"the fields count {name!r} from different dates; give them one origin"
-            )
-    first, *others = (each.coords.variables for each in fields)
-    return sorted(str(n) for n in shared if not all(first[n].equals(other[n]) for other in others))
+        _require_one_origin(field[name], other[name])
+    labels = [str(name) for name in shared if not field[name].variable.equals(other[name].variable)]
+    if labels:
+        return sorted(labels)
+    dims = [str(dim) for dim in set(field.dims) ^ set(other.dims)]
+    if dims:
+        return dims
+
+    # The two fields may also have their dates under different names.
+    dates = _dates(field)
+    other_dates = _dates(other)
+    if dates and other_dates and dates.isdisjoint(other_dates):
+        return ["time"]
+    return []
+
+
+def _require_one_origin(label: xr.DataArray, other: xr.DataArray) -> None:
+    """Times that could not be decoded are numbers, with their units in the long name."""
+    long_names = {label.attrs.get("long_name", ""), other.attrs.get("long_name", "")}
+    origins = [long_name for long_name in long_names if " since " in long_name]
+    if len(origins) > 1:
+        raise InputError(
+            f"the fields count {label.name!r} from different dates; give them one origin"
+        )
 
 
 def _dates(field: xr.DataArray) -> set[str]:
-    """Every date among a field's labels, whatever their names."""
-    labels = [each for each in field.coords.values() if each.attrs.get("standard_name") == "time"]
-    return {str(day)[:19].replace(" ", "T") for each in labels for day in each.values.flat}
+    """Every date among a field's labels, as text to the second, so that any calendars compare."""
+    length = len("2000-01-01T00:00:00")
+    dates: set[str] = set()
+    for label in field.coords.values():
+        if label.attrs.get("standard_name") == "time":
+            dates.update(str(date)[:length].replace(" ", "T") for date in label.values.flat)
+    return dates

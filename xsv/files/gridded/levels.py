@@ -1,4 +1,4 @@
-"""Reading a field on the model's pressure levels, and only what that needs."""
+"""The pressure levels of a field: labelling them in hPa, and interpolating between them."""
 
 from collections.abc import Sequence
 
@@ -6,69 +6,87 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.files.gridded.names import Overrides, find_coordinate
 from xsv.labelled.conventions.units import conversion
 from xsv.linalg.operators import Array
+from xsv.models.vertical import log_pressure_weights
+
+HIGHEST_PRESSURE = 1100.0
+"""In hPa. No level of an atmosphere has a higher pressure."""
+
+_SAME_LEVEL = 1e-6
+"""Two pressures are one level if their logarithms differ by less than this."""
 
 
-def on_pressure(field: xr.DataArray, overrides: Overrides) -> xr.DataArray:
-    """A field with the dimension `level`, labelled in hPa."""
-    level = field[find_coordinate(field, "level", overrides)]
-    described = " ".join(str(level.attrs.get(key, "")) for key in ("standard_name", "long_name"))
-    words = ("model_level", "model level", "hybrid", "sigma")
-    if (
-        level.ndim > 1
-        or "formula_terms" in level.attrs
-        or any(word in described.lower() for word in words)
-    ):
-        raise InputError(
-            f"{field.name!r} is on model levels; interpolate it to pressure levels first, as "
-            "`cdo ml2pl` does"
-        )
+def level_pressures(field: xr.DataArray, level: xr.DataArray) -> Array:
+    """The pressures in hPa of a field's coordinate of pressure levels."""
     if level.dtype.kind not in "iuf":
         raise InputError(f"the levels of {field.name!r} must be numbers, not {level.dtype}")
-    pressure = np.ravel(level.values).astype(float)
-    # No level in hPa is above 1100, and a set in Pa that reaches the troposphere always is.
-    pressure = pressure * (conversion(level, "hPa") or (0.01 if pressure.max() > 1100 else 1.0))
-    if not (pressure.min() > 0 and pressure.max() <= 1100):
+    labels = np.ravel(level.values).astype(float)
+    to_hectopascals = conversion(level, "hPa")
+    if to_hectopascals is None:
+        # A set of levels in Pa that reaches the troposphere is too large to be in hPa.
+        to_hectopascals = 0.01 if labels.max() > HIGHEST_PRESSURE else 1.0
+    pressures = labels * to_hectopascals
+    if not (pressures.min() > 0 and pressures.max() <= HIGHEST_PRESSURE):
         raise InputError(
-            f"the levels of {field.name!r} come to {pressure.min():g} to {pressure.max():g} hPa, "
+            f"the levels of {field.name!r} come to {pressures.min():g} to {pressures.max():g} hPa, "
             f"which is implausible; correct the units of {level.name!r}"
         )
-    field = field.drop_vars(
-        [n for n, c in field.coords.items() if n == level.name or set(c.dims) & set(level.dims)]
-    )
-    field = field.rename({level.dims[0]: "level"}) if level.ndim else field.expand_dims("level")
-    return field.assign_coords(level=np.array([float(f"{each:.6g}") for each in pressure]))
+    return pressures
 
 
-def interpolation(pressure: Array, levels: Sequence[float]) -> Array:
-    """Weights, by wanted and given level, that are linear in log pressure."""
-    if len(set(pressure.tolist())) < len(pressure):
-        raise InputError("the analysis has a pressure level twice; keep one")
-    weights = np.zeros((len(levels), len(pressure)))
-    for row, level in zip(weights, levels, strict=True):
-        distance = np.log(pressure / level)
-        if np.abs(distance).min() < 1e-6:
-            row[np.abs(distance).argmin()] = 1
-        elif distance.min() < 0 < distance.max():
-            above, below = np.argmin(1 / distance), np.argmax(1 / distance)
-            row[above] = distance[below] / (distance[below] - distance[above])
-            row[below] = 1 - row[above]
+def as_labels(pressures: Array) -> Array:
+    """Pressures to six digits, so that the levels of files in Pa and in hPa match."""
+    return np.array([float(f"{pressure:.6g}") for pressure in pressures])
+
+
+def with_levels(field: xr.DataArray, level: xr.DataArray, pressures: Array) -> xr.DataArray:
+    """A field in which the dimension `level`, labelled in hPa, replaces its own coordinate."""
+    old_labels = [
+        name
+        for name, labels in field.coords.items()
+        if name == level.name or set(labels.dims) & set(level.dims)
+    ]
+    field = field.drop_vars(old_labels)
+    if level.ndim:
+        field = field.rename({level.dims[0]: "level"})
+    else:
+        field = field.expand_dims("level")
+    return field.assign_coords(level=as_labels(pressures))
+
+
+def level_weights(levels: Array, wanted: Sequence[float]) -> Array:
+    """The weights, by (wanted level, level), that interpolate a field. Nothing is extrapolated.
+
+    A wanted level that the field has already gets a single weight of exactly 1, so that the
+    levels beside it need not be read.
+    """
+    targets = []
+    for pressure in wanted:
+        distances = np.abs(np.log(levels / pressure))
+        if distances.min() < _SAME_LEVEL:
+            targets.append(levels[distances.argmin()])
+        elif levels.min() < pressure < levels.max():
+            targets.append(pressure)
         else:
-            raise InputError(
-                f"the level {level:g} hPa lies outside the analysis, which has {pressure.min():g} "
-                "to "
-                f"{pressure.max():g} hPa; nothing is extrapolated, so choose levels within those"
-            )
-    return weights
+            raise outside_analysis(pressure, levels.min(), levels.max())
+    return log_pressure_weights(levels, np.array(targets))
+
+
+def outside_analysis(pressure: float, top: float, bottom: float) -> InputError:
+    """The error for a wanted level that lies above or below the analysis. All are in hPa."""
+    return InputError(
+        f"the level {pressure:g} hPa lies outside the analysis, which has {top:g} to {bottom:g} "
+        "hPa; nothing is extrapolated, so choose levels within those"
+    )
 
 
 def filled_downward(field: xr.DataArray) -> xr.DataArray:
-    """A field in which each gap that reaches the lowest level has the value just above it."""
+    """A field in which each gap that reaches the lowest level has the value just above the gap."""
     field = field.sortby("level").transpose("level", ...)
     values = field.values.copy()
-    below_ground = np.logical_and.accumulate(np.isnan(values[::-1]))[::-1]
-    for index in range(1, len(values)):
-        values[index] = np.where(below_ground[index], values[index - 1], values[index])
+    # A point is below the ground if it is missing, and so is every point beneath it.
+    is_below_ground = np.logical_and.accumulate(np.isnan(values[::-1]))[::-1]
+    for level in range(1, len(values)):
+        values[level] = np.where(is_below_ground[level], values[level - 1], values[level])
     return field.copy(data=values)

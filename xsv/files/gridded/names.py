@@ -1,38 +1,52 @@
-"""Recognising variables and coordinates, by rules that are kept as data."""
+"""Recognising the variables of an analysis, by rules that are kept as data.
 
-from collections.abc import Hashable, Mapping
+Which coordinate is the latitude, the longitude or the level is for `roles` to say. This module
+adds only the user's own choice, the argument `names`.
+"""
+
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
 
+import cf_xarray  # noqa: F401 (importing it gives every Dataset `ds.cf`)
 import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import listed
+from xsv.labelled.conventions.roles import coordinates_with_role, level_coordinates
+
+Overrides = Mapping[str, str]
+"""The argument `names`: for a quantity such as "u" or "lat", the name that it has in the files."""
 
 
 @dataclass(frozen=True)
 class Rule:
-    """How a quantity is recognised, in lower case: by standard name, else name, else units."""
+    """How a quantity is recognised: by a CF standard name, or else by a usual name in lower case.
+
+    `meaning` is what a message calls the quantity.
+    """
 
     meaning: str
     standard_names: tuple[str, ...]
     names: tuple[str, ...]
-    units: tuple[str, ...] = ()
 
 
 def _wind(letter: str, direction: str) -> Rule:
-    spellings = (
-        "{}",
-        "{}a",
-        "{}wnd",
-        "{}grd",
-        "{}grdprs",
-        "{}wind",
-        "{}_wind",
-        "{}_component_of_wind",
+    """The rule for u or v, whose names differ only in that letter."""
+    names = (
+        letter,
+        f"{letter}a",
+        f"{letter}wnd",
+        f"{letter}wind",
+        f"{letter}_wind",
+        f"{letter}_component_of_wind",
+        f"{direction}_wind",
+        # The GFS, as various programs convert its GRIB.
+        f"{letter}grd",
+        f"{letter}grdprs",
+        f"{letter}grd_p0_l100_gll0",
+        f"{letter}-component_of_wind_isobaric",
     )
-    gfs = ("{}grd_p0_l100_gll0", "{}-component_of_wind_isobaric")
-    names = tuple(each.format(letter) for each in spellings + gfs)
-    return Rule(f"{direction} wind", (f"{direction}_wind",), (*names, f"{direction}_wind"))
+    return Rule(f"{direction} wind", (f"{direction}_wind",), names)
 
 
 RULES = {
@@ -106,81 +120,85 @@ RULES = {
         ("land_area_fraction", "land_binary_mask"),
         ("lsm", "land", "landsfc", "landfrac", "sftlf", "land_fraction", "land_sea_mask"),
     ),
-    "level": Rule(
-        "pressure",
-        ("air_pressure",),
-        (
-            "level",
-            "lev",
-            "levels",
-            "plev",
-            "pres",
-            "pressure",
-            "pressure_level",
-            "isobaricinhpa",
-            "isobaric",
-        ),
-        ("pa", "hpa", "mb", "mbar", "millibar", "millibars"),
-    ),
-    "lat": Rule(
-        "latitude",
-        ("latitude",),
-        ("lat", "lats", "latitude"),
-        ("degrees_north", "degree_north", "degrees_n"),
-    ),
-    "lon": Rule(
-        "longitude",
-        ("longitude",),
-        ("lon", "lons", "longitude"),
-        ("degrees_east", "degree_east", "degrees_e"),
-    ),
 }
+"""The rule for each quantity that a data variable may hold."""
 
-Overrides = Mapping[str, str]
+COORDINATES = {"level": "pressure", "lat": "latitude", "lon": "longitude"}
+"""The three coordinates of a field, each with what a message calls it."""
 
 
-def candidates(
-    variables: Mapping[Hashable, xr.Variable], quantity: str, overrides: Overrides
+def variable_candidates(
+    ds: xr.Dataset, among: Collection[Hashable], quantity: str, overrides: Overrides
 ) -> list[str]:
-    """The names that the strongest test which finds any takes for a quantity."""
+    """Which of some variables of a Dataset could hold a quantity.
+
+    The user's choice comes first, then the standard names, and then the usual names.
+    """
     if quantity in overrides:
-        return [overrides[quantity]] if overrides[quantity] in variables else []
+        return _chosen_by_user(overrides[quantity], among)
     rule = RULES[quantity]
-    for accepted, attribute in (
-        (rule.standard_names, "standard_name"),
-        (rule.names, None),
-        (rule.units, "units"),
-    ):
-        found = [
-            str(name)
-            for name, variable in variables.items()
-            if str(variable.attrs.get(attribute) if attribute else name).strip().lower() in accepted
-        ]
-        if found:
-            return found
-    return []
+    with_standard_name = set()
+    for standard_name, variables in ds.cf.standard_names.items():
+        if _plain(standard_name) in rule.standard_names:
+            with_standard_name.update(variables)
+    by_standard_name = [str(name) for name in among if name in with_standard_name]
+    by_name = [str(name) for name in among if _plain(name) in rule.names]
+    return by_standard_name or by_name
 
 
-def only(found: list[str], quantity: str, among: object) -> str:
-    """The one candidate; none or several are refused with the remedy."""
-    meaning = RULES[quantity].meaning
-    if not found:
+def coordinate_candidates(
+    coordinates: Mapping[Hashable, xr.Variable], quantity: str, overrides: Overrides
+) -> list[str]:
+    """Which of some coordinates could be the "level", the "lat" or the "lon"."""
+    if quantity in overrides:
+        return _chosen_by_user(overrides[quantity], coordinates)
+    if quantity == "lat":
+        return coordinates_with_role(coordinates, "latitude")
+    if quantity == "lon":
+        return coordinates_with_role(coordinates, "longitude")
+    return level_coordinates(coordinates)
+
+
+def find_coordinate(field: xr.DataArray, quantity: str, overrides: Overrides) -> xr.DataArray:
+    """A field's "level", "lat" or "lon". A scalar coordinate serves only if no other does."""
+    coordinates = field.coords.variables
+    with_dimensions = {name: labels for name, labels in coordinates.items() if labels.ndim}
+    candidates = coordinate_candidates(with_dimensions, quantity, overrides)
+    if not candidates:
+        candidates = coordinate_candidates(coordinates, quantity, overrides)
+    if not candidates:
+        raise unrecognised(quantity, f"the coordinates of {field.name!r} ({listed(coordinates)})")
+    return field[only_candidate(candidates, quantity)]
+
+
+def only_candidate(candidates: list[str], quantity: str) -> str:
+    """The single name in a list of candidates. Several names are refused, with the remedy."""
+    if len(candidates) > 1:
         raise InputError(
-            f"found no {meaning} among {among}; say which it is with names={{{quantity!r}: ...}}"
+            f"{listed(candidates)} could each be the {meaning_of(quantity)}; choose with "
+            f"names={{{quantity!r}: {candidates[0]!r}}}"
         )
-    if len(found) > 1:
-        raise InputError(
-            f"{listed(found)} could each be the {meaning}; choose with "
-            f"names={{{quantity!r}: {found[0]!r}}}"
-        )
-    return found[0]
+    return candidates[0]
 
 
-def find_coordinate(field: xr.DataArray, quantity: str, overrides: Overrides) -> str:
-    """The name of a field's latitude, longitude or level."""
-    coords = field.coords.variables
-    found = candidates(
-        {name: each for name, each in coords.items() if each.ndim}, quantity, overrides
+def unrecognised(quantity: str, among: str) -> InputError:
+    """The error for a quantity that may well be there, under a name that no rule knows."""
+    return InputError(
+        f"found no {meaning_of(quantity)} among {among}; say which it is with "
+        f"names={{{quantity!r}: ...}}"
     )
-    among = f"the coordinates of {field.name!r} ({listed(coords)})"
-    return only(found or candidates(coords, quantity, overrides), quantity, among)
+
+
+def meaning_of(quantity: str) -> str:
+    """What a message calls a quantity or a coordinate."""
+    if quantity in COORDINATES:
+        return COORDINATES[quantity]
+    return RULES[quantity].meaning
+
+
+def _chosen_by_user(name: str, among: Collection[Hashable]) -> list[str]:
+    return [name] if name in among else []
+
+
+def _plain(name: Hashable) -> str:
+    return str(name).strip().lower()

@@ -1,139 +1,106 @@
-"""An analysis on the grid of the primitive equations, with a surface that agrees with it."""
+"""From an analysis to dry states of the primitive equations, on the model's levels of sigma."""
 
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from xsv.errors import warn
-from xsv.files.gridded.atmosphere import Atmosphere, Ground
+from xsv.files.gridded.atmosphere import Atmosphere
+from xsv.files.gridded.surface import Ground
+from xsv.flows.primitive.surface import (
+    FLAT,
+    LOWEST_WITHOUT_MOUNTAINS,
+    Orography,
+    Surface,
+    surface_on_model_levels,
+    surface_on_pressure_levels,
+)
+from xsv.flows.primitive.truncated import Profiles, Truncated, map_on_model_grid
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.fitting import Fit
-from xsv.models.primitive import initial, vertical
 from xsv.models.primitive.space import Space
 
-_NO_MOUNTAINS = np.log(90_000.0)
-"""A surface pressure that is above this everywhere belongs to a flat earth."""
+# In hPa. An analysis that reaches these levels draws no warning, however far the model goes on.
+_HIGH_ENOUGH = 60
+_LOW_ENOUGH = 900
 
 
-class Truncated:
-    """Fields are (case, level, lat, lon) on their own levels, in ln p. `attrs` records the choices.
+@dataclass(frozen=True, eq=False)
+class DryStart:
+    """The dry states by (case, element), their ground, and attributes that record the choices."""
 
-    Whatever the source, the heights of the levels come first. The surface pressure is then where
-    they meet the truncated orography.
-    """
+    states: Array
+    surface: Surface
+    attrs: dict[str, Any]
 
-    def __init__(
-        self, given: Atmosphere, space: Space, ground: Ground | None, is_flat: bool
-    ) -> None:
-        self._given, self._space, self._ground = given, space, ground or Ground()
-        fit, levels = self._fit(given.u), _logs(given.u)
-        u, v = fit.winds_on_grid(_cases(given.u), _cases(given.v))
-        warmth = _logs(given.temperature), self._on_grid(given.temperature)
-        self._columns = {"u": (levels, u), "v": (levels, v), "temperature": warmth}
-        self.attrs: dict[str, Any] = {"resolved_wavenumber": fit.kept}
-        if given.filled:
-            self.attrs["values_filled_below_ground"] = given.filled
-        self.orography, self.attrs["orography_source"] = (
-            (None, "flat") if is_flat else self._orography()
-        )
 
-    def states(self) -> Array:
-        """The model's states."""
-        ground = np.zeros(self._space.grid.shape) if self.orography is None else self.orography
-        levels, heights, self.attrs["surface_pressure_source"] = self._heights()
-        surface = vertical.level_of(ground, self._mass(levels, heights), levels)
-        self._warn_of_missing_levels(surface)
-        return initial.on_sigma(self._space, self._columns, surface)
+def dry_start(
+    atmosphere: Atmosphere, space: Space, given_ground: Ground, *, is_flat: bool
+) -> DryStart:
+    """Fit an analysis to the model. `given_ground` is what the argument `orography` held."""
+    truncation = space.grid.truncation
+    analysis = Truncated.of(atmosphere, truncation)
 
-    def land(self) -> Array | None:
-        """The land fraction, if there is a mask."""
-        mask = self._given.ground.land if self._ground.land is None else self._ground.land
-        return None if mask is None else self._on_grid(mask)[0, 0].clip(0, 1)
+    chosen = None
+    if is_flat:
+        chosen = FLAT
+    elif given_ground.orography is not None:
+        chosen = Orography(map_on_model_grid(given_ground.orography, truncation), "given")
 
-    def _orography(self) -> tuple[Array | None, str]:
-        for known, source in ((self._ground, "given"), (self._given.ground, "analysis")):
-            if known.orography is not None:
-                return self._on_grid(known.orography)[0, 0], source
-        if self._given.height is None or self._surface is None:
-            return None, "flat"
-        levels, heights, _ = self._heights()
-        # Several dates share one model, and so one orography.
-        ground = vertical.at("height", self._mass(levels, heights), levels, self._surface).mean(
-            axis=(0, 1)
-        )
-        lat, lon = (axis.values for axis in self._space.grid.axes)
-        smooth = Fit(lat, lon, self._space.grid.truncation).on_grid(ground)
-        return smooth, "surface pressure and geopotential"
+    if atmosphere.follows_ground:
+        assert atmosphere.surface_pressure is not None
+        has_mountains = bool(atmosphere.surface_pressure.min() < LOWEST_WITHOUT_MOUNTAINS)
+        surface = surface_on_model_levels(analysis, space, chosen, has_mountains=has_mountains)
+    else:
+        surface = surface_on_pressure_levels(analysis, space, chosen)
 
-    def _heights(self) -> tuple[Array, Array, str]:
-        """Some levels and their heights, and what those come from."""
-        given, (levels, warmth) = self._given, self._columns["temperature"]
-        if given.height is not None:
-            return _logs(given.height), self._on_grid(given.height), "geopotential"
-        if self._surface is not None:
-            known = [g.orography for g in (given.ground, self._ground) if g.orography is not None]
-            if known or self._surface.min() > _NO_MOUNTAINS:
-                ground = self._on_grid(known[0]) if known else np.zeros(1)
-                return (
-                    levels,
-                    initial.anchored_heights(warmth, levels, self._surface, ground),
-                    "surface pressure",
-                )
-            lack = "a surface pressure that has mountains in it, but no orography or geopotential"
-        else:
-            lack = "neither surface pressure nor geopotential"
+    attrs: dict[str, Any] = {"resolved_wavenumber": analysis.resolved_wavenumber}
+    if atmosphere.filled:
+        attrs["values_filled_below_ground"] = atmosphere.filled
+    attrs["orography_source"] = surface.orography.source
+    attrs["surface_pressure_source"] = surface.pressure_source
+
+    aloft = [analysis.u, analysis.v, analysis.temperature]
+    _warn_of_missing_levels(aloft, space, surface)
+    return DryStart(_on_sigma(aloft, space, surface), surface, attrs)
+
+
+def land_fraction(atmosphere: Atmosphere, given_ground: Ground, truncation: int) -> Array | None:
+    """The land fraction by (lat, lon), if the argument `orography` or the analysis has a mask."""
+    mask = atmosphere.ground.land if given_ground.land is None else given_ground.land
+    fraction = map_on_model_grid(mask, truncation)
+    if fraction is None:
+        return None
+    return fraction.clip(0, 1)  # a truncated coast has ripples
+
+
+def _on_sigma(aloft: list[Profiles], space: Space, surface: Surface) -> Array:
+    """The model's states, with each field interpolated to the model's levels."""
+    model_levels = np.log(space.equations.column.sigma)[:, None, None] + surface.level
+    fields = {profiles.quantity: profiles.at(model_levels) for profiles in aloft}
+    fields["log_surface_pressure"] = surface.level + surface.to_log_pressure
+    grids = np.concatenate([fields[name] for name in space.variables], axis=1)
+    return space.from_grid(grids.reshape(len(grids), -1))
+
+
+def _warn_of_missing_levels(aloft: list[Profiles], space: Space, surface: Surface) -> None:
+    """Warn if the model's levels go far beyond those that all the fields have. All are in hPa."""
+    sigma = space.equations.column.sigma
+    lowest_ground = np.exp(surface.level.max()) / 100
+    model_top = sigma[0] * lowest_ground
+    model_bottom = sigma[-1] * lowest_ground
+    top = max(np.exp(profiles.levels[0]) for profiles in aloft) / 100
+    bottom = min(np.exp(profiles.levels[-1]) for profiles in aloft) / 100
+
+    rounding = 1e-5  # the analysis may be on the model's own levels, labelled to six digits
+    if top > max(_HIGH_ENOUGH, model_top * (1 + rounding)):
         warn(
-            f"the analysis has {lack}, so the surface pressure is derived from balance "
-            "with the wind"
+            f"the analysis ends at {top:.0f} hPa and the model's levels go up to "
+            f"{model_top:.0f} hPa, so they repeat its top one; give it higher levels, as "
+            "sample_analysis(full=True) has"
         )
-        (levels, u), (_, v) = self._columns["u"], self._columns["v"]
-        warmth = self._mass(levels, u)["temperature"]
-        return (
-            levels,
-            initial.balanced_heights(self._space, u, v, warmth, levels),
-            "balance with the wind",
+    if bottom < min(_LOW_ENOUGH, model_bottom * (1 - rounding)):
+        warn(
+            f"the analysis ends at {bottom:.0f} hPa and the model's levels go down to "
+            f"{model_bottom:.0f} hPa, so the boundary layer is extrapolated; give it lower levels"
         )
-
-    def _mass(self, levels: Array, heights: Array) -> dict[str, Array]:
-        own, warmth = self._columns["temperature"]
-        there = vertical.at("temperature", {"temperature": warmth}, own, levels[:, None, None])
-        return {"height": heights, "temperature": there}
-
-    @cached_property
-    def _surface(self) -> Array | None:
-        pressure = self._given.surface_pressure
-        return (
-            None if pressure is None else self._on_grid(pressure.copy(data=np.log(pressure.values)))
-        )
-
-    def _warn_of_missing_levels(self, surface: Array) -> None:
-        reach = self._space.equations.column.sigma[[0, -1]] * np.exp(surface.max()) / 100
-        ends = np.exp([levels[[0, -1]] for levels, _ in self._columns.values()]) / 100
-        top, bottom = ends[:, 0].max(), ends[:, 1].min()
-        if top > max(60, reach[0]):
-            warn(
-                f"the analysis ends at {top:.0f} hPa and the model's levels go up to "
-                f"{reach[0]:.0f} hPa, so they repeat its top one; give it higher levels, as "
-                "sample_analysis(full=True) has"
-            )
-        if bottom < min(900, reach[1]):
-            warn(
-                f"the analysis ends at {bottom:.0f} hPa and the model's levels go down to "
-                f"{reach[1]:.0f} hPa, so the boundary layer is extrapolated; give it lower levels"
-            )
-
-    def _fit(self, field: xr.DataArray) -> Fit:
-        return Fit(field["lat"].values, field["lon"].values, self._space.grid.truncation)
-
-    def _on_grid(self, field: xr.DataArray) -> Array:
-        return self._fit(field).on_grid(_cases(field))
-
-
-def _cases(field: xr.DataArray) -> Array:
-    return field.values.reshape(-1, field.sizes.get("level", 1), *field.shape[-2:])
-
-
-def _logs(field: xr.DataArray) -> Array:
-    return np.log(100 * field["level"].values)

@@ -10,9 +10,12 @@ import xarray as xr
 from xsv._files import PathLike
 from xsv._limits import require_memory
 from xsv.errors import InputError
-from xsv.files.gridded.atmosphere import read_atmosphere, read_ground
-from xsv.files.gridded.winds import Analysis, idle_labels
-from xsv.flows.primitive.fitting import Truncated
+from xsv.files.gridded.atmosphere import read_atmosphere
+from xsv.files.gridded.joining import without_grid
+from xsv.files.gridded.sources import Analysis
+from xsv.files.gridded.surface import Ground, read_given_ground
+from xsv.files.gridded.winds import idle_labels
+from xsv.flows.primitive.fitting import dry_start, land_fraction
 from xsv.flows.primitive.humidity import moistened, sea_beneath
 from xsv.flows.steps import chosen_step
 from xsv.labelled.conventions.arguments import flag, mapping, positive, whole_number
@@ -50,7 +53,8 @@ def primitive(
     analysis
         Global u, v and temperature on pressure levels, with the geopotential or the surface
         pressure or both, in any form that `sphere` takes. Without either, the surface pressure
-        comes from balance with the wind, and a warning says so.
+        comes from balance with the wind, and a warning says so. An analysis on model levels keeps
+        its own surface pressure, and should come with its orography.
     truncation
         The largest total wavenumber.
     levels
@@ -60,7 +64,8 @@ def primitive(
     orography
         The height or geopotential of the ground on any global grid, or a file with it and perhaps
         a land mask; False for a flat earth. By default it is the analysis's own, or follows from
-        its surface pressure and geopotential, or else the earth is flat.
+        its surface pressure and geopotential, or else the earth is flat. On model levels, mountains
+        that show only in the surface pressure get their height from balance, with a warning.
     physics
         Whether there are surface drag and vertical diffusion and, if moist, fluxes from the sea.
     moist
@@ -93,8 +98,10 @@ def primitive(
     >>> xsv.primitive(xsv.sample_analysis(full=True), truncation=21, levels=8)["u"].shape
     (8, 32, 64)
     """
-    truncation, column = whole_number(truncation, "truncation", 2), _column(levels)
-    moist, latent_weight = flag(moist, "moist"), positive(latent_weight, "latent_weight")
+    truncation = whole_number(truncation, "truncation", 2)
+    column = _column(levels)
+    moist = flag(moist, "moist")
+    latent_weight = positive(latent_weight, "latent_weight")
     if latent_weight != 1 and not moist:
         raise InputError("latent_weight applies only with moist=True")
     require_memory(
@@ -102,63 +109,87 @@ def primitive(
         task=f"T{truncation} with {len(column)} layers",
         remedy="lower the truncation",
     )
-    rate = 0.0 if diffusion is None else 1 / positive(seconds(diffusion, "diffusion"), "diffusion")
-    physics, initialise = flag(physics, "physics"), flag(initialise, "initialise")
-    if orography is True:
-        raise InputError("orography must be a DataArray, a path, False, or None for the analysis's")
-    ground = None if orography is None or orography is False else read_ground(orography)
+    diffusion_rate = _diffusion_rate(diffusion)
+    physics = flag(physics, "physics")
+    initialise = flag(initialise, "initialise")
+    given_ground = _given_ground(orography)
     selection = mapping(select, "select", "{'time': '2005-01-23'}")
-    given = read_atmosphere(
-        analysis,
-        mapping(names, "names", "{'u': 'U'}"),
-        selection,
-        flag(fill_below_ground, "fill_below_ground"),
-        moist,
-    )
+    overrides = mapping(names, "names", "{'u': 'U'}")
+    fill = flag(fill_below_ground, "fill_below_ground")
+
+    # Every flow begins as a dry one.
+    atmosphere = read_atmosphere(analysis, overrides, selection, fill=fill, moist=moist)
     space = shared_space(shared_equations(truncation, column))
-    start = Truncated(given, space, ground, is_flat=orography is False)
-    states = start.states()
+    start = dry_start(atmosphere, space, given_ground, is_flat=orography is False)
+    states = start.states
+    attrs = dict(start.attrs)
+    land = land_fraction(atmosphere, given_ground, truncation) if physics else None
 
     frequency = space.equations.frequency(space.strongest_wind(space.spectra(states)))
-    build = partial(
+    model_with = partial(
         Primitive,
-        time_step=chosen_step(time_step, safe_step(frequency), STABILITY_LIMIT / frequency),
-        diffusion=rate,
+        truncation,
+        time_step=chosen_step(
+            time_step, safe=safe_step(frequency), limit=STABILITY_LIMIT / frequency
+        ),
+        diffusion=diffusion_rate,
         physics=physics,
-        orography=start.orography,
-        land=(land := start.land() if physics else None),
+        orography=start.surface.orography.heights,
+        land=land,
     )
-    model, attrs = build(truncation, column), start.attrs
+    model = model_with(column)
     if initialise:
         states = initialised(space, model.scheme.ground, safe_step(frequency), states)
-    if given.humidity is not None:
-        column = Column(column.edges, is_moist=True)
-        wet = shared_space(shared_equations(truncation, column))
-        states, of_air = moistened(space, wet, states, given.humidity)
-        sea, of_sea = sea_beneath(wet, states, land, given.sea) if physics else (None, {})
-        model = build(truncation, column, sea=sea, latent_weight=latent_weight)
-        attrs |= of_air | of_sea
-    labels = given.u.isel(level=0, lat=0, lon=0, drop=True)
-    rows = row_numbers(labels.drop_vars(idle_labels(labels, selection)))
+
+    if atmosphere.humidity is not None:
+        moist_column = Column(column.edges, is_moist=True)
+        moist_space = shared_space(shared_equations(truncation, moist_column))
+        states, humidity_attrs = moistened(
+            space, moist_space, states, atmosphere.humidity, start.surface
+        )
+        attrs |= humidity_attrs
+        sea = None
+        if physics:
+            sea, sea_attrs = sea_beneath(moist_space, states, land, atmosphere.sea)
+            attrs |= sea_attrs
+        model = model_with(moist_column, sea=sea, latent_weight=latent_weight)
+
+    cases = without_grid(atmosphere.u)
+    rows = row_numbers(cases.drop_vars(idle_labels(cases, selection)))
     return write_flows(model, States(states, rows), "Primitive-equation flow", **attrs)
 
 
 def _column(levels: int | Sequence[float]) -> Column:
-    if not np.ndim(levels):
+    """The layers that the argument `levels` asks for, by their count or by their edges."""
+    if np.ndim(levels) == 0:
         return Column(usual_edges(whole_number(levels, "levels, as a count of layers,", 2)))
-    given = np.asarray(levels)
-    edges = (
-        np.sort(given).astype(float)
-        if given.dtype.kind in "iuf" and given.ndim == 1
-        else np.zeros(0)
+
+    refusal = InputError(
+        "levels must be a count of layers, or three or more different edges in sigma from 0 "
+        f"to 1, not {levels!r}"
     )
-    if (
-        len(edges) < 3
-        or not np.allclose(edges[[0, -1]], [0, 1], 0, 1e-6)
-        or not np.diff(edges).min() > 1e-6
-    ):
-        raise InputError(
-            "levels must be a count of layers, or three or more different edges in sigma from 0 "
-            f"to 1, not {levels!r}"
-        )
+    edges = np.asarray(levels)
+    if edges.dtype.kind not in "iuf" or edges.ndim != 1 or len(edges) < 3:
+        raise refusal
+    edges = np.sort(edges).astype(float)
+    spans_column = np.allclose(edges[[0, -1]], [0, 1], rtol=0, atol=1e-6)
+    are_different = np.diff(edges).min() > 1e-6
+    if not (spans_column and are_different):
+        raise refusal
     return Column((0.0, *edges[1:-1].tolist(), 1.0))
+
+
+def _diffusion_rate(diffusion: Time | None) -> float:
+    """The rate in s-1, from the e-folding time."""
+    if diffusion is None:
+        return 0.0
+    return 1 / positive(seconds(diffusion, "diffusion"), "diffusion")
+
+
+def _given_ground(orography: xr.DataArray | PathLike | bool | None) -> Ground:
+    """What the argument `orography` holds. None and False hold nothing."""
+    if orography is True:
+        raise InputError("orography must be a DataArray, a path, False, or None for the analysis's")
+    if orography is None or orography is False:
+        return Ground()
+    return read_given_ground(orography)
