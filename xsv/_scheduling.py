@@ -75,11 +75,10 @@ def active_scheduler() -> Any:
 
 def is_in_process() -> bool:
     """Whether tasks run in this process, and so can write to the files that it has open."""
-    import dask
+    import dask.local
     import dask.threaded
 
-    synchronous = dask.get
-    return active_scheduler() in (dask.threaded.get, synchronous)
+    return active_scheduler() in (dask.threaded.get, dask.local.get_sync)
 
 
 def execute(nodes: dict[Any, Any], keys: list[Any], receive: Receiver) -> None:
@@ -204,7 +203,7 @@ def _execute_on_cluster(
 def _result_of(future: Any, client: Any) -> Any:
     """The result of a finished future. An error that the task itself raised is raised here."""
     from distributed import KilledWorker
-    from distributed.comm import CommClosedError
+    from distributed.comm.core import CommClosedError
 
     try:
         return future.result()

@@ -61,7 +61,7 @@ class _Commands(click.Group):
                 raise click.ClickException(_in_terms_of_flags(one_line, flags)) from error
 
     def _flags_of(self, command_name: str | None) -> set[str]:
-        if command_name not in self.commands:
+        if command_name is None or command_name not in self.commands:
             return set()
         return {flag for option in self.commands[command_name].params for flag in option.opts}
 

@@ -125,7 +125,7 @@ class Basis:
         return ritz.weights @ self.products - ritz.values[:, None] * (ritz.weights @ self.vectors)
 
     def _random_direction(self) -> Array:
-        size = self.barred.shape[1]
+        size = int(self.barred.shape[1])
         if np.iscomplexobj(self.barred):
             size *= 2  # a real and an imaginary part for each element
         return self.rng.standard_normal(size).view(self.barred.dtype)
