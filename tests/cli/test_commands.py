@@ -45,6 +45,7 @@ def test_solve_files(run, analysis):
         ("solve eady --region x", "like lat=35:60"),
         ("solve eady --figure svs.doc", "must end in"),
         ("solve eady -o nowhere/svs.nc", "folder does not exist"),
+        ("target eady --box x=0:5000 --output=", "needs a name"),
         ("solve absent.nc", "no file absent.nc"),
     ],
 )

@@ -140,6 +140,8 @@ def target(
 
     # "-o plan" and "-o plan.nc" name the same files, but the dot of "-o 0.5deg" is part of a name.
     stem = output.stem if output.suffix in (".nc", ".csv", ".png") else output.name
+    if not stem:
+        raise click.UsageError("--output needs a name for the files")
     design_files = _DesignFiles.named(output.parent, stem)
     flight_files = FlightFiles.named(output.parent, f"{stem}_flight")
     all_outputs = list(design_files)
