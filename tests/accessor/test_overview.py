@@ -69,6 +69,7 @@ def test_only_the_methods_that_apply_are_listed(small_eady, small_sphere):
     assert listed(stored("network")) == {"plot", "save", "write_csv"}
 
 
+@pytest.mark.filterwarnings("ignore:with 4 vectors this estimate overstates")
 def test_what_is_listed_and_needs_no_argument_works(small_eady):
     svs = small_eady.sv.solve("24h", 4, initial_norm=small_eady.sv.background_error())
     # These need an argument that has two spellings, so that each spelling has a default.
