@@ -1,7 +1,7 @@
 """Flows: a model with its basic state, as every Dataset of xsv carries it.
 
-In a flow the basic state has the model's own variable names (`psi`). In a result whose
-variables are something else, it has the suffix `_basic`.
+In a flow the basic state has the model's own variable names, such as `psi`. A result, whose
+variables are something else, carries its flow under those names with the suffix `_basic`.
 """
 
 from __future__ import annotations
@@ -38,7 +38,8 @@ from xsv.linalg.operators import squared_lengths
 from xsv.models.capabilities import FullModel
 
 BASIC_SUFFIX = "_basic"
-_NOT_OF_THE_FLOW = (
+
+_LABELS_OF_RESULTS = (
     "sv",
     "set",
     "zonal_wavenumber",
@@ -49,6 +50,10 @@ _NOT_OF_THE_FLOW = (
     "network",
     "rank",
 )
+"""Coordinates that a selection such as `.sel(sv=1)` leaves on every variable, the flow's too."""
+
+_SIZE_TOLERANCE = 2e-5
+"""The relative change of a squared length that storing a file in single precision may cause."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,57 +65,98 @@ class Flow:
 
     @property
     def date(self) -> Any:
-        """When the flow is valid, if it says."""
+        """When the flow is valid, or None if the flow does not say."""
         label = self.labels.get(VALID, self.labels.get("time"))
-        return None if label is None else label.values[()]
+        if label is None:
+            return None
+        return label.values[()]
 
     def result(self, ds: xr.Dataset, title: str, **attrs: object) -> xr.Dataset:
-        """Complete a result, so that it carries this flow."""
-        model = self.model
-        carried = carried_flows(model, States.single(model.state))
-        labels = {name: each for name, each in self.labels.items() if name not in ds.variables}
-        whole = xr.Dataset(
+        """Complete a result, so that it carries this flow and can stand on its own."""
+        carried = carried_flows(self.model, States.single(self.model.state))
+        labels = {name: label for name, label in self.labels.items() if name not in ds.variables}
+        result = xr.Dataset(
             {**ds.data_vars.variables, **carried.data_vars.variables},
             {**ds.coords.variables, **labels, **carried.coords.variables},
         )
-        return finish(whole, title, **attrs)
+        return finish(result, title, **attrs)
 
 
 def carried_flows(model: FullModel, states: States) -> xr.Dataset:
-    """The variables by which a result carries its flows."""
-    basic = {
+    """The variables by which a result carries a model and its basic states."""
+    basic_fields = {
         name + BASIC_SUFFIX: states.variable(model.fields[name], prefix="basic state ", whole=True)
         for name in model.variables
     }
-    size = {} if states.rows.ndim else {BASIC_STATE_SIZE: float(np.linalg.norm(states.block))}
-    ds = marked_as_whole(model, states.dataset(model, ()).assign(basic), BASIC_SUFFIX).assign(
-        _constants(model)
-    )
-    if size.get(BASIC_STATE_SIZE):
-        meaning = described("squared length of the basic state, by which edits are noticed")
-        ds[BASIC_SQUARE] = (), size[BASIC_STATE_SIZE] ** 2, meaning
-    return ds.assign_coords(_records(model, **size))
+    ds = states.dataset(model, ()).assign(basic_fields)
+    ds = marked_as_whole(model, ds, BASIC_SUFFIX).assign(_constants(model))
+    if states.rows.ndim:
+        return ds.assign_coords(_records(model))
+
+    # A single flow records its size. If a user later scales the whole result, and so the flow
+    # within it, `_is_unchanged` notices.
+    size = float(np.linalg.norm(states.block))
+    if size:
+        attrs = described("squared length of the basic state, by which edits are noticed")
+        ds[BASIC_SQUARE] = (), size**2, attrs
+    return ds.assign_coords(_records(model, **{BASIC_STATE_SIZE: size}))
 
 
 def write_flows(model: FullModel, states: States, title: str, **attrs: object) -> xr.Dataset:
     """A flow Dataset of whole states."""
     ds = states.dataset(model, model.variables, whole=True).assign(_constants(model))
-    if model.levels.follow_surface or any(np.any(each.offset) for each in model.fields.values()):
+    # The mark is needed only where a whole state is treated otherwise than a perturbation.
+    has_offsets = any(np.any(field.offset) for field in model.fields.values())
+    if has_offsets or model.levels.follow_surface:
         ds[WHOLE] = (), 1.0, described("1 in a whole state, and 0 in a difference of states")
     return finish(ds.assign_coords(_records(model)), title, **attrs)
 
 
+def bare_flow(flow: Flow) -> xr.Dataset:
+    """A flow as a Dataset with nothing else in it."""
+    states = States(flow.model.state[None], xr.DataArray(0, flow.labels))
+    return write_flows(flow.model, states, "Flow")
+
+
 def differing_constants(models: Sequence[FullModel], rows: xr.DataArray) -> dict[str, xr.Variable]:
-    """The constants in which the models of some `rows` differ, along those dimensions."""
-    return {
-        name: xr.Variable(
-            (*rows.dims, *(axis.name for axis in first.axes)),
-            np.reshape([m.constants[name].values for m in models], rows.shape + first.values.shape),
-            dict(first.attrs),
-        )
-        for name, first in models[0].constants.items()
-        if any(model.constants[name] is not first for model in models)
-    }
+    """The constants that are not shared by `models`, which run over the dimensions of `rows`."""
+    variables = {}
+    for name, first in models[0].constants.items():
+        constants = [model.constants[name] for model in models]
+        if all(constant is first for constant in constants):
+            continue
+        dims = (*rows.dims, *(axis.name for axis in first.axes))
+        shape = rows.shape + first.values.shape
+        values = np.reshape([constant.values for constant in constants], shape)
+        variables[name] = xr.Variable(dims, values, dict(first.attrs))
+    return variables
+
+
+def _records(model: FullModel, **more_settings: float) -> dict[str, xr.Variable]:
+    """The scalar coordinates from which the model is rebuilt."""
+    settings = {"model": model.name, **model.settings, **more_settings}
+    records = {MODEL: record("the model and its settings", settings)}
+    if not model.traits.is_trusted:
+        # No settings can rebuild a user's code, so the live model travels with the Dataset.
+        records[MODEL].attrs[CODE] = Attached(model)
+    elif "time_step" in settings:
+        attrs = described("time step of the model", "s")
+        records[TIME_STEP] = xr.Variable((), float(settings["time_step"]), attrs)
+    return records
+
+
+def _constants(model: FullModel) -> xr.Dataset:
+    """The model's constant arrays, such as its orography."""
+    variables = {}
+    axes = []
+    for name, constant in model.constants.items():
+        dims = [axis.name for axis in constant.axes]
+        variables[name] = xr.Variable(dims, constant.values, dict(constant.attrs))
+        axes += list(constant.axes)
+    ds = xr.Dataset(variables, coordinates(axes))
+    if variables and model.traits.is_dimensional:
+        ds[COPIES] = (), 1.0, described("factor by which arithmetic has multiplied the constants")
+    return ds
 
 
 def is_flow(ds: xr.Dataset, model: FullModel) -> bool:
@@ -123,61 +169,15 @@ def is_whole(ds: xr.Dataset, model: FullModel) -> bool:
     return is_flow(ds, model) and bool(np.any(ds.get(WHOLE, 1)))
 
 
-def bare_flow(flow: Flow) -> xr.Dataset:
-    """A flow as a Dataset with nothing else in it."""
-    return write_flows(
-        flow.model, States(flow.model.state[None], xr.DataArray(0, flow.labels)), "Flow"
-    )
-
-
-def read_flows(ds: xr.Dataset) -> tuple[FullModel, States]:
-    """The model of a Dataset, and its basic states with any extra dimensions."""
-    model = read_model(ds)
-    if is_flow(ds, model):
-        if is_whole(ds, model) and not np.all(ds.get(COPIES, 1)):
-            raise InputError(
-                f"subtracting has cancelled this flow's {listed(model.constants)}; use "
-                "flow.sv.forecast('0h', -perturbation) instead"
-            )
-        return model, _upgraded(ds, model, read_states(model, ds, "the flow"))
-    carried = [name + BASIC_SUFFIX for name in model.variables]
-    basic = xr.Dataset({name: without_copies(ds[name]) for name in carried})
-    states = read_states(model, basic, "the flow", BASIC_SUFFIX)
-    if not _is_unchanged(ds, states):
-        raise InputError(
-            f"{carried[0]!r} is not the flow that this result was computed on, perhaps because "
-            "arithmetic on the whole Dataset changed it; call the method on the flow itself"
-        )
-    return model, _upgraded(ds, model, states)
-
-
-def _is_unchanged(ds: xr.Dataset, flows: States) -> bool:
-    """Whether the flows have the size that a result recorded.
-
-    The attribute outlasts arithmetic, but `concat` keeps only the first. The variable follows
-    `concat`, and as a square it does not follow a scaling.
-    """
-    squares = flows.rows.copy(data=squared_lengths(flows.block).reshape(flows.rows.shape)).variable
-    size = ds.variables[MODEL].attrs.get(BASIC_STATE_SIZE)
-    if size is None or np.allclose(squares, size**2, 2e-5, 0):
-        return True
-    return BASIC_SQUARE in ds and bool(
-        (abs(squares - ds.variables[BASIC_SQUARE]) < 2e-5 * squares).all()
-    )
-
-
-def _upgraded(ds: xr.Dataset, model: FullModel, flows: States) -> States:
-    return States(flows.block, upgraded_labels(flows.rows, Clock(model), format_version(ds)))
-
-
 def read_flow(ds: xr.Dataset) -> Flow:
-    """The one flow of a Dataset."""
+    """The one flow that a Dataset is or carries. Several are refused."""
     model, states = read_flows(ds)
     if len(states.block) != 1:
-        dim, size = max(states.rows.sizes.items(), key=lambda item: item[1])
+        sizes = states.rows.sizes
+        longest = max(sizes, key=lambda dim: sizes[dim])
         raise InputError(
-            f"this needs one flow and the Dataset has {size} along {dim!r}; select one with "
-            f".isel({dim}=0), or on the command line with --select {dim}=LABEL"
+            f"this needs one flow and the Dataset has {sizes[longest]} along {longest!r}; select "
+            f"one with .isel({longest}=0), or on the command line with --select {longest}=LABEL"
         )
     if is_flow(ds, model):
         warn_of_idle_fields(model, ds, states.block[0])
@@ -185,33 +185,58 @@ def read_flow(ds: xr.Dataset) -> Flow:
     return Flow(model.starting_from(states.block[0]), dict(labels))
 
 
+def read_flows(ds: xr.Dataset) -> tuple[FullModel, States]:
+    """The model of a Dataset, and its basic states, which may run over dates or members."""
+    model = read_model(ds)
+    reader = _own_states if is_flow(ds, model) else _carried_states
+    states = reader(ds, model)
+    return model, States(
+        states.block, upgraded_labels(states.rows, Clock(model), format_version(ds))
+    )
+
+
 def without_result_labels(rows: xr.DataArray) -> xr.DataArray:
     """The labels of flows, less those that they picked up from a result that carried them."""
-    return rows.drop_vars(
-        [name for name in _NOT_OF_THE_FLOW if name not in rows.dims], errors="ignore"
-    )
+    scalar_labels = [name for name in _LABELS_OF_RESULTS if name not in rows.dims]
+    return rows.drop_vars(scalar_labels, errors="ignore")
 
 
-def _records(model: FullModel, **more: float) -> dict[str, xr.Variable]:
-    variable = record("the model and its settings", {"model": model.name, **model.settings, **more})
-    if not model.traits.is_trusted:
-        variable.attrs[CODE] = Attached(model)
-    records = {MODEL: variable}
-    if model.traits.is_trusted and "time_step" in model.settings:
-        step = float(model.settings["time_step"])
-        records[TIME_STEP] = xr.Variable((), step, described("time step of the model", "s"))
-    return records
+def _own_states(flow: xr.Dataset, model: FullModel) -> States:
+    # In `flow - perturbation` both sides had the orography, so none is left.
+    if is_whole(flow, model) and not np.all(flow.get(COPIES, 1)):
+        raise InputError(
+            f"subtracting has cancelled this flow's {listed(model.constants)}; use "
+            "flow.sv.forecast('0h', -perturbation) instead"
+        )
+    return read_states(model, flow, "the flow")
 
 
-def _constants(model: FullModel) -> xr.Dataset:
-    constants = model.constants.items()
-    ds = xr.Dataset(
-        {
-            name: ([a.name for a in each.axes], each.values, dict(each.attrs))
-            for name, each in constants
-        },
-        coordinates(axis for _, each in constants for axis in each.axes),
-    )
-    if constants and model.traits.is_dimensional:
-        ds[COPIES] = (), 1.0, described("factor by which arithmetic has multiplied the constants")
-    return ds
+def _carried_states(result: xr.Dataset, model: FullModel) -> States:
+    names = [name + BASIC_SUFFIX for name in model.variables]
+    basic_fields = xr.Dataset({name: without_copies(result[name]) for name in names})
+    states = read_states(model, basic_fields, "the flow", BASIC_SUFFIX)
+    if not _is_unchanged(result, states):
+        raise InputError(
+            f"{names[0]!r} is not the flow that this result was computed on, perhaps because "
+            "arithmetic on the whole Dataset changed it; call the method on the flow itself"
+        )
+    return states
+
+
+def _is_unchanged(result: xr.Dataset, flows: States) -> bool:
+    """Whether the flows that a result carries still have the size that the result recorded."""
+    squares = xr.Variable(flows.rows.dims, squared_lengths(flows.block).reshape(flows.rows.shape))
+
+    # Arithmetic leaves an attribute alone, so the attribute is the first witness.
+    recorded_size = result.variables[MODEL].attrs.get(BASIC_STATE_SIZE)
+    if recorded_size is None:
+        return True
+    if np.allclose(squares, recorded_size**2, rtol=_SIZE_TOLERANCE, atol=0):
+        return True
+
+    # `concat` keeps the attribute of the first result only, but it keeps a variable for each.
+    # Scaling a result by c scales this variable by c and the true square by c², so it still shows.
+    if BASIC_SQUARE not in result:
+        return False
+    miss = abs(squares - result.variables[BASIC_SQUARE])
+    return bool((miss < _SIZE_TOLERANCE * squares).all())

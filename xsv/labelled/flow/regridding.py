@@ -8,58 +8,77 @@ from xsv.labelled.conventions.records import MODEL
 from xsv.labelled.flow.restoring import restore_model
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import locate, model_axes
-from xsv.linalg.operators import Operator, matrix
+from xsv.linalg.operators import Array, Operator, matrix
 from xsv.models.capabilities import MOIST, FullModel
+from xsv.models.protocol import Axis
 
 
 def other_truncation(model: FullModel, source: xr.Dataset | xr.DataArray) -> FullModel | None:
-    """The model that some fields belong to, if it is `model` in another layout that converts."""
+    """The model that made some fields, if they must be converted for `model` and can be.
+
+    The fields may have another truncation or other levels, or be dry where `model` is moist.
+    """
     if MODEL not in getattr(source, "coords", ()) or has_layout(model, source):
         return None
     if not model.traits.is_dimensional and model.waves.harmonics is None:
-        return None
+        return None  # a user's model, which has only one layout
     if source.coords[MODEL].attrs.get("model") != model.name:
         return None
     # Only the layout matters here, and a DataArray has no constants to give.
-    own = restore_model(
-        source.coords.to_dataset(), lambda _, axes: np.zeros([len(a.values) for a in axes])
-    )
-    return own if transfer(own, model) else None
+    source_model = restore_model(source.coords.to_dataset(), _zeros_for_constant)
+    if transfer(source_model, model) is None:
+        return None
+    return source_model
 
 
 def has_layout(model: FullModel, source: xr.Dataset | xr.DataArray) -> bool:
     """Whether some fields are on the model's grid, and not from its dry or moist counterpart."""
-    record = source.coords.get(MODEL)
-    is_alike = record is None or (MOIST in record.attrs) == (MOIST in model.settings)
-    return is_alike and _is_on_grid(model, source)
-
-
-def _is_on_grid(model: FullModel, source: xr.Dataset | xr.DataArray) -> bool:
-    """Whether some fields have the model's truncation and, where they are labelled, its levels."""
-    upright = geometry.vertical(model)
-    return all(source.sizes.get(a.name) == len(a.values) for a in model_axes(model).values()) and (
-        upright is None
-        or upright.name not in source.coords
-        or bool((locate(upright, source[upright.name].values) >= 0).all())
-    )
+    if MODEL in source.coords:
+        source_is_moist = MOIST in source.coords[MODEL].attrs
+        if source_is_moist != (MOIST in model.settings):
+            return False
+    for axis in model_axes(model).values():
+        if source.sizes.get(axis.name) != len(axis.values):
+            return False
+    # The sizes fix the horizontal grid, but the same number of levels may lie elsewhere.
+    vertical = geometry.vertical(model)
+    if vertical is None or vertical.name not in source.coords:
+        return True
+    return bool((locate(vertical, source[vertical.name].values) >= 0).all())
 
 
 def transfer(source: FullModel, target: FullModel) -> Operator | None:
-    """The map to another grid, which keeps the harmonics that both have; None if there is none."""
-    if source.name == target.name and (own := target.levels.converter(source)) is not None:
-        return own
-    ours, theirs = source.waves.harmonics, target.waves.harmonics
-    if ours is None or theirs is None or _domain(source) != _domain(target):
+    """The map from the states of one model to those of another, or None if there is no such map."""
+    if source.name != target.name:
         return None
-    shape = np.maximum(ours.max(axis=0), theirs.max(axis=0)) + 1
-    wanted, given = (np.ravel_multi_index(tuple(each.T), shape) for each in (theirs, ours))
-    _, rows, columns = np.intersect1d(wanted, given, return_indices=True)
-    return matrix(
-        scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(theirs), len(ours)))
-    )
+    converter = target.levels.converter(source)
+    if converter is not None:
+        return converter
+    source_harmonics, target_harmonics = source.waves.harmonics, target.waves.harmonics
+    if source_harmonics is None or target_harmonics is None:
+        return None
+    if _domain(source) != _domain(target):
+        return None
+    return _copying_shared_harmonics(source_harmonics, target_harmonics)
+
+
+def _copying_shared_harmonics(source: Array, target: Array) -> Operator:
+    """The map that copies each harmonic which both states have, and leaves the others at zero."""
+    # A harmonic is named by a row of integers. Each row becomes one number, to be looked up.
+    shape = np.maximum(source.max(axis=0), target.max(axis=0)) + 1
+    source_numbers = np.ravel_multi_index(tuple(source.T), shape)
+    target_numbers = np.ravel_multi_index(tuple(target.T), shape)
+    _, rows, columns = np.intersect1d(target_numbers, source_numbers, return_indices=True)
+    ones = np.ones(len(rows))
+    return matrix(scipy.sparse.csr_array((ones, (rows, columns)), (len(target), len(source))))
 
 
 def _domain(model: FullModel) -> tuple[object, ...]:
-    upright = geometry.vertical(model)
-    levels = None if upright is None else upright.values.tolist()
-    return model.name, levels, [axis.period for axis in geometry.horizontal(model)]
+    """What two models must share for their harmonics to be the same waves: levels and periods."""
+    vertical = geometry.vertical(model)
+    levels = None if vertical is None else vertical.values.tolist()
+    return levels, [axis.period for axis in geometry.horizontal(model)]
+
+
+def _zeros_for_constant(_name: str, axes: tuple[Axis, ...]) -> Array:
+    return np.zeros([len(axis.values) for axis in axes])

@@ -1,5 +1,7 @@
 """Rebuilding a model from the settings and constants in a Dataset."""
 
+from functools import partial
+
 import xarray as xr
 
 from xsv.errors import InputError
@@ -30,33 +32,23 @@ def read_model(ds: xr.Dataset) -> FullModel:
             "this needs a flow, or a result that carries one; make it with xsv.eady(), "
             "xsv.sphere(analysis) or xsv.primitive(analysis)"
         )
-
-    def load(constant: str, axes: tuple[Axis, ...]) -> Array:
-        if constant not in ds:
-            raise InputError(f"the Dataset has lost the variable {constant!r} of its model")
-        array = on_grid(ds[constant], axes, constant)
-        if COPIES in ds and (ds[COPIES] != 1).any():
-            array = (array / ds[COPIES].where(ds[COPIES] != 0, 1)).transpose(..., *array.dims)
-        for dim in array.dims[: array.ndim - len(axes)]:
-            array = without_copies(array, str(dim))
-        if array.ndim > len(axes):
-            raise InputError(f"{constant!r} varies along {array.dims[0]!r}; select one value")
-        return finite_values(array, constant)
-
-    return restore_model(ds, load)
+    return restore_model(ds, partial(_read_constant, ds))
 
 
 def restore_model(ds: xr.Dataset, load: Loader) -> FullModel:
     """The model that a Dataset records. `load` gives the model's constant arrays."""
     settings = read_record(ds, MODEL, possible_time_steps(ds))
     settings.pop(BASIC_STATE_SIZE, None)
-    name, code = settings.pop("model"), ds.variables[MODEL].attrs.get(CODE)
-    if isinstance(code, Attached):
+    name = settings.pop("model")
+
+    code = ds.variables[MODEL].attrs.get(CODE)
+    if isinstance(code, Attached):  # a user's model that has not been through a file
         return code.model
     if name == UserModel.name:
         return storage.restore(ds, settings, load)
-    if code is not None:
+    if code is not None:  # a model from `from_model`, of which a file holds nothing to rebuild
         raise detached()
+
     settings = upgraded_settings(name, settings, format_version(ds))
     if name == Eady.name:
         return with_shown_wind(Eady.restore(settings, load), ds)
@@ -65,3 +57,23 @@ def restore_model(ds: xr.Dataset, load: Loader) -> FullModel:
     if name == Primitive.name:
         return Primitive.restore(settings, load)
     raise InputError(f"the model {name!r} is unknown to this version of xsv")
+
+
+def _read_constant(ds: xr.Dataset, name: str, axes: tuple[Axis, ...]) -> Array:
+    """One of the model's constants, with what xarray's operations have done to it undone."""
+    if name not in ds:
+        raise InputError(f"the Dataset has lost the variable {name!r} of its model")
+    array = on_grid(ds[name], axes, name)
+
+    # Arithmetic on the whole Dataset has scaled the constant, and `COPIES` says by how much.
+    if COPIES in ds and (ds[COPIES] != 1).any():
+        factor = ds[COPIES].where(ds[COPIES] != 0, 1)
+        array = (array / factor).transpose(..., *array.dims)
+
+    # `concat` and `where` have repeated the constant along their dimensions.
+    extra_dims = array.dims[: array.ndim - len(axes)]
+    for dim in extra_dims:
+        array = without_copies(array, str(dim))
+    if array.ndim > len(axes):
+        raise InputError(f"{name!r} varies along {array.dims[0]!r}; select one value")
+    return finite_values(array, name)

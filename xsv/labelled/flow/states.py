@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -24,9 +25,10 @@ Labelled = xr.Dataset | xr.DataArray
 
 @dataclass(frozen=True, eq=False)
 class States:
-    """A block of vectors, and the extra dimensions that its rows run over.
+    """A block of vectors, one in each row, and the extra dimensions that the rows run over.
 
-    `rows` has those dimensions and their coordinates, and holds the row numbers in order.
+    Those dimensions may be dates, members or singular vectors. `rows` has the dimensions and their
+    coordinates, and its values are the row numbers in order.
     """
 
     block: Array
@@ -48,18 +50,22 @@ class States:
         return States(operator(self.block), self.rows)
 
     def variable(self, field: Field, *, prefix: str = "", whole: bool = False) -> xr.Variable:
-        """One field of the vectors; `whole` states include the field's offset."""
-        values = field(self.block) + field.offset if whole else field(self.block)
+        """One field of the vectors. `prefix` goes before the field's long name."""
+        values = field(self.block)
+        if whole:
+            values = values + field.offset
         attrs = {**field.attrs, "long_name": prefix + field.attrs["long_name"]}
         shape = self.rows.shape + field.shape
         return xr.Variable(self.rows.dims + field.dims, field.shown(values).reshape(shape), attrs)
 
     def dataset(self, model: FullModel, names: Iterable[str], *, whole: bool = False) -> xr.Dataset:
-        """Some fields of the vectors, with their coordinates."""
+        """Some fields of the vectors, which are perturbations unless they are `whole` states."""
         variables = {name: self.variable(model.fields[name], whole=whole) for name in names}
         axes = coordinates(model_axes(model).values()) | true_positions(model, variables)
         ds = xr.Dataset(variables, {**self.rows.coords.variables, **axes})
-        return marked_as_whole(model, ds) if whole else ds
+        if whole:
+            return marked_as_whole(model, ds)
+        return ds
 
 
 def marked_as_whole(model: FullModel, ds: xr.Dataset, suffix: str = "") -> xr.Dataset:
@@ -84,7 +90,8 @@ def row_numbers(template: xr.DataArray) -> xr.DataArray:
 
 
 def require_states(model: FullModel, count: int, instead: str) -> None:
-    """Refuse more gridded states than fit in memory."""
+    """Refuse a result of more states than fit in memory. `instead` says what to ask for."""
+    # Each state is held both as a vector and on the grid, and is copied twice on the way.
     numbers = 3 * count * (model.state.size + model.from_grid.inputs)
     require_memory(numbers, task=f"a result of {count:,} states", remedy=f"ask for {instead}")
 
@@ -94,55 +101,35 @@ def to_grid(model: FullModel) -> Operator:
     return stack([model.fields[name].operator for name in model.variables])
 
 
-def read_values(model: FullModel, source: Labelled, what: str, suffix: str = "") -> States:
-    """The gridded values of the model's variables, laid end to end in each row."""
-    if isinstance(source, xr.DataArray) and len(model.variables) == 1:
-        arrays = [source]
-    else:
-        names = [name + suffix for name in model.variables]
-        if not isinstance(source, xr.Dataset) or not set(names) <= set(source.variables):
-            found = listed(source) if isinstance(source, xr.Dataset) else type(source).__name__
-            raise InputError(f"{what} must be a Dataset with {listed(names)}; it holds {found}")
-        arrays = [source[name] for name in names]
-
-    fields = [model.fields[name] for name in model.variables]
-    arrays = [on_grid(array, f.axes, what) for array, f in zip(arrays, fields, strict=True)]
-    axes = set(model_axes(model))
-    sizes = {dim: size for array in arrays for dim, size in array.sizes.items() if dim not in axes}
-    labels = {
-        name: coord
-        for array in arrays
-        for name, coord in array.coords.variables.items()
-        if name not in (*RECORDS, *axes) and axes.isdisjoint(coord.dims)
-    }
-    count = int(np.prod(list(sizes.values())))
-    rows = xr.DataArray(np.arange(count).reshape(tuple(sizes.values())), labels, dims=list(sizes))
-    columns = []
-    for array, field in zip(arrays, fields, strict=True):
-        spread = array.variable.set_dims(sizes | dict(zip(field.dims, field.shape, strict=True)))
-        if field.missing is not None:
-            spread = spread.copy(data=np.where(field.missing, 0, spread.values))
-        values = finite_values(xr.DataArray(spread), what)
-        columns.append(values.reshape(count, field.operator.outputs))
-    return States(np.hstack(columns), rows)
-
-
 def read_states(
     model: FullModel, source: Labelled, what: str, suffix: str = "", *, quietly: bool = False
 ) -> States:
-    """Labelled fields as model states, with a warning if the model cannot hold all of them."""
-    own = other_truncation(model, source) or model
-    if isinstance(source, xr.Dataset) and (extra := set(own.variables) - set(model.variables)):
-        if not quietly and any(source[n + suffix].any() for n in extra if n + suffix in source):
-            warn(f"the model is dry, so {listed(extra)} of {what} is left out")
-        own = own.moisture.dry_model()
-    values = read_values(own, source, what, suffix)
-    analysis, synthesis = own.from_grid, to_grid(own)
-    if own is not model and (there := transfer(own, model)) and (back := transfer(model, own)):
-        analysis, synthesis = there @ analysis, synthesis @ back
-    states = values.mapped(analysis)
-    lost = np.linalg.norm(values.block - synthesis(states.block))
-    if lost > 1e-5 * (size := np.linalg.norm(values.block)) and not quietly:
+    """Labelled fields as the model's states, converted from another truncation if need be.
+
+    `what` names the fields in messages, and `suffix` ends the names of their variables. Unless it
+    is to read `quietly`, this warns of any part of the fields that the model cannot hold.
+    """
+    source_model = other_truncation(model, source) or model
+    moist_variables = set(source_model.variables) - set(model.variables)
+    if moist_variables and isinstance(source, xr.Dataset):
+        given = [name + suffix for name in moist_variables if name + suffix in source]
+        if not quietly and any(source[name].any() for name in given):
+            warn(f"the model is dry, so {listed(moist_variables)} of {what} is left out")
+        source_model = source_model.moisture.dry_model()
+    values = read_values(source_model, source, what, suffix)
+
+    to_states, to_values = source_model.from_grid, to_grid(source_model)
+    if source_model is not model:
+        there, back = transfer(source_model, model), transfer(model, source_model)
+        if there and back:
+            to_states = there @ to_states
+            to_values = to_values @ back
+    states = values.mapped(to_states)
+
+    # What does not come back from the states is what the model could not hold.
+    lost = np.linalg.norm(values.block - to_values(states.block))
+    size = np.linalg.norm(values.block)
+    if lost > 1e-5 * size and not quietly:
         warn(
             f"{100 * lost / size:.3g} % of the amplitude of {what} lies in a mean or in scales "
             "that the model does not have, and is left out; ds.sv.regrid does so quietly"
@@ -150,24 +137,79 @@ def read_states(
     return states
 
 
+def read_values(model: FullModel, source: Labelled, what: str, suffix: str = "") -> States:
+    """The gridded values of the model's variables, laid end to end in each row."""
+    fields = [model.fields[name] for name in model.variables]
+    arrays = [
+        on_grid(array, field.axes, what)
+        for array, field in zip(_variables_in(source, model, what, suffix), fields, strict=True)
+    ]
+    rows = _rows_of(arrays, set(model_axes(model)))
+
+    parts = []
+    for array, field in zip(arrays, fields, strict=True):
+        # A variable that lacks one of the extra dimensions is repeated along it.
+        sizes = dict(zip(rows.dims + field.dims, rows.shape + field.shape, strict=True))
+        variable = array.variable.set_dims(sizes)
+        if field.missing is not None:
+            variable = variable.copy(data=np.where(field.missing, 0, variable.values))
+        values = finite_values(xr.DataArray(variable), what)
+        parts.append(values.reshape(rows.size, field.operator.outputs))
+    return States(np.hstack(parts), rows)
+
+
+def _variables_in(source: Labelled, model: FullModel, what: str, suffix: str) -> list[xr.DataArray]:
+    """The model's variables among some fields. A lone variable may be given as a DataArray."""
+    if isinstance(source, xr.DataArray) and len(model.variables) == 1:
+        return [source]
+    names = [name + suffix for name in model.variables]
+    if not isinstance(source, xr.Dataset):
+        contents = type(source).__name__
+    elif not set(names) <= set(source.variables):
+        contents = listed(source)
+    else:
+        return [source[name] for name in names]
+    raise InputError(f"{what} must be a Dataset with {listed(names)}; it holds {contents}")
+
+
+def _rows_of(arrays: list[xr.DataArray], grid_dims: set[str]) -> xr.DataArray:
+    """The `rows` that run over every dimension of some arrays but those of the grid."""
+    sizes = {}
+    labels = {}
+    for array in arrays:
+        sizes.update({dim: size for dim, size in array.sizes.items() if dim not in grid_dims})
+        for name, coordinate in array.coords.variables.items():
+            is_of_grid = name in grid_dims or not grid_dims.isdisjoint(coordinate.dims)
+            if not is_of_grid and name not in RECORDS:
+                labels[name] = coordinate
+    shape = tuple(sizes.values())
+    return xr.DataArray(np.arange(math.prod(shape)).reshape(shape), labels, dims=list(sizes))
+
+
 def gridded(model: FullModel, values: States) -> xr.Dataset:
-    """The inverse of `read_values`."""
-    variables, start = {}, 0
+    """The inverse of `read_values`: gridded values, laid end to end, as labelled fields."""
+    variables = {}
+    start = 0
     for name in model.variables:
         field = model.fields[name]
-        part = values.block[:, start : (start := start + field.operator.outputs)]
-        shape = values.rows.shape + field.shape
-        variables[name] = xr.Variable(
-            values.rows.dims + field.dims, field.shown(part.reshape(shape))
-        )
+        end = start + field.operator.outputs
+        part = values.block[:, start:end].reshape(values.rows.shape + field.shape)
+        variables[name] = xr.Variable(values.rows.dims + field.dims, field.shown(part))
+        start = end
     return values.dataset(model, ()).assign(variables)
 
 
 def pair_up(first: States, second: States) -> tuple[Array, Array, xr.DataArray]:
-    """Broadcast the extra dimensions of two blocks: the rows of each, and the joint `rows`."""
+    """Broadcast the extra dimensions of two blocks against each other.
+
+    For each pair this gives its row in the first block and its row in the second. The third result
+    is the `rows` of the pairs.
+    """
     try:
-        a, b = xr.broadcast(*xr.align(first.rows, second.rows, join="exact"))
+        aligned = xr.align(first.rows, second.rows, join="exact")
+        first_rows, second_rows = xr.broadcast(*aligned)
     except ValueError as error:
         shared = listed(set(first.rows.dims) & set(second.rows.dims))
         raise InputError(f"the two Datasets have different labels along {shared}") from error
-    return a.values.ravel(), b.values.ravel(), row_numbers(b.assign_coords(a.coords))
+    pairs = row_numbers(second_rows.assign_coords(first_rows.coords))
+    return first_rows.values.ravel(), second_rows.values.ravel(), pairs
