@@ -1,4 +1,7 @@
-"""Checks of plain arguments that many functions share."""
+"""Checks of plain arguments that many functions share.
+
+Each check returns the value in a plain type, or raises an error that calls the argument by `name`.
+"""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from numbers import Integral, Real
@@ -12,7 +15,7 @@ Seed = int | np.random.Generator | None
 
 
 def is_number(value: Any) -> bool:
-    """Whether something is a real number, which to Python a truth value and a timedelta64 are."""
+    """Whether something is a real number. Python counts True and a timedelta64 too; we do not."""
     return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
 
 
@@ -63,7 +66,10 @@ def one_of(value: Any, name: str, choices: Collection[str]) -> str:
 
 def how_many(n: Any, available: int, things: str) -> int:
     """A count of up to `available` things, or "all"."""
-    count = available if isinstance(n, str) and n == "all" else whole_number(n, "n, unless 'all',")
+    if isinstance(n, str) and n == "all":
+        count = available
+    else:
+        count = whole_number(n, "n, unless 'all',")
     if count > available or not available:
         raise InputError(f"n={n!r} is too many: there are only {available} {things}")
     return count

@@ -28,7 +28,12 @@ def realizations(count: int) -> xr.Variable:
 
 def squared(units: str) -> str:
     """The square of units such as "m s-1"."""
-    return re.sub(r"([A-Za-z]+)(-?\d*)", lambda m: f"{m[1]}{2 * int(m[2] or 1)}", units)
+
+    def with_doubled_power(term: re.Match[str]) -> str:
+        power = int(term["power"] or 1)
+        return f"{term['unit']}{2 * power}"
+
+    return re.sub(r"(?P<unit>[A-Za-z]+)(?P<power>-?\d*)", with_doubled_power, units)
 
 
 def finish(ds: xr.Dataset, title: str, **attrs: Any) -> xr.Dataset:
@@ -48,7 +53,7 @@ def encoded(ds: xr.Dataset) -> xr.Dataset:
     """The same Dataset, with the encoding that makes `to_netcdf` write CF."""
     for name in ds.coords:
         variable = ds.variables[name]
-        variable.encoding["_FillValue"] = None
+        variable.encoding["_FillValue"] = None  # CF allows a coordinate no missing values
         if name in ds.dims and variable.dtype.kind in "OU":
             # In CF a variable with just its own dimension must be numeric, so names are characters.
             variable.encoding |= {"dtype": "S1", "char_dim_name": f"{name}_characters"}
