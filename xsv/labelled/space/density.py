@@ -11,8 +11,10 @@ from xsv.labelled.conventions.attributes import described
 from xsv.labelled.space.grid import coordinates, model_axes
 from xsv.linalg.operators import Array
 from xsv.models.capabilities import FullModel
+from xsv.models.protocol import Field
 
 _NUMBERS_AT_ONCE = 2**21
+"""How many gridded values to hold at a time. A large set of states is taken in batches."""
 
 
 def density(
@@ -24,46 +26,61 @@ def density(
     kind: str | None = None,
     summed: bool = False,
 ) -> xr.DataArray:
-    """The squared norm of each state along `row`, split over `dims` and summed over the rest.
+    """The squared norm of each state, split over `dims` and summed over the other dimensions.
 
-    `dims` are the model's own, or "wavenumber". `kind` takes one part of the norm only, and
-    `summed` adds up the states. A term that lacks a dimension is shared evenly along it.
+    `dims` are the model's own, or "wavenumber". The states run along the dimension `row`, unless
+    they are `summed`. `kind` takes only one part of the norm, such as "kinetic".
     """
-    axes, dims = model_axes(model), [dims] if isinstance(dims, str) else list(dims)
-    for dim in dims:
-        one_of(
-            dim,
-            "each of dims",
-            [*axes, *(() if model.waves.wavenumbers is None else ["wavenumber"])],
-        )
-    if len(set(dims)) < len(dims):
-        raise InputError(f"dims names a dimension twice: {dims}")
+    dims = _checked_dims(model, dims)
+    axes = model_axes(model)
     sizes = {dim: len(axes[dim].values) for dim in dims if dim in axes}
     coords = coordinates(axes[dim] for dim in sizes)
-    bands: Sequence[Array | float] = [1.0]
-    # A user's model may have a dimension of that name itself.
-    band_dim = "wavenumber" if "wavenumber" in dims and "wavenumber" not in axes else "_band"
-    if band_dim in dims and model.waves.wavenumbers is not None:
-        numbers = np.unique(model.waves.wavenumbers).astype("int32")
-        coords["wavenumber"] = xr.Variable("wavenumber", numbers, described("wavenumber"))
-        bands = [model.waves.wavenumbers == number for number in numbers]
+    terms = [term for term in model.norm(norm).density if kind in (None, term.attrs["kind"])]
 
-    total = np.zeros((len(bands), 1 if summed else len(states), *sizes.values()))
-    for field in model.norm(norm).density:
-        if kind not in (None, field.attrs["kind"]):
-            continue
-        step = max(1, _NUMBERS_AT_ONCE // field.operator.outputs)
-        shared = np.prod([size for dim, size in sizes.items() if dim not in field.dims])
-        for index, band in enumerate(bands):
-            for start in range(0, len(states), step):
-                squares = field(states[start : start + step] * band) ** 2
-                if summed:
-                    squares = squares.sum(axis=0, keepdims=True)
-                part = xr.Variable(("row", *field.dims), squares / shared)
-                part = part.sum([dim for dim in field.dims if dim not in sizes], skipna=False)
-                rows = slice(None) if summed else slice(start, start + step)
-                total[index, rows] += part.set_dims({"row": len(squares), **sizes}).values
-    result = xr.DataArray(total, dims=(band_dim, "row", *sizes))
-    result = result if band_dim in dims else result.isel({band_dim: 0})
+    # A user's model may have an axis called "wavenumber", which is then an axis like any other.
+    wavenumbers = model.waves.wavenumbers
+    if wavenumbers is not None and "wavenumber" in dims and "wavenumber" not in axes:
+        distinct = np.unique(wavenumbers).astype("int32")
+        coords["wavenumber"] = xr.Variable("wavenumber", distinct, described("wavenumber"))
+        by_wavenumber = [
+            _squares(terms, states, wavenumbers == number, sizes, summed) for number in distinct
+        ]
+        result = xr.DataArray(np.array(by_wavenumber), dims=("wavenumber", "row", *sizes))
+    else:
+        result = xr.DataArray(_squares(terms, states, 1.0, sizes, summed), dims=("row", *sizes))
+
     result = result.assign_coords(coords).transpose("row", *dims)
     return result.isel(row=0) if summed else result
+
+
+def _checked_dims(model: FullModel, dims: str | Sequence[str]) -> list[str]:
+    names = [dims] if isinstance(dims, str) else list(dims)
+    choices = list(model_axes(model))
+    if model.waves.wavenumbers is not None:
+        choices.append("wavenumber")
+    for name in names:
+        one_of(name, "each of dims", choices)
+    if len(set(names)) < len(names):
+        raise InputError(f"dims names a dimension twice: {names}")
+    return names
+
+
+def _squares(
+    terms: Sequence[Field], states: Array, band: Array | float, sizes: dict[str, int], summed: bool
+) -> Array:
+    """The squares of a norm's terms by (row, *sizes), for the elements of the states in `band`."""
+    total = np.zeros((1 if summed else len(states), *sizes.values()))
+    for term in terms:
+        # A term that lacks a dimension (surface pressure has no levels) is shared evenly along it.
+        sharers = np.prod([size for dim, size in sizes.items() if dim not in term.dims])
+        other_dims = [dim for dim in term.dims if dim not in sizes]
+        batch_size = max(1, _NUMBERS_AT_ONCE // term.operator.outputs)
+        for start in range(0, len(states), batch_size):
+            rows = slice(start, start + batch_size)
+            squares = term(states[rows] * band) ** 2
+            if summed:
+                squares = squares.sum(axis=0, keepdims=True)
+                rows = slice(None)
+            part = xr.Variable(("row", *term.dims), squares / sharers).sum(other_dims, skipna=False)
+            total[rows] += part.set_dims({"row": len(squares), **sizes}).values
+    return total

@@ -60,11 +60,13 @@ def distances(model: FullModel, first: Mapping[str, Array], second: Mapping[str,
 
 
 def shares(axes: Sequence[Axis]) -> xr.Variable:
-    """Each cell's share of the domain that some axes span."""
+    """Each cell's share of the area or mass that some axes span. The shares sum to one."""
     total = xr.Variable((), 1.0)
     for axis in axes:
-        even = np.full(len(axis.values), 1 / len(axis.values))
-        total = total * xr.Variable(axis.name, even if axis.shares is None else axis.shares)
+        along_axis = axis.shares
+        if along_axis is None:
+            along_axis = np.full(len(axis.values), 1 / len(axis.values))
+        total = total * xr.Variable(axis.name, along_axis)
     return total
 
 
@@ -73,23 +75,31 @@ def cell_areas(model: FullModel) -> xr.Variable:
     axes = horizontal(model)
     if axis_with_role(axes, "latitude"):
         return 4 * np.pi * RADIUS**2 * shares(axes)
-    return shares(axes) * np.prod([axis.period or np.ptp(axis.values) for axis in axes])
+    domain_widths = [axis.period or np.ptp(axis.values) for axis in axes]
+    return shares(axes) * np.prod(domain_widths)
 
 
 def nearest(grid: Array, points: Array, period: float | None) -> Array:
-    """The index of the grid value nearest to each point."""
-    order = np.argsort(grid)
-    ascending = grid[order].astype(float)
+    """The index of the grid value nearest to each point. The grid may be in any order."""
+    indices = np.argsort(grid)
+    rising = grid[indices].astype(float)
     if period:
-        points = (points - ascending[0]) % period + ascending[0]
-        ascending, order = np.append(ascending, ascending[0] + period), np.append(order, order[0])
-    return order[np.searchsorted((ascending[1:] + ascending[:-1]) / 2, points)]
+        # Bring the points into the grid's period, and repeat the first grid value at its end.
+        points = (points - rising[0]) % period + rising[0]
+        rising = np.append(rising, rising[0] + period)
+        indices = np.append(indices, indices[0])
+    midpoints = (rising[1:] + rising[:-1]) / 2
+    return indices[np.searchsorted(midpoints, points)]
 
 
 def cell_edges(axis: Axis) -> Array:
-    """The edges of the cells along an axis, in rising order."""
+    """The edges of the cells along an axis, in rising order. They lie halfway between points."""
     values = np.sort(axis.values).astype(float)
-    ends = [values[-1] - axis.period, values[0] + axis.period] if axis.period else values[[0, -1]]
-    padded = np.r_[ends[0], values, ends[1]]
+    if axis.period:
+        padded = np.r_[values[-1] - axis.period, values, values[0] + axis.period]
+    else:  # the outer cells end at the outer points
+        padded = np.r_[values[0], values, values[-1]]
     edges = (padded[1:] + padded[:-1]) / 2
-    return np.r_[-90, edges[1:-1], 90] if axis.has_poles else edges
+    if axis.has_poles:
+        edges[[0, -1]] = -90, 90
+    return edges

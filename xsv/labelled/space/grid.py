@@ -27,23 +27,26 @@ def coordinates(axes: Iterable[Axis]) -> dict[str, xr.Variable]:
 
 
 def true_positions(model: FullModel, names: Iterable[str]) -> dict[str, xr.Variable]:
-    """For each of some fields whose values hold off its grid, a coordinate that says where."""
-    return {
-        f"{name}_{axis.name}": xr.Variable(
-            axis.name,
-            axis.values,
-            described(f"{axis.attrs['long_name']} at which {name} holds", axis.attrs["units"]),
-        )
-        for name in names
-        if (axis := model.fields[name].holds_at)
-    }
+    """Coordinates that say where some fields really hold, for those that lie off the grid.
+
+    The quasi-geostrophic temperature, for example, holds between the levels.
+    """
+    positions = {}
+    for name in names:
+        axis = model.fields[name].holds_at
+        if axis is not None:
+            long_name = f"{axis.attrs['long_name']} at which {name} holds"
+            attrs = described(long_name, axis.attrs["units"])
+            positions[f"{name}_{axis.name}"] = xr.Variable(axis.name, axis.values, attrs)
+    return positions
 
 
 def extent(axis: Axis) -> str:
     """The ends of an axis, for a message."""
-    return " to ".join(
-        each if isinstance(each, str) else f"{each:g}" for each in axis.values[[0, -1]]
-    )
+    first, last = axis.values[[0, -1]]
+    if isinstance(first, str):
+        return f"{first} to {last}"
+    return f"{first:g} to {last:g}"
 
 
 def slack(axis: Axis) -> float:
@@ -52,19 +55,22 @@ def slack(axis: Axis) -> float:
 
 
 def locate(axis: Axis, labels: Array) -> Array:
-    """The index of each label on the axis, or -1."""
-    if labels.dtype.kind not in "iuf" or axis.values.dtype.kind == "U":
-        places = {label: index for index, label in enumerate(axis.values.tolist())}
-        return np.array([places.get(label, -1) for label in labels.tolist()], int)
-    distance = labels[:, None].astype(float) - axis.values
-    if axis.period:
-        distance = (distance + axis.period / 2) % axis.period - axis.period / 2
-    distance = np.abs(distance)
-    return np.where(distance.min(axis=1) <= slack(axis), distance.argmin(axis=1), -1)
+    """The index of each label on an axis, or -1 for a label that is no grid point."""
+    if labels.dtype.kind not in "iuf" or axis.values.dtype.kind == "U":  # names must match exactly
+        indices = {label: index for index, label in enumerate(axis.values.tolist())}
+        return np.array([indices.get(label, -1) for label in labels.tolist()], int)
+    offsets = labels[:, None].astype(float) - axis.values  # by (label, grid point)
+    if axis.period:  # so that a longitude of -10 finds 350
+        offsets = (offsets + axis.period / 2) % axis.period - axis.period / 2
+    distances = np.abs(offsets)
+    return np.where(distances.min(axis=1) <= slack(axis), distances.argmin(axis=1), -1)
 
 
 def on_grid(array: xr.DataArray, axes: Sequence[Axis], what: str) -> xr.DataArray:
-    """An array with `axes` as its last dimensions, each in the model's order."""
+    """An array with `axes` as its last dimensions, each in the model's order.
+
+    An array on any other grid is refused. `what` names the array in the message.
+    """
     for axis in axes:
         if axis.name not in array.dims:
             raise InputError(
@@ -78,7 +84,7 @@ def on_grid(array: xr.DataArray, axes: Sequence[Axis], what: str) -> xr.DataArra
                 f"{len(axis.values)}; it is a part of the grid, or on another one"
             )
         if axis.name not in array.coords or np.array_equal(array[axis.name], axis.values):
-            continue
+            continue  # it has no labels to go by, or is in order already
         index = locate(axis, array[axis.name].values)
         if index.min() < 0 or len(set(index)) < size:
             raise InputError(
@@ -100,8 +106,13 @@ def finite_values(array: xr.DataArray, what: str) -> Array:
 
 
 def without_copies(array: xr.DataArray, dim: str = "sv") -> xr.DataArray:
-    """Undo the broadcasting along `dim` that `where` and `concat` do to every variable."""
+    """Undo the repeating along `dim` that `where` and `concat` do to every variable.
+
+    An array that really varies along `dim` comes back as it is.
+    """
     if dim not in array.dims or not array.sizes[dim]:
         return array
     first = array.isel({dim: 0}, drop=True)
-    return first if array.variable.broadcast_equals(first.variable) else array
+    if array.variable.broadcast_equals(first.variable):
+        return first
+    return array
