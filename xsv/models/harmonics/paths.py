@@ -1,8 +1,12 @@
-"""Time steps, forecasts, and the stored trajectory along which linear models run."""
+"""Time steps, forecasts, and the stored trajectory along which the linear models run.
+
+A run is cut into legs of a few dozen steps. The compiled code takes a leg in one call. Between legs
+the run checks that it is stable and still wanted, and a trajectory keeps a checkpoint.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,7 +20,10 @@ _STORED_BYTES = 2**30
 """How much of a trajectory is kept on the grid. The rest is recomputed whenever it is needed."""
 
 _LEG_BYTES = 2**27
-"""What a leg keeps at most, unless it is very short. Each leg costs a start of its threads."""
+"""How much of a trajectory one leg should hold."""
+
+# Each leg costs a start of its threads, so a leg must not be very short.
+_SHORTEST_LEG, _LONGEST_LEG = 8, 48
 
 
 class Scheme(Protocol):
@@ -62,9 +69,12 @@ def steps(time: float, step: float) -> list[float]:
     require_at_most(
         time / step, "STEPS", task=f"a run of {time / 86400:,.0f} days", remedy="shorten the time"
     )
-    whole = int(time / step + 1e-9)
-    rest = time - whole * step
-    return [step] * whole + ([rest] if rest > 1e-9 * step else [])
+    count = int(time / step + 1e-9)
+    lengths = [step] * count
+    remainder = time - count * step
+    if remainder > 1e-9 * step:
+        lengths.append(remainder)
+    return lengths
 
 
 def advance(scheme: Scheme, lengths: list[float], block: Array) -> None:
@@ -82,24 +92,27 @@ def forecasts(scheme: Scheme, step: float, block: Array, times: Sequence[float])
         side_by_side(partial(advance, scheme, lengths), end)
         return end
 
-    results, order = np.empty((len(times), *block.shape)), np.argsort(times)
-    for index, (trunk, branch) in zip(order, branches(np.sort(times), step), strict=True):
+    results = np.empty((len(times), *block.shape))
+    rising = np.argsort(times)
+    for index, (trunk, branch) in zip(rising, branches(np.sort(times), step), strict=True):
         block = advanced(trunk, block)
         results[index] = advanced(branch, block)
     return results
 
 
 def branches(times: Iterable[float], step: float) -> Iterator[tuple[list[float], list[float]]]:
-    """For each of some rising times, the whole steps since the last, and the short one to end on.
+    """The lengths of the steps of a trunk and of a branch, for each of some rising times.
 
-    The short step branches off, so that no time's result depends on which others are asked for.
+    The trunk has the whole steps since the previous time. The branch has the short step that is
+    left, if any. The next trunk goes on from before that short step, so that no time's result
+    depends on which other times are asked for.
     """
-    done = 0
+    steps_taken = 0
     for time in times:
         lengths = steps(time, step)
-        whole = lengths.count(step)
-        yield lengths[done:whole], lengths[whole:]
-        done = whole
+        whole_steps = lengths.count(step)
+        yield lengths[steps_taken:whole_steps], lengths[whole_steps:]
+        steps_taken = whole_steps
 
 
 def require_finite(block: Array) -> None:
@@ -109,73 +122,95 @@ def require_finite(block: Array) -> None:
 
 
 def _legs(scheme: Scheme, lengths: list[float]) -> Iterator[list[float]]:
-    """The steps between two checkpoints, and between two checks of stability."""
-    count = _leg_length(scheme)
+    """The lengths of the steps in each leg of a run."""
+    count = _steps_in_a_leg(scheme)
     for start in range(0, len(lengths), count):
         stop_if_abandoned()
         yield lengths[start : start + count]
 
 
-def _leg_length(scheme: Scheme) -> int:
-    return int(np.clip(_LEG_BYTES // (8 * np.prod(scheme.room(0).shape[1:])), 8, 48))
+def _steps_in_a_leg(scheme: Scheme) -> int:
+    bytes_in_a_step = 8 * np.prod(scheme.room(0).shape[1:])
+    return int(np.clip(_LEG_BYTES // bytes_in_a_step, _SHORTEST_LEG, _LONGEST_LEG))
+
+
+class _Leg(NamedTuple):
+    lengths: list[float]
+    start: Array | None
+    """The basic state at the start of the leg, if `basic` has to be recomputed from it."""
+    basic: Array | None
+    """What the linear models need to know of each step, if there was room to keep it."""
 
 
 class Trajectory:
     """The `Path` of a forecast from one state.
 
-    For each leg it keeps all that the linear models need while that fits in `room` bytes, and
-    after that only the state at the start.
+    The early legs keep all that the linear models need, as long as that fits in `room` bytes. The
+    later legs keep only the state at their start.
     """
 
     def __init__(
         self, scheme: Scheme, state: Array, lengths: list[float], room: float | None = None
     ) -> None:
         require_memory(
-            len(lengths) / _leg_length(scheme) * state.size,
+            len(lengths) / _steps_in_a_leg(scheme) * state.size,
             task=f"a trajectory of {len(lengths):,} steps",
             remedy="shorten the time",
         )
         self._scheme = scheme
-        self._legs: list[tuple[list[float], Array, bool]] = []
-        state, self.room = state.copy(), _STORED_BYTES * scheme.bulk if room is None else room
-        for leg in _legs(scheme, lengths):
-            start, basic = state.copy(), scheme.room(len(leg))
-            scheme.advance(leg, state, basic)
+        self._legs: list[_Leg] = []
+        self.room = _STORED_BYTES * scheme.bulk if room is None else room
+        state = state.copy()
+        for leg_lengths in _legs(scheme, lengths):
+            start = state.copy()
+            basic = scheme.room(len(leg_lengths))
+            scheme.advance(leg_lengths, state, basic)
             self.room -= basic.nbytes
-            self._legs.append((leg, basic if self.room >= 0 else start, self.room >= 0))
+            if self.room >= 0:
+                self._legs.append(_Leg(leg_lengths, None, basic))
+            else:
+                self._legs.append(_Leg(leg_lengths, start, None))
         self.end = state
 
     def run(self, block: Array, *, adjoint: bool, forcing: Array | None = None) -> None:
-        spare, longest = None, max((len(leg) for leg, *_ in self._legs), default=0)
-        for leg, kept, is_stored in self._legs[:: -1 if adjoint else 1]:
+        scratch = None  # one array serves every leg that is recomputed
+        for lengths, start, basic in reversed(self._legs) if adjoint else self._legs:
             stop_if_abandoned()
-            basic = kept
-            if not is_stored:
-                spare = self._scheme.room(longest) if spare is None else spare
-                basic = spare[: len(leg)]
-                self._scheme.advance(leg, kept.copy(), basic)
-            self._scheme.linear(leg, block, basic, adjoint=adjoint, forcing=forcing)
+            if basic is None:
+                assert start is not None
+                if scratch is None:
+                    scratch = self._scheme.room(max(len(leg.lengths) for leg in self._legs))
+                basic = scratch[: len(lengths)]
+                self._scheme.advance(lengths, start.copy(), basic)
+            self._scheme.linear(lengths, block, basic, adjoint=adjoint, forcing=forcing)
         require_finite(block)
 
 
 def shared_trajectory(
     scheme: Scheme, state: Array, step: float, times: Sequence[float]
 ) -> Iterator[tuple[Trajectory, Trajectory]]:
-    """The `branches` along one forecast. A branch is one step, and is recomputed when it is run."""
-    room = _STORED_BYTES * scheme.bulk
-    for whole, short in branches(times, step):
-        trunk = Trajectory(scheme, state, whole, room)
-        state, room = trunk.end, trunk.room
-        yield trunk, Trajectory(scheme, state, short, 0)
+    """The trunk and the branch for each of some rising times, along one forecast."""
+    room = _STORED_BYTES * scheme.bulk  # for all the trunks together
+    for trunk_lengths, branch_lengths in branches(times, step):
+        trunk = Trajectory(scheme, state, trunk_lengths, room)
+        state = trunk.end
+        room = trunk.room
+        # A branch is one step at most, and is cheap to recompute.
+        yield trunk, Trajectory(scheme, state, branch_lengths, room=0)
 
 
 def responding(run: Callable[..., None]) -> Callable[..., None]:
-    """From a linear run to one that replaces a forcing by its response, or does the transpose."""
+    """Turn the `run` of a `Path` into the map from a constant forcing to its response.
+
+    Like `run`, the result changes a block in place, and has a transpose.
+    """
 
     def respond(block: Array, *, adjoint: bool) -> None:
-        other = np.zeros(block.shape)
-        changes, forcing = (block, other) if adjoint else (other, block)
-        run(changes, adjoint=adjoint, forcing=forcing)
-        block[...] = other
+        result = np.zeros(block.shape)
+        if adjoint:  # the gradient runs back, and its sum along the way collects in the result
+            run(block, adjoint=True, forcing=result)
+        else:  # the perturbation starts from zero, and the block forces it
+            run(result, adjoint=False, forcing=block)
+        block[...] = result
 
     return respond
