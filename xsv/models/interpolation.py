@@ -1,9 +1,14 @@
-"""Interpolating a gridded field to points, as a sparse matrix."""
+"""Interpolating a gridded field to points, as a sparse matrix.
+
+Along each axis a point takes Lagrange weights from a few neighbouring grid values, its stencil.
+The weight of a grid point is the product of its weights along the axes.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from itertools import permutations
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy
@@ -15,50 +20,69 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
+class _Stencil(NamedTuple):
+    """The stencils of some points along one axis. Each array is by (node, point)."""
+
+    indices: Array
+    weights: Array
+    is_past_pole: Array
+
+
 def interpolation(field: Field, positions: Mapping[str, Array], count: int) -> csr_array:
-    """The matrix from a field's flattened values to its values at `count` points."""
-    # The points run along the last axis, which is several times faster than a stencil's few nodes.
-    index: Array = np.zeros((1, count), int)
+    """The matrix from a field's flattened values to its values at `count` positions."""
+    # These arrays are by (node, point), and each axis multiplies the number of nodes. Having the
+    # many points last is several times faster than having the few nodes last.
+    flat_indices: Array = np.zeros((1, count), int)
     weights: Array = np.ones((1, count))
-    over_pole: Array = np.zeros((1, count), bool)
+    is_past_pole: Array = np.zeros((1, count), bool)
     for axis in field.true_axes:
-        nodes, share, beyond = _stencil(axis, positions[axis.name])
-        size, width = len(axis.values), len(index) * len(nodes)
+        indices, axis_weights, axis_past_pole = _stencil(axis, positions[axis.name])
+        size = len(axis.values)
+        shape = (len(flat_indices) * len(indices), count)
         # Past a pole lie the same latitudes on the opposite meridian, where east is west.
-        if axis.period and over_pole.any():
-            nodes = np.where(over_pole[:, None], (nodes + size // 2) % size, nodes)
+        if axis.period and is_past_pole.any():
+            indices = np.where(is_past_pole[:, None], (indices + size // 2) % size, indices)
         if field.is_vector:
-            share = np.where(beyond, -share, share)
-        index = (index[:, None] * size + nodes).reshape(width, count)
-        weights = (weights[:, None] * share).reshape(width, count)
-        over_pole = (over_pole[:, None] | beyond).reshape(width, count)
-    starts = np.arange(count + 1) * len(index)
-    shape = (count, field.operator.outputs)
-    rows = scipy.sparse.csr_array((weights.T.ravel(), index.T.ravel(), starts), shape=shape)
-    rows.eliminate_zeros()
-    return rows
+            axis_weights = np.where(axis_past_pole, -axis_weights, axis_weights)
+        flat_indices = (flat_indices[:, None] * size + indices).reshape(shape)
+        weights = (weights[:, None] * axis_weights).reshape(shape)
+        is_past_pole = (is_past_pole[:, None] | axis_past_pole).reshape(shape)
+
+    row_starts = np.arange(count + 1) * len(flat_indices)
+    matrix = scipy.sparse.csr_array(
+        (weights.T.ravel(), flat_indices.T.ravel(), row_starts),
+        shape=(count, field.operator.outputs),
+    )
+    matrix.eliminate_zeros()
+    return matrix
 
 
-def _stencil(axis: Axis, points: Array) -> tuple[Array, Array, Array]:
-    """By node and point: the grid indices, their Lagrange weights, and which are mirrored."""
-    nodes = np.argsort(axis.values)
-    grid, mirrored = axis.values[nodes].astype(float), np.zeros(3 * len(nodes), bool)
+def _stencil(axis: Axis, points: Array) -> _Stencil:
+    indices = np.argsort(axis.values)
+    grid = axis.values[indices].astype(float)
+    is_past_pole = np.zeros(3 * len(grid), bool)
+
+    # Where the axis goes on beyond its ends, a copy of the grid is laid on either side of it.
     if axis.period:
         points = (points - grid[0]) % axis.period + grid[0]
-        grid, nodes = np.r_[grid - axis.period, grid, grid + axis.period], np.tile(nodes, 3)
+        grid = np.r_[grid - axis.period, grid, grid + axis.period]
+        indices = np.tile(indices, 3)
     elif axis.has_poles:
-        mirrored = np.repeat([True, False, True], len(nodes))
+        is_past_pole = np.repeat([True, False, True], len(grid))
         grid = np.r_[-180 - grid[::-1], grid, 180 - grid[::-1]]
-        nodes = np.r_[nodes[::-1], nodes, nodes[::-1]]
+        indices = np.r_[indices[::-1], indices, indices[::-1]]
     else:
         points = np.clip(points, grid[0], grid[-1])  # an outer layer has its level's value
     if axis.attrs.get("standard_name") == "air_pressure":
         grid, points = np.log(grid), np.log(points)
 
     width = min(axis.stencil, len(grid))
-    first = np.clip(np.searchsorted(grid, points) - width // 2, 0, len(grid) - width)
-    around = first + np.arange(width)[:, None]
-    near, weights = grid[around], np.ones(around.shape)
-    for i, j in zip(*np.nonzero(1 - np.eye(width)), strict=True):
-        weights[i] *= (points - near[j]) / (near[i] - near[j])
-    return nodes[around], weights, mirrored[around]
+    first_node = np.clip(np.searchsorted(grid, points) - width // 2, 0, len(grid) - width)
+    nodes = first_node + np.arange(width)[:, None]
+
+    # Lagrange's weight of node i is the product over j ≠ i of (x - x_j) / (x_i - x_j).
+    x_nodes = grid[nodes]
+    weights = np.ones(nodes.shape)
+    for i, j in permutations(range(width), 2):
+        weights[i] *= (points - x_nodes[j]) / (x_nodes[i] - x_nodes[j])
+    return _Stencil(indices[nodes], weights, is_past_pole[nodes])

@@ -14,13 +14,13 @@ def differences(levels: int) -> Array:
 def column_bounds(levels: Array) -> tuple[float, float]:
     """The top and bottom in hPa of the column that pressure levels stand for.
 
-    They are those of Marshall and Molteni (1993), unless a level needs more room.
+    They are 50 and 950 hPa, as in Marshall and Molteni (1993), unless a level needs more room.
     """
     return min(50.0, float(levels.min()) / 2), max(950.0, float(levels.max()))
 
 
 def thicknesses(levels: Array, bounds: tuple[float, float]) -> Array:
-    """Layers that meet halfway between ascending levels, and fill a column."""
+    """The thicknesses of layers that meet halfway between rising pressures, and fill a column."""
     return np.diff(np.r_[bounds[0], (levels[1:] + levels[:-1]) / 2, bounds[1]])
 
 
@@ -40,9 +40,12 @@ def correlation_root(heights: Array, depth: float) -> Array:
 
 
 def onto_levels(rows: Array) -> list[Array]:
-    """Two square matrices that share the squares of values between levels among those levels.
+    """Two square matrices that share values between levels among the levels on either side.
 
-    Potential energy lives between levels. Giving half to each neighbour lets a region that is
-    chosen by level count it.
+    `rows` gives a value between each pair of levels, as for potential energy. The first matrix
+    gives half of each value's square to the level before it, and the second to the level after.
+    A region that is chosen by level can then count that energy.
     """
-    return [np.pad(rows, (ends, (0, 0))) / np.sqrt(2) for ends in ((0, 1), (1, 0))]
+    at_level_before = np.pad(rows, ((0, 1), (0, 0)))
+    at_level_after = np.pad(rows, ((1, 0), (0, 0)))
+    return [at_level_before / np.sqrt(2), at_level_after / np.sqrt(2)]

@@ -19,12 +19,26 @@ Attributes = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """One dimension of the grid, with its CF attributes.
+    """One dimension of the grid.
 
-    A periodic axis has a `period`, and `waves` names the dimension that counts waves along it.
-    Observations may lie within `bounds`, by default the outer points, and are interpolated from
-    `stencil` points. An axis that `has_poles` is a latitude, and comes before its longitude.
-    `shares` are the cells' shares of the area or mass, if they are not equal.
+    Attributes
+    ----------
+    name, values, attrs
+        The name, labels and CF attributes of the coordinate. The attributes say whether the axis
+        is a latitude, a longitude or the vertical.
+    period
+        The length after which a periodic axis repeats, such as 360 for a longitude.
+    waves
+        The name of the dimension that counts waves along this axis, if the state has such waves.
+    bounds
+        The range in which observations may lie. By default it ends at the outer points.
+    stencil
+        From how many points an observation is interpolated: 2 is linear, and 4 is cubic.
+    has_poles
+        Whether this is a latitude over whose poles interpolation may go on. Such an axis must come
+        before its longitude.
+    shares
+        Each cell's share of the area or mass, if the cells are not equal.
     """
 
     name: str
@@ -51,12 +65,24 @@ PART = Axis(
 class Field:
     """A quantity on the grid that is linear in the state.
 
-    `operator` gives its values, flattened in the order of `axes`. A whole state, as opposed to
-    a perturbation, adds `offset`. A field that `is_vector` changes its sign over a pole.
-    At `missing` points, such as land in an ocean, the operator gives zero. If the values along one
-    axis really hold at other positions, `holds_at` is that axis with those; the field says nothing
-    beyond its bounds. In a field that `has_sheets`, the two outer levels stand for thin sheets on
-    the lids, whose large values figures leave out of their colour scales.
+    Attributes
+    ----------
+    axes, attrs
+        The field's dimensions and its CF attributes.
+    operator
+        The map from a state to the field's values, flattened in the order of `axes`.
+    offset
+        What a whole state adds to those values. A perturbation adds nothing.
+    is_vector
+        Whether the field is a component of a vector, and so changes its sign over a pole.
+    missing
+        Which points have no value, such as land in an ocean. The operator gives zero there.
+    holds_at
+        One of the axes with other positions, if the values really hold at those. The field then
+        says nothing beyond the bounds of that axis.
+    has_sheets
+        Whether the two outer levels stand for thin sheets on the lids. Figures leave the large
+        values of the sheets out of their colour scales.
     """
 
     axes: tuple[Axis, ...]
@@ -79,12 +105,16 @@ class Field:
     @property
     def true_axes(self) -> tuple[Axis, ...]:
         """The axes with the positions at which the values hold."""
-        true = self.holds_at
-        return tuple(true if true and true.name == axis.name else axis for axis in self.axes)
+        axes = {axis.name: axis for axis in self.axes}
+        if self.holds_at is not None and self.holds_at.name in axes:
+            axes[self.holds_at.name] = self.holds_at
+        return tuple(axes.values())
 
     def shown(self, values: Array) -> Array:
         """Values on the grid, with NaN at the missing points."""
-        return values if self.missing is None else np.where(self.missing, np.nan, values)
+        if self.missing is None:
+            return values
+        return np.where(self.missing, np.nan, values)
 
     def __call__(self, states: Array) -> Array:
         return self.operator(states).reshape(len(states), *self.shape)
@@ -92,14 +122,21 @@ class Field:
 
 @dataclass(frozen=True, eq=False)
 class Norm:
-    """A norm, factored in two ways.
+    """A norm, written as a sum of squares in two ways: over the state, and over the grid.
 
-    `factor` is square and keeps to the model's waves and wavenumbers: the norm of x is the
-    length of `factor(x)`, and `inverse` undoes it. `density` spreads the same norm over the
-    grid: the squares of its fields sum to the squared norm, and each field's `kind` attribute
-    names its part, such as "kinetic". `units` are those of the norm, not of its square. A norm
-    that is blind to part of the state marks the rest as its `support`; as an initial norm it
-    allows only that.
+    Attributes
+    ----------
+    factor, inverse
+        The norm of x is the length of `factor(x)`, and `inverse` undoes `factor`. The factor is
+        square, and must not mix the model's waves or wavenumbers.
+    density
+        Fields whose squares sum to the squared norm, so that a region can take its part. The
+        attribute `kind` of each field names its part of the norm, such as "kinetic".
+    units
+        The units of the norm, and not of its square.
+    support
+        Which elements of the state the norm sees, if it is blind to some. As an initial norm it
+        allows perturbations of those elements only.
     """
 
     factor: Operator
@@ -111,6 +148,7 @@ class Norm:
     @classmethod
     def by_blocks(cls, rows: Array, density: Sequence[Field], units: str) -> Norm:
         """A norm that is the length of `block_diagonal(rows)`, whose matrices may be tall."""
+        # The triangle of a QR decomposition gives every vector the same length as `rows` does.
         square = np.asarray(np.linalg.qr(rows, mode="r"))
         inverse = np.linalg.inv(square)
         return cls(block_diagonal(square), block_diagonal(inverse), tuple(density), units)
@@ -129,15 +167,31 @@ class Constant:
 class Traits:
     """What methods may assume of a model's dynamics.
 
-    An `explicit` propagator is a stored matrix, cheap to run on a whole basis. The propagator of
-    a model that `is_linear` does not depend on the state. The adjoint of one that `is_trusted`
-    is not tested before a solve. One that `is_dimensional` takes its times in seconds, and any
-    other in its own units. `precision` is the relative rounding error of its arithmetic, and
-    `identity` tells apart models that differ only in their code. If there is a `step`, the model
-    runs only for multiples of it. For one that `is_large`, no matrix of the state's size is formed,
-    and what would take a whole basis is estimated from samples. In one that `has_lids`, the
-    potential vorticity of the outer levels is a sheet. Unless it `has_adjoint`, its propagator has
-    no transpose.
+    Attributes
+    ----------
+    explicit
+        The propagator is a stored matrix, and so is cheap to run on a whole basis.
+    is_linear
+        The propagator does not depend on the basic state.
+    has_forecast
+        The model has a nonlinear `forecast`.
+    is_trusted
+        The adjoint is known to be right, and is not tested before a solve.
+    is_dimensional
+        The model takes its times in seconds, and not in a unit of its own.
+    precision
+        The relative rounding error of the model's arithmetic.
+    identity
+        Text that tells apart two models which differ only in their code.
+    step
+        If this is given, the model can run only for multiples of it.
+    is_large
+        No matrix of the state's size may be formed. What would take a whole basis is estimated
+        from samples.
+    has_lids
+        The field `potential_vorticity` has sheets, as `Field.has_sheets` explains.
+    has_adjoint
+        The propagator has a transpose.
     """
 
     explicit: bool = False
