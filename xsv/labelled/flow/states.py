@@ -77,6 +77,8 @@ def marked_as_whole(model: FullModel, ds: xr.Dataset, suffix: str = "") -> xr.Da
         if name + suffix in ds:
             field = ds.variables[name + suffix].copy(deep=False)
             field.attrs = {**field.attrs, "standard_name": standard_name}
+            if "K" in field.attrs["units"].split():  # CF asks whether a kelvin is a difference
+                field.attrs["units_metadata"] = "temperature: on_scale"
             ds = ds.assign({name + suffix: field})
     if model.levels.follow_surface:
         return with_formula(ds, suffix)
