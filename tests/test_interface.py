@@ -75,7 +75,7 @@ def test_every_citation_is_in_the_bibliography():
     cited = set(re.findall(r"([A-Z][a-z]+)(?: et al\.|'s)? \(?((?:19|20)\d\d)\b", text))
     assert len(cited) > 25
     for name, year in cited:
-        if name not in calendar.month_name:
+        if name not in (*calendar.month_name, *calendar.month_abbr):
             assert any(name in entry and f"{{{year}}}" in entry for entry in entries), (name, year)
 
 
