@@ -2,47 +2,68 @@
 
 from typing import NamedTuple
 
-SINGULAR, FORCING, STOCHASTIC, NONLINEAR = "singular", "forcing", "stochastic", "nonlinear"
+SINGULAR = "singular"
+FORCING = "forcing"
+STOCHASTIC = "stochastic"
+NONLINEAR = "nonlinear"
 
 FORCING_TIME = "forcing_time"
 """The coordinate that marks fields as a tendency, summed over that time."""
 
 
 class KindInWords(NamedTuple):
-    """Words for a kind: `why` says what keeps it from the methods of singular vectors."""
+    """The words that titles, attributes and messages use for one kind of optimal perturbation."""
 
     title: str
+    """The title of a whole set."""
+
     short: str
+    """What one vector is called in a figure, before its number."""
+
     value: str
+    """What the variable `singular_value` means."""
+
     initial: str
+    """The words before a field's name in the long name of an initial vector."""
+
     evolved: str
+    """The words before a field's name in the long name of an evolved vector."""
+
     why: str
+    """Why a method that needs singular vectors refuses this kind."""
 
 
 KINDS = {
-    SINGULAR: KindInWords("Singular vectors", "SV", "singular value", "initial", "evolved", ""),
+    SINGULAR: KindInWords(
+        title="Singular vectors",
+        short="SV",
+        value="singular value",
+        initial="initial",
+        evolved="evolved",
+        why="",
+    ),
     FORCING: KindInWords(
-        "Forcing vectors",
-        "Forcing vector",
-        "response to a constant forcing",
-        "forcing over the whole time of",
-        "response of",
-        "they are errors of the model's tendency, and not of the initial state",
+        title="Forcing vectors",
+        short="Forcing vector",
+        value="response to a constant forcing",
+        initial="forcing over the whole time of",
+        evolved="response of",
+        why="they are errors of the model's tendency, and not of the initial state",
     ),
     STOCHASTIC: KindInWords(
-        "Stochastic optimals",
-        "Stochastic optimal",
-        "standard deviation of the response to noise",
-        "noise pattern of",
-        "evolved",
-        "they are patterns of noise that acts throughout the forecast, and not initial errors",
+        title="Stochastic optimals",
+        short="Stochastic optimal",
+        value="standard deviation of the response to noise",
+        initial="noise pattern of",
+        evolved="evolved",
+        why="they are patterns of noise that acts throughout the forecast, and not initial errors",
     ),
     NONLINEAR: KindInWords(
-        "Nonlinear optimals",
-        "Nonlinear optimal",
-        "nonlinear amplification",
-        "initial",
-        "evolved",
-        "they are not orthogonal, and their growth neither adds nor scales",
+        title="Nonlinear optimals",
+        short="Nonlinear optimal",
+        value="nonlinear amplification",
+        initial="initial",
+        evolved="evolved",
+        why="they are not orthogonal, and their growth neither adds nor scales",
     ),
 }
