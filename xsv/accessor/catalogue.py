@@ -6,10 +6,10 @@ import xarray as xr
 
 from xsv.labelled.conventions.records import CODE, COVARIANCE, MODEL
 from xsv.labelled.conventions.roles import role_of
-from xsv.labelled.kinds import Kind, kind_of
+from xsv.labelled.kinds import Kind, is_vector_set, kind_of
 from xsv.labelled.networks.columns import is_network
 from xsv.labelled.optimals.kinds import SINGULAR
-from xsv.labelled.optimals.vectors import is_vector_set, kind_of_optimals
+from xsv.labelled.optimals.vectors import kind_of_optimals
 
 
 class Has(Flag):

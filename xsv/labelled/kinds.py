@@ -4,12 +4,11 @@ from enum import Enum
 
 import xarray as xr
 
-from xsv.labelled.conventions.records import COVARIANCE, MODEL, WHOLE
+from xsv.labelled.conventions.records import COVARIANCE, MODEL, PROBLEM, WHOLE
 from xsv.labelled.conventions.sigma import FORMULA_VARIABLES
 from xsv.labelled.flow.flow import BASIC_SUFFIX
 from xsv.labelled.networks.columns import is_network
 from xsv.labelled.networks.flights import is_plan
-from xsv.labelled.optimals.vectors import is_vector_set
 
 
 class Kind(Enum):
@@ -28,6 +27,11 @@ class Kind(Enum):
     SCORES = "the scores of an ensemble"
     DIAGNOSTIC = "a diagnostic"
     FOREIGN = "a Dataset that xsv did not make"
+
+
+def is_vector_set(ds: object) -> bool:
+    """Whether something is a Dataset of singular vectors, or of other optimal perturbations."""
+    return isinstance(ds, xr.Dataset) and PROBLEM in ds.variables and "singular_value" in ds
 
 
 def kind_of(ds: xr.Dataset) -> Kind:

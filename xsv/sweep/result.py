@@ -14,13 +14,8 @@ from xsv.labelled.flow.flow import carried_flows
 from xsv.labelled.networks.reductions import variance_products
 from xsv.labelled.optimals.covariance import Covariance, write_controls
 from xsv.labelled.optimals.kinds import KINDS, NONLINEAR
-from xsv.labelled.optimals.vectors import (
-    COLUMN_ATTRS,
-    LOWER_BOUND,
-    problem_record,
-    stacked_regions,
-    value_units,
-)
+from xsv.labelled.optimals.vector_set import COLUMN_ATTRS, value_units
+from xsv.labelled.optimals.writing import LOWER_BOUND, problem_record, stacked_regions
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import model_axes
 from xsv.linalg.operators import Array

@@ -7,8 +7,10 @@ from xsv.errors import InputError
 from xsv.labelled.conventions.records import CODE, MODEL
 from xsv.labelled.flow.comparing import same_flow
 from xsv.labelled.flow.flow import read_flows
+from xsv.labelled.kinds import is_vector_set
 from xsv.labelled.optimals.kinds import FORCING, NONLINEAR
-from xsv.labelled.optimals.vectors import VectorSet, is_vector_set, read_vectors
+from xsv.labelled.optimals.vector_set import VectorSet
+from xsv.labelled.optimals.vectors import read_vectors
 from xsv.labelled.user.attached import Attached
 from xsv.linalg.operators import Array
 

@@ -1,206 +1,34 @@
-"""Sets of singular vectors, and their form as a Dataset."""
+"""Reading a `VectorSet` from the Dataset that a user passes to a method.
 
-from __future__ import annotations
+The user may have selected, reordered or edited the vectors with xarray. Selections along `sv` are
+fine. Edits that would make a method's result silently wrong are found here, and refused.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import one_of
-from xsv.labelled.conventions.attributes import described, numbered
-from xsv.labelled.conventions.records import PROBLEM, read_record, record
+from xsv.labelled.conventions.records import PROBLEM, read_record
 from xsv.labelled.conventions.times import Clock
-from xsv.labelled.flow.comparing import require_same_grid, same_flow
-from xsv.labelled.flow.flow import Flow, read_flow
-from xsv.labelled.flow.states import States, read_states
-from xsv.labelled.optimals.covariance import (
-    Covariance,
-    read_controls,
-    read_covariance,
-    write_controls,
-)
+from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.flow.states import read_states
+from xsv.labelled.kinds import is_vector_set
+from xsv.labelled.optimals.covariance import Covariance, read_controls, read_covariance
 from xsv.labelled.optimals.criteria import Criterion, InitialNorm, NamedNorm, norm_name
 from xsv.labelled.optimals.kinds import KINDS, NONLINEAR, SINGULAR, STOCHASTIC
-from xsv.labelled.space.grid import model_axes, without_copies
+from xsv.labelled.optimals.vector_set import COLUMN_ATTRS, VectorSet
+from xsv.labelled.space.grid import without_copies
 from xsv.labelled.space.regions import read_region
-from xsv.linalg.operators import Array, resized, squared_lengths
+from xsv.linalg.operators import Array, squared_lengths
 from xsv.models.capabilities import FullModel
 
 Sets = xr.Dataset | Sequence[xr.Dataset]
 
-COLUMN_ATTRS = {
-    "residual": described("residual of the eigenpair relative to its eigenvalue"),
-    "lower_bound": described("1 where the search, and its residual, kept to a basis"),
-    "amplitude": described("size in the initial norm"),
-    "starts": described("number of starts that led to this optimum"),
-    "multiplicity": described("number of phases that the vector stands for"),
-    "zonal_wavenumber": described("zonal wavenumber"),
-    "set": described("set that the vector comes from"),
-}
-LOWER_BOUND = "lower bound on the singular value"
-_COORDINATES = ("zonal_wavenumber", "set")
-
-
-@dataclass(frozen=True, eq=False)
-class VectorSet:
-    """Vectors that are orthonormal in `initial_norm`, one in each row.
-
-    Vector i maximises the sum of the `criteria`, weighted by row i of `weights`, and is evolved
-    to the latest time among them. `columns` holds whatever else is known of each vector:
-    always `singular_value` and `multiplicity`, and `residual` only if it is optimal. Only the
-    nonlinear `kind` is not orthonormal, but has an `amplitude`.
-    """
-
-    flow: Flow
-    initial_norm: InitialNorm
-    criteria: tuple[Criterion, ...]
-    weights: Array
-    control: Array
-    initial: Array
-    evolved: Array
-    columns: dict[str, Array]
-    numbers: Array | None = None
-    kind: str = SINGULAR
-
-    def __len__(self) -> int:
-        return len(self.control)
-
-    @property
-    def model(self) -> FullModel:
-        return self.flow.model
-
-    @property
-    def values(self) -> Array:
-        return self.columns["singular_value"]
-
-    @property
-    def multiplicity(self) -> Array:
-        return self.columns["multiplicity"]
-
-    @property
-    def units(self) -> str:
-        """The units of a singular value."""
-        return value_units(self.initial_norm.units, self.model.norm(self.criteria[0].norm).units)
-
-    @property
-    def times(self) -> Array:
-        """The time of each evolved vector."""
-        times = np.where(self.weights > 0, [each.time for each in self.criteria], 0.0)
-        return np.asarray(times.max(axis=1, initial=0.0))
-
-    @property
-    def verification_time(self) -> float:
-        """The latest time that any vector is optimised for."""
-        return float(self.times.max(initial=0.0))
-
-    @property
-    def is_zonal(self) -> bool:
-        """Whether the vectors, with their phases, span a space that zonal shifts leave alone."""
-        is_mean = self.columns.get("zonal_wavenumber", np.ones(1)) == 0
-        return self.model.waves.zonal is not None and bool(
-            ((self.multiplicity == 2) | is_mean).all()
-        )
-
-    @property
-    def sv(self) -> xr.Variable:
-        """The `sv` coordinate."""
-        counted = numbered("sv", len(self), "singular vector number")
-        return counted if self.numbers is None else counted.copy(data=self.numbers)
-
-    @property
-    def origins(self) -> Array:
-        """For each row of `unfolded`, the row here that it comes from."""
-        return np.repeat(np.arange(len(self)), self.multiplicity)
-
-    def take(self, rows: Array) -> VectorSet:
-        """Some of the vectors, numbered anew."""
-        return replace(
-            self,
-            weights=self.weights[rows],
-            control=self.control[rows],
-            initial=self.initial[rows],
-            evolved=self.evolved[rows],
-            columns={name: column[rows] for name, column in self.columns.items()},
-            numbers=None,
-        )
-
-    def unfolded(self) -> VectorSet:
-        """Both phases of every wave as vectors of their own. All sums over a set start here."""
-        if (self.multiplicity == 1).all():
-            return self
-        if (waves := self.model.waves.zonal) is None:
-            raise InputError("the vectors come in phase pairs, but their model has no waves")
-        both = self.take(self.origins)
-        second = np.flatnonzero(np.diff(self.origins) == 0) + 1
-        for block in (both.control, both.initial, both.evolved):
-            block[second] = waves.turn(block[second])
-        both.columns["multiplicity"][:] = 1
-        return both
-
-    def folded_sum(self, values: Array) -> Array:
-        """Add up, over the phases of each vector, values given for the rows of `unfolded`."""
-        sums = np.zeros((len(self), *values.shape[1:]))
-        np.add.at(sums, self.origins, values)
-        return sums
-
-    def controls_in(self, model: FullModel, initial_norm: InitialNorm) -> Array:
-        """Both phases, as control vectors of another problem. Dry and moist ones convert.
-
-        A dry vector is orthogonal to a moist one if it is so to that one's dry part.
-        """
-        require_same_grid(self.model, model, "the sets")
-        own = self.initial_norm
-        pairs = (own, initial_norm), (initial_norm, own)
-        if not own.same_as(initial_norm) and not any(
-            isinstance(a, NamedNorm) and a.extends(b) for a, b in pairs
-        ):
-            names = own.name, initial_norm.name
-            how = (
-                " and ".join(names) if len(set(names)) > 1 else f"{names[0]} with other parameters"
-            )
-            raise InputError(f"the sets have different initial norms ({how}); use the same one")
-        return resized(self.unfolded().control, initial_norm.root.inputs)
-
-    def carried_by(self, other: VectorSet) -> VectorSet | None:
-        """The set on another's flow, if that is its own or the moist form of its own."""
-        self.controls_in(other.model, other.initial_norm)
-        if same_flow(self.model, other.model):
-            return self
-        if not same_flow(self.model, other.model.moisture.dry_model()):
-            return None
-        size = other.model.state.size
-        blocks: dict[str, Any] = {
-            n: resized(getattr(self, n), size) for n in ("control", "initial", "evolved")
-        }
-        return replace(self, flow=other.flow, initial_norm=other.initial_norm, **blocks)
-
-
-def on_one_flow(sets: Sequence[VectorSet], remedy: str) -> list[VectorSet]:
-    """Sets of one analysis and initial norm, on the moist flow if any of them is moist."""
-    widest = max(sets, key=lambda each: each.model.state.size)
-    carried = [each for each in (s.carried_by(widest) for s in sets) if each is not None]
-    if len(carried) < len(sets):
-        raise InputError(f"the sets belong to different flows{remedy}")
-    return carried
-
-
-def is_vector_set(ds: object) -> bool:
-    """Whether something is a Dataset of singular vectors."""
-    return isinstance(ds, xr.Dataset) and PROBLEM in ds.variables and "singular_value" in ds
-
-
-def require_optimal(vectors: VectorSet) -> VectorSet:
-    """Refuse a set whose evolved vectors need not be orthogonal."""
-    if "residual" not in vectors.columns or not len(vectors):
-        raise InputError(
-            "these are not singular vectors: combining, orthonormalising or transforming a set "
-            "loses its optimality; use a set straight from solve"
-        )
-    return vectors
+_EDIT_TOLERANCE = 1e-4
+"""The relative change that counts as an edit. Storing in single precision changes far less."""
 
 
 def kind_of_optimals(ds: xr.Dataset) -> str:
@@ -208,14 +36,8 @@ def kind_of_optimals(ds: xr.Dataset) -> str:
     return str(ds.variables[PROBLEM].attrs.get("kind", SINGULAR))
 
 
-def read_sets(sets: Sets | None, *, any_kind: bool = False) -> list[VectorSet]:
-    """No set, one set or a list of sets."""
-    given = [] if sets is None else sets if isinstance(sets, Sequence) else [sets]
-    return [read_vectors(each, any_kind=any_kind) for each in given]
-
-
 def require_singular(kind: str) -> None:
-    """Refuse the other kinds, with the reason."""
+    """Refuse any other kind than singular vectors, and say why."""
     if kind != SINGULAR:
         raise InputError(
             f"this needs singular vectors, and {KINDS[kind].title.lower()} will not do: "
@@ -223,166 +45,169 @@ def require_singular(kind: str) -> None:
         )
 
 
+def read_sets(sets: Sets | None, *, any_kind: bool = False) -> list[VectorSet]:
+    """The sets in an argument that may be None, one set or a list of sets."""
+    if sets is None:
+        return []
+    if not isinstance(sets, Sequence):
+        sets = [sets]
+    return [read_vectors(ds, any_kind=any_kind) for ds in sets]
+
+
 def read_vectors(ds: xr.Dataset, *, any_kind: bool = False) -> VectorSet:
-    """The set in a Dataset, whatever selection or reordering along `sv` it has been through."""
+    """The set in a Dataset. Unless `any_kind` is true, it must hold singular vectors."""
     if not is_vector_set(ds):
         raise InputError("this needs a Dataset of singular vectors; make one with ds.sv.solve(...)")
     kind = one_of(kind_of_optimals(ds), "the kind of a set", KINDS)
     if not any_kind:
         require_singular(kind)
-    times = "criterion_time" if "criterion" in ds.variables else "optimisation_time"
-    if missing := {"multiplicity", times} - set(ds.variables):
-        raise InputError(f"the set of singular vectors has lost its variable {missing.pop()!r}")
+    _require_variable(ds, "multiplicity")
+    if "criterion" in ds.variables:
+        _require_variable(ds, "criterion_time")
+    else:
+        _require_variable(ds, "optimisation_time")
+
     flow = read_flow(ds)
-    model, problem = flow.model, read_record(ds, PROBLEM)
-    count = ds.sizes.get("sv", 1)
+    model = flow.model
+    norm_record = read_record(ds, PROBLEM)
+    columns = _read_columns(ds)
+    initial_norm_name = _name_of_norm(ds, norm_record["initial_norm"])
+    final_norm_names = _name_of_norm(ds, norm_record["final_norm"]).split()
+    initial = read_states(model, ds, "the initial vectors", "_initial").block
+    evolved = read_states(model, ds, "the evolved vectors", "_evolved").block
 
-    def column(name: str) -> Array:
-        if set(ds[name].dims) - {"sv"}:
-            raise InputError(f"this needs one set, and {name!r} varies along {ds[name].dims}")
-        return np.broadcast_to(ds[name].values, count)
-
-    columns = {
-        name: column(name) for name in ("singular_value", *COLUMN_ATTRS) if name in ds.variables
-    }
-    if (columns.get("zonal_wavenumber", np.zeros(1)) < 0).any():
-        del columns["zonal_wavenumber"]
-    if "swept" in problem.values():
-        if "norm" not in ds.variables:
-            raise InputError("the set has lost its coordinate 'norm'; select without drop=True")
-        problem = {k: str(column("norm")[0]) if v == "swept" else v for k, v in problem.items()}
-    initial, evolved = (
-        read_states(model, ds, f"the {when} vectors", f"_{when}").block
-        for when in ("initial", "evolved")
-    )
-    columns["multiplicity"] = columns["multiplicity"].astype("int32")
     initial_norm: InitialNorm
-    if problem["initial_norm"] == Covariance.name:
-        if "control" not in ds:
-            raise InputError("the set of singular vectors has lost its variable 'control'")
+    if initial_norm_name == Covariance.name:
+        # The root of a covariance cannot be inverted, so the set stores its control vectors.
+        _require_variable(ds, "control")
         initial_norm = read_covariance(ds, model)
         control = read_controls(ds["control"], initial_norm.size)
     else:
-        initial_norm = NamedNorm(model, norm_name(model, problem["initial_norm"]))
+        initial_norm = NamedNorm(model, norm_name(model, initial_norm_name))
         control = model.norm(initial_norm.name).factor(initial)
-    lengths = columns.get("amplitude", np.ones(count))
-    misfit = control @ control.T / np.outer(lengths, lengths) - np.eye(count)
-    if np.abs(misfit.diagonal() if kind == NONLINEAR else misfit).max(initial=0) > 1e-4:
+    amplitudes = columns.get("amplitude", np.ones(_count(ds)))
+    _check_initial_vectors(control, amplitudes, kind)
+
+    if "criterion" in ds.variables:
+        criteria, weights = _read_weighted_criteria(ds, model, final_norm_names)
+    else:
+        criteria = (_read_only_criterion(ds, model, final_norm_names[0]),)
+        weights = np.ones((_count(ds), 1))
+
+    numbers = None
+    if "sv" in ds.variables:
+        numbers = _read_column(ds, "sv")
+    vectors = VectorSet(
+        flow, initial_norm, criteria, weights, control, initial, evolved, columns, numbers, kind
+    )
+    _check_evolved_vectors(vectors, amplitudes)
+    return vectors
+
+
+def _require_variable(ds: xr.Dataset, name: str) -> None:
+    if name not in ds.variables:
+        raise InputError(f"the set of singular vectors has lost its variable {name!r}")
+
+
+def _count(ds: xr.Dataset) -> int:
+    """The number of vectors. After `sel(sv=1)` there is one vector, and no dimension `sv`."""
+    return ds.sizes.get("sv", 1)
+
+
+def _read_column(ds: xr.Dataset, name: str) -> Array:
+    """The values of a variable, one for each vector."""
+    if set(ds[name].dims) - {"sv"}:
+        raise InputError(f"this needs one set, and {name!r} varies along {ds[name].dims}")
+    return np.broadcast_to(ds[name].values, _count(ds))
+
+
+def _read_columns(ds: xr.Dataset) -> dict[str, Array]:
+    """The `columns` of a `VectorSet`."""
+    names = [name for name in ("singular_value", *COLUMN_ATTRS) if name in ds.variables]
+    columns = {name: _read_column(ds, name) for name in names}
+    # `where` turns integers into floating-point numbers.
+    columns["multiplicity"] = columns["multiplicity"].astype("int32")
+    # A negative wavenumber only stands in, for vectors that were stacked with waves.
+    if "zonal_wavenumber" in columns and (columns["zonal_wavenumber"] < 0).any():
+        del columns["zonal_wavenumber"]
+    return columns
+
+
+def _name_of_norm(ds: xr.Dataset, recorded: str) -> str:
+    """The name of a norm. A sweep over norms records "swept", and has the name in a coordinate."""
+    if recorded != "swept":
+        return recorded
+    if "norm" not in ds.variables:
+        raise InputError("the set has lost its coordinate 'norm'; select without drop=True")
+    return str(_read_column(ds, "norm")[0])
+
+
+def _read_only_criterion(ds: xr.Dataset, model: FullModel, norm: str) -> Criterion:
+    """The criterion of a set that has just one, and so has no dimension `criterion`."""
+    times = np.unique(Clock(model).stored(ds["optimisation_time"]))
+    if len(times) != 1:
+        raise InputError("the vectors have different times; join sets with xsv.combine")
+    return _read_criterion(ds, model, float(times[0]), norm)
+
+
+def _read_weighted_criteria(
+    ds: xr.Dataset, model: FullModel, norms: list[str]
+) -> tuple[tuple[Criterion, ...], Array]:
+    """The criteria along the dimension `criterion`, and their weights by (vector, criterion)."""
+    if ds.sizes.get("criterion") != len(norms):
+        raise InputError("the set has lost some of its criteria; select along 'sv' only")
+    ds = ds.sortby("criterion")  # the order in which the norms were recorded
+    times = Clock(model).stored(ds["criterion_time"])
+    criteria = tuple(
+        _read_criterion(ds.isel(criterion=index), model, times[index], norm)
+        for index, norm in enumerate(norms)
+    )
+    weights = ds["criterion_weight"].transpose(..., "criterion").values
+    return criteria, weights.reshape(_count(ds), -1)
+
+
+def _read_criterion(ds: xr.Dataset, model: FullModel, time: float, norm: str) -> Criterion:
+    """The criterion of a time and a norm, in the region that the Dataset holds."""
+    region = None
+    if "region_weight" in ds:
+        region = without_copies(ds["region_weight"])
+    return Criterion(time, norm_name(model, norm), read_region(model, region))
+
+
+def _check_initial_vectors(control: Array, amplitudes: Array, kind: str) -> None:
+    """Refuse initial vectors that have lost their stated sizes or their orthogonality."""
+    inner_products = control @ control.T / np.outer(amplitudes, amplitudes)
+    misfit = inner_products - np.eye(len(amplitudes))
+    if kind == NONLINEAR:
+        misfit = misfit.diagonal()  # nonlinear optimals never were orthogonal
+    if np.abs(misfit).max(initial=0) > _EDIT_TOLERANCE:
         raise InputError(
             "the initial vectors are not orthonormal: they have been rescaled, repeated or "
             "concatenated; join sets with xsv.combine"
         )
-    criteria, weights = _read_criteria(ds, model, problem["final_norm"].split(), count)
-    for criterion, weight in zip(criteria, weights.T, strict=True):
-        alone = (weight > 0) & (weight == weights.sum(axis=1)) & (kind != STOCHASTIC)
-        sizes = weight[alone] * squared_lengths(criterion.measure(model)(evolved[alone]))
-        squares = (columns["singular_value"] * lengths) ** 2
-        whole = max(squares.max(initial=0), np.sum(model.norm(criterion.norm).factor(evolved) ** 2))
-        if not np.allclose(sizes, squares[alone], 1e-4, 1e-6 * whole):
+
+
+def _check_evolved_vectors(vectors: VectorSet, amplitudes: Array) -> None:
+    """Refuse evolved vectors whose sizes are not those that the singular values state."""
+    if vectors.kind == STOCHASTIC:
+        return  # their values are averages over time, which the evolved vectors do not show
+    model = vectors.model
+    stated_squares = (vectors.values * amplitudes) ** 2
+    total_weights = vectors.weights.sum(axis=1)
+
+    for criterion, weights in zip(vectors.criteria, vectors.weights.T, strict=True):
+        # A vector is stored at one time only, so those with several criteria cannot be checked.
+        has_only_this = (weights > 0) & (weights == total_weights)
+        measured = criterion.measure(model)(vectors.evolved[has_only_this])
+        actual_squares = weights[has_only_this] * squared_lengths(measured)
+
+        # Rounding errors scale with the largest vector, and with what lies outside the region.
+        square_over_domain = np.sum(model.norm(criterion.norm).factor(vectors.evolved) ** 2)
+        rounding = 1e-6 * max(stated_squares.max(initial=0), square_over_domain)
+        if not np.allclose(
+            actual_squares, stated_squares[has_only_this], rtol=_EDIT_TOLERANCE, atol=rounding
+        ):
             raise InputError(
                 "the evolved vectors do not have the sizes in singular_value; one of the two, or "
                 "the region, has been changed"
             )
-    numbers = column("sv") if "sv" in ds.variables else None
-    return VectorSet(
-        flow, initial_norm, criteria, weights, control, initial, evolved, columns, numbers, kind
-    )
-
-
-def _read_criteria(
-    ds: xr.Dataset, model: FullModel, norms: list[str], count: int
-) -> tuple[tuple[Criterion, ...], Array]:
-    def criterion(part: xr.Dataset, time: float, norm: str) -> Criterion:
-        region = without_copies(part["region_weight"]) if "region_weight" in part else None
-        return Criterion(time, norm_name(model, norm), read_region(model, region))
-
-    if "criterion" not in ds.variables:
-        times = np.unique(Clock(model).stored(ds["optimisation_time"]))
-        if len(times) != 1:
-            raise InputError("the vectors have different times; join sets with xsv.combine")
-        return (criterion(ds, float(times[0]), norms[0]),), np.ones((count, 1))
-    if ds.sizes.get("criterion") != len(norms):
-        raise InputError("the set has lost some of its criteria; select along 'sv' only")
-    ds = ds.sortby("criterion")
-    times = Clock(model).stored(ds["criterion_time"])
-    criteria = tuple(criterion(ds.isel(criterion=i), times[i], n) for i, n in enumerate(norms))
-    return criteria, ds["criterion_weight"].transpose(..., "criterion").values.reshape(count, -1)
-
-
-def write_vectors(vectors: VectorSet, **attrs: object) -> xr.Dataset:
-    """A set as a Dataset that carries its flow, norms and region."""
-    model, criteria = vectors.model, vectors.criteria
-    optimal, words = "residual" in vectors.columns, KINDS[vectors.kind]
-    meaning = LOWER_BOUND if "lower_bound" in vectors.columns else words.value
-    value_attrs = described(meaning if optimal else "amplification factor", vectors.units)
-    variables = {
-        name: xr.Variable("sv", column, COLUMN_ATTRS.get(name, value_attrs))
-        for name, column in vectors.columns.items()
-    }
-    if "amplitude" in variables:
-        variables["amplitude"].attrs["units"] = vectors.initial_norm.units
-    coords = {name: variables.pop(name) for name in _COORDINATES if name in variables}
-    for when, block in (("initial", vectors.initial), ("evolved", vectors.evolved)):
-        states = States.along(block, vectors.sv)
-        for name in model.variables:
-            prefix = f"{getattr(words, when)} "
-            variables[f"{name}_{when}"] = states.variable(model.fields[name], prefix=prefix)
-
-    times = vectors.times if len(vectors) else np.array([criteria[0].time])
-    dims, lengths = ((), times[0]) if len(set(times)) == 1 else (("sv",), times)
-    coords["optimisation_time"] = Clock(vectors.model).variable(dims, lengths, "optimisation time")
-    coords["sv"] = vectors.sv
-    coords |= problem_record(
-        vectors.initial_norm.name, " ".join(each.norm for each in criteria), vectors.kind
-    )
-    _write_criteria(vectors, variables, coords)
-    title = words.title if optimal else "Orthonormal vectors"
-    ds = xr.Dataset(variables, coords)
-    if isinstance(vectors.initial_norm, Covariance):
-        # A covariance is never inverted, so inner products need the control vectors themselves.
-        ds = ds.merge(write_controls("control", "sv", vectors.control))
-        ds = ds.merge(vectors.initial_norm.carried())
-    return vectors.flow.result(ds, title, **attrs)
-
-
-def value_units(initial: str, final: str) -> str:
-    """The units of a singular value, from those of the two norms."""
-    return "1" if initial == final else final if initial == "1" else f"({final})/({initial})"
-
-
-def problem_record(initial_norm: str, final_norm: str, kind: str) -> dict[str, xr.Variable]:
-    """The coordinate that names the norms. "swept" refers to the coordinate `norm`."""
-    norms = {"initial_norm": initial_norm, "final_norm": final_norm}
-    norms |= {} if kind == SINGULAR else {"kind": kind}
-    return {PROBLEM: record("the norms of the singular vectors", norms)}
-
-
-def stacked_regions(
-    model: FullModel, regions: Sequence[xr.Variable | None], dim: str
-) -> xr.Variable:
-    """The weights of some regions along a new dimension."""
-    weights = [xr.Variable((), 1.0) if each is None else each for each in regions]
-    axes = model_axes(model)
-    sizes = {d: len(a.values) for d, a in axes.items() if any(d in each.dims for each in weights)}
-    values = [each.set_dims(sizes).values for each in weights]
-    return xr.Variable((dim, *sizes), values, described("weight of the final norm"))
-
-
-def _write_criteria(
-    vectors: VectorSet, variables: dict[str, xr.Variable], coords: dict[str, xr.Variable]
-) -> None:
-    criteria = vectors.criteria
-    region = stacked_regions(vectors.model, [each.region for each in criteria], "criterion")
-    if len(criteria) == 1 and (vectors.weights == 1).all():
-        region = region.isel(criterion=0)
-    else:
-        times = [each.time for each in criteria]
-        coords["criterion"] = numbered("criterion", len(criteria), "criterion number")
-        coords["criterion_time"] = Clock(vectors.model).variable(
-            ("criterion",), times, "time of the criterion"
-        )
-        variables["criterion_weight"] = xr.Variable(
-            ("sv", "criterion"), vectors.weights, described("weight of the criterion")
-        )
-    if any(each.region is not None for each in criteria):
-        variables["region_weight"] = region

@@ -17,7 +17,9 @@ from xsv.labelled.networks.observations import Observations
 from xsv.labelled.networks.reductions import report
 from xsv.labelled.networks.sets import Networks, NetworkSet
 from xsv.labelled.optimals.covariance import Covariance, read_covariance
-from xsv.labelled.optimals.vectors import VectorSet, read_vectors, require_optimal, write_vectors
+from xsv.labelled.optimals.vector_set import VectorSet, require_optimal
+from xsv.labelled.optimals.vectors import read_vectors
+from xsv.labelled.optimals.writing import write_vectors
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.linalg.subspace import standard_phase
 from xsv.linalg.update import posterior_root

@@ -5,7 +5,7 @@ import numpy as np
 from xsv.errors import warn
 from xsv.labelled.networks.observations import Observations
 from xsv.labelled.networks.sets import NetworkSet
-from xsv.labelled.optimals.vectors import VectorSet
+from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.linalg.operators import Array
 from xsv.linalg.subspace import krylov_basis
 

@@ -9,7 +9,7 @@ from xsv.errors import InputError, warn
 from xsv.labelled.conventions.arguments import Seed, generator, whole_number
 from xsv.labelled.conventions.attributes import described, finish, squared
 from xsv.labelled.networks.observations import Observations
-from xsv.labelled.optimals.vectors import VectorSet
+from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.linalg.operators import Array, Operator, squared_lengths
 from xsv.linalg.update import posterior_root
 from xsv.methods.assimilation.hrr import rank_coordinate, read_hessian_vectors

@@ -12,7 +12,8 @@ from xsv.labelled.conventions.records import ELAPSED
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.flow import bare_flow
 from xsv.labelled.flow.states import Labelled, States, read_states
-from xsv.labelled.optimals.vectors import VectorSet, read_vectors, require_optimal
+from xsv.labelled.optimals.vector_set import VectorSet, require_optimal
+from xsv.labelled.optimals.vectors import read_vectors
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.methods.dynamics.forecast import forecast
 from xsv.methods.dynamics.inputs import read_perturbations

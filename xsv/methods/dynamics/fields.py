@@ -10,7 +10,7 @@ from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.flow import is_whole, read_flows
 from xsv.labelled.flow.pressure_levels import on_levels, read_levels
 from xsv.labelled.flow.states import Labelled, States, read_states
-from xsv.labelled.optimals.vectors import is_vector_set
+from xsv.labelled.kinds import is_vector_set
 from xsv.labelled.space.grid import model_axes, true_positions
 from xsv.linalg.operators import Array
 from xsv.methods.dynamics.inputs import read_perturbations

@@ -7,8 +7,9 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.states import Labelled, States, read_states
+from xsv.labelled.kinds import is_vector_set
 from xsv.labelled.optimals.kinds import FORCING, FORCING_TIME
-from xsv.labelled.optimals.vectors import is_vector_set, kind_of_optimals
+from xsv.labelled.optimals.vectors import kind_of_optimals
 from xsv.models.capabilities import FullModel
 
 Perturbation = TypeVar("Perturbation", xr.Dataset, xr.DataArray)

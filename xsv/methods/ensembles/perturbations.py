@@ -16,7 +16,8 @@ from xsv.labelled.flow.comparing import require_same_grid
 from xsv.labelled.flow.states import Labelled, States, require_states
 from xsv.labelled.optimals.criteria import Criterion, NamedNorm
 from xsv.labelled.optimals.kinds import FORCING, FORCING_TIME
-from xsv.labelled.optimals.vectors import Sets, VectorSet, on_one_flow, read_sets, require_singular
+from xsv.labelled.optimals.vector_set import VectorSet, on_one_flow
+from xsv.labelled.optimals.vectors import Sets, read_sets, require_singular
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import model_axes
 from xsv.labelled.space.regions import Region

@@ -11,9 +11,10 @@ from xsv.labelled.conventions.attributes import described, finish, squared
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.flow.states import Labelled, pair_up, read_states
+from xsv.labelled.kinds import is_vector_set
 from xsv.labelled.networks.sets import Networks, NetworkSet
 from xsv.labelled.optimals.criteria import Criterion, NamedNorm
-from xsv.labelled.optimals.vectors import is_vector_set, read_vectors
+from xsv.labelled.optimals.vectors import read_vectors
 from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.overstatement import warn_if_overstated

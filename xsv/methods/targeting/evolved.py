@@ -18,7 +18,8 @@ from xsv.labelled.networks.reductions import report
 from xsv.labelled.networks.sets import Networks, NetworkSet
 from xsv.labelled.optimals.covariance import Covariance
 from xsv.labelled.optimals.criteria import NamedNorm, read_initial_norm
-from xsv.labelled.optimals.vectors import VectorSet, read_vectors, require_optimal
+from xsv.labelled.optimals.vector_set import VectorSet, require_optimal
+from xsv.labelled.optimals.vectors import read_vectors
 from xsv.labelled.space import geometry
 from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array

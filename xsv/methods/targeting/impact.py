@@ -11,7 +11,7 @@ from xsv.labelled.conventions.arguments import one_of
 from xsv.labelled.conventions.attributes import described, squared
 from xsv.labelled.networks.observations import Observations
 from xsv.labelled.networks.sets import NetworkSet
-from xsv.labelled.optimals.vectors import VectorSet
+from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import coordinates
 from xsv.linalg.greedy import Selection

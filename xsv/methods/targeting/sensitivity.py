@@ -9,7 +9,8 @@ from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import positive
 from xsv.labelled.conventions.attributes import described, squared
 from xsv.labelled.optimals.criteria import NamedNorm, norm_name
-from xsv.labelled.optimals.vectors import VectorSet, read_vectors
+from xsv.labelled.optimals.vector_set import VectorSet
+from xsv.labelled.optimals.vectors import read_vectors
 from xsv.labelled.space import geometry
 from xsv.labelled.space.density import density
 from xsv.labelled.space.grid import finite_values, model_axes, on_grid

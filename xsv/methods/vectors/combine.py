@@ -9,14 +9,9 @@ import xarray as xr
 from xsv.errors import InputError, warn
 from xsv.labelled.conventions.arguments import positive
 from xsv.labelled.optimals.criteria import Criterion
-from xsv.labelled.optimals.vectors import (
-    Sets,
-    VectorSet,
-    on_one_flow,
-    read_sets,
-    read_vectors,
-    write_vectors,
-)
+from xsv.labelled.optimals.vector_set import VectorSet, on_one_flow
+from xsv.labelled.optimals.vectors import Sets, read_sets, read_vectors
+from xsv.labelled.optimals.writing import write_vectors
 from xsv.linalg.operators import squared_lengths
 from xsv.linalg.subspace import gram_schmidt, span
 

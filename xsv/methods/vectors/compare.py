@@ -8,7 +8,8 @@ from xsv.labelled.conventions.attributes import described
 from xsv.labelled.flow.comparing import require_same_grid, same_grid
 from xsv.labelled.flow.regridding import transfer
 from xsv.labelled.optimals.criteria import norm_name
-from xsv.labelled.optimals.vectors import VectorSet, read_vectors
+from xsv.labelled.optimals.vector_set import VectorSet
+from xsv.labelled.optimals.vectors import read_vectors
 from xsv.linalg.operators import Array, resized
 from xsv.linalg.subspace import span
 

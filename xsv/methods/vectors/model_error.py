@@ -15,9 +15,10 @@ from xsv.labelled.conventions.times import Time
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.optimals.criteria import Criterion, read_initial_norm
 from xsv.labelled.optimals.kinds import FORCING, STOCHASTIC
-from xsv.labelled.optimals.problem import check_solver, constrained
+from xsv.labelled.optimals.problem import check_solver, search_space
 from xsv.labelled.optimals.stacking import for_each_flow
-from xsv.labelled.optimals.vectors import Sets, read_sets, write_vectors
+from xsv.labelled.optimals.vectors import Sets, read_sets
+from xsv.labelled.optimals.writing import write_vectors
 from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import diagonal, squared_lengths
 from xsv.linalg.problem import Term
@@ -146,7 +147,7 @@ def _one(
     check_solver(options["solver"], options["tol"])
     if not goal.time:
         raise InputError("a forcing needs time to act; the time must be above zero")
-    problem = constrained(
+    problem = search_space(
         model, start, [goal], read_sets(orthogonal_to, any_kind=True), wavenumbers
     )
     measure = goal.measure(model)

@@ -17,9 +17,11 @@ from xsv.labelled.conventions.times import Time
 from xsv.labelled.flow.flow import bare_flow, read_flow
 from xsv.labelled.optimals.criteria import Criterion, read_initial_norm
 from xsv.labelled.optimals.kinds import NONLINEAR
-from xsv.labelled.optimals.problem import check_solver, constrained
+from xsv.labelled.optimals.problem import check_solver, search_space
 from xsv.labelled.optimals.stacking import for_each_flow
-from xsv.labelled.optimals.vectors import VectorSet, read_vectors, write_vectors
+from xsv.labelled.optimals.vector_set import VectorSet
+from xsv.labelled.optimals.vectors import read_vectors
+from xsv.labelled.optimals.writing import write_vectors
 from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array
 from xsv.methods.vectors.solve import solve
@@ -116,9 +118,9 @@ def _one(
     check_solver("auto", tol)
     if not (model.traits.has_forecast and model.traits.has_adjoint):
         raise InputError("nonlinear optimals need a model with a nonlinear forecast and an adjoint")
-    problem = constrained(model, start, [goal], [], posed["wavenumbers"])
+    problem = search_space(model, start, [goal], [], posed["wavenumbers"])
     free = (
-        constrained(model, start, [goal], [], posed["wavenumbers"], whole=True)
+        search_space(model, start, [goal], [], posed["wavenumbers"], whole=True)
         .domain.sectors[0]
         .real
     )

@@ -15,9 +15,12 @@ from xsv.errors import ConvergenceError, InputError
 from xsv.labelled.conventions.arguments import Seed, flag, generator, how_many, whole_number
 from xsv.labelled.flow.flow import Flow
 from xsv.labelled.flow.states import Labelled, read_states
+from xsv.labelled.kinds import is_vector_set
 from xsv.labelled.optimals.criteria import Criterion, InitialNorm, NamedNorm
 from xsv.labelled.optimals.problem import size_at_time_zero
-from xsv.labelled.optimals.vectors import VectorSet, is_vector_set, read_vectors, write_vectors
+from xsv.labelled.optimals.vector_set import VectorSet
+from xsv.labelled.optimals.vectors import read_vectors
+from xsv.labelled.optimals.writing import write_vectors
 from xsv.linalg.arnoldi import solve_within
 from xsv.linalg.dense import solve_dense
 from xsv.linalg.lanczos import solve_lanczos

@@ -17,7 +17,8 @@ from xsv.labelled.optimals.covariance import Covariance
 from xsv.labelled.optimals.criteria import read_initial_norm
 from xsv.labelled.optimals.problem import check_solver, pose, read_criteria
 from xsv.labelled.optimals.stacking import for_each_flow
-from xsv.labelled.optimals.vectors import Sets, read_sets, write_vectors
+from xsv.labelled.optimals.vectors import Sets, read_sets
+from xsv.labelled.optimals.writing import write_vectors
 from xsv.labelled.space.regions import Region
 from xsv.linalg.problem import Recall
 from xsv.methods.vectors.checkpoints import journals

@@ -13,7 +13,8 @@ from xsv.labelled.flow.flow import read_flows
 from xsv.labelled.flow.restoring import read_model
 from xsv.labelled.flow.states import Labelled, States
 from xsv.labelled.optimals.criteria import Criterion, norm_name
-from xsv.labelled.optimals.vectors import read_vectors, write_vectors
+from xsv.labelled.optimals.vectors import read_vectors
+from xsv.labelled.optimals.writing import write_vectors
 from xsv.labelled.space import geometry
 from xsv.labelled.space.density import density
 from xsv.labelled.space.grid import model_axes

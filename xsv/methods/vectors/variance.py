@@ -13,7 +13,8 @@ from xsv.labelled.conventions.attributes import described
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.optimals.criteria import Criterion, norm_name
 from xsv.labelled.optimals.problem import pose
-from xsv.labelled.optimals.vectors import VectorSet, read_vectors
+from xsv.labelled.optimals.vector_set import VectorSet
+from xsv.labelled.optimals.vectors import read_vectors
 from xsv.labelled.space.regions import Region, read_region
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.linalg.problem import Problem

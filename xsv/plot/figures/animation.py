@@ -12,7 +12,7 @@ from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.states import read_states
-from xsv.labelled.optimals.vectors import VectorSet
+from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.plot.canvas.projections import read_extent
 from xsv.plot.canvas.shading import Shading
 from xsv.plot.canvas.style import Drawing, Title, titled, units

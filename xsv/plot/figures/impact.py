@@ -10,8 +10,9 @@ from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import listed, one_of
 from xsv.labelled.conventions.times import hours
 from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.kinds import is_vector_set
 from xsv.labelled.networks.sets import Networks, NetworkSet
-from xsv.labelled.optimals.vectors import is_vector_set, read_vectors
+from xsv.labelled.optimals.vectors import read_vectors
 from xsv.plot.canvas.shading import Shading
 from xsv.plot.canvas.style import (
     MARKERS,

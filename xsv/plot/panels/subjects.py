@@ -18,8 +18,10 @@ from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.flow import is_flow, is_whole, read_flow, read_flows
 from xsv.labelled.flow.restoring import read_model
 from xsv.labelled.flow.states import Labelled, States, read_states
+from xsv.labelled.kinds import is_vector_set
 from xsv.labelled.optimals.kinds import KINDS
-from xsv.labelled.optimals.vectors import VectorSet, is_vector_set, read_vectors
+from xsv.labelled.optimals.vector_set import VectorSet
+from xsv.labelled.optimals.vectors import read_vectors
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import model_axes
 from xsv.linalg.operators import Array

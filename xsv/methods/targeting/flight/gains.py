@@ -17,7 +17,7 @@ from xsv._limits import require_memory
 from xsv._progress import progress
 from xsv.labelled.networks.columns import Columns, write_network
 from xsv.labelled.networks.observations import Observations, masked
-from xsv.labelled.optimals.vectors import VectorSet
+from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.labelled.space.geometry import horizontal
 from xsv.labelled.space.great_circles import degrees, on_sphere
 from xsv.linalg.greedy import Selection, removed_in_turn

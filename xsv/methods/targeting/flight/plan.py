@@ -17,7 +17,7 @@ from xsv.labelled.conventions.times import Time, time_variable
 from xsv.labelled.networks.columns import write_network
 from xsv.labelled.networks.flights import Flight
 from xsv.labelled.networks.observations import Observations
-from xsv.labelled.optimals.vectors import VectorSet
+from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.labelled.space import great_circles
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.hrr import read_hessian_vectors, routine_variance
