@@ -61,6 +61,13 @@ def kind_of(ds: xr.Dataset) -> Kind:
     return Kind.FOREIGN
 
 
+def in_words(argument: object) -> str:
+    """What a user has passed, for a message: the kind of a Dataset, or else the type."""
+    if isinstance(argument, xr.Dataset):
+        return kind_of(argument).value
+    return f"an object of type {type(argument).__name__}"
+
+
 def _kind_of_fields(ds: xr.Dataset) -> Kind:
     """The kind of a Dataset that carries a model, and has no other mark."""
     # A result carries its flow under names with a suffix. A flow has no such names.

@@ -27,6 +27,7 @@ from xsv.labelled.conventions.records import COVARIANCE, STD_SQUARE, read_record
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.comparing import same_flow, same_space
 from xsv.labelled.flow.states import States, read_states
+from xsv.labelled.kinds import in_words
 from xsv.labelled.networks.columns import column_variable
 from xsv.labelled.networks.observations import Observations
 from xsv.labelled.space.grid import model_axes, without_copies
@@ -280,7 +281,7 @@ def read_covariance(ds: xr.Dataset, model: FullModel) -> Covariance:
     """The covariance that a Dataset is or carries, for a model on its grid."""
     if not isinstance(ds, xr.Dataset) or COVARIANCE not in ds.variables:
         raise InputError(
-            "this needs a covariance; make one with "
+            f"this needs a covariance, and was given {in_words(ds)}; make one with "
             "ds.sv.background_error(), and perhaps .sv.assimilate(network)"
         )
     settings = read_record(ds, COVARIANCE)

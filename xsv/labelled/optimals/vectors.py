@@ -15,7 +15,7 @@ from xsv.labelled.conventions.records import PROBLEM, read_record
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.flow.states import read_states
-from xsv.labelled.kinds import is_vector_set
+from xsv.labelled.kinds import in_words, is_vector_set
 from xsv.labelled.optimals.covariance import Covariance, read_controls, read_covariance
 from xsv.labelled.optimals.criteria import Criterion, InitialNorm, NamedNorm, norm_name
 from xsv.labelled.optimals.kinds import KINDS, NONLINEAR, SINGULAR, STOCHASTIC
@@ -57,7 +57,10 @@ def read_sets(sets: Sets | None, *, any_kind: bool = False) -> list[VectorSet]:
 def read_vectors(ds: xr.Dataset, *, any_kind: bool = False) -> VectorSet:
     """The set in a Dataset. Unless `any_kind` is true, it must hold singular vectors."""
     if not is_vector_set(ds):
-        raise InputError("this needs a Dataset of singular vectors; make one with ds.sv.solve(...)")
+        raise InputError(
+            f"this needs a Dataset of singular vectors, and was given {in_words(ds)}; make one "
+            "with ds.sv.solve(...)"
+        )
     kind = one_of(kind_of_optimals(ds), "the kind of a set", KINDS)
     if not any_kind:
         require_singular(kind)
