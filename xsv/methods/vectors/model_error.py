@@ -1,9 +1,12 @@
-"""The errors of a model's tendency that matter most: constant ones, and white noise."""
+"""The errors of a model's tendency that matter most: constant errors, and white noise.
 
-from collections.abc import Sequence
+Both are singular-vector problems, in which another operator takes the place of the propagator.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -15,16 +18,19 @@ from xsv.labelled.conventions.times import Time
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.optimals.criteria import Criterion, read_initial_norm
 from xsv.labelled.optimals.kinds import FORCING, STOCHASTIC
-from xsv.labelled.optimals.problem import check_solver, search_space
+from xsv.labelled.optimals.problem import Wavenumbers, check_solver, search_space
 from xsv.labelled.optimals.stacking import for_each_flow
+from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.labelled.optimals.vectors import Sets, read_sets
-from xsv.labelled.optimals.writing import write_vectors
 from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import diagonal, squared_lengths
 from xsv.linalg.problem import Term
 from xsv.methods.vectors.checkpoints import journals
-from xsv.methods.vectors.noise import kicks
-from xsv.methods.vectors.search import Journal, Task, found
+from xsv.methods.vectors.noise import Kicks, noise_as_kicks
+from xsv.methods.vectors.search import SolverOptions, Task, search
+
+_QUADRATURE_TOLERANCE = 0.02
+"""The change of the first value, on doubling the points of the integral, that draws a warning."""
 
 
 def forcing_vectors(
@@ -66,7 +72,19 @@ def forcing_vectors(
     >>> flow.sv.forcing_vectors("48h", 2)["singular_value"].values.round(2)
     array([2.68, 2.61])
     """
-    return _each(FORCING, **locals())
+    with journals(checkpoint, rng) as open_journal:
+        solve_one_flow = partial(
+            _solve_one_flow,
+            find_vectors=_find_forcing_vectors,
+            time=time,
+            norm=norm,
+            region=region,
+            wavenumbers=wavenumbers,
+            options=SolverOptions(n, solver, tol, rng, safeguard, max_integrations, open_journal),
+        )
+        return for_each_flow(
+            solve_one_flow, ds, initial_norm=initial_norm, orthogonal_to=orthogonal_to
+        )
 
 
 def stochastic_optimals(
@@ -115,73 +133,99 @@ def stochastic_optimals(
     >>> eady.sv.stochastic_optimals("24h", 2)["singular_value"].values.round(2)
     array([3.41, 3.35])
     """
-    return _each(STOCHASTIC, **locals())
+    with journals(checkpoint, rng) as open_journal:
+        solve_one_flow = partial(
+            _solve_one_flow,
+            find_vectors=partial(_find_stochastic_optimals, points=points),
+            time=time,
+            norm=norm,
+            region=region,
+            wavenumbers=wavenumbers,
+            options=SolverOptions(n, solver, tol, rng, safeguard, max_integrations, open_journal),
+        )
+        return for_each_flow(
+            solve_one_flow, ds, initial_norm=initial_norm, orthogonal_to=orthogonal_to
+        )
 
 
-def _each(kind: str, ds: xr.Dataset, checkpoint: PathLike | None, **options: Any) -> xr.Dataset:
-    if checkpoint is not None:
-        whole_number(options["rng"], "rng, so that a solve can be resumed,", 0)
-    following = {name: options.pop(name) for name in ("initial_norm", "orthogonal_to")}
-    with journals(checkpoint) as journal:
-        return for_each_flow(partial(_one, kind=kind, journal=journal, **options), ds, **following)
-
-
-def _one(
+def _solve_one_flow(
     ds: xr.Dataset,
     *,
-    kind: str,
+    find_vectors: Callable[[Task, SolverOptions], xr.Dataset],
     time: Time,
     norm: str | None,
     initial_norm: str | xr.Dataset | None,
     region: Region | None,
     orthogonal_to: Sets | None,
-    wavenumbers: slice | Sequence[int] | None,
-    journal: Journal,
-    points: int | None = None,
-    **options: Any,
+    wavenumbers: Wavenumbers | None,
+    options: SolverOptions,
 ) -> xr.Dataset:
+    """Read the arguments for one flow. `find_vectors` gets a task that has no term yet."""
     flow = read_flow(ds)
     model = flow.model
-    goal = Criterion.read(model, time, norm, region)
-    start = read_initial_norm(model, goal.norm if initial_norm is None else initial_norm)
-    check_solver(options["solver"], options["tol"])
-    if not goal.time:
+    criterion = Criterion.read(model, time, norm, region)
+    if initial_norm is None:
+        initial_norm = criterion.norm
+    forcing_norm = read_initial_norm(model, initial_norm)
+    check_solver(options.solver, options.tol)
+    if not criterion.time:
         raise InputError("a forcing needs time to act; the time must be above zero")
-    problem = search_space(
-        model, start, [goal], read_sets(orthogonal_to, any_kind=True), wavenumbers
-    )
-    measure = goal.measure(model)
-    if kind == FORCING:
-        mean = model.forcing.response(goal.time) @ diagonal(
-            np.full(model.state.size, 1 / goal.time)
-        )
-        term = Term(mean @ start.root, measure, goal.region is None)
-    else:
-        noise = kicks(
-            model, goal.time, measure, None if points is None else whole_number(points, "points", 2)
-        )
-        term = Term(start.root, noise.responses)
-    task = Task(flow, start, (goal,), [1.0], replace(problem, terms=[term]))
-    result = found(task, journal=journal, **options)
-    vectors = replace(result.pop("vectors"), kind=kind)
-    if kind == STOCHASTIC:
-        vectors = replace(vectors, evolved=model.propagator(goal.time)(vectors.initial))
-        runs = result["integrations"] * noise.cost + len(vectors)
-        if not model.running.is_steady:
-            finer = kicks(model, goal.time, measure, 2 * noise.points)
-            _check(
-                vectors.values[0],
-                squared_lengths(finer.responses(vectors.initial[:1]))[0] ** 0.5,
-                noise.points,
-            )
-            runs += finer.cost
-        result |= {"integrations": round(runs), "points": noise.points}
-    return write_vectors(vectors, **result)
+
+    other_sets = read_sets(orthogonal_to, any_kind=True)
+    space = search_space(model, forcing_norm, [criterion], other_sets, wavenumbers)
+    return find_vectors(Task(flow, forcing_norm, (criterion,), [1.0], space), options)
 
 
-def _check(value: float, finer: float, points: int) -> None:
-    if abs(value - finer) > 0.02 * finer:
+def _with_term(task: Task, term: Term) -> Task:
+    return replace(task, problem=replace(task.problem, terms=[term]))
+
+
+def _find_forcing_vectors(task: Task, options: SolverOptions) -> xr.Dataset:
+    model = task.flow.model
+    (criterion,) = task.criteria
+    # A vector is the tendency times the length of the forecast, and so has the units of a state.
+    to_tendency = diagonal(np.full(model.state.size, 1 / criterion.time))
+    response = model.forcing.response(criterion.time) @ to_tendency @ task.initial_norm.root
+    term = Term(response, criterion.measure(model), sectored=criterion.region is None)
+
+    outcome = search(_with_term(task, term), options)
+    vectors = replace(outcome.vectors, kind=FORCING)
+    return replace(outcome, vectors=vectors).to_dataset()
+
+
+def _find_stochastic_optimals(
+    task: Task, options: SolverOptions, *, points: int | None
+) -> xr.Dataset:
+    model = task.flow.model
+    (criterion,) = task.criteria
+    measure = criterion.measure(model)
+    if points is not None:
+        points = whole_number(points, "points", 2)
+    kicks = noise_as_kicks(model, criterion.time, measure, points)
+
+    # A pattern of noise has no single evolved state. So the term "evolves" a control vector only
+    # into its pattern, and all the integrations are part of the term's measure.
+    outcome = search(_with_term(task, Term(task.initial_norm.root, kicks.responses)), options)
+    evolved = model.propagator(criterion.time)(outcome.vectors.initial)
+    vectors = replace(outcome.vectors, evolved=evolved, kind=STOCHASTIC)
+    integrations = outcome.integrations * kicks.cost + len(vectors)
+
+    # On an evolving flow the number of kicks was not tested for convergence beforehand.
+    if not model.running.is_steady:
+        finer_kicks = noise_as_kicks(model, criterion.time, measure, 2 * kicks.points)
+        _warn_if_too_few(kicks, finer_kicks, vectors)
+        integrations += finer_kicks.cost
+
+    outcome = replace(outcome, vectors=vectors, integrations=round(integrations))
+    return outcome.to_dataset(points=kicks.points)
+
+
+def _warn_if_too_few(kicks: Kicks, finer_kicks: Kicks, vectors: VectorSet) -> None:
+    """Warn if more kicks give the leading pattern another value."""
+    value = vectors.values[0]
+    finer_value = squared_lengths(finer_kicks.responses(vectors.initial[:1]))[0] ** 0.5
+    if abs(value - finer_value) > _QUADRATURE_TOLERANCE * finer_value:
         warn(
-            f"{points} points are too few for this integral: with more, the first value of "
-            f"{value:.3g} would be {finer:.3g}; raise points"
+            f"{kicks.points} points are too few for this integral: with more, the first value of "
+            f"{value:.3g} would be {finer_value:.3g}; raise points"
         )

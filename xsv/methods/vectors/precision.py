@@ -1,67 +1,110 @@
-"""A solve whose integrations are in single precision, and its check in double."""
+"""Solving with integrations in single precision, and checking the result in double precision.
+
+Single precision runs about twice as fast, but a solver cannot see the rounding error of its own
+integrations. So one *probe* vector is integrated in both precisions, and the difference between the
+two results is added to the residuals. If they then exceed the tolerance, the solve is repeated in
+double precision.
+"""
 
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xsv.errors import ConvergenceError
 from xsv.labelled.conventions.arguments import one_of
+from xsv.linalg.operators import Array
 from xsv.linalg.subspace import project_out, span
-from xsv.methods.vectors.search import RoundingError, Task
+from xsv.methods.vectors.search import Outcome, RoundingError, SolverOptions, Task, search
 from xsv.models.capabilities import FullModel
 
-_LOOSE = 1e-3
-"""The least `tol` at which single precision is chosen unasked."""
+_LOOSE_TOL = 1e-3
+"""The smallest `tol` for which `precision="auto"` chooses single precision."""
 
-_RESERVE = 0.2
-"""The share of `tol` that is left for rounding."""
+_SHARE_FOR_ROUNDING = 0.2
+"""The share of `tol` that the search in single precision leaves for rounding."""
 
 
 def wants_single(precision: str, model: FullModel, tol: float) -> bool:
     """Whether to solve in single precision."""
-    if one_of(precision, "precision", ("auto", "single", "double")) == "auto":
-        return model.running.gains_from_single and tol >= _LOOSE
+    one_of(precision, "precision", ("auto", "single", "double"))
+    if precision == "auto":
+        return model.running.gains_from_single and tol >= _LOOSE_TOL
     return precision == "single"
 
 
-def found_in_single(
-    posed: Callable[[bool], Task],
-    find: Callable[[Task, float], dict[str, Any]],
-    tol: float,
-    *,
-    insist: bool,
-) -> dict[str, Any]:
-    """What `find` gives for the task posed in single precision, if that holds in double.
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    """A search in single precision, with what is needed to check it."""
 
-    One run in each precision, of a random sum of the vectors over their eigenvalues, measures what
-    rounding adds to all the residuals together. If that is too much, double precision takes over.
+    outcome: Outcome
+
+    probe: Array
+    """A sum of all the vectors with random signs, each divided by its eigenvalue.
+
+    Residuals are relative to their eigenvalues, so the error of the probe covers them all at once.
     """
-    task, runs, guesses = posed(True), 0, None
-    with suppress(RoundingError):
-        result = find(task, (1 - _RESERVE) * tol)
-        vectors, runs = result["vectors"], result["integrations"] + 2 * len(task.goals)
-        guesses, eigenvalues = vectors.control, vectors.columns["singular_value"] ** 2 + 1e-300
-        signs = np.random.default_rng(0).choice([-1, 1], (1, len(vectors)))
-        probe = signs * eigenvalues[-1] / eigenvalues @ guesses
-        rough = task.problem.applied(probe)[0]
-    del task  # its trajectory makes room for the other's
 
-    task = posed(False)
-    if guesses is not None:
-        exact = task.problem.applied(probe)[0]
-        error = project_out(span(task.problem.excluded), (exact - rough)[0])
-        residuals = vectors.columns["residual"] + np.linalg.norm(error) / eigenvalues[-1]
+    probe_scale: float
+    """A factor that the probe includes, to keep it near unit length: the smallest eigenvalue."""
+
+    product: Array
+    """The problem's operator times the probe, in single precision."""
+
+
+def search_in_single(
+    pose_task: Callable[..., Task], options: SolverOptions, *, insist: bool
+) -> Outcome:
+    """Search in single precision, and go on in double precision if the check fails.
+
+    `pose_task(single=...)` gives the task in either precision. If `insist` is true, a failed check
+    is an error instead.
+    """
+    tol = options.tol
+    # The first task is not kept, so that its stored trajectory makes room for the second's.
+    attempt = _attempt(pose_task(single=True), options)
+    task = pose_task(single=False)
+
+    spent = 0
+    guesses = None
+    if attempt is not None:
+        vectors = attempt.outcome.vectors
+        # The probe takes one run for each criterion, in each precision.
+        spent = attempt.outcome.integrations + 2 * len(task.criteria)
+        residuals = vectors.columns["residual"] + _residual_from_rounding(attempt, task)
         if residuals.max() <= tol:
             vectors = replace(vectors, columns=vectors.columns | {"residual": residuals})
-            checked = {"vectors": vectors, "integrations": runs, "tol": tol, "precision": "single"}
-            return result | checked
+            return Outcome(vectors, spent, attempt.outcome.solver, tol, precision="single")
+        guesses = vectors.control
+
     if insist:
         raise ConvergenceError(
             f"single precision cannot reach tol={tol:g} here; raise tol, ask for fewer vectors, or "
             "use precision='double'"
         )
-    result = find(replace(task, problem=replace(task.problem, guesses=guesses)), tol)
-    return result | {"integrations": runs + result["integrations"]}
+    outcome = search(task.with_guesses(guesses), options)
+    return replace(outcome, integrations=spent + outcome.integrations)
+
+
+def _attempt(single_task: Task, options: SolverOptions) -> _Attempt | None:
+    """Search in single precision and run the probe. None means that the search itself failed."""
+    stricter = replace(options, tol=(1 - _SHARE_FOR_ROUNDING) * options.tol)
+    try:
+        outcome = search(single_task, stricter)
+    except RoundingError:
+        return None
+    vectors = outcome.vectors
+    eigenvalues = vectors.values**2 + 1e-300  # never zero, since they are divided by
+    smallest = eigenvalues[-1]
+    signs = np.random.default_rng(0).choice([-1, 1], (1, len(vectors)))
+    probe = (signs * smallest / eigenvalues) @ vectors.control
+    return _Attempt(outcome, probe, smallest, single_task.problem.applied(probe)[0])
+
+
+def _residual_from_rounding(attempt: _Attempt, double_task: Task) -> float:
+    """What the rounding of single precision adds to the residuals of all the vectors together."""
+    problem = double_task.problem
+    exact_product = problem.applied(attempt.probe)[0]
+    # An error in a direction that the search excludes does no harm.
+    error = project_out(span(problem.excluded), (exact_product - attempt.product)[0])
+    return float(np.linalg.norm(error) / attempt.probe_scale)

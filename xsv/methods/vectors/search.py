@@ -1,12 +1,13 @@
 """From a posed problem to a set of vectors: which solver runs, and what its answer means."""
 
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from xsv._limits import require_memory
 from xsv._progress import progress
@@ -16,6 +17,7 @@ from xsv.labelled.conventions.arguments import Seed, flag, generator, how_many, 
 from xsv.labelled.flow.flow import Flow
 from xsv.labelled.flow.states import Labelled, read_states
 from xsv.labelled.kinds import is_vector_set
+from xsv.labelled.optimals.covariance import Covariance
 from xsv.labelled.optimals.criteria import Criterion, InitialNorm, NamedNorm
 from xsv.labelled.optimals.problem import size_at_time_zero
 from xsv.labelled.optimals.vector_set import VectorSet
@@ -25,193 +27,305 @@ from xsv.linalg.arnoldi import solve_within
 from xsv.linalg.dense import solve_dense
 from xsv.linalg.lanczos import solve_lanczos
 from xsv.linalg.operators import Array
-from xsv.linalg.problem import Problem, Recall, Solution
+from xsv.linalg.problem import Problem, Solution, afresh
 from xsv.linalg.subspace import standard_phase
 from xsv.methods.dynamics.check import vet
+from xsv.methods.vectors.checkpoints import OpenJournal
 from xsv.models.capabilities import FullModel
-
-Journal = Callable[[float], Recall] | None
 
 
 class RoundingError(ConvergenceError):
-    """More integrations would not help."""
+    """Rounding keeps a solver from its tolerance, so more integrations would not help."""
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A problem, with what it was posed from."""
+    """A problem for the solvers, together with the flow and the norms that it was posed from."""
 
     flow: Flow
-    start: InitialNorm
-    goals: tuple[Criterion, ...]
+    initial_norm: InitialNorm
+    criteria: tuple[Criterion, ...]
     weights: Sequence[float]
     problem: Problem
 
-    def vectors(self, solution: Solution, **more: Array) -> VectorSet:
-        """A solution as a set, with some more columns."""
-        control, evolved, columns = _unpack(self.problem, solution, self.start)
-        if (
-            self.problem.image is not self.flow.model.waves.zonal
-            or self.flow.model.waves.wavenumbers is None
-        ):
-            del columns["zonal_wavenumber"]
-        each, initial = np.tile(self.weights, (len(control), 1)), self.start.root(control)
-        return VectorSet(
-            self.flow, self.start, self.goals, each, control, initial, evolved, columns | more
-        )
+    def with_guesses(self, guesses: Array | None) -> "Task":
+        """The same task, with control vectors for the Lanczos solver to start from."""
+        return replace(self, problem=replace(self.problem, guesses=guesses))
 
 
-def found(
-    task: Task,
-    n: int | str,
-    solver: str,
-    tol: float,
-    rng: Seed,
-    safeguard: bool,
-    max_integrations: int | None,
-    journal: Journal,
-) -> dict[str, Any]:
-    """The leading vectors, and the attributes that say how they were found."""
-    model, start, goals, weights, problem = (
-        task.flow.model,
-        task.start,
-        task.goals,
-        task.weights,
-        task.problem,
-    )
-    if not model.traits.has_adjoint and solver == "auto":
-        if isinstance(start, NamedNorm) or start.members is None:
-            raise InputError(
-                f"this model has no adjoint, and its whole Jacobian would take "
-                f"{model.state.size:,} runs; give solve a basis= of perturbations or a number of "
-                f"runs=, or else solver='dense'"
-            )
-        solver = "dense"
-    count = how_many(n, sum(problem.freedom), "singular vectors in this problem")
-    require_memory(
-        (count + 10) * (16 * model.state.size + 4 * model.from_grid.inputs),
-        task=f"a set of {count} vectors",
-        remedy="ask for fewer",
-    )
-    runs = 0
-    if not model.traits.is_trusted and model.traits.has_adjoint:
-        runs, tol = len(goals), vet(problem, model, tol)
+@dataclass(frozen=True)
+class SolverOptions:
+    """The arguments of `solve` that say how to search, as the user gave them."""
+
+    n: int | str
+    solver: str
+    tol: float
+    rng: Seed
+    safeguard: bool
+    max_integrations: int | None
+    open_journal: OpenJournal
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The vectors that a search has found, and how it found them."""
+
+    vectors: VectorSet
+    integrations: int
+    solver: str
+    tol: float | None = None
+    precision: str | None = None
+
+    def to_dataset(self, **more_attrs: object) -> xr.Dataset:
+        """The vectors as a Dataset, whose global attributes say how they were found."""
+        attrs: dict[str, object] = {"integrations": self.integrations, "solver": self.solver}
+        if self.tol is not None:
+            attrs["tol"] = self.tol
+        if self.precision is not None:
+            attrs["precision"] = self.precision
+        return write_vectors(self.vectors, **attrs, **more_attrs)
+
+
+def search(task: Task, options: SolverOptions) -> Outcome:
+    """Find the leading vectors of a task, with the dense solver or the Lanczos solver."""
+    model = task.flow.model
+    problem = task.problem
+    requested_solver = options.solver
+    if requested_solver == "auto" and not model.traits.has_adjoint:
+        _require_ensemble_norm(task)
+        requested_solver = "dense"
+    count = how_many(options.n, sum(problem.freedom), "singular vectors in this problem")
+    _require_memory_for(count, model)
+
+    tol = options.tol
+    integrations = 0
+    if model.traits.has_adjoint and not model.traits.is_trusted:
+        # A user's adjoint may be wrong, or in single precision. Testing it takes a run for each
+        # criterion, and may loosen the tolerance.
+        tol = vet(problem, model, tol)
+        integrations += len(task.criteria)
         problem = replace(problem, rounding=100 * model.traits.precision)
+
+    max_integrations = options.max_integrations
     if max_integrations is None:
-        max_integrations = (1000 + 20 * count) * len(goals)
-    iterate = partial(
+        max_integrations = (1000 + 20 * count) * len(task.criteria)
+    lanczos = partial(
         solve_lanczos,
         tol=tol,
-        rng=generator(rng),
-        safeguard=flag(safeguard, "safeguard"),
+        rng=generator(options.rng),
+        safeguard=flag(options.safeguard, "safeguard"),
         max_runs=whole_number(max_integrations, "max_integrations"),
     )
+    without_growth = size_at_time_zero(model, task.initial_norm, task.criteria, task.weights)
 
-    unchanged = size_at_time_zero(model, start, goals, weights)
-    for used in _choose(problem, count, model) if solver == "auto" else [solver]:
-        problem = replace(problem, recall=journal(problem.rounding)) if journal else problem
-        expected = len(goals) * (max(problem.freedom) if used == "dense" else 3 * count + 20)
-        with progress(
-            "singular vectors", "integrations", expected, is_guess=used != "dense"
-        ) as tick:
-            # Between its calls, BLAS's idle threads would spin on the cores that a run needs.
-            is_light = (
-                used != "dense" and isinstance(start, NamedNorm) and model.traits.is_dimensional
-            )
-            with single_threaded(only_blas=True) if is_light else nullcontext():
-                solution = (solve_dense if used == "dense" else iterate)(problem, count, tick)
-        runs += solution.runs
-        # A vector that decays into the rounding error of the first is as good as null.
-        residuals = solution.residuals(
-            min(unchanged, 1.01 * problem.rounding / tol * solution.triplets[0].value ** 2)
-        )
+    for solver in _solvers_to_try(requested_solver, problem, count, model):
+        problem = _with_journal(problem, options)
+        with _progress_of(solver, task, count) as tick:
+            if solver == "dense":
+                solution = solve_dense(problem, count, tick)
+            else:
+                with _threads_for_lanczos(task):
+                    solution = lanczos(problem, count, tick)
+        integrations += solution.runs
+
+        # A residual is relative to its eigenvalue. But a vector that decays into the rounding
+        # error of the first is as good as null, so tiny eigenvalues are raised to a floor.
+        first_value = solution.triplets[0].value
+        lost_in_rounding = 1.01 * problem.rounding / tol * first_value**2
+        residuals = solution.residuals(min(without_growth, lost_in_rounding))
         if residuals.max() <= tol:
-            break
+            vectors = _as_vectors(task, solution, residual=residuals)
+            return Outcome(vectors, integrations, solver, tol)
+
+    remedies = "ask for fewer vectors, a shorter time or a larger tol"
+    if solver != "dense":
+        remedies += ", or use the dense solver"
+    raise RoundingError(
+        f"beside a first singular value of {first_value:.3g}, rounding keeps sv "
+        f"{np.argmax(residuals > tol) + 1} from reaching tol={tol:g}; {remedies}"
+    )
+
+
+def _require_ensemble_norm(task: Task) -> None:
+    """Without an adjoint each control element costs a run. Only an ensemble has few enough."""
+    initial_norm = task.initial_norm
+    if isinstance(initial_norm, Covariance) and initial_norm.members is not None:
+        return
+    raise InputError(
+        f"this model has no adjoint, and its whole Jacobian would take "
+        f"{task.flow.model.state.size:,} runs; give solve a basis= of perturbations or a number of "
+        f"runs=, or else solver='dense'"
+    )
+
+
+def _require_memory_for(count: int, model: FullModel) -> None:
+    """Refuse a set that will not fit, before any time is spent on finding it."""
+    numbers_per_vector = 16 * model.state.size + 4 * model.from_grid.inputs
+    require_memory(
+        (count + 10) * numbers_per_vector, task=f"a set of {count} vectors", remedy="ask for fewer"
+    )
+
+
+def _solvers_to_try(requested: str, problem: Problem, count: int, model: FullModel) -> list[str]:
+    """The solvers to try in turn, until one of them meets the tolerance."""
+    if requested != "auto":
+        return [requested]
+    # The dense solver takes as many runs as the largest wave, or the whole space, has dimensions.
+    is_small = max(problem.freedom) <= 100 + 3 * count
+    is_matrix_of_waves = model.traits.explicit and len(problem.freedom) > 1
+    if problem.guesses is None and (is_small or is_matrix_of_waves):
+        return ["dense"]
+    if model.traits.explicit:
+        # The dense solver resolves a wider range of values, and a stored matrix is cheap to run.
+        return ["lanczos", "dense"]
+    return ["lanczos"]
+
+
+def _with_journal(problem: Problem, options: SolverOptions) -> Problem:
+    """The problem with a new journal for its runs, if the user has asked for checkpoints."""
+    journal = options.open_journal(problem.rounding)
+    if journal is afresh:
+        return problem  # a copy would have to compute its cached bases again
+    return replace(problem, recall=journal)
+
+
+def _progress_of(solver: str, task: Task, count: int) -> AbstractContextManager[Any]:
+    """A display of progress. How many runs the Lanczos solver needs can only be guessed."""
+    if solver == "dense":
+        runs_per_criterion = max(task.problem.freedom)
     else:
-        raise RoundingError(
-            f"beside a first singular value of {solution.triplets[0].value:.3g}, rounding keeps sv "
-            f"{np.argmax(residuals > tol) + 1} from reaching tol={tol:g}; ask for fewer vectors, a "
-            f"shorter time or a larger tol{'' if used == 'dense' else ', or use the dense solver'}"
-        )
-    vectors = task.vectors(solution, residual=residuals)
-    return {"vectors": vectors, "integrations": runs, "solver": used, "tol": tol}
+        runs_per_criterion = 3 * count + 20
+    expected = len(task.criteria) * runs_per_criterion
+    return progress("singular vectors", "integrations", expected, is_guess=solver != "dense")
 
 
-def found_within(
-    task: Task, n: int | str, basis: Labelled | None, runs: int | None, rng: Seed, journal: Journal
-) -> dict[str, Any]:
-    """The same within a basis, which some further runs extend."""
-    model, problem = task.flow.model, task.problem
-    if not isinstance(task.start, NamedNorm):
+def _threads_for_lanczos(task: Task) -> AbstractContextManager[Any]:
+    """Keep BLAS to one thread, unless a covariance or a user's model may have work for more.
+
+    Between its calls, BLAS's idle threads would spin on the cores that an integration needs.
+    """
+    if isinstance(task.initial_norm, NamedNorm) and task.flow.model.traits.is_dimensional:
+        return single_threaded(only_blas=True)
+    return nullcontext()
+
+
+def search_in_basis(
+    task: Task, options: SolverOptions, basis: Labelled | None, runs: int | None
+) -> Outcome:
+    """Find the best vectors in the span of a basis, and of some further runs. It needs no adjoint.
+
+    Each of the further runs is an Arnoldi step, which adds an evolved vector to the basis.
+    """
+    model = task.flow.model
+    if not isinstance(task.initial_norm, NamedNorm):
         raise InputError(
             "a basis or runs needs a named initial norm; an ensemble's covariance is a basis itself"
         )
-    factor, states = model.norm(task.start.name).factor, np.zeros((0, model.state.size))
-    if basis is not None:
-        if is_vector_set(basis) and (basis["multiplicity"] > 1).any():
-            basis = write_vectors(read_vectors(basis, any_kind=True).unfolded())  # type: ignore[arg-type]
-        states = _perturbations(model, basis, "the basis")
-    further = whole_number(0 if runs is None else runs, "runs", 0)
-    total = min(len(states) + further, sum(problem.freedom))
-    require_memory(8 * total * model.state.size, task=f"a basis of {total}", remedy="lower runs")
-    problem = replace(problem, recall=journal(problem.rounding)) if journal else problem
-    count = total if n == "all" else whole_number(n, "n, unless 'all',")
-    with progress("singular vectors", "integrations", total * len(task.goals)) as tick:
+    to_control = model.norm(task.initial_norm.name).factor
+    basis_states = _read_basis(model, basis)
+    further_runs = 0 if runs is None else whole_number(runs, "runs", 0)
+    span_size = min(len(basis_states) + further_runs, sum(task.problem.freedom))
+    require_memory(
+        8 * span_size * model.state.size, task=f"a basis of {span_size}", remedy="lower runs"
+    )
+    count = span_size if options.n == "all" else whole_number(options.n, "n, unless 'all',")
+
+    with progress("singular vectors", "integrations", span_size * len(task.criteria)) as tick:
         solution = solve_within(
-            problem,
+            _with_journal(task.problem, options),
             count,
             tick,
-            seeds=factor(states),
-            runs=further,
-            to_control=factor,
-            rng=generator(rng),
+            seeds=to_control(basis_states),
+            runs=further_runs,
+            to_control=to_control,
+            rng=generator(options.rng),
         )
-    vectors = task.vectors(solution, residual=np.zeros(count), lower_bound=np.ones(count, "int8"))
-    return {"vectors": vectors, "integrations": solution.runs, "solver": "basis"}
+    # Within the span the vectors are exact. Their values are lower bounds on the true ones.
+    vectors = _as_vectors(
+        task, solution, residual=np.zeros(count), lower_bound=np.ones(count, "int8")
+    )
+    return Outcome(vectors, solution.runs, "basis")
 
 
-def starting_from(task: Task, source: Labelled) -> Task:
-    """The task with some perturbations as the guesses of its solver."""
-    model, norm = task.flow.model, task.start
-    # A covariance has no inverse, so the final norm stands in for that.
-    factor = model.norm(norm.name if isinstance(norm, NamedNorm) else task.goals[0].norm).factor
-    controls = norm.root.T(factor.T(factor(_perturbations(model, source, "start"))))
+def _read_basis(model: FullModel, basis: Labelled | None) -> Array:
+    """The perturbations of a basis, by (perturbation, state element). A wave gives both phases."""
+    if basis is None:
+        return np.zeros((0, model.state.size))
+    if isinstance(basis, xr.Dataset) and is_vector_set(basis) and (basis["multiplicity"] > 1).any():
+        basis = write_vectors(read_vectors(basis, any_kind=True).unfolded())
+    return _read_perturbations(model, basis, "the basis")
+
+
+def read_guesses(task: Task, start: Labelled) -> Array:
+    """The perturbations that a user gives as `start`, as control vectors of unit length."""
+    model = task.flow.model
+    initial_norm = task.initial_norm
+    # The control vector of a perturbation x is Sᵀ E x, if S is the root of the initial norm and E
+    # its metric. The metric of a covariance is its inverse, which is not available. The final norm
+    # stands in for it, and that is good enough for a guess.
+    if isinstance(initial_norm, NamedNorm):
+        factor = model.norm(initial_norm.name).factor
+    else:
+        factor = model.norm(task.criteria[0].norm).factor
+    perturbations = _read_perturbations(model, start, "start")
+    controls = initial_norm.root.T(factor.T(factor(perturbations)))
+
     lengths = np.linalg.norm(controls, axis=1, keepdims=True)
-    if not (lengths.size and lengths.all()):
+    if not lengths.size or not lengths.all():
         raise InputError("start must hold perturbations, each of which the initial norm can see")
-    return replace(task, problem=replace(task.problem, guesses=controls / lengths))
+    return controls / lengths
 
 
-def _perturbations(model: FullModel, source: Labelled, what: str) -> Array:
+def _read_perturbations(model: FullModel, source: Labelled, what: str) -> Array:
+    """Some perturbations, or the initial vectors of a set, by (perturbation, state element)."""
     suffix = "_initial" if is_vector_set(source) else ""
     return read_states(model, source, what, suffix, quietly=True).block
 
 
-def _choose(problem: Problem, count: int, model: FullModel) -> list[str]:
-    """The solvers to try in turn. The dense one resolves a wider range of values."""
-    is_small = max(problem.freedom) <= 100 + 3 * count
-    if problem.guesses is None and (
-        is_small or (model.traits.explicit and len(problem.freedom) > 1)
-    ):
-        return ["dense"]
-    return ["lanczos", "dense"] if model.traits.explicit else ["lanczos"]
-
-
-def _unpack(
-    problem: Problem, solution: Solution, start: InitialNorm
-) -> tuple[Array, Array, dict[str, Array]]:
-    """Control and evolved vectors with their signs and phases fixed, and what is known of each."""
+def _as_vectors(task: Task, solution: Solution, **more_columns: Array) -> VectorSet:
+    """A solver's answer as a set of vectors."""
+    problem = task.problem
     triplets = solution.triplets
-    states = start.root(np.array([problem.domain.embed(t.sector, t.vector) for t in triplets]))
-    sectors = [problem.image.sectors[t.sector] for t in triplets]
-    control, evolved = [], []
-    for triplet, sector, state in zip(triplets, sectors, states, strict=True):
-        phase = standard_phase(sector.take(state))
-        control.append(problem.domain.embed(triplet.sector, phase * triplet.vector))
-        evolved.append(problem.image.embed(triplet.sector, phase * triplet.image))
-    columns = {
+    control, evolved = _in_standard_phase(task, solution)
+
+    # A sector is one zonal wave, or else the whole space.
+    sectors = [problem.image.sectors[triplet.sector] for triplet in triplets]
+    columns: dict[str, Array] = {
         "singular_value": np.array([triplet.value for triplet in triplets]),
         "multiplicity": np.array([sector.multiplicity for sector in sectors], "int32"),
-        "zonal_wavenumber": np.array([sector.label for sector in sectors], "int32"),
     }
-    return np.array(control), np.array(evolved), columns
+    waves = task.flow.model.waves
+    if problem.image is waves.zonal and waves.wavenumbers is not None:
+        columns["zonal_wavenumber"] = np.array([sector.label for sector in sectors], "int32")
+
+    return VectorSet(
+        flow=task.flow,
+        initial_norm=task.initial_norm,
+        criteria=task.criteria,
+        weights=np.tile(task.weights, (len(triplets), 1)),
+        control=control,
+        initial=task.initial_norm.root(control),
+        evolved=evolved,
+        columns=columns | more_columns,
+    )
+
+
+def _in_standard_phase(task: Task, solution: Solution) -> tuple[Array, Array]:
+    """The control vectors and the evolved vectors of a solution, each by (vector, element).
+
+    A solver leaves the sign of a vector, and the phase of a wave, to chance. Here they are fixed by
+    a rule on the initial perturbation, so that every solver gives the same vectors.
+    """
+    domain = task.problem.domain
+    image = task.problem.image
+    triplets = solution.triplets
+    perturbations = task.initial_norm.root(
+        np.array([domain.embed(triplet.sector, triplet.vector) for triplet in triplets])
+    )
+    control = []
+    evolved = []
+    for triplet, perturbation in zip(triplets, perturbations, strict=True):
+        phase = standard_phase(image.sectors[triplet.sector].take(perturbation))
+        control.append(domain.embed(triplet.sector, phase * triplet.vector))
+        evolved.append(image.embed(triplet.sector, phase * triplet.image))
+    return np.array(control), np.array(evolved)

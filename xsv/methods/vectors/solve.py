@@ -1,6 +1,6 @@
 """Singular vectors: for one criterion or a weighted sum, in the whole space or a subspace."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -9,21 +9,19 @@ import xarray as xr
 
 from xsv._files import PathLike
 from xsv.errors import InputError, warn
-from xsv.labelled.conventions.arguments import Seed, whole_number
+from xsv.labelled.conventions.arguments import Seed
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.flow.states import Labelled
 from xsv.labelled.optimals.covariance import Covariance
-from xsv.labelled.optimals.criteria import read_initial_norm
-from xsv.labelled.optimals.problem import check_solver, pose, read_criteria
+from xsv.labelled.optimals.criteria import Criterion, read_initial_norm
+from xsv.labelled.optimals.problem import Wavenumbers, check_solver, pose, read_criteria
 from xsv.labelled.optimals.stacking import for_each_flow
 from xsv.labelled.optimals.vectors import Sets, read_sets
-from xsv.labelled.optimals.writing import write_vectors
 from xsv.labelled.space.regions import Region
-from xsv.linalg.problem import Recall
 from xsv.methods.vectors.checkpoints import journals
-from xsv.methods.vectors.precision import found_in_single, wants_single
-from xsv.methods.vectors.search import Task, found, found_within, starting_from
+from xsv.methods.vectors.precision import search_in_single, wants_single
+from xsv.methods.vectors.search import SolverOptions, Task, read_guesses, search, search_in_basis
 
 
 def solve(
@@ -181,93 +179,111 @@ def solve_weighted(
     >>> eady.sv.solve_weighted(criteria, n=2)["singular_value"].values.round(1)
     array([30.6, 28.6])
     """
-    one = partial(
-        _solve_one,
-        criteria=criteria,
-        n=n,
-        wavenumbers=wavenumbers,
-        solver=solver,
-        tol=tol,
-        rng=rng,
-        safeguard=safeguard,
-        max_integrations=max_integrations,
-        further=runs,
-        precision=precision,
-    )
-    if checkpoint is not None:
-        whole_number(rng, "rng, so that a solve can be resumed,", 0)
-    with journals(checkpoint) as journal:
+    with journals(checkpoint, rng) as open_journal:
+        options = SolverOptions(n, solver, tol, rng, safeguard, max_integrations, open_journal)
+        solve_one_flow = partial(
+            _solve_one_flow,
+            user_criteria=criteria,
+            wavenumbers=wavenumbers,
+            runs=runs,
+            precision=precision,
+            options=options,
+        )
+        # These arguments may be Datasets with the dates or members of the flows.
         return for_each_flow(
-            partial(one, journal=journal),
+            solve_one_flow,
             ds,
             initial_norm=initial_norm,
             orthogonal_to=orthogonal_to,
             basis=basis,
-            guesses=start,
+            start=start,
         )
 
 
-def _solve_one(
+def _solve_one_flow(
     ds: xr.Dataset,
     *,
-    criteria: Sequence[Mapping[str, Any]],
-    n: int | str,
+    user_criteria: Sequence[Mapping[str, Any]],
     initial_norm: str | xr.Dataset | None,
     orthogonal_to: Sets | None,
-    wavenumbers: slice | Sequence[int] | None,
-    solver: str,
-    tol: float,
-    rng: Seed,
-    safeguard: bool,
-    max_integrations: int | None,
-    journal: Callable[[float], Recall] | None,
+    wavenumbers: Wavenumbers | None,
     basis: Labelled | None,
-    further: int | None,
-    guesses: Labelled | None,
+    runs: int | None,
+    start: Labelled | None,
     precision: str,
+    options: SolverOptions,
 ) -> xr.Dataset:
+    """`solve_weighted` for a Dataset of one flow."""
     flow = read_flow(ds)
     model = flow.model
-    goals, weights = read_criteria(model, criteria)
-    if initial_norm is None and len({goal.norm for goal in goals}) > 1:
-        raise InputError("the criteria have different norms, so give initial_norm")
-    start = read_initial_norm(model, goals[0].norm if initial_norm is None else initial_norm)
-    check_solver(solver, tol)
-    if isinstance(start, Covariance):
-        _warn_of_hindsight(start, max(goal.time for goal in goals))
+    criteria, weights = read_criteria(model, user_criteria)
+    if initial_norm is None:
+        initial_norm = _shared_final_norm(criteria)
+    norm_at_start = read_initial_norm(model, initial_norm)
+    check_solver(options.solver, options.tol)
+    if isinstance(norm_at_start, Covariance):
+        _warn_of_late_observations(norm_at_start, max(criterion.time for criterion in criteria))
+    other_sets = read_sets(orthogonal_to, any_kind=True)
 
-    others = read_sets(orthogonal_to, any_kind=True)
-    is_within = basis is not None or further is not None
-    is_lanczos = not is_within and solver != "dense" and model.traits.has_adjoint
-    if not is_lanczos and (guesses is not None or precision == "single"):
-        raise InputError(
-            f"{'precision' if guesses is None else 'start'}= is for the Lanczos solver, which "
-            "needs an adjoint and takes no basis or runs"
-        )
+    keeps_to_basis = basis is not None or runs is not None
+    may_use_lanczos = model.traits.has_adjoint and options.solver != "dense" and not keeps_to_basis
+    if not may_use_lanczos:
+        _refuse_options_of_lanczos(start, precision)
 
-    def posed(single: bool) -> Task:
+    def pose_task(*, single: bool) -> Task:
         problem = pose(
-            model, start, goals, weights, others, wavenumbers, whole=is_within, single=single
+            model,
+            norm_at_start,
+            criteria,
+            weights,
+            other_sets,
+            wavenumbers,
+            whole=keeps_to_basis,  # the perturbations of a basis need not be single waves
+            single=single,
         )
-        task = Task(flow, start, goals, weights, problem)
-        return task if guesses is None else starting_from(task, guesses)
+        task = Task(flow, norm_at_start, criteria, weights, problem)
+        if start is None:
+            return task
+        return task.with_guesses(read_guesses(task, start))
 
-    def find(task: Task, tol: float) -> dict[str, Any]:
-        return found(task, n, solver, tol, rng, safeguard, max_integrations, journal)
+    if wants_single(precision, model, options.tol) and may_use_lanczos:
+        outcome = search_in_single(pose_task, options, insist=precision == "single")
+    elif keeps_to_basis:
+        if options.solver != "auto" or options.max_integrations is not None:
+            raise InputError(
+                "with a basis or runs there is no choice of solver or max_integrations"
+            )
+        outcome = search_in_basis(pose_task(single=False), options, basis, runs)
+    else:
+        outcome = search(pose_task(single=False), options)
+    return outcome.to_dataset()
 
-    if wants_single(precision, model, tol) and is_lanczos:
-        return write_vectors(**found_in_single(posed, find, tol, insist=precision == "single"))
-    if not is_within:
-        return write_vectors(**find(posed(False), tol))
-    if solver != "auto" or max_integrations is not None:
-        raise InputError("with a basis or runs there is no choice of solver or max_integrations")
-    return write_vectors(**found_within(posed(False), n, basis, further, rng, journal))
+
+def _shared_final_norm(criteria: Sequence[Criterion]) -> str:
+    """The final norm of all the criteria, which is the default for the initial norm."""
+    if len({criterion.norm for criterion in criteria}) > 1:
+        raise InputError("the criteria have different norms, so give initial_norm")
+    return criteria[0].norm
 
 
-def _warn_of_hindsight(covariance: Covariance, time: float) -> None:
-    if late := sum(replace(u.observations, deadline=time).late.sum() for u in covariance.updates):
+def _refuse_options_of_lanczos(start: Labelled | None, precision: str) -> None:
+    """Refuse the options that any other solver would have to ignore."""
+    reason = "is for the Lanczos solver, which needs an adjoint and takes no basis or runs"
+    if start is not None:
+        raise InputError(f"start= {reason}")
+    if precision == "single":
+        raise InputError(f"precision= {reason}")
+
+
+def _warn_of_late_observations(covariance: Covariance, verification_time: float) -> None:
+    """Warn if a covariance has assimilated observations from after the forecast has ended."""
+    late_count = 0
+    for update in covariance.updates:
+        observations = replace(update.observations, deadline=verification_time)
+        late_count += observations.late.sum()
+    if late_count:
         warn(
-            f"the covariance has assimilated {late} observations from after the verification time, "
-            f"{Clock(covariance.model).words(time)}, which no forecast could use; assimilate "
-            "without them"
+            f"the covariance has assimilated {late_count} observations from after the verification "
+            f"time, {Clock(covariance.model).words(verification_time)}, which no forecast could "
+            "use; assimilate without them"
         )
