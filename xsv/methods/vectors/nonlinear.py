@@ -1,33 +1,37 @@
-"""The perturbations of a given size whose nonlinear forecasts depart most."""
+"""The perturbations of a given size whose nonlinear forecasts depart most.
+
+The growth may have several local maxima. So the search climbs from several starting directions (see
+`climbing`), and reports each distinct summit that it reaches.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
-import scipy
 import xarray as xr
 
-from xsv._progress import stop_if_abandoned
 from xsv._scheduling import mapped
 from xsv.errors import InputError, ModelError, warn
 from xsv.labelled.conventions.arguments import Seed, generator, positive, whole_number
 from xsv.labelled.conventions.times import Time
-from xsv.labelled.flow.flow import bare_flow, read_flow
-from xsv.labelled.optimals.criteria import Criterion, read_initial_norm
+from xsv.labelled.flow.flow import Flow, bare_flow, read_flow
+from xsv.labelled.optimals.criteria import Criterion, InitialNorm, read_initial_norm
 from xsv.labelled.optimals.kinds import NONLINEAR
-from xsv.labelled.optimals.problem import check_solver, search_space
+from xsv.labelled.optimals.problem import Wavenumbers, check_solver, search_space
 from xsv.labelled.optimals.stacking import for_each_flow
 from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.labelled.optimals.vectors import read_vectors
 from xsv.labelled.optimals.writing import write_vectors
 from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array
+from xsv.methods.vectors.climbing import Climb, NonlinearProblem, Summit, climb
 from xsv.methods.vectors.solve import solve
 
-_SAME = 0.98
-"""Two optima that correlate more than this are one."""
+_SAME_DIRECTION = 0.98
+"""Two summits whose directions correlate more than this are one optimum."""
+
+_TOL_OF_STARTS = 1e-3
+"""The singular vectors only serve as starts, and need be no more accurate than this."""
 
 
 def nonlinear_optimal(
@@ -81,189 +85,190 @@ def nonlinear_optimal(
     >>> best["singular_value"].values.round(1)
     array([3.1, 3.1])
     """
-    options = {name: each for name, each in locals().items() if name not in ("ds", "initial_norm")}
-    return for_each_flow(partial(_one, **options), ds, initial_norm=initial_norm)
+    optimise_one_flow = partial(
+        _optimise_one_flow,
+        time=time,
+        amplitude=amplitude,
+        norm=norm,
+        region=region,
+        wavenumbers=wavenumbers,
+        leading=leading,
+        random=random,
+        tol=tol,
+        rng=rng,
+        max_integrations=max_integrations,
+    )
+    return for_each_flow(optimise_one_flow, ds, initial_norm=initial_norm)
 
 
-@dataclass(frozen=True, eq=False)
-class _Summit:
-    """Where a climb ended, as a unit control vector."""
-
-    direction: Array
-    value: float
-    evolved: Array
-    residual: float
-
-
-def _one(
+def _optimise_one_flow(
     ds: xr.Dataset,
     *,
     time: Time,
     amplitude: float,
+    norm: str | None,
+    initial_norm: str | xr.Dataset | None,
+    region: Region | None,
+    wavenumbers: Wavenumbers | None,
     leading: int,
     random: int,
     tol: float,
     rng: Seed,
     max_integrations: int,
-    **posed: Any,
 ) -> xr.Dataset:
+    """`nonlinear_optimal` for a Dataset of one flow."""
     flow = read_flow(ds)
-    model, size = flow.model, positive(amplitude, "amplitude")
-    goal = Criterion.read(model, time, posed["norm"], posed["region"])
-    given = goal.norm if posed["initial_norm"] is None else posed["initial_norm"]
-    start, most = (
-        read_initial_norm(model, given),
-        whole_number(max_integrations, "max_integrations"),
-    )
+    model = flow.model
+    amplitude = positive(amplitude, "amplitude")
+    criterion = Criterion.read(model, time, norm, region)
+    if initial_norm is None:
+        initial_norm = criterion.norm
+    norm_at_start = read_initial_norm(model, initial_norm)
+    max_integrations = whole_number(max_integrations, "max_integrations")
     check_solver("auto", tol)
     if not (model.traits.has_forecast and model.traits.has_adjoint):
         raise InputError("nonlinear optimals need a model with a nonlinear forecast and an adjoint")
-    problem = search_space(model, start, [goal], [], posed["wavenumbers"])
-    free = (
-        search_space(model, start, [goal], [], posed["wavenumbers"], whole=True)
-        .domain.sectors[0]
-        .real
-    )
-    leading = min(whole_number(leading, "leading"), sum(problem.freedom))
-    noise = generator(rng).standard_normal((whole_number(random, "random", 0), len(free)))
 
-    linear = solve(ds, time, leading, tol=max(tol, 1e-3), safeguard=False, **posed)
-    starts = {
-        f"{sign}SV {number}": factor * control[free]
-        for number, control in enumerate(read_vectors(linear).control, 1)
-        for sign, factor in (("+", 1), ("-", -1))
-    } | {f"random {number}": each for number, each in enumerate(noise, 1)}
-    unperturbed = model.forecast(model.state[None], [goal.time])[0, 0]
-    climb = partial(_climb, bare_flow(flow), given, goal, size, free, unperturbed, tol, most)
-    ends = dict(
-        zip(starts, mapped(climb, [*starts.values()], "nonlinear optimals", "starts"), strict=True)
-    )
+    # The linear problem may split into zonal waves. A nonlinear forecast couples the waves, so the
+    # climbs search the whole space, which is a single sector.
+    linear_space = search_space(model, norm_at_start, [criterion], [], wavenumbers)
+    whole_space = search_space(model, norm_at_start, [criterion], [], wavenumbers, whole=True)
+    free_elements = whole_space.domain.sectors[0].real
 
-    failed = {name: end for name, (end, _) in ends.items() if isinstance(end, str)}
-    if failed:
-        words = f"{', '.join(failed)} ({next(iter(failed.values()))})"
-        if len(failed) == len(ends):
-            raise ModelError(f"every start blew up: {words}")
-        warn(f"{len(failed)} of {len(ends)} starts blew up, and are left out: {words}")
-    summits, counts = _distinct(
-        [end for name, (end, _) in ends.items() if name not in failed],
-        problem.image is model.waves.zonal,
-        tol,
+    leading = min(whole_number(leading, "leading"), sum(linear_space.freedom))
+    random_directions = generator(rng).standard_normal(
+        (whole_number(random, "random", 0), len(free_elements))
     )
-    residuals = np.array([each.residual for each in summits])
-    if (residuals > tol).any():
-        warn(
-            f"sv {', '.join(map(str, np.flatnonzero(residuals > tol) + 1))} did not meet "
-            f"tol={tol:g}, but ended at up to {residuals.max():.2g}; raise max_integrations, or if "
-            f"rounding is the cause, the amplitude or tol"
-        )
-    control = np.zeros((len(summits), start.root.inputs))
-    control[:, free] = [size * each.direction for each in summits]
-    columns = {
-        "singular_value": np.array([each.value for each in summits]),
-        "residual": residuals,
-        "multiplicity": np.ones(len(summits), "int32"),
-        "amplitude": np.full(len(summits), size),
-        "starts": np.array(counts, "int32"),
-    }
-    evolved, weights = np.array([each.evolved for each in summits]), np.ones((len(summits), 1))
-    return write_vectors(
-        VectorSet(
-            flow,
-            start,
-            (goal,),
-            weights,
-            control,
-            start.root(control),
-            evolved,
-            columns,
-            kind=NONLINEAR,
-        ),
-        integrations=linear.attrs["integrations"] + sum(runs for _, runs in ends.values()),
+    svs = solve(
+        ds,
+        time,
+        leading,
+        norm=norm,
+        initial_norm=initial_norm,
+        region=region,
+        wavenumbers=wavenumbers,
+        tol=max(tol, _TOL_OF_STARTS),
+        safeguard=False,
+    )
+    starts = _named_starts(read_vectors(svs).control, free_elements, random_directions)
+
+    problem = NonlinearProblem(
+        flow=bare_flow(flow),
+        initial_norm=initial_norm,
+        criterion=criterion,
+        amplitude=amplitude,
+        free_elements=free_elements,
+        unperturbed_forecast=model.forecast(model.state[None], [criterion.time])[0, 0],
         tol=tol,
-        linear_value=linear["singular_value"].values[0],
-        **({"failed_starts": ", ".join(failed)} if failed else {}),
+        max_integrations=max_integrations,
     )
+    climbs = mapped(partial(climb, problem), list(starts.values()), "nonlinear optimals", "starts")
+    failed_starts = _report_failures(dict(zip(starts, climbs, strict=True)))
+
+    summits = [ended.summit for ended in climbs if ended.summit is not None]
+    is_zonal = linear_space.image is model.waves.zonal
+    optima, start_counts = _distinct(summits, tol, is_zonal=is_zonal)
+    vectors = _as_vectors(flow, norm_at_start, problem, optima, start_counts)
+    _warn_if_unconverged(vectors.columns["residual"], tol)
+
+    attrs = {
+        "integrations": svs.attrs["integrations"] + sum(ended.integrations for ended in climbs),
+        "tol": tol,
+        "linear_value": svs["singular_value"].values[0],
+    }
+    if failed_starts:
+        attrs["failed_starts"] = ", ".join(failed_starts)
+    return write_vectors(vectors, **attrs)
 
 
-class _Done(Exception):
-    """Ends a climb from within, so that no run is spent after its last."""
+def _named_starts(
+    singular_controls: Array, free_elements: Array, random_directions: Array
+) -> dict[str, Array]:
+    """The directions to climb from, under the names that messages give them."""
+    starts = {}
+    for number, control in enumerate(singular_controls, 1):
+        # In a nonlinear forecast, the two signs of a vector grow differently.
+        starts[f"+SV {number}"] = control[free_elements]
+        starts[f"-SV {number}"] = -control[free_elements]
+    for number, direction in enumerate(random_directions, 1):
+        starts[f"random {number}"] = direction
+    return starts
 
 
-def _climb(
-    flow: xr.Dataset,
-    initial_norm: str | xr.Dataset,
-    goal: Criterion,
-    size: float,
-    free: Array,
-    unperturbed: Array,
-    tol: float,
-    most: int,
-    first: Array,
-) -> tuple[_Summit | str, int]:
-    """The highest point reached, or why there is none; and the pairs of runs that it took."""
-    model = read_flow(flow).model
-    root, measure = read_initial_norm(model, initial_norm).root, goal.measure(model)
-    model, runs = model.onward(), 0
-    best: list[_Summit] = []
-
-    def cost(point: Array) -> tuple[float, Array]:
-        """Minus the logarithm of the departure, which depends only on the point's direction."""
-        nonlocal runs
-        stop_if_abandoned()
-        runs, control = runs + 1, np.zeros((1, root.inputs))
-        direction = point / (length := np.linalg.norm(point))
-        control[0, free] = size * direction
-        moved = model.starting_from(model.state + root(control)[0])
-        try:
-            end, propagator = moved.running.linearised(goal.time)
-        except ModelError:
-            if not best:
-                raise
-            if runs >= most:
-                raise _Done from None
-            return 1 - np.log(size * best[0].value), 0 * point  # a step too far, to be shortened
-        seen = measure((end - unperturbed)[None])
-        if not (square := float(np.sum(seen**2))):
-            raise ModelError("the forecast does not change; the amplitude may be lost in rounding")
-        gradient = size * root.T(propagator.T(measure.T(seen)))[0, free] / square
-        along = gradient - (across := gradient @ direction) * direction
-        residual = float(np.linalg.norm(along) / max(abs(across), 1e-300))
-        here = _Summit(direction, square**0.5 / size, end - unperturbed, residual)
-        if not best or here.value >= best[0].value:
-            best[:] = [here]
-        if best[0].residual <= tol or runs >= most:
-            raise _Done
-        return -np.log(square) / 2, -along / length
-
-    options: Any = {"ftol": 0, "gtol": 0, "maxfun": most, "maxiter": most, "maxcor": 20}
-    try:
-        scipy.optimize.minimize(
-            cost, first / np.linalg.norm(first), jac=True, method="L-BFGS-B", options=options
-        )
-    except _Done:
-        pass
-    except ModelError as error:
-        return str(error), runs
-    return best[0], runs
+def _report_failures(climbs: dict[str, Climb]) -> list[str]:
+    """The names of the starts from which the model blew up. It is an error if it did from all."""
+    failed = [name for name, ended in climbs.items() if ended.summit is None]
+    if not failed:
+        return []
+    first_cause = climbs[failed[0]].failure
+    details = f"{', '.join(failed)} ({first_cause})"
+    if len(failed) == len(climbs):
+        raise ModelError(f"every start blew up: {details}")
+    warn(f"{len(failed)} of {len(climbs)} starts blew up, and are left out: {details}")
+    return failed
 
 
 def _distinct(
-    summits: list[_Summit], is_zonal: bool, tol: float
-) -> tuple[list[_Summit], list[int]]:
-    """The different optima, greatest first, and how many climbs ended at each.
+    summits: list[Summit], tol: float, *, is_zonal: bool
+) -> tuple[list[Summit], list[int]]:
+    """The different optima, greatest first, and how many climbs ended at each of them."""
 
-    In a zonal problem, optima of one value are taken as shifts of each other.
-    """
-    kept: list[_Summit] = []
+    def is_same_optimum(higher: Summit, lower: Summit) -> bool:
+        # In a zonally symmetric problem, optima of one value are taken as shifts of each other.
+        if is_zonal and higher.value - lower.value < tol * higher.value:
+            return True
+        return bool(lower.direction @ higher.direction > _SAME_DIRECTION)
+
+    optima: list[Summit] = []
     counts: list[int] = []
-    for each in sorted(summits, key=lambda summit: -summit.value):
-        for index, other in enumerate(kept):
-            is_shifted = is_zonal and other.value - each.value < tol * other.value
-            if is_shifted or each.direction @ other.direction > _SAME:
+    for summit in sorted(summits, key=lambda summit: -summit.value):
+        for index, optimum in enumerate(optima):
+            if is_same_optimum(optimum, summit):
                 counts[index] += 1
                 break
-        else:
-            kept.append(each)
+        else:  # no optimum so far is the same
+            optima.append(summit)
             counts.append(1)
-    return kept, counts
+    return optima, counts
+
+
+def _as_vectors(
+    flow: Flow,
+    initial_norm: InitialNorm,
+    problem: NonlinearProblem,
+    optima: list[Summit],
+    start_counts: list[int],
+) -> VectorSet:
+    """The optima as a set of vectors."""
+    count = len(optima)
+    control = np.zeros((count, initial_norm.root.inputs))
+    control[:, problem.free_elements] = [
+        problem.amplitude * optimum.direction for optimum in optima
+    ]
+    return VectorSet(
+        flow=flow,
+        initial_norm=initial_norm,
+        criteria=(problem.criterion,),
+        weights=np.ones((count, 1)),
+        control=control,
+        initial=initial_norm.root(control),
+        evolved=np.array([optimum.evolved for optimum in optima]),
+        columns={
+            "singular_value": np.array([optimum.value for optimum in optima]),
+            "residual": np.array([optimum.residual for optimum in optima]),
+            "multiplicity": np.ones(count, "int32"),
+            "amplitude": np.full(count, problem.amplitude),
+            "starts": np.array(start_counts, "int32"),
+        },
+        kind=NONLINEAR,
+    )
+
+
+def _warn_if_unconverged(residuals: Array, tol: float) -> None:
+    unconverged = np.flatnonzero(residuals > tol) + 1  # vectors are numbered from 1
+    if len(unconverged):
+        warn(
+            f"sv {', '.join(map(str, unconverged))} did not meet tol={tol:g}, but ended at up to "
+            f"{residuals.max():.2g}; raise max_integrations, or if rounding is the cause, the "
+            "amplitude or tol"
+        )
