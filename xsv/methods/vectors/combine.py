@@ -12,8 +12,11 @@ from xsv.labelled.optimals.criteria import Criterion
 from xsv.labelled.optimals.vector_set import VectorSet, on_one_flow
 from xsv.labelled.optimals.vectors import Sets, read_sets, read_vectors
 from xsv.labelled.optimals.writing import write_vectors
-from xsv.linalg.operators import squared_lengths
+from xsv.linalg.operators import Array, squared_lengths
 from xsv.linalg.subspace import gram_schmidt, span
+
+_UNCHANGED = 1e-10
+"""A unit vector that orthonormalising moves by no more than this is not evolved again."""
 
 
 def unfold(svs: xr.Dataset) -> xr.Dataset:
@@ -35,7 +38,8 @@ def unfold(svs: xr.Dataset) -> xr.Dataset:
     >>> waves.sv.unfold()["singular_value"].values.round(1)
     array([24.4, 24.4, 22.3, 22.3, 17.9, 17.9])
     """
-    return write_vectors(read_vectors(svs, any_kind=True).unfolded()).assign_attrs(svs.attrs)
+    unfolded = read_vectors(svs, any_kind=True).unfolded()
+    return write_vectors(unfolded).assign_attrs(svs.attrs)
 
 
 def orthonormalise(svs: xr.Dataset, against: Sets, *, tol: float = 1e-4) -> xr.Dataset:
@@ -62,8 +66,8 @@ def orthonormalise(svs: xr.Dataset, against: Sets, *, tol: float = 1e-4) -> xr.D
     --------
     >>> outside = svs.sv.orthonormalise(flow.sv.solve("24h", 2))
     """
-    vectors, runs = _orthonormalised(read_vectors(svs), read_sets(against), tol)
-    return write_vectors(vectors, integrations=runs)
+    vectors, integrations = _orthonormalised(read_vectors(svs), read_sets(against), tol)
+    return write_vectors(vectors, integrations=integrations)
 
 
 def combine(
@@ -93,81 +97,118 @@ def combine(
     """
     if isinstance(sets, xr.Dataset) or not len(sets):
         raise InputError("combine needs a list of sets, such as [first, second]")
-    is_named = isinstance(sets, Mapping)
-    names = np.array([str(name) for name in sets]) if is_named else np.arange(1, len(sets) + 1)
-    given = read_sets(list(sets.values()) if isinstance(sets, Mapping) else sets)
-    remedy = ", and a set carries only one; orthonormalise(against) works across flows"
-    on_one_flow(given, remedy)
-    if not all(each.is_zonal for each in given):
-        given = [each.unfolded() for each in given]
+    if isinstance(sets, Mapping):
+        labels = np.array([str(name) for name in sets])
+        originals = read_sets(list(sets.values()))
+    else:
+        labels = np.arange(1, len(sets) + 1)
+        originals = read_sets(sets)
 
+    remedy = ", and a set carries only one; orthonormalise(against) works across flows"
+    on_one_flow(originals, remedy)  # to refuse different flows before any integration
+    if not all(vectors.is_zonal for vectors in originals):
+        originals = [vectors.unfolded() for vectors in originals]
+
+    # Each set is evolved on its own flow, which may be dry, and only then moves to the shared flow.
     parts: list[VectorSet] = []
-    total = 0
-    for each in given:
-        part, runs = _orthonormalised(each, parts, tol)
+    total_integrations = 0
+    for vectors in originals:
+        part, integrations = _orthonormalised(vectors, parts, tol)
         parts.append(part)
-        total += runs
+        total_integrations += integrations
     joined = _joined(on_one_flow(parts, remedy))
-    joined.columns["set"] = np.repeat(names, [len(part) for part in parts])
-    return write_vectors(joined, integrations=total)
+    joined.columns["set"] = np.repeat(labels, [len(part) for part in parts])
+    return write_vectors(joined, integrations=total_integrations)
 
 
 def _orthonormalised(
     vectors: VectorSet, others: Sequence[VectorSet], tol: float
 ) -> tuple[VectorSet, int]:
-    """The new set, and the integrations that evolving it took."""
-    controls = (other.controls_in(vectors.model, vectors.initial_norm) for other in others)
-    against = np.vstack([vectors.control[:0], *controls])
-    zonal = vectors.is_zonal and all(other.is_zonal for other in others)
-    if not zonal:
+    """The part of a set outside some other sets, and the integrations that evolving it took."""
+    other_controls = [other.controls_in(vectors.model, vectors.initial_norm) for other in others]
+    excluded = np.vstack([vectors.control[:0], *other_controls])
+    del other_controls
+
+    lost_columns = ["residual"]  # the new vectors are not optimal
+    stay_waves = vectors.is_zonal and all(other.is_zonal for other in others)
+    if not stay_waves:
         vectors = vectors.unfolded()
+        lost_columns.append("zonal_wavenumber")
 
-    # The phases of a wave stay a pair, so the first of each stands for both.
-    control, kept = gram_schmidt(vectors.unfolded().control, span(against), positive(tol, "tol"))
-    first = np.diff(vectors.origins, prepend=-1) > 0
-    control, kept = control[first[kept]], kept[first]
-    if not kept.all():
-        warn(
-            f"dropped sv {', '.join(map(str, vectors.sv.values[~kept]))}: nothing is left "
-            "outside the space of the vectors before"
-        )
-    old = vectors.take(kept)
-    lost = ("residual",) if zonal else ("residual", "zonal_wavenumber")
-    columns = {name: column for name, column in old.columns.items() if name not in lost}
-    new = replace(old, control=control, initial=old.initial_norm.root(control), columns=columns)
+    # Both phases of every wave take part. They stay a pair, so again only the first is stored.
+    control, is_phase_kept = gram_schmidt(
+        vectors.unfolded().control, span(excluded), positive(tol, "tol")
+    )
+    control = control[vectors.is_first_phase[is_phase_kept]]
+    is_kept = is_phase_kept[vectors.is_first_phase]
+    if not is_kept.all():
+        dropped = ", ".join(map(str, vectors.sv.values[~is_kept]))
+        warn(f"dropped sv {dropped}: nothing is left outside the space of the vectors before")
 
-    model, runs = new.model, 0
-    changed = np.linalg.norm(control - old.control, axis=1) > 1e-10
-    growth, initial = np.where(changed, 0.0, old.values**2), new.initial
-    for criterion, weights in zip(new.criteria, new.weights.T, strict=True):
-        rows = np.flatnonzero(changed & (weights > 0))
-        if len(rows):
-            evolved = model.propagator(criterion.time)(initial[rows])
-            growth[rows] += weights[rows] * squared_lengths(criterion.measure(model)(evolved))
-            latest = new.times[rows] == criterion.time
-            new.evolved[rows[latest]] = evolved[latest]
-            runs += len(rows)
-    columns["singular_value"] = np.sqrt(growth)
-    return new, runs
+    kept = vectors.take(is_kept)
+    for name in lost_columns:
+        kept.columns.pop(name, None)
+    return _with_new_controls(kept, control)
+
+
+def _with_new_controls(vectors: VectorSet, control: Array) -> tuple[VectorSet, int]:
+    """A set with new control vectors, evolved and measured; and the integrations that this took.
+
+    To save memory, the new set takes over the array `evolved` of the old set, and overwrites it.
+    """
+    model = vectors.model
+    initial = vectors.initial_norm.root(control)
+    evolved = vectors.evolved
+    is_changed = np.linalg.norm(control - vectors.control, axis=1) > _UNCHANGED
+    squared_growth = np.where(is_changed, 0.0, vectors.values**2)
+
+    integrations = 0
+    for criterion, weights in zip(vectors.criteria, vectors.weights.T, strict=True):
+        rows = np.flatnonzero(is_changed & (weights > 0))
+        if not len(rows):
+            continue
+        at_this_time = model.propagator(criterion.time)(initial[rows])
+        integrations += len(rows)
+        squared_sizes = squared_lengths(criterion.measure(model)(at_this_time))
+        squared_growth[rows] += weights[rows] * squared_sizes
+        # A set stores each vector at the latest time among that vector's criteria.
+        is_latest = vectors.times[rows] == criterion.time
+        evolved[rows[is_latest]] = at_this_time[is_latest]
+
+    columns = vectors.columns | {"singular_value": np.sqrt(squared_growth)}
+    changed = replace(vectors, control=control, initial=initial, evolved=evolved, columns=columns)
+    return changed, integrations
 
 
 def _joined(parts: Sequence[VectorSet]) -> VectorSet:
-    """Sets one after another, with each distinct criterion listed once."""
+    """Sets of one flow as a single set, in which each distinct criterion is listed once."""
     criteria: list[Criterion] = []
-    for criterion in (each for part in parts for each in part.criteria):
-        if not any(map(criterion.same_as, criteria)):
-            criteria.append(criterion)
-    weights = [
-        part.weights @ [[each.same_as(known) for known in criteria] for each in part.criteria]
-        for part in parts
-    ]
-    shared = [name for name in parts[0].columns if all(name in part.columns for part in parts)]
+    for part in parts:
+        for criterion in part.criteria:
+            if not any(criterion.same_as(listed) for listed in criteria):
+                criteria.append(criterion)
+
+    columns = {}
+    for name in parts[0].columns:
+        if all(name in part.columns for part in parts):
+            columns[name] = np.concatenate([part.columns[name] for part in parts])
+
     return replace(
         parts[0],
         criteria=tuple(criteria),
-        weights=np.vstack(weights),
+        weights=np.vstack([_weights_for(criteria, part) for part in parts]),
         control=np.vstack([part.control for part in parts]),
         initial=np.vstack([part.initial for part in parts]),
         evolved=np.vstack([part.evolved for part in parts]),
-        columns={name: np.concatenate([part.columns[name] for part in parts]) for name in shared},
+        columns=columns,
     )
+
+
+def _weights_for(all_criteria: Sequence[Criterion], vectors: VectorSet) -> Array:
+    """A set's weights by (vector, criterion), for a longer list of criteria than its own."""
+    weights = np.zeros((len(vectors), len(all_criteria)))
+    for criterion, its_weights in zip(vectors.criteria, vectors.weights.T, strict=True):
+        for index, listed in enumerate(all_criteria):
+            if criterion.same_as(listed):
+                weights[:, index] += its_weights
+    return weights

@@ -12,6 +12,7 @@ from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.labelled.optimals.vectors import read_vectors
 from xsv.linalg.operators import Array, resized
 from xsv.linalg.subspace import span
+from xsv.models.capabilities import FullModel
 
 
 def overlap(svs: xr.Dataset, other: xr.Dataset, *, norm: str | None = None) -> xr.DataArray:
@@ -38,19 +39,26 @@ def overlap(svs: xr.Dataset, other: xr.Dataset, *, norm: str | None = None) -> x
     >>> abs(svs.sv.overlap(flow.sv.solve("24h", 1))).values.round(2).ravel()
     array([0.53, 0.6 , 0.11, 0.39])
     """
-    ours, theirs = read_vectors(svs, any_kind=True), read_vectors(other, any_kind=True)
-    a, b = _unit_vectors(ours, theirs, norm)
-    products = a @ b.T
+    first = read_vectors(svs, any_kind=True)
+    second = read_vectors(other, any_kind=True)
+    first_units, second_units = _unit_vectors(first, second, norm)
+    products = first_units @ second_units.T  # with a row and a column for every phase
 
-    def summed(values: Array) -> Array:
-        return theirs.folded_sum(ours.folded_sum(values).T).T
+    def summed_over_phases(values: Array) -> Array:
+        return second.folded_sum(first.folded_sum(values).T).T
 
-    pairs = np.multiply.outer(ours.multiplicity, theirs.multiplicity)
-    moduli = np.sqrt(summed(products**2) / np.where(pairs == 4, 2, 1))
-    other_sv = xr.Variable("other_sv", theirs.sv.values, described("number in the other set"))
+    # Between a wave and a plain vector there are two products, and the best phase gives the root of
+    # the sum of their squares. Between two waves there are four products, in two equal pairs.
+    product_counts = np.multiply.outer(first.multiplicity, second.multiplicity)
+    repeats = np.where(product_counts == 4, 2, 1)
+    at_best_phase = np.sqrt(summed_over_phases(products**2) / repeats)
+    # Between two plain vectors the one product keeps its sign.
+    overlaps = np.where(product_counts == 1, summed_over_phases(products), at_best_phase)
+
+    other_sv = xr.Variable("other_sv", second.sv.values, described("number in the other set"))
     return xr.DataArray(
-        np.where(pairs == 1, summed(products), moduli),
-        {"sv": ours.sv, "other_sv": other_sv},
+        overlaps,
+        {"sv": first.sv, "other_sv": other_sv},
         dims=("sv", "other_sv"),
         name="overlap",
         attrs=described("inner product of initial vectors"),
@@ -82,37 +90,50 @@ def similarity(svs: xr.Dataset, other: xr.Dataset, *, norm: str | None = None) -
     >>> round(float(svs.sv.similarity(flow.sv.solve("24h", 4))), 2)
     0.74
     """
-    a, b = map(
-        span,
-        _unit_vectors(read_vectors(svs, any_kind=True), read_vectors(other, any_kind=True), norm),
+    first_units, second_units = _unit_vectors(
+        read_vectors(svs, any_kind=True), read_vectors(other, any_kind=True), norm
     )
-    if not len(a):
+    # In another norm than their initial norm, the vectors of a set are not orthogonal.
+    first_basis = span(first_units)
+    second_basis = span(second_units)
+    if not len(first_basis):
         raise InputError("the set is empty, so it has no similarity index")
-    return np.sum((a @ b.T) ** 2) / np.float64(len(a))
+    return np.sum((first_basis @ second_basis.T) ** 2) / np.float64(len(first_basis))
 
 
-def _unit_vectors(ours: VectorSet, theirs: VectorSet, norm: str | None) -> list[Array]:
-    """Both phases of both sets, in coordinates where the norm is the plain length."""
-    model = max(ours.model, theirs.model, key=lambda each: each.state.size)
-    lifts = [transfer(each.model, model) for each in (ours, theirs)]
-    if same_grid(ours.model, theirs.model) or None in lifts:
-        require_same_grid(ours.model, theirs.model, "the sets")
+def _unit_vectors(first: VectorSet, second: VectorSet, norm: str | None) -> list[Array]:
+    """The initial vectors of both sets, unfolded and of unit length, each by (vector, element).
+
+    The two arrays are in the same coordinates, in which the norm is the plain length.
+    """
+    sets = (first, second)
+    # The sets are compared in the larger model: that of the higher truncation, or the moist one.
+    larger = max(sets, key=lambda vectors: vectors.model.state.size)
+    model = larger.model
+
+    regrid_first = transfer(first.model, model)
+    regrid_second = transfer(second.model, model)
+    if same_grid(first.model, second.model) or regrid_first is None or regrid_second is None:
+        require_same_grid(first.model, second.model, "the sets")
         if norm is None:
-            widest = ours if ours.model is model else theirs
-            blocks = [each.controls_in(model, widest.initial_norm) for each in (ours, theirs)]
-            return [each / np.linalg.norm(each, axis=1, keepdims=True) for each in blocks]
-        blocks = [resized(each.unfolded().initial, model.state.size) for each in (ours, theirs)]
+            return [_unit_rows(vectors.controls_in(model, larger.initial_norm)) for vectors in sets]
+        states = [resized(vectors.unfolded().initial, model.state.size) for vectors in sets]
     else:
-        names = {each.initial_norm.name for each in (ours, theirs)}
-        if norm is None and (len(names) > 1 or not names <= set(model.norm_names)):
-            raise InputError("sets of different truncations need one named norm; give norm=")
-        norm = norm or names.pop()
-        blocks = [
-            lift(each.unfolded().initial)
-            for lift, each in zip(lifts, (ours, theirs), strict=True)
-            if lift
-        ]
+        if norm is None:
+            norm = _shared_named_norm(first, second, model)
+        states = [regrid_first(first.unfolded().initial), regrid_second(second.unfolded().initial)]
+
     factor = model.norm(norm_name(model, norm)).factor
-    return [
-        (each := factor(block)) / np.linalg.norm(each, axis=1, keepdims=True) for block in blocks
-    ]
+    return [_unit_rows(factor(block)) for block in states]
+
+
+def _shared_named_norm(first: VectorSet, second: VectorSet, model: FullModel) -> str:
+    """The initial norm of sets of different truncations. A covariance holds for one grid only."""
+    name = first.initial_norm.name
+    if name != second.initial_norm.name or name not in model.norm_names:
+        raise InputError("sets of different truncations need one named norm; give norm=")
+    return name
+
+
+def _unit_rows(block: Array) -> Array:
+    return block / np.linalg.norm(block, axis=1, keepdims=True)
