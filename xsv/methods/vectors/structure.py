@@ -1,4 +1,4 @@
-"""Where the energy of vectors lies, and how they evolve."""
+"""Where the energy of vectors lies, and how the vectors evolve."""
 
 from collections.abc import Sequence
 
@@ -13,6 +13,7 @@ from xsv.labelled.flow.flow import read_flows
 from xsv.labelled.flow.restoring import read_model
 from xsv.labelled.flow.states import Labelled, States
 from xsv.labelled.optimals.criteria import Criterion, norm_name
+from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.labelled.optimals.vectors import read_vectors
 from xsv.labelled.optimals.writing import write_vectors
 from xsv.labelled.space import geometry
@@ -21,6 +22,9 @@ from xsv.labelled.space.grid import model_axes
 from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array
 from xsv.methods.dynamics.inputs import read_perturbations
+from xsv.models.capabilities import FullModel
+
+_USE_THE_MAP = "energy_map shows where the energy lies on its grid"
 
 
 def norm(
@@ -49,16 +53,17 @@ def norm(
     """
     model = read_model(ds)
     if region is not None and model.levels.follow_surface:
-        model = model.starting_from(read_flows(ds)[1].block.mean(axis=0))
-    criterion, states = (
-        Criterion.now(model, norm, region),
-        read_perturbations(model, perturbation),
-    )
+        # A region in pressure needs the surface pressure, to know which levels it holds. If there
+        # are several flows, their mean serves for all.
+        _, flows = read_flows(ds)
+        model = model.starting_from(flows.block.mean(axis=0))
+    criterion = Criterion.now(model, norm, region)
+    states = read_perturbations(model, perturbation)
+
     sizes = np.linalg.norm(criterion.measure(model)(states.block), axis=1)
+    labelled_sizes = states.rows.copy(data=sizes.reshape(states.rows.shape))
     attrs = described(f"{criterion.norm} norm", model.norm(criterion.norm).units)
-    return (
-        states.rows.copy(data=sizes.reshape(states.rows.shape)).rename("norm").assign_attrs(attrs)
-    )
+    return labelled_sizes.rename("norm").assign_attrs(attrs)
 
 
 def spectrum(
@@ -90,11 +95,9 @@ def spectrum(
     model = read_model(ds)
     # A user's model may have no waves, and yet a dimension of that name.
     if model.waves.wavenumbers is None and "wavenumber" not in model_axes(model):
-        raise InputError(
-            "this model has no wavenumbers, and so no spectrum; energy_map shows where the energy "
-            "lies on its grid"
-        )
-    return finish(_split(ds, perturbation, norm, ["wavenumber"]), "Energy spectrum")
+        raise InputError(f"this model has no wavenumbers, and so no spectrum; {_USE_THE_MAP}")
+    energy = _energy_along(["wavenumber"], model, ds, perturbation, norm)
+    return finish(energy, "Energy spectrum")
 
 
 def profile(
@@ -119,12 +122,12 @@ def profile(
     >>> svs.sel(sv=[1]).sv.profile()["total_initial"].values.round(2)
     array([[0.14, 0.48, 0.38]])
     """
-    if (axis := geometry.vertical(read_model(ds))) is None:
-        raise InputError(
-            "this model has no vertical axis, and so no profile; energy_map shows where the energy "
-            "lies on its grid"
-        )
-    return finish(_split(ds, perturbation, norm, [axis.name]), "Energy profile")
+    model = read_model(ds)
+    vertical = geometry.vertical(model)
+    if vertical is None:
+        raise InputError(f"this model has no vertical axis, and so no profile; {_USE_THE_MAP}")
+    energy = _energy_along([vertical.name], model, ds, perturbation, norm)
+    return finish(energy, "Energy profile")
 
 
 def energy_map(
@@ -149,12 +152,13 @@ def energy_map(
     >>> svs.sv.energy_map()["total_initial"].dims
     ('sv', 'lat', 'lon')
     """
-    axes = geometry.horizontal(read_model(ds))
-    cells = _split(ds, perturbation, norm, [axis.name for axis in axes])
-    shares = geometry.shares(axes)
-    return finish(
-        cells.copy(data={n: (v.variable / shares).data for n, v in cells.items()}), "Energy map"
-    )
+    model = read_model(ds)
+    axes = geometry.horizontal(model)
+    per_cell = _energy_along([axis.name for axis in axes], model, ds, perturbation, norm)
+    # Dividing by each cell's share of the area keeps small cells from looking empty.
+    area_shares = geometry.shares(axes)
+    densities = {name: (energy.variable / area_shares).data for name, energy in per_cell.items()}
+    return finish(per_cell.copy(data=densities), "Energy map")
 
 
 def evolution(svs: xr.Dataset, times: Sequence[Time] | None = None) -> xr.Dataset:
@@ -179,22 +183,33 @@ def evolution(svs: xr.Dataset, times: Sequence[Time] | None = None) -> xr.Datase
     """
     vectors = read_vectors(svs)
     model = vectors.model
-    evenly = np.linspace(0, vectors.times.max(), 5)
-    if step := model.traits.step:
-        evenly = np.round(evenly / step) * step
-    lengths = (
-        np.unique(evenly).tolist() if times is None else Clock(model).read_many(times, "times")
-    )
-    lead_time = Clock(model).lead_time(lengths)
-    block = np.stack([model.propagator(each)(vectors.initial) for each in lengths], axis=1)
+    clock = Clock(model)
+    if times is None:
+        lead_times = _evenly_spaced_times(vectors)
+    else:
+        lead_times = clock.read_many(times, "times")
+
+    # By (vector, lead time, state element).
+    evolved = np.stack([model.propagator(time)(vectors.initial) for time in lead_times], axis=1)
+    # `States` takes a flat block of states, and a labelled array of their row numbers.
+    row_numbers = np.arange(len(vectors) * len(lead_times)).reshape(evolved.shape[:2])
     rows = xr.DataArray(
-        np.arange(block[..., 0].size).reshape(block.shape[:2]),
-        {"sv": vectors.sv, "lead_time": lead_time},
+        row_numbers,
+        {"sv": vectors.sv, "lead_time": clock.lead_time(lead_times)},
         dims=("sv", "lead_time"),
     )
-    result = States(block.reshape(rows.size, -1), rows).dataset(model, model.variables)
+    result = States(evolved.reshape(rows.size, -1), rows).dataset(model, model.variables)
     result["amplitude"] = norm(svs, result, vectors.criteria[0].norm)
     return vectors.flow.result(result, "Evolution of singular vectors")
+
+
+def _evenly_spaced_times(vectors: VectorSet) -> list[float]:
+    """Five times from zero to the optimisation time, or fewer if the model's step is too long."""
+    times = np.linspace(0, vectors.times.max(), 5)
+    step = vectors.model.traits.step
+    if step:
+        times = np.round(times / step) * step
+    return np.unique(times).tolist()
 
 
 def by_wavenumber(svs: xr.Dataset) -> xr.Dataset:
@@ -218,50 +233,87 @@ def by_wavenumber(svs: xr.Dataset) -> xr.Dataset:
     vectors = read_vectors(svs, any_kind=True)
     if not vectors.is_zonal or "zonal_wavenumber" not in vectors.columns:
         raise InputError("the vectors are not single waves: something breaks the zonal symmetry")
+    # Writing the set anew gives it the dimension `sv`, even if one vector was selected.
     svs = write_vectors(vectors)
-    ordered = svs[[name for name, each in svs.items() if "sv" in each.dims]].sortby(
-        "singular_value", ascending=False
-    )
-    waves = ordered["zonal_wavenumber"].to_series()
-    rank = numbered("rank", int(waves.value_counts().max()), "rank within the wavenumber")
-    ranked = ordered.assign_coords(rank=("sv", waves.groupby(waves).cumcount().to_numpy() + 1))
-    table = (
-        ranked.set_index(sv=["zonal_wavenumber", "rank"])
-        .unstack("sv")
-        .sortby(["zonal_wavenumber", "rank"])
-    )
-    table = table.transpose("zonal_wavenumber", "rank", ...).assign_coords(rank=rank)
+    names_along_sv = [name for name, variable in svs.items() if "sv" in variable.dims]
+    largest_first = svs[names_along_sv].sortby("singular_value", ascending=False)
+
+    # A vector's rank is its place among the vectors of its own wavenumber.
+    wavenumbers = largest_first["zonal_wavenumber"].to_series()
+    ranks = wavenumbers.groupby(wavenumbers).cumcount().to_numpy() + 1
+    ranked = largest_first.assign_coords(rank=("sv", ranks))
+
+    table_dims = ["zonal_wavenumber", "rank"]
+    table = ranked.set_index(sv=table_dims).unstack("sv")
+    table = table.sortby(table_dims).transpose(*table_dims, ...)
+    rank = numbered("rank", table.sizes["rank"], "rank within the wavenumber")
+    table = table.assign_coords(rank=rank)
     table["zonal_wavenumber"].attrs = described("zonal wavenumber")
+    # Without its records, no method mistakes the table for a set.
     return finish(table.drop_vars(RECORDS, errors="ignore"), "Singular vectors by wavenumber")
 
 
-def _split(
-    ds: xr.Dataset, perturbation: Labelled | None, name: str | None, dims: list[str]
+def _energy_along(
+    dims: list[str],
+    model: FullModel,
+    ds: xr.Dataset,
+    perturbation: Labelled | None,
+    norm: str | None,
 ) -> xr.Dataset:
-    model = read_model(ds)
-    name = norm_name(model, name)
-    blocks: dict[str, Array]
+    """The squared norm and its parts along some dimensions, summed over the other dimensions.
+
+    It is that of the perturbations if there are any, and otherwise that of the vectors in `ds`.
+    """
+    norm = norm_name(model, norm)
+    vectors = None
     if perturbation is None:
         vectors = read_vectors(ds, any_kind=True)
-        both, rows = vectors.unfolded(), States.along(vectors.initial, vectors.sv).rows
-        blocks = {"_initial": both.initial, "_evolved": both.evolved}
-        origins = vectors.origins
+        unfolded = vectors.unfolded()
+        rows = States.along(vectors.initial, vectors.sv).rows
+        blocks = {"initial": unfolded.initial, "evolved": unfolded.evolved}
     else:
         states = read_perturbations(model, perturbation)
-        blocks, rows, origins = {"": states.block}, states.rows, np.arange(len(states.block))
+        rows = states.rows
+        blocks = {"": states.block}
 
     result = xr.Dataset(coords=rows.coords)
-    units = squared(model.norm(name).units)
-    kinds = dict.fromkeys(field.attrs["kind"] for field in model.norm(name).density)
-    first, phases = np.flatnonzero(np.diff(origins, prepend=-1)), np.bincount(origins)
-    for suffix, block in blocks.items():
-        parts = {kind: density(model, name, block, dims, kind=kind) for kind in kinds}
-        for kind, part in {"total": xr.concat(parts.values(), "kind").sum("kind"), **parts}.items():
-            mean = (np.add.reduceat(part.values, first).T / phases).T
-            attrs = described(f"{suffix[1:]} {kind} {'' if kind == name else name}".strip(), units)
-            result[kind + suffix] = (
+    units = squared(model.norm(norm).units)
+    for stage, block in blocks.items():
+        parts = _parts_of_energy(model, norm, block, dims)
+        for part_name, part in parts.items():
+            values = part.values  # by (row of the block, *dims)
+            if vectors is not None:
+                values = _mean_over_phases(vectors, values)
+            name = f"{part_name}_{stage}" if stage else part_name
+            result[name] = xr.Variable(
                 (*rows.dims, *dims),
-                mean.reshape(rows.shape + part.shape[1:]),
-                attrs,
+                values.reshape(rows.shape + values.shape[1:]),
+                described(_long_name(stage, part_name, norm), units),
             )
-    return result.assign_coords(part.coords)
+    return result.assign_coords(parts["total"].coords)
+
+
+def _parts_of_energy(
+    model: FullModel, norm: str, states: Array, dims: list[str]
+) -> dict[str, xr.DataArray]:
+    """The total squared norm of some states, and then each part, such as the kinetic energy."""
+    parts = {}
+    for field in model.norm(norm).density:
+        part_name = field.attrs["kind"]
+        if part_name not in parts:  # several fields, such as u and v, may make up one part
+            parts[part_name] = density(model, norm, states, dims, kind=part_name)
+    total = xr.concat(parts.values(), "kind").sum("kind")
+    return {"total": total, **parts}
+
+
+def _mean_over_phases(vectors: VectorSet, values: Array) -> Array:
+    """Average over the phases of each vector. The first axis of `values` is the unfolded set."""
+    other_axes = tuple(range(1, values.ndim))
+    return vectors.folded_sum(values) / np.expand_dims(vectors.multiplicity, other_axes)
+
+
+def _long_name(stage: str, part_name: str, norm: str) -> str:
+    """A name such as "initial kinetic energy". A part that is named as its norm is named once."""
+    if part_name == norm:
+        return f"{stage} {part_name}".strip()
+    return f"{stage} {part_name} {norm}".strip()

@@ -1,4 +1,9 @@
-"""The share of the forecast error variance that a set of vectors explains."""
+"""The share of the forecast error variance that a set of vectors explains.
+
+If the initial errors are white in control space, the total variance of the forecast errors is a
+trace: the sum of the squared final sizes of any orthonormal basis of control vectors. The vectors
+of a set are part of such a basis, and their share of the sum is the variance that they explain.
+"""
 
 from dataclasses import replace
 from typing import Literal
@@ -21,6 +26,10 @@ from xsv.linalg.problem import Problem
 from xsv.linalg.subspace import project_out
 
 _BATCH = 32
+"""How many perturbations are evolved together. It limits the memory that they take."""
+
+_CHEAP_FACTOR = 6
+"""An exact total counts as cheap if it takes at most this many times the runs of an estimate."""
 
 
 def explained_variance(
@@ -70,33 +79,42 @@ def explained_variance(
     vectors = read_vectors(svs)
     criteria, weights = chosen_criteria(vectors, time, norm, region)
     problem = pose(vectors.model, vectors.initial_norm, criteria, weights)
-    both = vectors.unfolded()
-    if all(each.time == own for each in criteria for own in both.times):
-        own = sum(squared_lengths(term.measure(both.evolved)) for term in problem.terms)
-    else:
-        own = _growth(problem, both.control)
+    unfolded = vectors.unfolded()
+    variances = _variance_of_each(unfolded, criteria, problem)
 
-    cheap = vectors.model.traits.explicit or max(problem.freedom) <= 6 * samples
-    exact = total == "exact" or (total == "auto" and cheap)
-    if exact:
-        # Waves are orthogonal in a zonal norm, so one perturbation can carry one of each.
-        variance, error = _growth(problem, problem.domain.units(weighted=True)).sum(), 0.0
+    if total == "auto":
+        is_exact = vectors.model.traits.explicit or max(problem.freedom) <= _CHEAP_FACTOR * samples
     else:
+        is_exact = total == "exact"
+
+    if is_exact:
+        # If the problem splits into waves, they stay orthogonal as they evolve. One perturbation
+        # can then carry a basis vector of every wave.
+        basis = problem.domain.units(weighted=True)
+        total_variance = _squared_final_sizes(problem, basis).sum()
+        error_of_total = 0.0
+    else:
+        # Each vector of random signs, less its part in the set, estimates the rest of the trace.
         signs = generator(rng).choice([-1.0, 1.0], (samples, problem.domain.size))
-        rest = _growth(problem, project_out(both.control, signs))
-        variance, error = np.sum(own) + rest.mean(), rest.std(ddof=1) / np.sqrt(samples)
+        estimates_of_rest = _squared_final_sizes(problem, project_out(unfolded.control, signs))
+        total_variance = np.sum(variances) + estimates_of_rest.mean()
+        error_of_total = estimates_of_rest.std(ddof=1) / np.sqrt(samples)
 
-    fraction = np.cumsum(vectors.folded_sum(np.asarray(own))) / variance
-    uncertainty = described("standard error of the fraction, from estimating the total")
+    fraction = np.cumsum(vectors.folded_sum(variances)) / total_variance
+    standard_error = xr.Variable(
+        "sv",
+        fraction * error_of_total / total_variance,
+        described("standard error of the fraction, from estimating the total"),
+    )
     return xr.DataArray(
         fraction,
-        {"sv": vectors.sv, "standard_error": ("sv", fraction * error / variance, uncertainty)},
+        {"sv": vectors.sv, "standard_error": standard_error},
         dims="sv",
         name="explained_variance",
         attrs=described(
             "cumulative fraction of forecast error variance",
-            total="exact" if exact else "estimated",
-            total_variance=float(variance),
+            total="exact" if is_exact else "estimated",
+            total_variance=float(total_variance),
         ),
     )
 
@@ -104,20 +122,26 @@ def explained_variance(
 def chosen_criteria(
     vectors: VectorSet, time: Time | None, norm: str | None, region: Region | None
 ) -> tuple[list[Criterion], list[float]]:
-    """The set's criteria and their weights, with what the caller has given in their place."""
+    """The criteria by which to measure a set, and their weights.
+
+    They are the set's own criteria, with any time, norm or region that the user gives put in.
+    """
     if not len(vectors):
         raise InputError("the set is empty, so it explains no variance")
-    model, weights = vectors.model, vectors.weights
+    model = vectors.model
+    weights = vectors.weights  # by (vector, criterion)
+    # A selection from a combined set still lists the criteria of the vectors that it left out.
     criteria = [vectors.criteria[index] for index in np.flatnonzero(weights.any(axis=0))]
     if time is not None:
-        criteria = [replace(each, time=Clock(model).read(time)) for each in criteria]
+        criteria = [replace(criterion, time=Clock(model).read(time)) for criterion in criteria]
     if norm is not None:
-        criteria = [replace(each, norm=norm_name(model, norm)) for each in criteria]
+        criteria = [replace(criterion, norm=norm_name(model, norm)) for criterion in criteria]
     if region is not None:
-        criteria = [replace(each, region=read_region(model, region)) for each in criteria]
-    if all(map(criteria[0].same_as, criteria)):
-        return criteria[:1], [1.0]
-    if (weights == weights[0]).all():
+        criteria = [replace(criterion, region=read_region(model, region)) for criterion in criteria]
+
+    if all(criteria[0].same_as(criterion) for criterion in criteria):
+        return [criteria[0]], [1.0]
+    if (weights == weights[0]).all():  # every vector maximises the same weighted sum
         return criteria, [weight for weight in weights[0] if weight]
     raise InputError(
         "the vectors were optimised for different criteria; say which variance is meant by "
@@ -125,13 +149,25 @@ def chosen_criteria(
     )
 
 
-def _growth(problem: Problem, control: Array) -> Array:
-    """The squared final size of each control vector."""
-    sizes = np.zeros(len(control))
+def _variance_of_each(vectors: VectorSet, criteria: list[Criterion], problem: Problem) -> Array:
+    """The squared final size of each vector, without an integration if the stored one will do."""
+    is_stored = all((vectors.times == criterion.time).all() for criterion in criteria)
+    if not is_stored:
+        return _squared_final_sizes(problem, vectors.control)
+    variances = np.zeros(len(vectors))
+    for term in problem.terms:
+        variances += squared_lengths(term.measure(vectors.evolved))
+    return variances
+
+
+def _squared_final_sizes(problem: Problem, control: Array) -> Array:
+    """Evolve some control vectors, and sum the problem's terms for each."""
+    squared_sizes = np.zeros(len(control))
     with progress("variance", "integrations", len(control) * len(problem.terms)) as tick:
-        for start in range(0, len(control), _BATCH):
-            batch = control[start : start + _BATCH]
+        for first_row in range(0, len(control), _BATCH):
+            rows = slice(first_row, first_row + _BATCH)
+            batch = control[rows]
             for term in problem.terms:
-                sizes[start : start + _BATCH] += squared_lengths(term.measure(term.evolve(batch)))
+                squared_sizes[rows] += squared_lengths(term.measure(term.evolve(batch)))
                 tick(len(batch))
-    return sizes
+    return squared_sizes
