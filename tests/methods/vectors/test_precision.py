@@ -3,7 +3,7 @@ import pytest
 from helpers import assert_single_agrees
 
 import xsv
-from xsv.models.sphere.model import Sphere
+from xsv.models.sphere.model import _SphereRunning
 
 
 @pytest.mark.parametrize("frozen", [False, True])
@@ -22,14 +22,16 @@ def test_auto_takes_single_only_where_it_pays_and_tol_allows(small_sphere, monke
         return small_sphere.sv.solve("24h", 2, tol=tol).attrs.get("precision", "double")
 
     assert precision(1e-2) == "double"
-    monkeypatch.setattr(Sphere, "gains_from_single", True)
+    monkeypatch.setattr(_SphereRunning, "gains_from_single", True)
     assert [precision(1e-2), precision(1e-4)] == ["single", "double"]
 
 
 def test_auto_goes_on_in_double_if_the_check_fails(small_sphere, monkeypatch):
     exact = small_sphere.sv.solve("24h", 2)
-    monkeypatch.setattr(Sphere, "gains_from_single", True)
-    monkeypatch.setattr(Sphere, "single_propagator", lambda self, t: self.propagator(t / 2))
+    monkeypatch.setattr(_SphereRunning, "gains_from_single", True)
+    monkeypatch.setattr(
+        _SphereRunning, "single_propagator", lambda self, time: self.model.propagator(time / 2)
+    )
     found = small_sphere.sv.solve("24h", 2, tol=1e-3)
     assert "precision" not in found.attrs
     np.testing.assert_allclose(found["singular_value"], exact["singular_value"], rtol=1e-3)
