@@ -1,4 +1,9 @@
-"""The tests that every tangent-linear and adjoint model should pass."""
+"""The tests that every tangent-linear and adjoint model should pass.
+
+M is the tangent-linear model. The tests work on control vectors: perturbations that are scaled by
+a norm so that their plain length is their size in that norm. Then every variable counts, whatever
+its units.
+"""
 
 import numpy as np
 import xarray as xr
@@ -13,8 +18,17 @@ from xsv.linalg.problem import Problem
 from xsv.models.capabilities import FullModel
 from xsv.models.protocol import Norm
 
+_DOUBLE_TOL = 1e-10
+"""The default tolerance of the tests in double precision. A model that rounds more is single."""
+
 _SINGLE_TOL = 1e-3
+"""The tightest tolerance to which a solver can work with a model in single precision."""
+
+_ADJOINT_ROUNDING = 1e-11
+"""An error of the adjoint that rounding alone can cause, and that no tolerance refuses."""
+
 _AMPLITUDES = 10.0 ** -np.arange(2, 8)
+"""The sizes of the perturbations in the Taylor test, as fractions of the basic state."""
 
 
 def check(
@@ -55,27 +69,36 @@ def check(
     >>> tests = flow.sv.check("24h")  # it raises if one fails
     """
     model = read_flow(ds).model
-    usual = model.traits.step or (12 * 3600.0 if model.traits.is_dimensional else 1.0)
-    length = usual if time is None else Clock(model).read(time)
+    length = _default_length(model) if time is None else Clock(model).read(time)
     norm = _whole_norm(model)
     tangent = norm.factor @ model.propagator(length) @ norm.inverse
+    tangent_at_zero = norm.factor @ model.propagator(0.0) @ norm.inverse
+
+    # Two random control vectors, and their images Mx and My.
     x, y = generator(rng).standard_normal((2, 1, model.state.size))
-    mx, my, mixed = np.split(tangent(np.vstack([x, y, 2 * x - 3 * y])), 3)
+    mx, my, image_of_mixture = np.split(tangent(np.vstack([x, y, 2 * x - 3 * y])), 3)
     errors = {
         "adjoint": _adjoint_error(tangent, x, mx, y),
-        "linearity": _distance(mixed, 2 * mx - 3 * my),
-        "zero_time": _distance((norm.factor @ model.propagator(0.0) @ norm.inverse)(x), x),
+        "linearity": _relative_error(image_of_mixture, 2 * mx - 3 * my),
+        "zero_time": _relative_error(tangent_at_zero(x), x),
     }
 
-    tol = max(1e-10, 1e3 * model.traits.precision) if tol is None else positive(tol, "tol")
-    failures = [f"{name} {error:.1e}" for name, error in errors.items() if not error <= tol]
-    report = xr.Dataset(
-        {name: ((), e, described(f"relative error of {name}")) for name, e in errors.items()}
-    )
+    if tol is None:
+        tol = max(_DOUBLE_TOL, 1e3 * model.traits.precision)
+    else:
+        tol = positive(tol, "tol")
+    report = xr.Dataset()
+    failures = []
+    for name, error in errors.items():
+        report[name] = (), error, described(f"relative error of {name}")
+        if not error <= tol:  # written so that NaN fails too
+            failures.append(f"{name} {error:.1e}")
     if model.traits.has_forecast:
-        report = report.merge(_taylor(model, length, x, mx))
-        if not (best := float(report["taylor_error"].min())) <= np.sqrt(tol):
-            failures.append(f"Taylor {best:.1e}")
+        report = report.merge(_taylor_test(model, norm, length, x, mx))
+        best_error = float(report["taylor_error"].min())
+        if not best_error <= np.sqrt(tol):
+            failures.append(f"Taylor {best_error:.1e}")
+
     if failures and strict:
         raise ModelError(
             f"the linear models fail over {Clock(model).words(length)}, with relative errors of: "
@@ -85,54 +108,27 @@ def check(
     return finish(report, "Tests of the linear models")
 
 
-def _whole_norm(model: FullModel) -> Norm:
-    """The first norm that sees all of a state, so that no part of the model goes untested."""
-    norms = (model.norm(name) for name in model.norm_names)
-    return next((n for n in norms if n.support is None), None) or model.norm(model.norm_names[0])
-
-
-def _taylor(model: FullModel, time: float, x: Array, mx: Array) -> xr.Dataset:
-    """Finite differences of the forecast against `mx`, the image of the control vector `x`."""
-    norm = _whole_norm(model)
-    # A global mean temperature or pressure says nothing of how large a perturbation may be.
-    varying = (
-        model.state
-        if model.waves.wavenumbers is None
-        else model.state * (model.waves.wavenumbers != 0)
-    )
-    size = np.linalg.norm(norm.factor(varying[None])) or 1.0
-    scales = np.append(0.0, _AMPLITUDES)[:, None] * size / np.linalg.norm(x)
-    forecasts = norm.factor(model.forecast(model.state + scales * norm.inverse(x), [time])[0])
-    differences = (forecasts[1:] - forecasts[0]) / scales[1:]
-    ratio = np.linalg.norm(differences, axis=1) / np.linalg.norm(mx)
-    errors = [_distance(each, mx[0]) for each in differences]
-    return xr.Dataset(
-        {
-            "taylor_ratio": ("amplitude", ratio, described("nonlinear over linear difference")),
-            "taylor_error": (
-                "amplitude",
-                errors,
-                described("relative error of the linear difference"),
-            ),
-        },
-        {"amplitude": ("amplitude", _AMPLITUDES, described("size relative to the basic state"))},
-    )
-
-
 def vet(problem: Problem, model: FullModel, tol: float) -> float:
-    """Refuse a wrong adjoint. Returns the tolerance that the model's precision allows."""
-    rng, errors = np.random.default_rng(0), []
+    """Refuse a wrong adjoint before a solver relies on it.
+
+    The result is the tolerance to solve to: `tol`, or a looser one if the model computes in single
+    precision.
+    """
+    rng = np.random.default_rng(0)
+    errors = []
     for term in problem.terms:
-        both = term.measure @ term.evolve
-        x, y = rng.standard_normal((1, both.inputs)), rng.standard_normal((1, both.outputs))
-        errors.append(_adjoint_error(both, x, both(x), y))
-    if model.traits.precision > 1e-10 and tol < _SINGLE_TOL:
+        operator = term.measure @ term.evolve
+        x = rng.standard_normal((1, operator.inputs))
+        y = rng.standard_normal((1, operator.outputs))
+        errors.append(_adjoint_error(operator, x, operator(x), y))
+
+    if model.traits.precision > _DOUBLE_TOL and tol < _SINGLE_TOL:
         warn(
             f"the model computes in single precision, so the tolerance is {_SINGLE_TOL:g} and not "
             f"{tol:g}; the singular values are still good to about five figures"
         )
         tol = _SINGLE_TOL
-    if max(errors) > max(tol, 1e-11):
+    if max(errors) > max(tol, _ADJOINT_ROUNDING):
         raise ModelError(
             f"the adjoint is not the transpose of the tangent-linear model: ⟨Mx, y⟩ and ⟨x, Mᵀy⟩ "
             f"differ by {max(errors):.1e} of their size; mend it, or raise tol above that"
@@ -140,13 +136,60 @@ def vet(problem: Problem, model: FullModel, tol: float) -> float:
     return tol
 
 
-def _adjoint_error(operator: Operator, x: Array, image: Array, y: Array) -> float:
-    """The error of ⟨Mx, y⟩ = ⟨x, Mᵀy⟩, given the `image` Mx, relative to either side."""
+def _default_length(model: FullModel) -> float:
+    """How long to run: one step of a model that has only whole steps, else 12 h or a time unit."""
+    if model.traits.step:
+        return model.traits.step
+    return 12 * 3600.0 if model.traits.is_dimensional else 1.0
+
+
+def _whole_norm(model: FullModel) -> Norm:
+    """The first norm that sees all of a state, so that no part of the model goes untested."""
+    for name in model.norm_names:
+        norm = model.norm(name)
+        if norm.support is None:
+            return norm
+    return model.norm(model.norm_names[0])
+
+
+def _taylor_test(model: FullModel, norm: Norm, time: float, x: Array, mx: Array) -> xr.Dataset:
+    """Compare finite differences of the nonlinear forecast along x with Mx.
+
+    As the perturbation shrinks, the two should agree ever better, until rounding takes over.
+    """
+    # The first forecast is unperturbed, and the others start at ever smaller multiples of x.
+    multiples = np.append(0.0, _AMPLITUDES)[:, None] * _state_size(model, norm) / np.linalg.norm(x)
+    starts = model.state + multiples * norm.inverse(x)
+    forecasts = norm.factor(model.forecast(starts, [time])[0])
+    differences = (forecasts[1:] - forecasts[0]) / multiples[1:]  # (amplitude, element)
+
+    ratios = np.linalg.norm(differences, axis=1) / np.linalg.norm(mx)
+    errors = [_relative_error(difference, mx[0]) for difference in differences]
+    amplitude = "amplitude", _AMPLITUDES, described("size relative to the basic state")
+    test = xr.Dataset(coords={"amplitude": amplitude})
+    test["taylor_ratio"] = "amplitude", ratios, described("nonlinear over linear difference")
+    test["taylor_error"] = "amplitude", errors, described("relative error of the linear difference")
+    return test
+
+
+def _state_size(model: FullModel, norm: Norm) -> float:
+    """The size of the basic state, against which perturbations count as small. It is never zero."""
+    state = model.state
+    if model.waves.wavenumbers is not None:
+        # A global mean temperature or pressure says nothing of how large a perturbation may be.
+        state = np.where(model.waves.wavenumbers == 0, 0.0, state)
+    return float(np.linalg.norm(norm.factor(state[None]))) or 1.0
+
+
+def _adjoint_error(operator: Operator, x: Array, mx: Array, y: Array) -> float:
+    """The error of ⟨Mx, y⟩ = ⟨x, Mᵀy⟩ for an operator M, relative to the larger side."""
     # Leaning y towards Mx keeps the inner products from vanishing by chance.
-    y = y + image * np.linalg.norm(y) / (np.linalg.norm(image) or 1.0)
-    left, right = np.vdot(image, y), np.vdot(x, operator.T(y))
-    return float(abs(left - right) / (max(abs(left), abs(right)) or 1.0))
+    y = y + mx * np.linalg.norm(y) / (np.linalg.norm(mx) or 1.0)
+    left = np.vdot(mx, y)
+    right = np.vdot(x, operator.T(y))
+    larger = max(abs(left), abs(right))
+    return float(abs(left - right) / (larger or 1.0))
 
 
-def _distance(found: Array, expected: Array) -> float:
-    return float(np.linalg.norm(found - expected) / (np.linalg.norm(expected) or 1.0))
+def _relative_error(actual: Array, expected: Array) -> float:
+    return float(np.linalg.norm(actual - expected) / (np.linalg.norm(expected) or 1.0))

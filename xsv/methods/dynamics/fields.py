@@ -11,7 +11,7 @@ from xsv.labelled.flow.flow import is_whole, read_flows
 from xsv.labelled.flow.pressure_levels import on_levels, read_levels
 from xsv.labelled.flow.states import Labelled, States, read_states
 from xsv.labelled.kinds import is_vector_set
-from xsv.labelled.space.grid import model_axes, true_positions
+from xsv.labelled.space.grid import model_axes
 from xsv.linalg.operators import Array
 from xsv.methods.dynamics.inputs import read_perturbations
 from xsv.models.capabilities import FullModel
@@ -49,17 +49,72 @@ def fields(
     ('level', 'lat', 'lon')
     """
     model, flows = read_flows(ds)
-    if levels is not None:
-        shown = _on_levels(ds, model, flows, perturbation, read_levels(levels))
-    elif perturbation is not None:
-        shown = read_perturbations(model, perturbation).dataset(model, model.fields)
+    pressures = None if levels is None else read_levels(levels)
+    if perturbation is not None:
+        result = _of_perturbations(model, flows, perturbation, pressures)
     elif is_vector_set(ds):
-        shown = xr.merge([_at(ds, model, "initial"), _at(ds, model, "evolved")], compat="override")
+        result = _of_vectors(model, flows, ds, pressures)
     elif is_whole(ds, model):
-        shown = flows.dataset(model, model.fields, whole=True)
+        result = _of_whole_states(model, flows, pressures)
     else:
-        shown = read_perturbations(model, ds).dataset(model, model.fields)
-    return finish(shown, "Physical fields")
+        result = _of_perturbations(model, flows, ds, pressures)
+    return finish(result, "Physical fields")
+
+
+def _of_whole_states(model: FullModel, flows: States, pressures: Array | None) -> xr.Dataset:
+    """The fields of whole states, at some pressures or else on the model's levels."""
+    if pressures is None:
+        return flows.dataset(model, model.fields, whole=True)
+    return on_levels(model, pressures, flows)
+
+
+def _of_perturbations(
+    model: FullModel, flows: States, perturbation: Labelled, pressures: Array | None
+) -> xr.Dataset:
+    """The fields of perturbations of some flows, at some pressures or on the model's levels."""
+    states = read_perturbations(model, perturbation)
+    if pressures is None:
+        return states.dataset(model, model.fields)
+
+    # Where a pressure lies among the model's levels depends on the flow at the perturbation's
+    # time. The flow may itself be a forecast, whose own lead time has passed already.
+    clock = Clock(model)
+    after_flow = _time_of_each_row(states, "lead_time", clock) - np.min(clock.elapsed(flows.rows))
+    return on_levels(model, pressures, flows, states, np.maximum(after_flow, 0))
+
+
+def _of_vectors(
+    model: FullModel, flows: States, svs: xr.Dataset, pressures: Array | None
+) -> xr.Dataset:
+    """The fields of a set of vectors, as `<field>_initial` and `<field>_evolved`."""
+    parts = []
+    for when in ("initial", "evolved"):
+        states = read_states(model, svs, f"the {when} vectors", f"_{when}")
+        if pressures is None:
+            part = states.dataset(model, model.fields)
+        elif when == "initial":
+            part = on_levels(model, pressures, flows, states)
+        else:
+            times = _time_of_each_row(states, "optimisation_time", Clock(model))
+            part = on_levels(model, pressures, flows, states, times)
+        for field in part.values():
+            field.attrs["long_name"] = f"{when} {field.attrs['long_name']}"
+        parts.append(part.rename({name: f"{name}_{when}" for name in part}))
+
+    merged = xr.merge(parts, compat="override")
+    if pressures is None:
+        return merged
+    # Interpolation has put the dimensions of the flows before those of the vectors.
+    return merged.transpose(*states.rows.dims, ...)
+
+
+def _time_of_each_row(states: States, name: str, clock: Clock) -> Array:
+    """The coordinate `name` as a time for each state, or a single zero if the states lack it."""
+    rows = states.rows
+    if name not in rows.coords:
+        return np.zeros(1)
+    times = rows[name].broadcast_like(rows).transpose(*rows.dims)
+    return np.ravel(clock.stored(times))
 
 
 def waves(ds: xr.Dataset, perturbation: Labelled | None = None) -> xr.Dataset:
@@ -83,67 +138,30 @@ def waves(ds: xr.Dataset, perturbation: Labelled | None = None) -> xr.Dataset:
     >>> eady.sv.waves(waves)["psi_amplitude"].dims
     ('sv', 'wavenumber', 'z')
     """
-    model = read_flows(ds)[0]
-    axis = next((axis for axis in model_axes(model).values() if axis.waves), None)
-    if axis is None or axis.waves is None or model.waves.wavenumbers is None:
+    model, _ = read_flows(ds)
+    axes = model_axes(model)
+    # The zonal axis names, as its `waves`, the dimension that is to replace it.
+    zonal = next((axis for axis in axes.values() if axis.waves), None)
+    if zonal is None or zonal.waves is None or model.waves.wavenumbers is None:
         raise InputError("this model has no zonal waves")
-    on_grid = fields(ds, perturbation).drop_vars([axis.name, axis.waves], errors="ignore")
-    numbers = np.arange(model.waves.wavenumbers.max() + 1, dtype="int32")
+    on_grid = fields(ds, perturbation).drop_vars([zonal.name, zonal.waves], errors="ignore")
 
+    wavenumbers = np.arange(model.waves.wavenumbers.max() + 1, dtype="int32")
+    # A real wave is the sum of two complex conjugates, of which rfft gives one. The mean has none.
+    doubling = np.where(wavenumbers == 0, 1, 2)
     variables = {}
     for name, field in on_grid.data_vars.items():
-        field = field.transpose(..., axis.name)
-        spectrum = np.fft.rfft(field.values, norm="forward")[..., numbers] * np.where(numbers, 2, 1)
-        dims, attrs = (*field.dims[:-1], axis.waves), field.attrs
-        amplitude = {**attrs, "long_name": f"amplitude of {attrs['long_name']}"}
-        phase = described(f"phase of {attrs['long_name']}", "radian")
-        variables[f"{name}_amplitude"] = xr.Variable(dims, np.abs(spectrum), amplitude)
-        variables[f"{name}_phase"] = xr.Variable(dims, np.angle(spectrum), phase)
-    # CF wants the dimensions of space last.
-    space = [name for name in model_axes(model) if name != axis.name]
-    variables = {
-        name: each.transpose(..., *(dim for dim in space if dim in each.dims))
-        for name, each in variables.items()
-    }
-    counted = xr.Variable(axis.waves, numbers, described("waves round the domain"))
-    return finish(xr.Dataset(variables, {**on_grid.coords, axis.waves: counted}), "Zonal waves")
+        field = field.transpose(..., zonal.name)
+        spectrum = np.fft.rfft(field.values, norm="forward")[..., wavenumbers] * doubling
+        dims = (*field.dims[:-1], zonal.waves)
+        title = field.attrs["long_name"]
+        amplitude_attrs = {**field.attrs, "long_name": f"amplitude of {title}"}
+        amplitude = xr.Variable(dims, np.abs(spectrum), amplitude_attrs)
+        phase = xr.Variable(dims, np.angle(spectrum), described(f"phase of {title}", "radian"))
+        # CF wants the dimensions of space last.
+        space_dims = [dim for dim in axes if dim in dims]
+        variables[f"{name}_amplitude"] = amplitude.transpose(..., *space_dims)
+        variables[f"{name}_phase"] = phase.transpose(..., *space_dims)
 
-
-def _on_levels(
-    ds: xr.Dataset, model: FullModel, flows: States, perturbation: Labelled | None, levels: Array
-) -> xr.Dataset:
-    clock = Clock(model)
-    if perturbation is None and is_whole(ds, model):
-        return on_levels(model, levels, flows)
-    if perturbation is None and is_vector_set(ds):
-        parts = []
-        for when in ("initial", "evolved"):
-            states = read_states(model, ds, f"the {when} vectors", f"_{when}")
-            leads = 0.0 if when == "initial" else _by_row(states, "optimisation_time", clock)
-            part = on_levels(model, levels, flows, states, leads)
-            for each in part.values():
-                each.attrs["long_name"] = f"{when} {each.attrs['long_name']}"
-            parts.append(part.rename({name: f"{name}_{when}" for name in part}))
-        return xr.merge(parts, compat="override").transpose(*states.rows.dims, ...)
-    states = read_perturbations(model, ds if perturbation is None else perturbation)
-    leads = _by_row(states, "lead_time", clock) - np.min(clock.elapsed(flows.rows))
-    return on_levels(model, levels, flows, states, np.maximum(leads, 0))
-
-
-def _by_row(states: States, name: str, clock: Clock) -> Array:
-    if name not in states.rows.coords:
-        return np.zeros(1)
-    return np.ravel(
-        clock.stored(states.rows[name].broadcast_like(states.rows).transpose(*states.rows.dims))
-    )
-
-
-def _at(svs: xr.Dataset, model: FullModel, when: str) -> xr.Dataset:
-    states = read_states(model, svs, f"the {when} vectors", f"_{when}")
-    grid = states.dataset(model, ()).assign_coords(true_positions(model, model.fields))
-    return grid.assign(
-        {
-            f"{name}_{when}": states.variable(f, prefix=f"{when} ")
-            for name, f in model.fields.items()
-        }
-    )
+    wavenumber = xr.Variable(zonal.waves, wavenumbers, described("waves round the domain"))
+    return finish(xr.Dataset(variables, {**on_grid.coords, zonal.waves: wavenumber}), "Zonal waves")

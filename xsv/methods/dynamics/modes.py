@@ -1,7 +1,12 @@
-"""Normal modes: the perturbations that keep their shape."""
+"""Normal modes: the perturbations that keep their shape.
 
-from collections.abc import Iterator
-from typing import Literal
+They are the eigenvectors of the generator A of the linear model, dx/dt = Ax. A zonally symmetric
+flow does not mix zonal waves, so each wave is then a sector of the state with a small complex
+matrix of its own. For any other flow the whole state is one real sector.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -16,6 +21,27 @@ from xsv.linalg.operators import Array
 from xsv.linalg.sectors import Partition
 from xsv.linalg.subspace import standard_phase
 from xsv.models.capabilities import FullModel
+from xsv.models.shear import Shear
+
+
+class SectorModes(NamedTuple):
+    """All the modes of one sector."""
+
+    eigenvalues: Array
+    """The real part of each is its growth rate, and the imaginary part is minus its frequency."""
+
+    eigenvectors: Array
+    """By (element of the sector, mode)."""
+
+    is_discrete: Array
+    """False for the continuum modes, which only a uniform shear has."""
+
+
+class _Mode(NamedTuple):
+    sector: int
+    eigenvalue: complex
+    eigenvector: Array
+    is_discrete: bool
 
 
 def normal_modes(
@@ -54,86 +80,129 @@ def normal_modes(
     array([1.21, 1.12])
     """
     flow = read_flow(ds)
-    model, shear = flow.model, flow.model.shear
-    if one_of(kind, "kind", ("all", "discrete", "continuum")) != "all" and shear is None:
+    model = flow.model
+    one_of(kind, "kind", ("all", "discrete", "continuum"))
+    if kind != "all" and model.shear is None:
         raise InputError("only waves on a uniform shear have discrete and continuum modes")
-    space = _space(model)
-    found = [
-        (rate, index, shape, is_normal)
-        for index, (rates, shapes, normal) in enumerate(
-            shear_modes(model) if shear else _modes(model)
-        )
-        for rate, shape, is_normal in zip(rates, shapes.T, normal, strict=True)
-        if (space.sectors[index].imag is not None or rate.imag <= 0)
-        and kind in ("all", "discrete" if is_normal else "continuum")
-    ]
-    # Rounding must not decide the order of the neutral modes.
-    resolution = 1e-10 * max(abs(mode[0]) for mode in found) or 1.0
-    found.sort(key=lambda mode: (-round(mode[0].real / resolution), mode[1], -mode[0].imag))
-    found = found[: how_many(n, len(found), "normal modes")]
-    require_memory(
-        4 * len(found) * model.from_grid.inputs, task=f"{len(found)} modes", remedy="lower n"
-    )
-    rates, sectors, normal = (np.array([mode[column] for mode in found]) for column in (0, 1, 3))
 
-    parts = np.array([
-        [space.embed(index, turn * standard_phase(shape) * shape) for _, index, shape, _ in found]
-        for turn in (1, -1j)
-    ])  # fmt: skip
-    factor = model.norm(model.norm_names[0]).factor
-    parts /= np.sqrt(np.mean([factor(part) ** 2 for part in parts], axis=0).sum(axis=1))[:, None]
-    real, imaginary = (
-        States.along(p, numbered("mode", len(found), "normal mode number")) for p in parts
+    modes = _fastest_first(_list_modes(model, kind))
+    modes = modes[: how_many(n, len(modes), "normal modes")]
+    require_memory(
+        4 * len(modes) * model.from_grid.inputs, task=f"{len(modes)} modes", remedy="lower n"
     )
-    modes = real.dataset(model, model.variables).assign(
-        growth_rate=("mode", rates.real, described("growth rate", "s-1")),
-        frequency=("mode", -rates.imag, described("angular frequency", "s-1")),
-    )
+
+    real, imaginary = _structures(model, modes)
+    eigenvalues = np.array([mode.eigenvalue for mode in modes])
+    result = real.dataset(model, model.variables)
+    result["growth_rate"] = "mode", eigenvalues.real, described("growth rate", "s-1")
+    result["frequency"] = "mode", -eigenvalues.imag, described("angular frequency", "s-1")
     for name in model.variables:
-        modes[f"{name}_imaginary"] = imaginary.variable(model.fields[name], prefix="imaginary ")
-    if space is model.waves.zonal and model.waves.wavenumbers is not None:
-        labels = np.array([space.sectors[index].label for index in sectors], "int32")
-        modes.coords["zonal_wavenumber"] = ("mode", labels, described("zonal wavenumber"))
-    if shear is not None:
-        modes = modes.assign(
-            phase_speed=(
-                "mode",
-                -rates.imag / shear.k[sectors],
-                described("eastward phase speed", "m s-1"),
-            ),
-            steering_level=(
-                "mode",
-                shear.steering_level(sectors, -rates.imag),
-                described("steering level", "km"),
-            ),
-            continuum=(
-                "mode",
-                (~normal).astype("int8"),
-                described("whether it is a continuum mode"),
-            ),
-        )
-    return flow.result(modes, "Normal modes")
+        result[f"{name}_imaginary"] = imaginary.variable(model.fields[name], prefix="imaginary ")
+
+    partition = _partition(model)
+    if partition is model.waves.zonal and model.waves.wavenumbers is not None:
+        wavenumbers = np.array([partition.sectors[mode.sector].label for mode in modes], "int32")
+        result.coords["zonal_wavenumber"] = "mode", wavenumbers, described("zonal wavenumber")
+    if model.shear is not None:
+        result = result.assign(_on_shear(model.shear, modes))
+    return flow.result(result, "Normal modes")
 
 
-def shear_modes(model: FullModel) -> Iterator[tuple[Array, Array, Array]]:
-    """For each wave on a uniform shear: eigenvalues, eigenvectors, and which two are discrete."""
-    space, vorticity = _space(model), model.fields["potential_vorticity"]
-    for index, (rates, shapes, _) in enumerate(_modes(model)):
-        squares = np.sum(vorticity(space.embed(index, shapes.T)) ** 2, axis=2)
-        interior = squares[:, 1:-1].sum(axis=1) / squares.sum(axis=1)
-        yield rates, shapes, np.argsort(np.argsort(interior)) < 2
+def shear_modes(model: FullModel) -> Iterator[SectorModes]:
+    """The modes of each wave on a uniform shear, of which two are discrete.
+
+    Eady's two discrete modes have potential vorticity only at the lids. Each continuum mode has
+    some on an interior level.
+    """
+    partition = _partition(model)
+    potential_vorticity = model.fields["potential_vorticity"]
+    for sector, modes in enumerate(_sector_modes(model)):
+        values = potential_vorticity(partition.embed(sector, modes.eigenvectors.T))  # (mode, z, x)
+        squares = np.sum(values**2, axis=2)
+        interior_share = squares[:, 1:-1].sum(axis=1) / squares.sum(axis=1)
+        is_discrete = np.zeros(len(interior_share), bool)
+        is_discrete[np.argsort(interior_share)[:2]] = True
+        yield SectorModes(modes.eigenvalues, modes.eigenvectors, is_discrete)
 
 
-def _space(model: FullModel) -> Partition:
-    return (model.running.is_zonal and model.waves.zonal) or Partition.whole(model.state.size)
+def _partition(model: FullModel) -> Partition:
+    """The sectors of the state that the linear model does not mix."""
+    if model.running.is_zonal and model.waves.zonal is not None:
+        return model.waves.zonal
+    return Partition.whole(model.state.size)
 
 
-def _modes(model: FullModel) -> Iterator[tuple[Array, Array, Array]]:
-    space = _space(model)
-    width = max(len(sector.real) for sector in space.sectors)
+def _sector_modes(model: FullModel) -> Iterator[SectorModes]:
+    """The modes of each sector, all counted as discrete."""
+    partition = _partition(model)
+    widest = max(len(sector.real) for sector in partition.sectors)
     require_memory(
-        10 * width * space.size, task="finding the normal modes", remedy="use a coarser model"
+        10 * widest * partition.size, task="finding the normal modes", remedy="use a coarser model"
     )
-    for matrix in space.matrices(model.running.generator()):
-        rates, shapes = np.linalg.eig(matrix)
-        yield rates, shapes, np.ones(len(rates), bool)
+    for matrix in partition.matrices(model.running.generator()):
+        eigenvalues, eigenvectors = np.linalg.eig(matrix)
+        yield SectorModes(eigenvalues, eigenvectors, np.ones(len(eigenvalues), bool))
+
+
+def _list_modes(model: FullModel, kind: str) -> list[_Mode]:
+    """The modes of one kind from all sectors, with only one of two complex conjugates."""
+    partition = _partition(model)
+    by_sector = _sector_modes(model) if model.shear is None else shear_modes(model)
+    modes = []
+    for sector, (eigenvalues, eigenvectors, are_discrete) in enumerate(by_sector):
+        # Only a real matrix has its eigenvalues in conjugate pairs.
+        is_real = partition.sectors[sector].imag is None
+        for eigenvalue, eigenvector, is_discrete in zip(
+            eigenvalues, eigenvectors.T, are_discrete, strict=True
+        ):
+            if is_real and eigenvalue.imag > 0:
+                continue
+            kind_of_mode = "discrete" if is_discrete else "continuum"
+            if kind in ("all", kind_of_mode):
+                modes.append(_Mode(sector, eigenvalue, eigenvector, is_discrete))
+    return modes
+
+
+def _fastest_first(modes: Sequence[_Mode]) -> list[_Mode]:
+    """Modes in order of falling growth rate, then of sector, then of rising frequency."""
+    # Growth rates are rounded, so that rounding errors do not decide the order of neutral modes.
+    resolution = 1e-10 * max(abs(mode.eigenvalue) for mode in modes) or 1.0
+
+    def order(mode: _Mode) -> tuple[int, int, float]:
+        return -round(mode.eigenvalue.real / resolution), mode.sector, -mode.eigenvalue.imag
+
+    return sorted(modes, key=order)
+
+
+def _structures(model: FullModel, modes: Sequence[_Mode]) -> tuple[States, States]:
+    """The real and imaginary parts of the modes as states, with a mean squared norm of one."""
+    partition = _partition(model)
+    real = np.empty((len(modes), partition.size))
+    imaginary = np.empty_like(real)
+    for row, mode in enumerate(modes):
+        # An eigenvector's phase is arbitrary. Fixing the phase makes the result repeatable.
+        eigenvector = standard_phase(mode.eigenvector) * mode.eigenvector
+        real[row] = partition.embed(mode.sector, eigenvector)
+        imaginary[row] = partition.embed(mode.sector, -1j * eigenvector)
+
+    factor = model.norm(model.norm_names[0]).factor
+    mean_squares = np.sum((factor(real) ** 2 + factor(imaginary) ** 2) / 2, axis=1)
+    sizes = np.sqrt(mean_squares)[:, None]
+    real /= sizes
+    imaginary /= sizes
+    numbers = numbered("mode", len(modes), "normal mode number")
+    return States.along(real, numbers), States.along(imaginary, numbers)
+
+
+def _on_shear(shear: Shear, modes: Sequence[_Mode]) -> dict[str, xr.Variable]:
+    """What only modes on a uniform shear have. Each sector is one zonal wave there."""
+    waves = np.array([mode.sector for mode in modes])
+    frequencies = np.array([-mode.eigenvalue.imag for mode in modes])
+    speeds = frequencies / shear.k[waves]
+    steering_levels = shear.steering_level(waves, frequencies)
+    is_continuum = np.array([not mode.is_discrete for mode in modes], "int8")
+    return {
+        "phase_speed": xr.Variable("mode", speeds, described("eastward phase speed", "m s-1")),
+        "steering_level": xr.Variable("mode", steering_levels, described("steering level", "km")),
+        "continuum": xr.Variable("mode", is_continuum, described("whether it is a continuum mode")),
+    }
