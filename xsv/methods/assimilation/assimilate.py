@@ -1,4 +1,8 @@
-"""Variational assimilation: the analysis error covariance, and increments."""
+"""Variational assimilation: the analysis error covariance, and increments.
+
+B is the covariance before the observations, and A the covariance after them. H is the observation
+operator, and R the covariance of the observation errors.
+"""
 
 from dataclasses import replace
 
@@ -52,13 +56,13 @@ def observe(ds: xr.Dataset, perturbation: Labelled, network: xr.Dataset) -> xr.D
     flow = read_flow(ds)
     observations = Observations.read(flow.model, [network], date=flow.date)
     seen = read_perturbations(flow.model, perturbation).mapped(observations.operator)
+    attrs = described("perturbation at the observation, in the units of the variable")
     return xr.DataArray(
-        seen.block.reshape(*seen.rows.shape, seen.block.shape[1]),
+        seen.block.reshape(*seen.rows.shape, len(observations)),
         seen.rows.coords,
         dims=(*seen.rows.dims, "obs"),
         name="observed",
-        attrs=described("perturbation at the observation, in the units of the variable")
-        | observations.attrs,
+        attrs=attrs | observations.attrs,
     )
 
 
@@ -99,59 +103,83 @@ def assimilate(
     0.69
     """
     flow = read_flow(covariance)
-    model = flow.model
-    prior = read_covariance(covariance, model)
-    observations = Observations.read(model, [network], date=flow.date)
-    given = None if departures is None else _read_departures(departures, len(observations))
+    prior = read_covariance(covariance, flow.model)
+    observations = Observations.read(flow.model, [network], date=flow.date)
+    # Wrong departures are refused before the update, which may take long.
+    innovations = None if departures is None else _read_departures(departures, len(observations))
     posterior = updated(prior, observations, rank)
 
-    increments = xr.Dataset()
-    if given is not None:
-        spread = posterior.root @ posterior.root.T
-        if posterior is not prior and (eigenpairs := posterior.updates[-1].eigenpairs):
-            # Beyond its eigenvectors this A is still B, which would take the departures undamped.
-            values, vectors = eigenpairs
-            leading = prior.root @ matrix(vectors.T / np.sqrt(values))
-            spread = leading @ leading.T
-        states = given.mapped(spread @ observations.whitened.T @ observations.whitening)
-        increments = states.dataset(model, ())
-        for name in model.variables:
-            increments[f"{name}_increment"] = states.variable(
-                model.fields[name], prefix="increment of "
-            )
-    return write_covariance(flow, posterior, "Analysis error", increments).assign_attrs(
-        observations.attrs
-    )
+    increments = None
+    if innovations is not None:
+        increments = _increments(prior, posterior, observations, innovations)
+    result = write_covariance(flow, posterior, "Analysis error", increments)
+    return result.assign_attrs(observations.attrs)
 
 
 def updated(prior: Covariance, observations: Observations, rank: int | None = None) -> Covariance:
-    """A covariance after one more network."""
-    if not len(observations):
+    """A covariance after more observations: exact, or from `rank` eigenpairs of their Hessian."""
+    if len(observations) == 0:
         return prior
     eigenpairs = None
     if rank is not None:
-        eigenpairs = _hessian(observations.whitened @ prior.root, whole_number(rank, "rank"))
+        observed = observations.whitened @ prior.root
+        eigenpairs = _hessian_eigenpairs(observed, whole_number(rank, "rank"))
     return replace(prior, updates=(*prior.updates, Update(observations, eigenpairs)))
 
 
-def _hessian(observed: Operator, rank: int) -> tuple[Array, Array]:
-    """The leading eigenpairs of I + YᵀY. Beyond the number of observations, all are 1."""
-    space, image = Partition.whole(observed.inputs), Partition.whole(observed.outputs)
-    term = Term(observed, diagonal(np.ones(observed.outputs)))
+def _increments(
+    prior: Covariance, posterior: Covariance, observations: Observations, departures: States
+) -> xr.Dataset:
+    """The analysis increments AHᵀR⁻¹d for some departures d, as `<variable>_increment`."""
+    root = posterior.root
+    if posterior is not prior and posterior.updates[-1].eigenpairs:
+        # Beyond its eigenvectors this A is still B, which would take the departures undamped. So
+        # only the part of A along the eigenvectors is used.
+        eigenvalues, eigenvectors = posterior.updates[-1].eigenpairs
+        root = prior.root @ matrix(eigenvectors.T / np.sqrt(eigenvalues))
+
+    # With W the whitening, WᵀW = R⁻¹ and `whitened` is WH.
+    gain = root @ root.T @ observations.whitened.T @ observations.whitening
+    increments = departures.mapped(gain)
+    model = prior.model
+    result = increments.dataset(model, ())
+    for name in model.variables:
+        field = model.fields[name]
+        result[f"{name}_increment"] = increments.variable(field, prefix="increment of ")
+    return result
+
+
+def _hessian_eigenpairs(observed: Operator, rank: int) -> tuple[Array, Array]:
+    """The leading eigenvalues of the Hessian I + YᵀY, and its eigenvectors in rows.
+
+    Y is `observed`, which maps control vectors to observations in units of their errors. The
+    eigenvectors are the singular vectors of Y, and a singular value s gives the eigenvalue 1 + s².
+    """
+    controls = Partition.whole(observed.inputs)
+    observations = Partition.whole(observed.outputs)
+    plain_length = diagonal(np.ones(observed.outputs))
+    no_excluded_vectors = np.zeros((0, controls.size))
+    problem = Problem([Term(observed, plain_length)], controls, observations, no_excluded_vectors)
+
+    # Beyond the number of observations all eigenvalues are 1, and would change nothing.
+    count = min(rank, observed.inputs, observed.outputs)
     with progress("Hessian eigenpairs", "iterations") as tick:
-        triplets = solve_lanczos(
-            Problem([term], space, image, np.zeros((0, space.size))),
-            min(rank, observed.inputs, observed.outputs),
+        solution = solve_lanczos(
+            problem,
+            count,
             tick,
             tol=1e-9,
             rng=np.random.default_rng(0),
             safeguard=True,
-            max_runs=space.size,
-        ).triplets
-    return np.array([1 + t.value**2 for t in triplets]), np.array([t.vector for t in triplets])
+            max_runs=controls.size,
+        )
+    eigenvalues = np.array([1 + triplet.value**2 for triplet in solution.triplets])
+    eigenvectors = np.array([triplet.vector for triplet in solution.triplets])
+    return eigenvalues, eigenvectors
 
 
 def _read_departures(departures: ArrayLike, count: int) -> States:
+    """Departures from `count` observations, with one row for each point of any extra dimensions."""
     if not isinstance(departures, xr.DataArray):
         departures = xr.DataArray(np.ravel(departures), dims="obs")
     if departures.sizes.get("obs") != count:
@@ -160,5 +188,5 @@ def _read_departures(departures: ArrayLike, count: int) -> States:
             f"{dict(departures.sizes)}"
         )
     departures = departures.transpose(..., "obs")
-    rows = row_numbers(departures.sum("obs"))
+    rows = row_numbers(departures.sum("obs"))  # the sum only serves to drop the dimension
     return States(finite_values(departures, "departures").reshape(rows.size, count), rows)

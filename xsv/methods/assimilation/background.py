@@ -1,4 +1,8 @@
-"""Background error covariances, their standard deviations and their samples."""
+"""Background error covariances, their standard deviations and their samples.
+
+A covariance is never formed as a matrix. It is described by its settings: a `kind`, which is
+"homogeneous", "norm" or "ensemble", an `amplitude`, and whatever else that kind needs.
+"""
 
 from collections.abc import Mapping
 from functools import partial
@@ -31,7 +35,12 @@ from xsv.methods.assimilation.moments import SAMPLES, mean_square, variances
 from xsv.models.capabilities import FullModel
 
 _AT_ONCE = 1000
-"""The largest covariance whose standard deviations after assimilating do not wait to be read."""
+"""The largest analysis error covariance whose standard deviations are computed at once.
+
+The standard deviations of a larger one are computed when they are first read.
+"""
+
+_USUAL_WIND_ERROR = 2.5  # m s-1
 
 
 def background_error(
@@ -83,65 +92,85 @@ def background_error(
     """
     flow = read_flow(ds)
     model = flow.model
-    if (norm is not None) + (ensemble is not None) + (length is not None or depth is not None) > 1:
+    has_scales = length is not None or depth is not None
+    if [has_scales, norm is not None, ensemble is not None].count(True) > 1:
         raise InputError("give length and depth, or norm, or ensemble: they are alternatives")
+
     members = None
     settings: dict[str, Any]
     if ensemble is not None:
-        states = read_states(model, ensemble, "the ensemble")
-        if states.rows.ndim != 1 or len(states.block) < 2:
-            raise InputError(
-                "the ensemble needs one extra dimension with two or more members; it has "
-                f"{dict(states.rows.sizes)}"
-            )
-        settings, members = {"kind": "ensemble"}, states.block - states.block.mean(axis=0)
-    elif norm is not None or (length is depth is None and not model.errors.are_offered):
-        settings = {"kind": "norm", "norm": norm_name(model, norm)}
+        settings = {"kind": "ensemble"}
+        members = _departures_from_mean(model, ensemble)
+    elif has_scales or (norm is None and model.errors.are_offered):
+        settings = {"kind": "homogeneous", **model.errors.scales}
+        if length is not None:
+            settings["length"] = positive(length, "length")
+        if depth is not None:
+            settings["depth"] = positive(depth, "depth")
     else:
-        settings = {
-            "kind": "homogeneous",
-            **model.errors.scales,
-            **{
-                k: positive(v, k)
-                for k, v in (("length", length), ("depth", depth))
-                if v is not None
-            },
-        }
-    usual = _usual_amplitude(model, settings) if amplitude is None else amplitude
-    settings["amplitude"] = positive(usual, "amplitude")
-    settings |= _unbalanced(settings, unbalanced)
+        settings = {"kind": "norm", "norm": norm_name(model, norm)}
+
+    if amplitude is None:
+        amplitude = _default_amplitude(model, settings)
+    settings["amplitude"] = positive(amplitude, "amplitude")
+    settings |= _unbalanced_settings(settings, unbalanced)
     return write_covariance(flow, Covariance(model, settings, members), "Background error")
 
 
-def _unbalanced(settings: dict[str, Any], given: Any) -> dict[str, float]:
-    """The scales that a user changes. Settings hold amplitudes relative to the wind's."""
+def _departures_from_mean(model: FullModel, ensemble: Labelled) -> Array:
+    """The members of an ensemble less their mean, by (member, element)."""
+    states = read_states(model, ensemble, "the ensemble")
+    if states.rows.ndim != 1 or len(states.block) < 2:
+        raise InputError(
+            "the ensemble needs one extra dimension with two or more members; it has "
+            f"{dict(states.rows.sizes)}"
+        )
+    return states.block - states.block.mean(axis=0)
+
+
+def _default_amplitude(model: FullModel, settings: dict[str, Any]) -> float:
+    if settings["kind"] == "ensemble":
+        return 1.0  # the ensemble's own spread
+    if not model.traits.is_dimensional:
+        return float(np.sqrt(model.state.size))  # a variance of one for each degree of freedom
+
+    # The first norm is the energy, in which the size of an error is that of its wind.
+    energy = model.norm_names[0]
+    if settings["kind"] == "homogeneous" or settings["norm"] == energy:
+        return _USUAL_WIND_ERROR
+    of_unit_size = Covariance(model, settings | {"amplitude": 1.0})
+    return _USUAL_WIND_ERROR / mean_square(of_unit_size, energy) ** 0.5
+
+
+def _unbalanced_settings(settings: dict[str, Any], unbalanced: Any) -> dict[str, float]:
+    """The settings that the argument `unbalanced` changes.
+
+    An unbalanced part of the errors has settings named `<part>_<scale>`, such as
+    `temperature_amplitude` and `temperature_length`.
+    """
     parts = [name.removesuffix("_amplitude") for name in settings if name.endswith("_amplitude")]
-    if not isinstance(given, Mapping):
-        return {} if flag(given, "unbalanced") else {f"{part}_amplitude": 0.0 for part in parts}
-    if given and not parts:
+    if not isinstance(unbalanced, Mapping):
+        if flag(unbalanced, "unbalanced"):
+            return {}
+        return {f"{part}_amplitude": 0.0 for part in parts}
+    if unbalanced and not parts:
         raise InputError("only the default errors of the primitive equations have unbalanced parts")
+
     changed = {}
-    for part, scales in given.items():
+    for part, scales in unbalanced.items():
         one_of(part, "each unbalanced part", parts)
-        known = [name.removeprefix(f"{part}_") for name in settings if name.startswith(f"{part}_")]
+        prefix = f"{part}_"
+        known_scales = [name.removeprefix(prefix) for name in settings if name.startswith(prefix)]
         for scale, value in mapping(scales, f"unbalanced[{part!r}]", "{'length': 300}").items():
-            name = f"{part}_{one_of(scale, f'each scale of {part}', known)}"
+            name = prefix + one_of(scale, f"each scale of {part}", known_scales)
             if scale != "amplitude":
                 changed[name] = positive(value, name)
+            elif value == 0:
+                changed[name] = 0.0
             else:
-                changed[name] = 0.0 if value == 0 else positive(value, name) / settings["amplitude"]
+                # The settings hold a part's amplitude relative to the amplitude of the wind.
+                changed[name] = positive(value, name) / settings["amplitude"]
     return changed
-
-
-def _usual_amplitude(model: FullModel, settings: dict[str, Any]) -> float:
-    if settings["kind"] == "ensemble":
-        return 1.0
-    if not model.traits.is_dimensional:
-        return float(np.sqrt(model.state.size))
-    if settings.get("norm") in (None, model.norm_names[0]):
-        return 2.5
-    unit = Covariance(model, settings | {"amplitude": 1.0})
-    return 2.5 / mean_square(unit, model.norm_names[0]) ** 0.5
 
 
 def sample(covariance: xr.Dataset, members: int = 50, *, rng: Seed = 0) -> xr.Dataset:
@@ -175,39 +204,59 @@ def sample(covariance: xr.Dataset, members: int = 50, *, rng: Seed = 0) -> xr.Da
 
 
 def write_covariance(
-    flow: Flow, covariance: Covariance, title: str, more: xr.Dataset | None = None
+    flow: Flow, covariance: Covariance, title: str, extras: xr.Dataset | None = None
 ) -> xr.Dataset:
-    """A covariance as a Dataset that shows its standard deviations, at once if they are cheap."""
-    model, carried = flow.model, covariance.carried()
+    """A covariance as a Dataset: its standard deviations, its recipe, and any extra variables.
+
+    The recipe is what `read_covariance` rebuilds the covariance from. The standard deviations are
+    only for the user to look at.
+    """
+    recipe = covariance.carried()
     is_costly = bool(covariance.updates) and covariance.size > _AT_ONCE
     if is_costly:
-        # What would make the root fail is refused now all the same.
-        observed = covariance.updates[-1].observations.whitening
-        if not covariance.updates[-1].eigenpairs:
-            require_room(observed.outputs, covariance.size, is_large=covariance.is_large)
-        source = Deferred(partial(_deviations_of, flow.result(carried, title)))
+        # The work waits, but a covariance that would not fit in memory is refused at once.
+        last_update = covariance.updates[-1]
+        observation_count = last_update.observations.whitening.outputs
+        if not last_update.eigenpairs:
+            require_room(observation_count, covariance.size, is_large=covariance.is_large)
+        # The waiting work must pickle, so it holds the covariance as a Dataset.
+        work = partial(_deviations_of_dataset, flow.result(recipe, title))
+        deviations = _deviation_variables(covariance, Deferred(work))
     else:
-        source = Deferred(partial(_deviations, covariance))
-    shown = {
-        STD_SQUARE: source.variable(STD_SQUARE, {}, described("sum by which edits are noticed"))
-    }
-    for name, field in model.fields.items():
+        waiting = _deviation_variables(covariance, Deferred(partial(_deviations, covariance)))
+        deviations = {name: lazy.copy(data=lazy.values) for name, lazy in waiting.items()}
+
+    ds = xr.Dataset(deviations, true_positions(flow.model, flow.model.fields)).merge(recipe)
+    if extras:
+        ds = ds.merge(extras)
+    return flow.result(ds, title)
+
+
+def _deviation_variables(covariance: Covariance, source: Deferred) -> dict[str, xr.Variable]:
+    """The arrays of `_deviations` as labelled variables, which are not yet computed."""
+    checksum = source.variable(STD_SQUARE, {}, described("sum by which edits are noticed"))
+    variables = {STD_SQUARE: checksum}
+    for name, field in covariance.model.fields.items():
         attrs = {**field.attrs, "long_name": f"standard deviation of {field.attrs['long_name']}"}
         if covariance.is_large:
             attrs["comment"] = f"estimated from {SAMPLES} samples"
         sizes = dict(zip(field.dims, field.shape, strict=True))
-        shown[f"{name}_std"] = source.variable(name, sizes, attrs)
-    if not is_costly:
-        shown = {name: each.copy(data=each.values) for name, each in shown.items()}
-    ds = xr.Dataset(shown, true_positions(model, model.fields))
-    return flow.result(ds.merge(carried).merge(more or {}), title)
+        variables[f"{name}_std"] = source.variable(name, sizes, attrs)
+    return variables
 
 
 def _deviations(covariance: Covariance) -> dict[str, Array]:
+    """The standard deviation of each field, and a checksum of the first variable's."""
     model = covariance.model
-    found = {n: model.fields[n].shown(np.sqrt(each)) for n, each in variances(covariance).items()}
-    return found | {STD_SQUARE: np.array(np.nansum(found[model.variables[0]] ** 2))}
+    deviations = {
+        name: model.fields[name].shown(np.sqrt(variance))
+        for name, variance in variances(covariance).items()
+    }
+    # Editing the standard deviations would not change the covariance. This sum lets a reader of
+    # the Dataset notice such an edit, and refuse it.
+    deviations[STD_SQUARE] = np.array(np.nansum(deviations[model.variables[0]] ** 2))
+    return deviations
 
 
-def _deviations_of(ds: xr.Dataset) -> dict[str, Array]:
+def _deviations_of_dataset(ds: xr.Dataset) -> dict[str, Array]:
     return _deviations(read_covariance(ds, read_flow(ds).model))

@@ -1,4 +1,8 @@
-"""Variances of a covariance: sums over the columns of its root, or for a large one over samples."""
+"""The variances of a covariance that is known only by its square root.
+
+If the covariance is LLᵀ, the variance of a value is the sum of its squares over the columns of L.
+A large covariance has too many columns, so random combinations of them stand in.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,62 +14,73 @@ from xsv.labelled.optimals.covariance import Covariance
 from xsv.linalg.operators import Array, sign_batches, unit_batches
 
 SAMPLES = 200
+"""How many random errors the variances of a large covariance are estimated from."""
 
 
 def mean_square(covariance: Covariance, norm: str) -> float:
     """The expected squared norm of an error."""
     factor = covariance.model.norm(norm).factor
-    return sum(float(np.sum(factor(columns) ** 2)) for columns in _columns(covariance))
+    return sum(float(np.sum(factor(errors) ** 2)) for errors in _error_batches(covariance))
 
 
 def variances(covariance: Covariance) -> dict[str, Array]:
-    """The variance of every field."""
-    totals = _squares(covariance)
+    """The variance of every field, on the grid."""
+    squares = _summed_squares(covariance)
     if covariance.is_homogeneous:
-        return _zonal_means(covariance, totals)
+        return _zonal_means(covariance, squares)
     if not covariance.is_large:
-        return totals
-    # The same samples of the background have much the same noise, which a ratio cancels.
+        return squares
+
+    # Sampled variances are noisy. The same samples of the background have much the same noise, so
+    # the ratio of the two is accurate. The ratio then scales the background's smooth zonal mean.
     background = replace(covariance, updates=())
-    before = _squares(background)
-    means = _zonal_means(background, before)
-    return {n: means[n] * totals[n] / np.where(before[n] > 0, before[n], 1) for n in totals}
+    background_squares = _summed_squares(background)
+    background_means = _zonal_means(background, background_squares)
+    smoothed = {}
+    for name, sampled in background_squares.items():
+        smoothed[name] = background_means[name] * squares[name] / np.where(sampled > 0, sampled, 1)
+    return smoothed
 
 
-def _squares(covariance: Covariance) -> dict[str, Array]:
+def _summed_squares(covariance: Covariance) -> dict[str, Array]:
+    """The squares of every field, summed over the errors of `_error_batches`."""
     fields = covariance.model.fields
-    totals = {name: np.zeros(field.shape) for name, field in fields.items()}
-    for columns in _columns(covariance):
+    squares = {name: np.zeros(field.shape) for name, field in fields.items()}
+    for errors in _error_batches(covariance):
         for name, field in fields.items():
-            values = field(columns)
-            totals[name] += np.einsum("i...,i...->...", values, values)
-    return totals
+            values = field(errors)  # (error, *grid)
+            squares[name] += np.einsum("i...,i...->...", values, values)
+    return squares
 
 
-def _zonal_means(covariance: Covariance, totals: dict[str, Array]) -> dict[str, Array]:
+def _zonal_means(covariance: Covariance, squares: dict[str, Array]) -> dict[str, Array]:
+    """The zonal mean of each field, on the whole grid. A model without zonal waves takes none."""
+    model = covariance.model
+    if model.waves.zonal is None:
+        return squares
     means = {}
-    for name, field in covariance.model.fields.items():
-        zonal = [
-            i for i, axis in enumerate(field.axes) if axis.waves and covariance.model.waves.zonal
-        ]
-        means[name] = np.broadcast_to(totals[name].mean(tuple(zonal), keepdims=True), field.shape)
+    for name, field in model.fields.items():
+        zonal_axes = tuple(index for index, axis in enumerate(field.axes) if axis.waves)
+        means[name] = np.broadcast_to(squares[name].mean(zonal_axes, keepdims=True), field.shape)
     return means
 
 
-def _columns(covariance: Covariance) -> Iterator[Array]:
-    """Batches of errors whose squares sum to the variances.
-
-    For a homogeneous covariance one column carries every wave, so its squares are right only in
-    the zonal mean.
-    """
-    waves, size = covariance.model.waves.zonal, covariance.size
-    if covariance.is_homogeneous and waves is not None and not covariance.is_large:
-        yield covariance.root(waves.units(weighted=True))
+def _error_batches(covariance: Covariance) -> Iterator[Array]:
+    """Batches of errors whose squares sum to the variances."""
+    zonal_waves = covariance.model.waves.zonal
+    if covariance.is_large:
+        count = SAMPLES
+        control_batches = sign_batches(covariance.size, SAMPLES)
+    elif covariance.is_homogeneous and zonal_waves is not None:
+        # The root does not mix zonal waves, so one error can carry a column of every wave. The
+        # squares are then right only in the zonal mean, where products of two waves vanish.
+        yield covariance.root(zonal_waves.units(weighted=True))
         return
-    batches = sign_batches(size, SAMPLES) if covariance.is_large else unit_batches(size)
-    with progress(
-        "standard deviations", "vectors", SAMPLES if covariance.is_large else size
-    ) as tick:
-        for batch in batches:
-            yield covariance.root(batch)
-            tick(len(batch))
+    else:
+        count = covariance.size
+        control_batches = unit_batches(covariance.size)
+
+    with progress("standard deviations", "vectors", count) as tick:
+        for controls in control_batches:
+            yield covariance.root(controls)
+            tick(len(controls))
