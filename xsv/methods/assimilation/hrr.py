@@ -1,4 +1,16 @@
-"""The forecast error variance that observations remove (Leutbecher 2003)."""
+"""The forecast error variance that extra observations remove (Leutbecher 2003).
+
+HRR is the Hessian reduced-rank estimate. The terms of this file:
+
+- The routine covariance is the analysis error without the extra observations. Its root maps
+  control vectors χ, which have white errors of variance one, to errors of the state.
+- Hessian singular vectors have the routine covariance as their initial norm. A vector with the
+  singular value σ then holds the forecast error variance σ².
+- Y maps control vectors to the extra observations, in units of their errors. The observations
+  change the covariance of χ from I to (I + YᵀY)⁻¹. Denying routine observations changes it to
+  (I - YᵀY)⁻¹, and the argument `sign` is then -1.
+- On a zonal flow one vector stands for both phases of a wave. An unfolded set lists both.
+"""
 
 from dataclasses import replace
 from typing import Literal
@@ -30,8 +42,8 @@ from xsv.methods.assimilation.overstatement import warn_if_overstated
 Method = Literal["basic", "improved", "exact"]
 METHODS = ("basic", "improved", "exact")
 
-_AT_ONCE = 64
-"""How many networks' matrices are held together; they should stay in the cache."""
+_NETWORKS_AT_ONCE = 64
+"""How many networks' matrices are held together. They should fit in the processor's cache."""
 
 
 def hrr(
@@ -68,21 +80,25 @@ def hrr(
     >>> hessian.sv.hrr(sondes, "exact")["fraction"].values.round(2)
     array([0.09, 0.12, 0.1 , 0.1 ])
     """
-    used = method_name(method)
+    method_used = method_name(method)
     vectors, covariance = read_hessian_vectors(svs)
-    extra = NetworkSet.read(vectors.model, networks, date=vectors.flow.date)
+    network_set = NetworkSet.read(vectors.model, networks, date=vectors.flow.date)
     if deny:
-        require_routine(covariance, extra)
+        require_routine(covariance, network_set)
+        sign = -1
     else:
-        extra = extra.before(vectors.verification_time)
-    sign = -1 if deny else 1
-    reduction = reductions(vectors, extra, used, sign)
+        network_set = network_set.before(vectors.verification_time)
+        sign = 1
+
+    reduction = reductions(vectors, network_set, method_used, sign)  # (network, rank)
     if method is None:
-        warn_if_overstated(vectors, extra, reduction[:, -1], sign)
+        warn_if_overstated(vectors, network_set, reduction[:, -1], sign)
+
     rank = rank_coordinate(vectors)
     routine = xr.DataArray(routine_variance(vectors), {"rank": rank}, dims="rank")
-    result = report(routine, reduction, extra, squared(vectors.units))
-    return finish(result, "Hessian reduced-rank estimate", method=used, **extra.joined.attrs)
+    result = report(routine, reduction, network_set, squared(vectors.units))
+    title = "Hessian reduced-rank estimate"
+    return finish(result, title, method=method_used, **network_set.joined.attrs)
 
 
 def hrr_vectors(svs: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
@@ -106,28 +122,37 @@ def hrr_vectors(svs: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
     >>> hessian.sv.hrr_vectors(sondes)["singular_value"].values.round(2)
     array([0.12, 0.08, 0.08, 0.06])
     """
-    vectors, covariance = read_hessian_vectors(svs)
-    both = vectors.unfolded()
-    observations = Observations.read(both.model, [network], date=both.flow.date)
-    observations = observations.before(both.verification_time)
+    folded, covariance = read_hessian_vectors(svs)
+    vectors = folded.unfolded()
+    observations = Observations.read(vectors.model, [network], date=vectors.flow.date)
+    observations = observations.before(vectors.verification_time)
     observations = observations.take(~observations.late)
-    seen = observations.whitened(both.initial)
-    squares, mix = scipy.linalg.eigh(np.diag(both.values**2), np.eye(len(both)) + seen @ seen.T)
-    mix = np.array([standard_phase(row @ both.initial) * row for row in mix.T[::-1]])
 
-    posterior, control = updated(covariance, observations), mix @ both.control
+    # Within the span, the new vectors solve Λw = σ²Cw, where Λ holds the old variances and C is
+    # the new Hessian. Each w is a row of `mixing`, and says how to combine the old vectors.
+    seen = observations.whitened(vectors.initial)  # (vector, observation)
+    hessian = np.eye(len(vectors)) + seen @ seen.T
+    variances, eigenvectors = scipy.linalg.eigh(np.diag(vectors.values**2), hessian)
+    variances, mixing = variances[::-1], eigenvectors.T[::-1]  # largest first
+    # An eigenvector's sign is arbitrary. Fixing the sign makes the result repeatable.
+    mixing = np.array([standard_phase(row @ vectors.initial) * row for row in mixing])
+
+    posterior = updated(covariance, observations)
+    control = mixing @ vectors.control
     if posterior is not covariance:
-        # The new control is F⁻¹χ, and F⁻¹ = Fᵀ(I + YᵀY).
+        # The new root is the old root times F, the `shrinking`. So the same perturbation has the
+        # new control vector F⁻¹χ, where F⁻¹ = Fᵀ(I + YᵀY).
         observed = observations.whitened @ covariance.root
-        control = posterior.shrinking.T(control + observed.T(mix @ seen))
-    values = np.sqrt(np.maximum(squares[::-1], 0))
+        control = posterior.shrinking.T(control + observed.T(mixing @ seen))
+
+    singular_values = np.sqrt(np.maximum(variances, 0))
     transformed = replace(
-        both,
+        vectors,
         initial_norm=posterior,
         control=control,
-        initial=mix @ both.initial,
-        evolved=mix @ both.evolved,
-        columns={"singular_value": values, "multiplicity": both.multiplicity},
+        initial=mixing @ vectors.initial,
+        evolved=mixing @ vectors.evolved,
+        columns={"singular_value": singular_values, "multiplicity": vectors.multiplicity},
         numbers=None,
     )
     return write_vectors(transformed)
@@ -162,24 +187,28 @@ def kalman_sensitivity(
     """
     flow = read_flow(covariance)
     model = flow.model
-    known = read_covariance(covariance, model)
-    aspects = read_values(model, gradient, "the gradient").mapped(known.root.T @ to_grid(model).T)
-    extra = NetworkSet.read(model, networks, date=flow.date)
-    before = squared_lengths(aspects.block)
-    reduction = before - _exact_left(known, aspects.block, extra, 1)
-    routine = aspects.rows.copy(data=before.reshape(aspects.rows.shape))
-    return finish(
-        report(routine, reduction, extra, "1"), "Kalman filter sensitivity", **extra.joined.attrs
-    )
+    routine = read_covariance(covariance, model)
+    on_grid = read_values(model, gradient, "the gradient")
+    # The aspect's variance is the squared length of its gradient with respect to the control.
+    gradients = on_grid.mapped(routine.root.T @ to_grid(model).T)
+    network_set = NetworkSet.read(model, networks, date=flow.date)
+
+    variances = squared_lengths(gradients.block)
+    reduction = variances - _exact_variance_left(routine, gradients.block, network_set, sign=1)
+    labelled_variances = gradients.rows.copy(data=variances.reshape(gradients.rows.shape))
+    result = report(labelled_variances, reduction, network_set, "1")
+    return finish(result, "Kalman filter sensitivity", **network_set.joined.attrs)
 
 
 def method_name(method: str | None) -> str:
-    """The method that is named, or the default."""
-    return "improved" if method is None else one_of(method, "method", METHODS)
+    """The method that a user has named, or else the default."""
+    if method is None:
+        return "improved"
+    return one_of(method, "method", METHODS)
 
 
 def read_hessian_vectors(svs: xr.Dataset) -> tuple[VectorSet, Covariance]:
-    """A set on which the estimate is valid, and its covariance."""
+    """Hessian singular vectors, and their routine covariance. Any other set is refused."""
     vectors = read_vectors(svs)
     if not isinstance(vectors.initial_norm, Covariance):
         raise InputError(
@@ -190,57 +219,85 @@ def read_hessian_vectors(svs: xr.Dataset) -> tuple[VectorSet, Covariance]:
 
 
 def rank_coordinate(vectors: VectorSet) -> xr.Variable:
-    """The `rank` coordinate."""
+    """The coordinate `rank`: how many of the leading vectors a figure is summed over."""
     return numbered("rank", len(vectors), "number of singular vectors")
 
 
 def routine_variance(vectors: VectorSet) -> Array:
-    """The variance in the leading vectors, by rank."""
+    """The forecast error variance in the leading vectors without extra observations, by rank."""
     return np.cumsum(vectors.multiplicity * vectors.values**2)
 
 
 def reductions(vectors: VectorSet, networks: NetworkSet, method: str, sign: int = 1) -> Array:
-    """The variance removed, by network and rank."""
-    both = vectors.unfolded()
-    squares = both.values**2
+    """The variance that networks remove from the leading vectors, by (network, rank)."""
+    unfolded = vectors.unfolded()
     if method == "exact":
-        assert isinstance(both.initial_norm, Covariance)
-        left = _exact_left(both.initial_norm, both.control, networks, sign)
-        removed = squares * (squared_lengths(both.control) - left)
+        removed = _removed_exactly(unfolded, networks, sign)
     else:
-        seen = np.ascontiguousarray(networks.joined.whitened(both.initial).T)
-        rows, removed = networks.rows, np.empty((networks.count, len(both)))
-        for start in range(0, len(rows), _AT_ONCE):
-            shares = _inverse_factors(seen, rows[start : start + _AT_ONCE], sign) ** 2
-            # With C = GGᵀ, row k of G⁻¹ is all that the kth vector adds to any leading block.
-            left = squares @ shares if method == "basic" else squares * shares.sum(axis=2)
-            removed[start : start + _AT_ONCE] = squares - left
-    return np.cumsum(removed, axis=1)[:, np.cumsum(vectors.multiplicity) - 1]
+        removed = _removed_within_span(unfolded, networks, method, sign)
+    # A rank counts both phases of a wave as one vector, and so ends at the second phase.
+    last_of_rank = np.cumsum(vectors.multiplicity) - 1
+    return np.cumsum(removed, axis=1)[:, last_of_rank]
 
 
-def _inverse_factors(seen: Array, networks: list[slice], sign: int) -> Array:
-    """For each network's rows Y, the transposed inverse of the Cholesky factor of I ± YᵀY."""
-    result = np.tile(np.eye(seen.shape[1]), (len(networks), 1, 1))
-    # LAPACK is called directly, because for such small matrices the wrappers cost the most.
+def _removed_exactly(vectors: VectorSet, networks: NetworkSet, sign: int) -> Array:
+    """The variance that the Kalman filter removes, by (network, unfolded vector)."""
+    assert isinstance(vectors.initial_norm, Covariance)
+    left = _exact_variance_left(vectors.initial_norm, vectors.control, networks, sign)
+    return vectors.values**2 * (squared_lengths(vectors.control) - left)
+
+
+def _removed_within_span(vectors: VectorSet, networks: NetworkSet, method: str, sign: int) -> Array:
+    """What each unfolded vector adds to the basic or the improved estimate, by (network, vector).
+
+    Both estimates need diagonal elements of C⁻¹, where C is the new Hessian within the span of
+    some vectors. Let C = GGᵀ for all the vectors, with G lower triangular, and let U = G⁻ᵀ. Then
+    element i for the span of the leading n vectors is the sum of U[i, k]² over k < n. So one
+    factorisation serves every rank.
+    """
+    variances = vectors.values**2
+    seen = np.ascontiguousarray(networks.joined.whitened(vectors.initial).T)  # (obs, vector)
+    removed = np.empty((networks.count, len(vectors)))
+    for start in range(0, networks.count, _NETWORKS_AT_ONCE):
+        batch = slice(start, start + _NETWORKS_AT_ONCE)
+        squares = _inverse_factors(seen, networks.rows[batch], sign) ** 2  # (network, i, k)
+        if method == "basic":
+            # The span grows with the rank. Vector k adds column k to all the elements so far.
+            left = variances @ squares
+        else:
+            # The span is always the whole set. Vector i adds its own element, the sum of row i.
+            left = variances * squares.sum(axis=2)
+        removed[batch] = variances - left
+    return removed
+
+
+def _inverse_factors(seen: Array, rows_of_networks: list[slice], sign: int) -> Array:
+    """For each network, U = G⁻ᵀ, where GGᵀ = I ± SᵀS and S is the network's rows of `seen`."""
+    factors = np.tile(np.eye(seen.shape[1]), (len(rows_of_networks), 1, 1))
+    # LAPACK is called directly, because for such small matrices the wrappers cost the most. It
+    # works in place on each transposed matrix, which has Fortran's order.
     blas, lapack = scipy.linalg.blas, scipy.linalg.lapack
-    for rows, factor in zip(networks, result.mT, strict=True):
-        if rows.start < rows.stop:
-            blas.dsyrk(sign, seen[rows].T, 1.0, factor, lower=1, overwrite_c=1)
-            if lapack.dpotrf(factor, lower=1, clean=0, overwrite_a=1)[1]:
-                raise InputError("rounding has swamped the estimate; the errors are too small")
-            lapack.dtrtri(factor, lower=1, overwrite_c=1)
-    return result
+    for rows, factor in zip(rows_of_networks, factors.mT, strict=True):
+        if rows.start == rows.stop:  # an empty network leaves the identity
+            continue
+        blas.dsyrk(sign, seen[rows].T, 1.0, factor, lower=1, overwrite_c=1)  # I ± SᵀS
+        _, failure = lapack.dpotrf(factor, lower=1, clean=0, overwrite_a=1)  # G
+        if failure:
+            raise InputError("rounding has swamped the estimate; the errors are too small")
+        lapack.dtrtri(factor, lower=1, overwrite_c=1)  # G⁻¹
+    return factors
 
 
-def _exact_left(covariance: Covariance, control: Array, networks: NetworkSet, sign: int) -> Array:
-    """χᵀ(I ± YᵀY)⁻¹χ by network and control vector."""
+def _exact_variance_left(
+    covariance: Covariance, control: Array, networks: NetworkSet, sign: int
+) -> Array:
+    """The variance χᵀ(I ± YᵀY)⁻¹χ along some control vectors χ, by (network, control vector)."""
     left = np.tile(squared_lengths(control), (networks.count, 1))
     with progress("networks", "networks", networks.count) as tick:
-        for index, own in enumerate(networks):
-            if len(own):
-                shrinking = posterior_root(
-                    own.whitened @ covariance.root, sign, is_large=covariance.is_large
-                )
+        for index, observations in enumerate(networks):
+            if len(observations) > 0:
+                observed = observations.whitened @ covariance.root
+                shrinking = posterior_root(observed, sign, is_large=covariance.is_large)
                 left[index] = squared_lengths(shrinking.T(control))
             tick(1)
     return left

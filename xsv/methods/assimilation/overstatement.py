@@ -1,4 +1,10 @@
-"""A quick check of the estimates that take all that is observed to lie in the set's span."""
+"""A quick test of whether a reduced-rank estimate promises too much.
+
+The quick estimates assume that observations see only the errors that the singular vectors
+describe. In truth the observations see other errors too, and so tell less about the vectors. The
+test repeats an estimate with some of those other errors added. That second figure is never below
+the exact one, so an estimate well above the second figure is certainly too high.
+"""
 
 import numpy as np
 
@@ -9,9 +15,11 @@ from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.linalg.operators import Array
 from xsv.linalg.subspace import krylov_basis
 
-_STEPS = 3
-_ALLOWED = 0.1, 1e-3
-"""The relative error that passes, and the error in the fraction removed that always does."""
+_KRYLOV_STEPS = 3
+
+# An estimate passes if its excess is within either of these.
+_RELATIVE_EXCESS = 0.1  # as a fraction of the bound
+_ABSOLUTE_EXCESS = 1e-3  # as a fraction of the variance in the vectors
 
 
 def warn_if_overstated(
@@ -21,18 +29,17 @@ def warn_if_overstated(
     sign: int = 1,
     remedy: str = "pass method='exact'",
 ) -> None:
-    """Warn if the `estimates` of the variance that each network removes are too high.
+    """Warn if the estimates of the variance that each network removes are too high.
 
-    Only the best, the middle and the largest network are tried, so the cost is fixed.
+    The sign is -1 if the networks are denied, and 1 if they are added.
     """
-    order = np.argsort(sign * estimates)
-    largest = np.argmax([rows.stop - rows.start for rows in networks.rows])
-    both = vectors.unfolded()
-    total = np.sum(both.values**2) or 1.0
-    for index in dict.fromkeys([order[-1], largest, order[len(order) // 2]]):
-        own = networks.joined.take(networks.rows[index])
-        estimate, bound = estimates[index] / total, _bound(both, own, sign) / total
-        if estimate - bound > max(_ALLOWED[0] * abs(bound), _ALLOWED[1]):
+    unfolded = vectors.unfolded()
+    total_variance = np.sum(unfolded.values**2) or 1.0
+    for index in _networks_to_test(networks, sign * estimates):
+        observations = networks.joined.take(networks.rows[index])
+        estimate = estimates[index] / total_variance
+        bound = _upper_bound(unfolded, observations, sign) / total_variance
+        if estimate - bound > max(_RELATIVE_EXCESS * abs(bound), _ABSOLUTE_EXCESS):
             name = "" if networks.names is None else f" for {networks.names.values[index].item()!r}"
             warn(
                 f"with {len(vectors)} vectors this estimate overstates the variance removed, and "
@@ -42,9 +49,25 @@ def warn_if_overstated(
             return
 
 
-def _bound(both: VectorSet, observations: Observations, sign: int) -> float:
-    """The estimate in a span widened by what the observations see, which only ever lowers it."""
-    observed = observations.whitened @ both.initial_norm.root
-    seen = observed(krylov_basis(observed.T @ observed, both.control, _STEPS))
-    left = np.diag(np.linalg.inv(np.eye(len(seen)) + sign * seen @ seen.T))
-    return float(both.values**2 @ (1 - left[: len(both)]))
+def _networks_to_test(networks: NetworkSet, effects: Array) -> list[int]:
+    """The best, the largest and the median network, so that the test has a fixed cost."""
+    by_effect = np.argsort(effects)
+    best = by_effect[-1]
+    median = by_effect[len(by_effect) // 2]
+    largest = int(np.argmax([rows.stop - rows.start for rows in networks.rows]))
+    return list(dict.fromkeys([best, largest, median]))  # without repeats, and in this order
+
+
+def _upper_bound(vectors: VectorSet, observations: Observations, sign: int) -> float:
+    """The estimate in a wider span than that of some unfolded vectors.
+
+    Y maps control vectors to observations in units of their errors. Krylov steps of YᵀY add the
+    errors that the observations confuse most with the vectors. Widening only lowers the estimate.
+    """
+    observed = observations.whitened @ vectors.initial_norm.root  # Y
+    basis = krylov_basis(observed.T @ observed, vectors.control, _KRYLOV_STEPS)
+    seen = observed(basis)  # (vector of the basis, observation)
+    hessian = np.eye(len(seen)) + sign * seen @ seen.T
+    # The basis begins with the vectors themselves, whose errors had a variance of one.
+    variance_left = np.diag(np.linalg.inv(hessian))[: len(vectors)]
+    return float(vectors.values**2 @ (1 - variance_left))
