@@ -1,4 +1,9 @@
-"""Tracing a forecast error back to the analysis (Buizza et al. 1995, section 2b)."""
+"""Tracing a forecast error back to the analysis (Buizza et al. 1995, section 2b).
+
+In the formulas e is the forecast error, V holds the initial vectors, and Σ the singular values σ.
+U holds the evolved vectors at unit final norm, so a set's own evolved vectors are UΣ. The
+components of the error along them are d = Uᵀe.
+"""
 
 from collections.abc import Sequence
 
@@ -6,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, warn
+from xsv.labelled.conventions.arguments import either
 from xsv.labelled.conventions.attributes import described
 from xsv.labelled.conventions.dates import START, VALID
 from xsv.labelled.conventions.records import ELAPSED
@@ -19,8 +25,8 @@ from xsv.methods.dynamics.forecast import forecast
 from xsv.methods.dynamics.inputs import read_perturbations
 from xsv.methods.dynamics.sizes import excess
 
-_NULL = 1e-7
-"""Singular values below this fraction of the first are zero but for rounding."""
+_NEGLIGIBLE = 1e-7
+"""Singular values below this fraction of the largest are zero but for rounding."""
 
 
 def project_error(svs: xr.Dataset, error: Labelled) -> xr.Dataset:
@@ -44,20 +50,23 @@ def project_error(svs: xr.Dataset, error: Labelled) -> xr.Dataset:
     >>> svs.sv.project_error(error)["explained"].values.round(2)
     array([0.  , 0.05, 0.09, 0.09])
     """
-    vectors, errors = _read(svs, error)
-    along, inverse = _components(vectors, errors)
-    result = _result(vectors, errors, along * inverse @ vectors.unfolded().evolved)
-    sizes = squared_lengths(vectors.criteria[0].measure(vectors.model)(errors.block))
-    share = np.cumsum(vectors.folded_sum(along.T**2), axis=0) / np.where(sizes, sizes, 1)
+    vectors, errors = _read_vectors_and_errors(svs, error)
+    unfolded = vectors.unfolded()
+    criterion = vectors.criteria[0]
+    components = _components(unfolded, errors)
+    projected = (components * _inverse_values(unfolded)) @ unfolded.evolved
+    result = _labelled_like(errors, projected, vectors)
+
+    squared_errors = squared_lengths(criterion.measure(vectors.model)(errors.block))
+    explained = np.cumsum(vectors.folded_sum(components.T**2), axis=0)  # (sv, error)
+    share = explained / np.where(squared_errors == 0, 1, squared_errors)
     result["explained"] = xr.DataArray(
         share.reshape(-1, *errors.rows.shape),
         {"sv": vectors.sv},
         dims=("sv", *errors.rows.dims),
         attrs=described("cumulative share of the squared error"),
     )
-    return vectors.flow.result(
-        result, "Projected forecast error", **{ELAPSED: vectors.criteria[0].time}
-    )
+    return vectors.flow.result(result, "Projected forecast error", **{ELAPSED: criterion.time})
 
 
 def pseudo_inverse(svs: xr.Dataset, error: Labelled, alpha: float = 0) -> xr.Dataset:
@@ -86,12 +95,16 @@ def pseudo_inverse(svs: xr.Dataset, error: Labelled, alpha: float = 0) -> xr.Dat
     """
     if not isinstance(alpha, int | float | np.number) or not 0 <= alpha < np.inf:
         raise InputError(f"alpha must be a number from zero up, not {alpha!r}")
-    vectors, errors = _read(svs, error)
-    along, inverse = _components(vectors, errors)
-    if not alpha and not inverse.all():
-        warn(f"{np.sum(inverse == 0)} vectors have a singular value of zero, and are left out")
-    weights = inverse / (1 + alpha * inverse**2)
-    result = _result(vectors, errors, along * weights @ vectors.unfolded().initial)
+    vectors, errors = _read_vectors_and_errors(svs, error)
+    unfolded = vectors.unfolded()
+    inverse_values = _inverse_values(unfolded)
+    left_out = np.sum(inverse_values == 0)
+    if alpha == 0 and left_out:
+        warn(f"{left_out} vectors have a singular value of zero, and are left out")
+
+    weights = inverse_values / (1 + alpha * inverse_values**2)  # σ/(σ² + α)
+    initial_errors = (_components(unfolded, errors) * weights) @ unfolded.initial
+    result = _labelled_like(errors, initial_errors, vectors)
     return vectors.flow.result(result, "Pseudo-inverse of a forecast error", alpha=alpha)
 
 
@@ -115,16 +128,18 @@ def forecast_sensitivity(svs: xr.Dataset, error: Labelled, *, full: bool = False
     --------
     >>> gradient = svs.sv.forecast_sensitivity(error, full=True)
     """
-    vectors, errors = _read(svs, error)
+    vectors, errors = _read_vectors_and_errors(svs, error)
     if full:
-        criterion, root = vectors.criteria[0], vectors.initial_norm.root
-        measure = criterion.measure(vectors.model)
-        backward = (measure @ vectors.model.propagator(criterion.time) @ root).T
-        pattern = (root @ backward @ measure)(errors.block)
+        model, criterion = vectors.model, vectors.criteria[0]
+        # The two metrics in factors: E = measureᵀ measure, and E₀⁻¹ = root rootᵀ.
+        measure = criterion.measure(model)
+        root = vectors.initial_norm.root
+        tangent = model.propagator(criterion.time)
+        patterns = (root @ root.T @ tangent.T @ measure.T @ measure)(errors.block)
     else:
-        both = vectors.unfolded()
-        pattern = _components(vectors, errors)[0] * both.values @ both.initial
-    return vectors.flow.result(_result(vectors, errors, pattern), "Forecast sensitivity")
+        unfolded = vectors.unfolded()
+        patterns = (_components(unfolded, errors) * unfolded.values) @ unfolded.initial
+    return vectors.flow.result(_labelled_like(errors, patterns, vectors), "Forecast sensitivity")
 
 
 def corrected_forecast(
@@ -132,7 +147,8 @@ def corrected_forecast(
     correction: Labelled,
     k: float | Sequence[float] = 1.0,
     *,
-    time: Time | None = None,
+    times: Time | Sequence[Time] | None = None,
+    time: Time | Sequence[Time] | None = None,
 ) -> xr.Dataset:
     """The nonlinear forecast from the flow less k times an estimate of its error.
 
@@ -144,8 +160,10 @@ def corrected_forecast(
         From `pseudo_inverse` or `forecast_sensitivity`.
     k
         The scale factor. A list gives a dimension `k`.
+    times
+        How long to run, if not for the optimisation time. A list gives a dimension `lead_time`.
     time
-        How long to run, if not for the optimisation time.
+        Another name for `times`.
 
     Returns
     -------
@@ -159,49 +177,78 @@ def corrected_forecast(
     ('k', 'level', 'lat', 'lon')
     """
     vectors = read_vectors(svs)
-    given = read_perturbations(vectors.model, correction)
-    states = given.dataset(vectors.model, vectors.model.variables)
+    model = vectors.model
+    if either(times=times, time=time) is None:
+        times = Clock(model).argument(vectors.times.max())
+    corrections = read_perturbations(model, correction)
+    factors = _read_factors(k)
+
+    largest_factor = np.abs(factors.values).max(initial=0)
+    if too_large := excess(model, largest_factor * corrections.block):
+        warn(
+            f"the correction is too large: it reaches {too_large.description}; "
+            f"multiply k by {too_large.factor:.2g}"
+        )
+    perturbation = -factors * corrections.dataset(model, model.variables)
+    return forecast(bare_flow(vectors.flow), times=times, time=time, perturbation=perturbation)
+
+
+def _read_factors(k: float | Sequence[float]) -> xr.DataArray:
+    """The scale factors with themselves as the coordinate `k`, which is a dimension for a list."""
     factors = np.asarray(k)
     if factors.dtype.kind not in "iuf" or factors.ndim > 1:
         raise InputError(f"k must be a number or a list of numbers, not {k!r}")
-    if large := excess(vectors.model, np.abs(factors).max(initial=0) * given.block):
-        warn(f"the correction is too large: it reaches {large[0]}; multiply k by {large[1]:.2g}")
-    dims = ["k"][: factors.ndim]
-    scale = xr.DataArray(factors, {"k": (dims, 1.0 * factors, described("scale factor"))}, dims)
-    if time is None:
-        time = Clock(vectors.model).argument(vectors.times.max())
-    return forecast(bare_flow(vectors.flow), time, -scale * states)
+    dims = ["k"] if factors.ndim else []
+    return xr.DataArray(factors, {"k": (dims, 1.0 * factors, described("scale factor"))}, dims)
 
 
-def _read(svs: xr.Dataset, error: Labelled) -> tuple[VectorSet, States]:
+def _read_vectors_and_errors(svs: xr.Dataset, error: Labelled) -> tuple[VectorSet, States]:
+    """A set of singular vectors, and forecast errors at its optimisation time."""
     vectors = require_optimal(read_vectors(svs))
     if len(vectors.criteria) > 1:
         raise InputError("a forecast error belongs to one time, so the set must have one criterion")
     errors = read_states(vectors.model, error, "the forecast error")
-    clock, time = Clock(vectors.model), vectors.criteria[0].time
-    if "lead_time" in errors.rows.coords and not errors.rows["lead_time"].ndim:
-        lead = float(clock.elapsed(errors.rows))
-        if not np.isclose(lead, [time, time + clock.elapsed(svs)]).any():
-            warn(
-                f"the error has a lead time of {clock.words(lead)}, and the vectors are optimised "
-                f"for {clock.words(time)}"
-            )
+    _warn_of_other_lead_time(svs, vectors, errors.rows)
+
+    # The errors may be evolved vectors themselves, whose labels must not clash with the set's.
     rows = errors.rows.drop_vars(["lead_time", "optimisation_time"], errors="ignore")
     if "sv" in rows.dims:
         rows = rows.rename(sv="other_sv")
     return vectors, States(errors.block, rows.drop_vars("sv", errors="ignore"))
 
 
-def _components(vectors: VectorSet, errors: States) -> tuple[Array, Array]:
-    """Uᵀe for each error, over both phases; and 1/σ, or zero where σ is."""
-    both = vectors.unfolded()
-    inverse = 1 / np.where(both.values > _NULL * both.values.max(), both.values, np.inf)
+def _warn_of_other_lead_time(svs: xr.Dataset, vectors: VectorSet, rows: xr.DataArray) -> None:
+    """Warn if the errors state one lead time, and it is not the optimisation time."""
+    if "lead_time" not in rows.coords or rows["lead_time"].ndim:
+        return
+    clock = Clock(vectors.model)
+    lead_time = float(clock.elapsed(rows))
+    time = vectors.criteria[0].time
+    # If the vectors' flow is itself a forecast, the error's label may count from either start.
+    if not np.isclose(lead_time, [time, time + clock.elapsed(svs)]).any():
+        warn(
+            f"the error has a lead time of {clock.words(lead_time)}, and the vectors are optimised "
+            f"for {clock.words(time)}"
+        )
+
+
+def _inverse_values(vectors: VectorSet) -> Array:
+    """1/σ for each vector, or zero where σ is negligible."""
+    is_significant = vectors.values > _NEGLIGIBLE * vectors.values.max()
+    return 1 / np.where(is_significant, vectors.values, np.inf)
+
+
+def _components(vectors: VectorSet, errors: States) -> Array:
+    """The components d = Uᵀe, by (error, vector). The set must list both phases of each wave."""
     measure = vectors.criteria[0].measure(vectors.model)
-    return measure(errors.block) @ measure(both.evolved).T * inverse, inverse
+    return (measure(errors.block) @ measure(vectors.evolved).T) * _inverse_values(vectors)
 
 
-def _result(vectors: VectorSet, errors: States, block: Array) -> xr.Dataset:
-    # The date of a single error gives way to that of the flow, which the result carries.
-    dates = [n for n in ("time", "lead_time", START, VALID) if n in errors.rows.coords]
-    rows = errors.rows.drop_vars([name for name in dates if not errors.rows[name].ndim])
+def _labelled_like(errors: States, block: Array, vectors: VectorSet) -> xr.Dataset:
+    """One perturbation for each error, as a Dataset along the errors' extra dimensions."""
+    # The date of a single error gives way to the date of the flow, which the result carries.
+    rows = errors.rows
+    for name in ("time", "lead_time", START, VALID):
+        if name in rows.coords and rows[name].ndim == 0:
+            rows = rows.drop_vars(name)
     return States(block, rows).dataset(vectors.model, vectors.model.variables)

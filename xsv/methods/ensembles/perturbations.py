@@ -1,35 +1,34 @@
 """Initial perturbations for an ensemble, sampled in the span of singular vectors."""
 
-from collections.abc import Mapping, Sequence
-from itertools import combinations
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import scipy
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled.conventions.arguments import Seed, generator, listed, positive, whole_number
+from xsv.labelled.conventions.arguments import Seed, generator, positive, whole_number
 from xsv.labelled.conventions.attributes import described, numbered, realizations
 from xsv.labelled.conventions.times import Clock, Time
-from xsv.labelled.flow.comparing import require_same_grid
 from xsv.labelled.flow.states import Labelled, States, require_states
-from xsv.labelled.optimals.criteria import Criterion, NamedNorm
+from xsv.labelled.optimals.criteria import Criterion
 from xsv.labelled.optimals.kinds import FORCING, FORCING_TIME
-from xsv.labelled.optimals.vector_set import VectorSet, on_one_flow
-from xsv.labelled.optimals.vectors import Sets, read_sets, require_singular
+from xsv.labelled.optimals.vectors import Sets
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import model_axes
 from xsv.labelled.space.regions import Region
-from xsv.linalg.operators import Array, resized, squared_lengths
+from xsv.linalg.operators import Array, Operator, squared_lengths
 from xsv.methods.dynamics.inputs import read_perturbations
 from xsv.methods.dynamics.sizes import excess
+from xsv.methods.ensembles.directions import Amplitude, Directions, read_directions
 from xsv.methods.vectors.variance import chosen_criteria
 from xsv.models.capabilities import FullModel
 
-Amplitude = float | Sequence[float] | Mapping[Any, float]
+_TRUNCATION = 3.0
+"""The Gaussian of the coefficients is cut off at this many standard deviations."""
 
-_CUT = 3.0
+_SWAMPING_RATIO = 3.0
+"""Evolved vectors that are more than this many times as large as the initial ones swamp them."""
 
 
 def perturbations(
@@ -77,31 +76,34 @@ def perturbations(
     """
     if whole_number(members, "members", 2) % 2:
         raise InputError(f"members come in plus-minus pairs, so {members} must be even")
-    first, directions, widths = _directions(svs, amplitude, evolved, evolved_amplitude)
-    if own := sum(len(each.unfolded()) for each in read_sets(evolved)):
-        _warn_if_swamped(first, widths[:, None] * directions, own)
-    require_states(first.model, members, "fewer members")
-    tail = scipy.special.ndtr(-_CUT)
-    chances = generator(rng).uniform(tail, 1 - tail, (members // 2, len(widths)))
-    signs = np.tile([[1.0], [-1.0]], (members // 2, 1))
-    drawn = widths * scipy.special.ndtri(chances)
-    states = States.along(signs * np.repeat(drawn @ directions, 2, axis=0), realizations(members))
-    if large := excess(first.model, states.block[::2]):
+    directions = read_directions(svs, amplitude, evolved, evolved_amplitude)
+    first_set = directions.first_set
+    model = first_set.model
+    if directions.evolved_count:
+        _warn_if_swamped(directions)
+    require_states(model, members, "fewer members")
+
+    direction_count = len(directions.widths)
+    draws = _truncated_gaussian(generator(rng), (members // 2, direction_count))
+    coefficients = directions.widths * draws  # (pair, direction)
+    states = States.along(_with_opposites(coefficients @ directions.vectors), realizations(members))
+    if too_large := excess(model, states.block[::2]):  # one of each pair is enough
         warn(
-            f"these perturbations are unrealistically large: they reach {large[0]}; multiply the "
-            f"amplitudes by {large[1]:.2g}, or calibrate them"
+            f"these perturbations are unrealistically large: they reach {too_large.description}; "
+            f"multiply the amplitudes by {too_large.factor:.2g}, or calibrate them"
         )
-    result = states.dataset(first.model, first.model.variables)
+
+    result = states.dataset(model, model.variables)
     result["coefficient"] = xr.DataArray(
-        signs * np.repeat(drawn, 2, axis=0),
-        {"vector": numbered("vector", len(widths), "sampled vector, each phase counted")},
+        _with_opposites(coefficients),
+        {"vector": numbered("vector", direction_count, "sampled vector, each phase counted")},
         dims=("realization", "vector"),
         attrs=described("coefficient of the vector"),
     )
-    if first.kind == FORCING:
+    if first_set.kind == FORCING:
         meaning = "time over which the tendency sums to these fields"
-        result.coords[FORCING_TIME] = Clock(first.model).variable((), first.times[0], meaning)
-    return first.flow.result(result, "Ensemble perturbations")
+        result.coords[FORCING_TIME] = Clock(model).variable((), first_set.times[0], meaning)
+    return first_set.flow.result(result, "Ensemble perturbations")
 
 
 def calibrate(
@@ -139,97 +141,80 @@ def calibrate(
     >>> amplitude = svs.sv.calibrate(2.0)  # a spread of 2 m/s at 48 h
     >>> added = svs.sv.perturbations(10, amplitude)
     """
-    first, directions, widths = _directions(svs, amplitude, evolved, evolved_amplitude)
-    criteria, _ = chosen_criteria(first, time, norm, region)
+    directions = read_directions(svs, amplitude, evolved, evolved_amplitude)
+    first_set = directions.first_set
+    model = first_set.model
+    criteria, _ = chosen_criteria(first_set, time, norm, region)
     if len(criteria) > 1:
         raise InputError("the set has several criteria; give the time, norm and region to match at")
-    model, measure = first.model, criteria[0].measure(first.model)
-    if isinstance(error, xr.Dataset) or np.ndim(error):
-        errors = read_perturbations(model, error).block  # type: ignore[arg-type]
-        error = np.sqrt(squared_lengths(measure(errors)).mean())
+    criterion = criteria[0]
+    measure = criterion.measure(model)
+    error_size = positive(_size_of_error(model, criterion, measure, error), "error")
+
+    if first_set.kind == FORCING:
+        tendencies = directions.vectors / first_set.times[0]
+        final = model.forcing.response(criterion.time)(tendencies)
     else:
-        # The result of `norm` is already a sum over just the region.
-        share = 1 if getattr(error, "name", "") == "norm" else _share(model, criteria[0])
-        error = share**0.5 * positive(np.asarray(error).item(), "error")
-    if first.kind == FORCING:
-        evolved_directions = model.forcing.response(criteria[0].time)(directions / first.times[0])
-    else:
-        evolved_directions = model.propagator(criteria[0].time)(directions)
-    sizes = squared_lengths(measure(evolved_directions))
-    kept = 1 - 2 * _CUT * np.exp(-(_CUT**2) / 2) / np.sqrt(2 * np.pi) / scipy.special.erf(
-        _CUT / 2**0.5
-    )
-    return positive(error, "error") / float(np.sqrt(kept * widths**2 @ sizes))
+        final = model.propagator(criterion.time)(directions.vectors)
+    # The coefficients are independent, so the variances of the directions add up.
+    coefficient_variances = _variance_of_truncated_gaussian() * directions.widths**2
+    spread = np.sqrt(coefficient_variances @ squared_lengths(measure(final)))
+    return error_size / float(spread)
 
 
-def _warn_if_swamped(first: VectorSet, directions: Array, evolved: int) -> None:
-    """Warn if the last, evolved, directions are typically far larger than the others."""
-    squares = squared_lengths(first.model.norm(first.criteria[0].norm).factor(directions))
-    if (ratio := np.sqrt(squares[-evolved:].mean() / squares[:-evolved].mean())) > 3:
+def _truncated_gaussian(rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+    """Draws from the standard Gaussian without its tails, by inverting its distribution."""
+    tail = scipy.special.ndtr(-_TRUNCATION)
+    return scipy.special.ndtri(rng.uniform(tail, 1 - tail, shape))
+
+
+def _variance_of_truncated_gaussian() -> float:
+    """The variance of `_truncated_gaussian`, which is 0.973."""
+    density_at_cut = np.exp(-(_TRUNCATION**2) / 2) / np.sqrt(2 * np.pi)
+    probability_within = scipy.special.erf(_TRUNCATION / np.sqrt(2))
+    return 1 - 2 * _TRUNCATION * density_at_cut / probability_within
+
+
+def _with_opposites(rows: Array) -> Array:
+    """Each row, followed by its opposite."""
+    pairs = np.repeat(rows, 2, axis=0)
+    pairs[1::2] *= -1
+    return pairs
+
+
+def _warn_if_swamped(directions: Directions) -> None:
+    """Warn if the evolved vectors are sampled at a far larger size than the initial vectors."""
+    first_set = directions.first_set
+    norm = first_set.model.norm(first_set.criteria[0].norm)
+    squares = squared_lengths(norm.factor(directions.widths[:, None] * directions.vectors))
+    of_initial, of_evolved = np.split(squares, [-directions.evolved_count])
+    ratio = np.sqrt(of_evolved.mean() / of_initial.mean())
+    if ratio > _SWAMPING_RATIO:
         warn(
             f"the evolved vectors are {ratio:.3g} times as large as the initial ones, and swamp "
             f"them; multiply evolved_amplitude by {1 / ratio:.2g} to match them"
         )
 
 
-def _share(model: FullModel, criterion: Criterion) -> float:
-    """The region's share of the domain, if the norm is a mean; one without units is a sum."""
+def _size_of_error(
+    model: FullModel, criterion: Criterion, measure: Operator, error: float | Labelled
+) -> float:
+    """The argument `error` of `calibrate` as a root-mean-square norm over the region."""
+    if isinstance(error, xr.Dataset) or np.ndim(error):
+        errors = read_perturbations(model, error).block  # type: ignore[arg-type]
+        return np.sqrt(squared_lengths(measure(errors)).mean())
+
+    size = positive(np.asarray(error).item(), "error")
+    if getattr(error, "name", "") == "norm":  # a result of `xsv.norm` needs no conversion
+        return size
+    # A plain number is a mean over the region, whereas a norm is a mean over the whole domain of
+    # a field that is zero outside the region.
+    return _share_of_domain(model, criterion) ** 0.5 * size
+
+
+def _share_of_domain(model: FullModel, criterion: Criterion) -> float:
+    """The region's share of the domain. It is one for a norm without units, which is a sum."""
     if criterion.region is None or model.norm(criterion.norm).units == "1":
         return 1.0
     axes = [model_axes(model)[str(dim)] for dim in criterion.region.dims]
     return float((geometry.shares(axes) * criterion.region).sum())
-
-
-def _directions(
-    svs: Sets,
-    amplitude: Amplitude,
-    evolved: Sets | None,
-    evolved_amplitude: float | Sequence[float],
-) -> tuple[VectorSet, Array, Array]:
-    """The first set, every direction to sample, and the width of each."""
-    sets = [each.unfolded() for each in read_sets(svs, any_kind=True)]
-    earlier = [each.unfolded() for each in read_sets(evolved)]
-    if not sets:
-        raise InputError("there is no set of vectors to sample")
-    if earlier or {(each.kind, each.verification_time) for each in sets} != {
-        (FORCING, sets[0].verification_time)
-    }:
-        for each in sets:
-            require_singular(each.kind)
-    sets = on_one_flow(sets, "; pass earlier ones as evolved=")
-    first = sets[0]
-    for (i, a), (j, b) in combinations(enumerate(sets, 1), 2):
-        if (shared := np.abs(a.control @ b.control.T).max(initial=0)) > 0.01:
-            warn(
-                f"sets {i} and {j} are not orthogonal (two vectors overlap by {shared:.2f}), so "
-                "what they share is sampled twice; join them with xsv.combine first"
-            )
-    directions = [each.initial for each in sets]
-    for each in earlier:
-        require_same_grid(each.model, first.model, "the sets")
-        start = first.initial_norm
-        norm = first.model.norm(
-            start.name if isinstance(start, NamedNorm) else each.criteria[0].norm
-        )
-        grown = resized(each.evolved, first.model.state.size)
-        directions.append(grown / np.sqrt(squared_lengths(norm.factor(grown)))[:, None])
-    widths = [
-        *_widths(sets, amplitude, "amplitude"),
-        *_widths(earlier, evolved_amplitude, "evolved_amplitude"),
-    ]
-    return first, np.vstack(directions), np.concatenate(widths)
-
-
-def _widths(sets: Sequence[VectorSet], amplitude: Amplitude, name: str) -> list[Array]:
-    if isinstance(amplitude, Mapping):
-        labels = [each.columns.get("set", np.full(len(each), None)).tolist() for each in sets]
-        if (known := {label for some in labels for label in some}) != set(amplitude):
-            raise InputError(
-                f"a mapping as {name} needs exactly the labels {listed(known - {None})}"
-            )
-        return [np.array([positive(amplitude[label], name) for label in some]) for some in labels]
-    given = np.ravel(amplitude).tolist()
-    if np.ndim(amplitude) and len(given) != len(sets):
-        raise InputError(f"{name} must be one number, or one for each of the {len(sets)} sets")
-    pairs = zip(sets, np.broadcast_to(given, len(sets)).tolist(), strict=True)
-    return [np.full(len(each), positive(width, name)) for each, width in pairs]
