@@ -1,7 +1,10 @@
-"""The initial and forecast error covariances that a set of vectors represents."""
+"""The initial and forecast error covariances that a set of vectors represents.
+
+With the initial vectors as the columns of V, and M the tangent-linear model, the two covariances
+are VVᵀ and MVVᵀMᵀ. So each product of them is a sum over the initial or the evolved vectors.
+"""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -13,10 +16,14 @@ from xsv.labelled.conventions.attributes import described, finish, numbered, squ
 from xsv.labelled.conventions.times import Time
 from xsv.labelled.flow.states import States
 from xsv.labelled.networks.observations import Observations
+from xsv.labelled.optimals.criteria import Criterion
 from xsv.labelled.optimals.vectors import read_vectors
 from xsv.labelled.space.regions import Region
+from xsv.linalg.operators import Array, Operator
 from xsv.methods.assimilation.networks import network
 from xsv.methods.vectors.variance import chosen_criteria
+from xsv.models.capabilities import FullModel
+from xsv.models.protocol import Field
 
 
 def covariance(
@@ -57,68 +64,104 @@ def covariance(
     >>> products = svs.sv.covariance("height")
     """
     vectors = read_vectors(svs).unfolded()
-    model, criteria = vectors.model, chosen_criteria(vectors, time, norm, region)[0]
+    model = vectors.model
+    criteria, _ = chosen_criteria(vectors, time, norm, region)
     if len(criteria) > 1:
         raise InputError(
             "a forecast covariance belongs to one time, so the set needs one criterion"
         )
-    if (vectors.times != criteria[0].time).any():
-        vectors = replace(vectors, evolved=model.propagator(criteria[0].time)(vectors.initial))
+    criterion = criteria[0]
+    if (vectors.times == criterion.time).all():
+        evolved = vectors.evolved
+    else:
+        evolved = model.propagator(criterion.time)(vectors.initial)
+
     name = one_of(field or model.variables[0], "field", model.fields)
-    shown = model.fields[name]
-    title, units = shown.attrs["long_name"], squared(shown.attrs["units"])
+    chosen_field = model.fields[name]
     if full:
-        size = shown.operator.outputs
+        size = chosen_field.operator.outputs
         require_memory(
             2 * size**2,
             task=f"a pair of {size:,} x {size:,} covariance matrices",
             remedy="ask for one-point covariances with point= instead",
         )
+    at_point = None if point is None else _point_operator(model, name, point)
 
-    measured = criteria[0].measure(model)(vectors.evolved)
-    gram = measured @ measured.T
+    result = _eofs(model, criterion, evolved, chosen_field)
+    result.update(_products(chosen_field, "initial", vectors.initial, at_point, full))
+    result.update(_products(chosen_field, "evolved", evolved, at_point, full))
+    if full:
+        result.coords.update(_second_coordinates(chosen_field))
+    return finish(result, "Error covariances of singular vectors")
+
+
+def _point_operator(model: FullModel, field_name: str, point: Mapping[str, float]) -> Operator:
+    """The map from a perturbation to one field's value at a position, as an observation sees it."""
+    position = mapping(point, "point", "{'lat': 50, 'lon': -30, 'level': 500}")
+    observation = Observations.read(model, [network(variable=field_name, error=1, **position)])
+    if len(observation) != 1:
+        raise InputError("point must be a single position")
+    return observation.operator
+
+
+def _eofs(model: FullModel, criterion: Criterion, evolved: Array, field: Field) -> xr.Dataset:
+    """The empirical orthogonal functions of the forecast covariance, largest variance first.
+
+    They are combinations of the evolved vectors. The coefficients are the eigenvectors of the
+    small matrix of those vectors' inner products in the final norm.
+    """
+    measured = criterion.measure(model)(evolved)
+    inner_products = measured @ measured.T
     # Rounding must not mix the two phases of a wave, whose variances are equal.
-    variances, mix = np.linalg.eigh(np.where(np.abs(gram) > 1e-12 * gram.max(), gram, 0))
+    is_significant = np.abs(inner_products) > 1e-12 * inner_products.max()
+    variances, eigenvectors = np.linalg.eigh(np.where(is_significant, inner_products, 0))
+
+    # A combination without variance cannot be scaled to unit norm, and is left out.
     kept = np.flatnonzero(variances > 1e-14 * variances.max())[::-1]
-    mix = mix.T[kept] * np.sign([row[np.abs(row).argmax()] for row in mix.T[kept]])[:, None]
-    patterns = mix @ vectors.evolved / np.sqrt(variances[kept])[:, None]
+    variances = variances[kept]
+    coefficients = eigenvectors.T[kept]  # (EOF, vector)
+    # An EOF's sign is arbitrary. Making its largest coefficient positive makes it repeatable.
+    largest = [row[np.abs(row).argmax()] for row in coefficients]
+    coefficients = coefficients * np.sign(largest)[:, None]
+
+    patterns = coefficients @ evolved / np.sqrt(variances)[:, None]
     eofs = States.along(patterns, numbered("mode", len(kept), "EOF number"))
-    final_units = squared(model.norm(criteria[0].norm).units)
-    result = eofs.dataset(model, ()).assign(
-        eof=eofs.variable(shown, prefix="EOF of "),
-        eof_variance=("mode", variances[kept], described("variance along the EOF", final_units)),
+    units = squared(model.norm(criterion.norm).units)
+    return eofs.dataset(model, ()).assign(
+        eof=eofs.variable(field, prefix="EOF of "),
+        eof_variance=("mode", variances, described("variance along the EOF", units)),
     )
 
-    others = tuple(f"other_{dim}" for dim in shown.dims)
-    for when, block in (("initial", vectors.initial), ("evolved", vectors.evolved)):
-        values = shown.shown(shown(block))
-        attrs = described(f"{when} covariance of {title}", units)
-        result[f"variance_{when}"] = (
-            shown.dims,
-            np.sum(values**2, axis=0),
-            described(f"{when} variance of {title}", units),
-        )
-        if point is not None:
-            place = mapping(point, "point", "{'lat': 50, 'lon': -30, 'level': 500}")
-            at = Observations.read(model, [network(variable=name, error=1, **place)])
-            if len(at) != 1:
-                raise InputError("point must be a single position")
-            result[f"one_point_{when}"] = (
-                shown.dims,
-                np.tensordot(at.operator(block)[:, 0], values, 1),
-                attrs,
-            )
-        if full:
-            result[f"matrix_{when}"] = (
-                others + shown.dims,
-                np.tensordot(values, values, (0, 0)),
-                attrs,
-            )
+
+def _products(
+    field: Field, when: str, vectors: Array, at_point: Operator | None, full: bool
+) -> dict[str, xr.Variable]:
+    """A field's variance, and on request its covariances, from initial or from evolved vectors."""
+    values = field.shown(field(vectors))  # (vector, *grid)
+    title = field.attrs["long_name"]
+    units = squared(field.attrs["units"])
+    variance_attrs = described(f"{when} variance of {title}", units)
+    covariance_attrs = described(f"{when} covariance of {title}", units)
+
+    variance = np.sum(values**2, axis=0)
+    products = {f"variance_{when}": xr.Variable(field.dims, variance, variance_attrs)}
+    if at_point is not None:
+        with_point = np.tensordot(at_point(vectors)[:, 0], values, 1)
+        products[f"one_point_{when}"] = xr.Variable(field.dims, with_point, covariance_attrs)
     if full:
-        for other, axis in zip(others, shown.axes, strict=True):
-            # CF knows axes by their units, and allows a variable only one of each kind.
-            attrs = described(
-                f"second {axis.attrs['long_name']}, in {axis.attrs.get('units', '1')}"
-            )
-            result.coords[other] = other, axis.values, attrs
-    return finish(result, "Error covariances of singular vectors")
+        matrix = np.tensordot(values, values, (0, 0))
+        dims = (*_second_coordinates(field), *field.dims)
+        products[f"matrix_{when}"] = xr.Variable(dims, matrix, covariance_attrs)
+    return products
+
+
+def _second_coordinates(field: Field) -> dict[str, xr.Variable]:
+    """The coordinates `other_<dim>`, of the second of the two points of a covariance."""
+    coords = {}
+    for axis in field.axes:
+        # CF knows axes by their units, and allows a variable only one of each kind. So the units
+        # of these go into their long names.
+        attrs = described(f"second {axis.attrs['long_name']}, in {axis.attrs.get('units', '1')}")
+        dim = f"other_{axis.name}"
+        coords[dim] = xr.Variable(dim, axis.values, attrs)
+    return coords

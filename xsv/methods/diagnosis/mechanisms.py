@@ -1,4 +1,9 @@
-"""How waves grow on a uniform shear: untilting and unmasking (Frame 2006, chapters 2 and 3)."""
+"""How waves grow on a uniform shear: untilting and unmasking (Frame 2006, chapters 2 and 3).
+
+In untilting, the shear turns upright a wave that leans against it, and its streamfunction grows.
+In unmasking, large normal modes are at first cancelled by continuum modes, and appear as the
+two kinds drift apart.
+"""
 
 from collections.abc import Sequence
 
@@ -8,15 +13,19 @@ from numpy.typing import ArrayLike
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import one_of, positive
-from xsv.labelled.conventions.attributes import described, finish
+from xsv.labelled.conventions.attributes import described, finish, numbered
 from xsv.labelled.conventions.times import Clock, Time, seconds
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.flow.restoring import read_model
-from xsv.labelled.flow.states import Labelled, States
+from xsv.labelled.flow.states import Labelled, States, row_numbers
+from xsv.linalg.operators import Array
 from xsv.methods.dynamics.inputs import read_perturbations
 from xsv.methods.dynamics.modes import shear_modes
 from xsv.models.capabilities import FullModel
 from xsv.models.shear import Shear
+
+_WORST_CONDITION = 1e11
+"""Modes whose matrix has a larger condition number are too alike to split a wave into."""
 
 
 def modal_split(
@@ -48,36 +57,40 @@ def modal_split(
     """
     flow = read_flow(ds)
     model = flow.model
-    _shear(model)
+    _require_shear(model)
     states = read_perturbations(model, ds if perturbation is None else perturbation)
     if "lead_time" in states.rows.dims:
         raise InputError("select one lead_time to start from, and give the others as times=")
-    assert model.waves.zonal is not None
-    parts = []
-    for part, (_, shapes, is_normal) in zip(
-        model.waves.zonal.split(states.block), shear_modes(model), strict=True
-    ):
-        if np.linalg.cond(shapes) > 1e11:
+    modal = _modal_part(model, states.block)
+    continuum = states.block - modal
+
+    clock = Clock(model)
+    lengths = clock.read_many(times, "times")
+    # The evolved parts are stacked time by time, so `lead_time` is their first dimension.
+    rows = states.rows.drop_vars("lead_time", errors="ignore").expand_dims(lead_time=len(lengths))
+    rows = row_numbers(rows.assign_coords(lead_time=clock.lead_time(lengths)))
+    result = xr.Dataset()
+    for kind, part in (("modal", modal), ("continuum", continuum)):
+        evolved = States(np.vstack([model.propagator(length)(part) for length in lengths]), rows)
+        result[f"psi_{kind}"] = evolved.variable(model.fields["psi"], prefix=f"{kind} ")
+    result = result.assign_coords(evolved.dataset(model, ()).coords)
+    return flow.result(result.transpose(*states.rows.dims, ...), "Modal and continuum parts")
+
+
+def _modal_part(model: FullModel, perturbations: Array) -> Array:
+    """The part of some perturbations that lies in the two discrete modes of each wave."""
+    zonal_waves = model.waves.zonal
+    assert zonal_waves is not None  # a uniform shear has them
+    modal_waves = []
+    for wave, modes in zip(zonal_waves.split(perturbations), shear_modes(model), strict=True):
+        if np.linalg.cond(modes.eigenvectors) > _WORST_CONDITION:
             raise InputError(
                 "a steering level lies on a model level, where the modes resonate; change nz"
             )
-        parts.append((np.linalg.solve(shapes, part.T).T * is_normal) @ shapes.T)
-    modal = model.waves.zonal.join(parts)
-
-    lengths = Clock(model).read_many(times, "times")
-    lead_time = Clock(model).lead_time(lengths)
-    rows = states.rows.drop_vars("lead_time", errors="ignore").expand_dims(lead_time=len(lengths))
-    rows = rows.copy(data=np.arange(rows.size).reshape(rows.shape)).assign_coords(
-        lead_time=lead_time
-    )
-    result = xr.Dataset()
-    for kind, block in (("modal", modal), ("continuum", states.block - modal)):
-        evolved = States(np.vstack([model.propagator(each)(block) for each in lengths]), rows)
-        result[f"psi_{kind}"] = evolved.variable(model.fields["psi"], prefix=f"{kind} ")
-    result = result.assign_coords(evolved.dataset(model, ()).coords).transpose(
-        *states.rows.dims, ...
-    )
-    return flow.result(result, "Modal and continuum parts")
+        # The modes are not orthogonal, so their amplitudes come from solving, not from projecting.
+        amplitudes = np.linalg.solve(modes.eigenvectors, wave.T).T  # (perturbation, mode)
+        modal_waves.append(np.where(modes.is_discrete, amplitudes, 0) @ modes.eigenvectors.T)
+    return zonal_waves.join(modal_waves)
 
 
 def tilt(
@@ -109,16 +122,22 @@ def tilt(
     array([531., 544., 589.])
     """
     model = read_model(ds)
-    shear, shown = _shear(model), model.fields[one_of(field, "field", model.fields)]
+    shear = _require_shear(model)
+    chosen_field = model.fields[one_of(field, "field", model.fields)]
     states = read_perturbations(model, ds if perturbation is None else perturbation)
-    waves = np.fft.rfft(shown(states.block))[:, 1:-1, 1 : len(shear.k) + 1]
-    turning = np.sum(waves[:, 1:] * waves[:, :-1].conj(), axis=1)
-    tilts = np.angle(turning) / (shear.k * (shear.z[1] - shear.z[0]))
-    weights = np.abs(turning)
+
+    # The complex amplitudes by (perturbation, level, wave), without the lids and the zonal mean.
+    amplitudes = np.fft.rfft(chosen_field(states.block))[:, 1:-1, 1 : len(shear.k) + 1]
+    # The angle of this product is the change of phase from one level to the next, which is k a Δz.
+    phase_steps = np.sum(amplitudes[:, 1:] * amplitudes[:, :-1].conj(), axis=1)
+    level_spacing = shear.z[1] - shear.z[0]
+    tilts = np.angle(phase_steps) / (shear.k * level_spacing)  # (perturbation, wave)
+    weights = np.abs(phase_steps)
     with np.errstate(invalid="ignore"):  # a field that is zero has no tilt
-        mean = np.sum(weights * tilts, axis=1) / weights.sum(axis=1)
-    result = states.rows.copy(data=mean.reshape(states.rows.shape)).rename("tilt")
-    return result.assign_attrs(described(f"westward tilt of {shown.attrs['long_name']}"))
+        mean_tilt = np.sum(weights * tilts, axis=1) / weights.sum(axis=1)
+
+    result = states.rows.copy(data=mean_tilt.reshape(states.rows.shape)).rename("tilt")
+    return result.assign_attrs(described(f"westward tilt of {chosen_field.attrs['long_name']}"))
 
 
 def untilting(ds: xr.Dataset, time: Time, *, tilt: ArrayLike | None = None) -> xr.Dataset:
@@ -150,66 +169,60 @@ def untilting(ds: xr.Dataset, time: Time, *, tilt: ArrayLike | None = None) -> x
     5.8
     """
     model = read_model(ds)
-    shear = _shear(model)
-    orr = shear.rate * positive(seconds(time), "time")
-    root = np.sqrt(orr**2 + 4 * shear.aspect**2)
+    shear = _require_shear(model)
+    orr_tilt = shear.rate * positive(seconds(time), "time")  # St, the tilt that the shear removes
 
-    def amplification(a: ArrayLike) -> ArrayLike:
-        return (shear.aspect**2 + np.square(a)) / (shear.aspect**2 + np.subtract(a, orr) ** 2)
+    def amplification(initial_tilt: ArrayLike) -> ArrayLike:
+        final_tilt = np.subtract(initial_tilt, orr_tilt)
+        return (shear.aspect**2 + np.square(initial_tilt)) / (shear.aspect**2 + final_tilt**2)
 
-    steering = np.array(
-        [
-            np.sort(shear.steering_level(i, -rates[normal].imag))
-            for i, (rates, _, normal) in enumerate(shear_modes(model))
-        ]
-    )
-    distance = np.pi / (shear.k * orr) / 1e3
-    numbers = np.arange(1, len(shear.k) + 1, dtype="int32")
-    result = xr.Dataset(
-        {
-            "orr_tilt": ((), orr, described("tilt that ends upright")),
-            "optimal_tilt": ((), (orr + root) / 2, described("tilt that amplifies most")),
-            "decaying_tilt": ((), (orr - root) / 2, described("tilt that decays most")),
-            "optimal_amplification": (
-                (),
-                amplification((orr + root) / 2),
-                described("largest amplification"),
-            ),
-            "tilt_spacing": (
-                "wavenumber",
-                2 * np.pi / (shear.k * shear.z[-1]),
-                described("spacing of orthogonal tilts"),
-            ),
-            "masking_distance": (
-                "wavenumber",
-                distance,
-                described("distance from a steering level", "km"),
-            ),
-            "lower_masking_height": (
-                "wavenumber",
-                steering[:, 0] + distance,
-                described("lower masking height", "km"),
-            ),
-            "upper_masking_height": (
-                "wavenumber",
-                steering[:, 1] - distance,
-                described("upper masking height", "km"),
-            ),
-        },
-        {"wavenumber": ("wavenumber", numbers, described("wavenumber"))},
-    )
+    # The amplification is greatest and least at the two roots of a² - St a - (N/f)² = 0.
+    root = np.sqrt(orr_tilt**2 + 4 * shear.aspect**2)
+    optimal_tilt = (orr_tilt + root) / 2
+    decaying_tilt = (orr_tilt - root) / 2
+    largest_amplification = amplification(optimal_tilt)
+    result = xr.Dataset(coords={"wavenumber": numbered("wavenumber", len(shear.k), "wavenumber")})
+    result["orr_tilt"] = (), orr_tilt, described("tilt that ends upright")
+    result["optimal_tilt"] = (), optimal_tilt, described("tilt that amplifies most")
+    result["decaying_tilt"] = (), decaying_tilt, described("tilt that decays most")
+    result["optimal_amplification"] = (), largest_amplification, described("largest amplification")
+
+    # Two plane waves are orthogonal if their phases part by a whole turn over the depth.
+    tilt_spacing = 2 * np.pi / (shear.k * shear.z[-1])
+    result["tilt_spacing"] = "wavenumber", tilt_spacing, described("spacing of orthogonal tilts")
+    result.update(_masking(model, shear, orr_tilt))
+
     if tilt is not None:
         tilts = np.ravel(tilt).astype(float)
         result.coords["tilt"] = "tilt", tilts, described("initial tilt")
-        result["amplification"] = (
-            "tilt",
-            amplification(tilts),
-            described("amplification of a plane wave"),
-        )
+        attrs = described("amplification of a plane wave")
+        result["amplification"] = "tilt", amplification(tilts), attrs
     return finish(result, "Plane-wave and masking theory")
 
 
-def _shear(model: FullModel) -> Shear:
+def _masking(model: FullModel, shear: Shear, orr_tilt: float) -> dict[str, xr.Variable]:
+    """For each wave, the heights of the continuum modes that best mask its two discrete modes."""
+    steering_levels = []
+    for wave, modes in enumerate(shear_modes(model)):
+        frequencies = -modes.eigenvalues[modes.is_discrete].imag
+        steering_levels.append(np.sort(shear.steering_level(wave, frequencies)))
+    lower, upper = np.transpose(steering_levels)
+
+    # A continuum mode this far from a steering level drifts half a wavelength from the discrete
+    # mode in the time given. So what cancels that mode at first adds to it in the end.
+    distance = np.pi / (shear.k * orr_tilt) / 1e3
+
+    def in_km(values: Array, long_name: str) -> xr.Variable:
+        return xr.Variable("wavenumber", values, described(long_name, "km"))
+
+    return {
+        "masking_distance": in_km(distance, "distance from a steering level"),
+        "lower_masking_height": in_km(lower + distance, "lower masking height"),
+        "upper_masking_height": in_km(upper - distance, "upper masking height"),
+    }
+
+
+def _require_shear(model: FullModel) -> Shear:
     if model.shear is None:
         raise InputError(
             "this needs waves on a uniform shear, as in xsv.eady() with no beta and no profiles"
