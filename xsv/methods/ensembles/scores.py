@@ -1,5 +1,7 @@
 """What an ensemble forecast shows: scores, clusters, and how linear its growth still is."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy
 import xarray as xr
@@ -12,8 +14,12 @@ from xsv.labelled.flow.restoring import read_model
 from xsv.labelled.flow.states import Labelled, States, pair_up, read_states
 from xsv.labelled.optimals.criteria import Criterion
 from xsv.labelled.space.regions import Region
-from xsv.methods.ensembles.scored import Scored
+from xsv.linalg.operators import Array
+from xsv.methods.ensembles.scored import ScoredField
 from xsv.models.capabilities import FullModel
+
+_UNPAIRED = 0.5
+"""Two members with a larger relative nonlinearity at the start are no plus-minus pair."""
 
 
 def verify(
@@ -55,41 +61,62 @@ def verify(
     array([ 3.,  6., 10.])
     """
     model = read_model(ensemble)
-    scored, states = Scored(model, field, region), _members(model, ensemble)
-    chosen = scored.values(states)
-    members, weights = chosen.drop_attrs(deep=False), scored.weights(chosen, states.rows)
+    scored = ScoredField(model, field, region)
+    states = _read_members(model, ensemble)
+    values = scored.values(states)
+    weights = scored.weights(values, states.rows)
+    attrs = values.attrs
+    members = values.drop_attrs(deep=False)
 
-    def average(values: xr.DataArray) -> xr.DataArray:
-        return values.weighted(weights).mean(weights.dims)
+    def root_mean_square(departures: xr.DataArray, long_name: str) -> xr.DataArray:
+        mean_square = (departures**2).weighted(weights).mean(weights.dims)
+        return (mean_square**0.5).assign_attrs(attrs, long_name=long_name)
 
-    def size(values: xr.DataArray, name: str) -> xr.DataArray:
-        return (average(values**2) ** 0.5).assign_attrs(chosen.attrs, long_name=name)
-
-    mean, deviation = members.mean("realization"), members.std("realization", ddof=1)
-    title = chosen.attrs["long_name"]
+    title = attrs["long_name"]
+    mean = members.mean("realization")
+    deviation = members.std("realization", ddof=1)
     result = xr.Dataset(
         {
-            "mean": mean.assign_attrs(chosen.attrs, long_name=f"ensemble mean of {title}"),
-            "standard_deviation": deviation.assign_attrs(
-                chosen.attrs, long_name=f"spread of {title}"
-            ),
-            "spread": size(deviation, f"spread of {title}"),
+            "mean": mean.assign_attrs(attrs, long_name=f"ensemble mean of {title}"),
+            "standard_deviation": deviation.assign_attrs(attrs, long_name=f"spread of {title}"),
+            "spread": root_mean_square(deviation, f"spread of {title}"),
         }
     )
-    if truth is None and climate is not None:
-        raise InputError("an anomaly correlation needs the truth as well as the climate")
-    if truth is not None:
-        actual = _beside(states, model, truth, "the truth", scored)
-        result["rmse"] = size(mean - actual, "root-mean-square error of the mean")
-        result["member_rmse"] = size(members - actual, "root-mean-square error of the member")
+    if truth is None:
+        if climate is not None:
+            raise InputError("an anomaly correlation needs the truth as well as the climate")
+        return finish(result, "Ensemble scores")
+
+    actual = _reference_field(model, scored, truth, "the truth", states)
+    result["rmse"] = root_mean_square(mean - actual, "root-mean-square error of the mean")
+    result["member_rmse"] = root_mean_square(
+        members - actual, "root-mean-square error of the member"
+    )
     if climate is not None:
-        usual = _beside(states, model, climate, "the climate", scored)
-        for prefix, predicted in (("", mean), ("member_", members)):
-            correlation = xr.corr(predicted - usual, actual - usual, weights.dims, weights)
-            result[f"{prefix}anomaly_correlation"] = correlation.drop_attrs(
-                deep=False
-            ).assign_attrs(described(f"anomaly correlation of the {prefix[:-1] or 'mean'}"))
+        normal = _reference_field(model, scored, climate, "the climate", states)
+
+        def anomaly_correlation(predicted: xr.DataArray, whose: str) -> xr.DataArray:
+            correlation = xr.corr(predicted - normal, actual - normal, weights.dims, weights)
+            correlation.attrs = described(f"anomaly correlation of the {whose}")
+            return correlation
+
+        result["anomaly_correlation"] = anomaly_correlation(mean, "mean")
+        result["member_anomaly_correlation"] = anomaly_correlation(members, "member")
     return finish(result, "Ensemble scores")
+
+
+def _reference_field(
+    model: FullModel, scored: ScoredField, source: Labelled, what: str, members: States
+) -> xr.DataArray:
+    """The scored field of the truth or the climate, whose labels must agree with the members'."""
+    states = read_states(model, source, what)
+    pair_up(members, states)  # refuses different labels along a shared dimension
+    # A single lead time is no dimension, and so needs a test of its own.
+    if "lead_time" in members.rows.coords and "lead_time" in states.rows.coords:
+        differs = members.rows["lead_time"].variable != states.rows["lead_time"].variable
+        if differs.any():
+            raise InputError(f"{what} and the ensemble have different lead times")
+    return scored.values(states).drop_attrs(deep=False).reset_coords(drop=True)
 
 
 def clusters(
@@ -122,49 +149,66 @@ def clusters(
     >>> groups = members.sel(lead_time="48h").sv.clusters(2, field="height")
     """
     model = read_model(ensemble)
-    scored, states = Scored(model, field, region), _members(model, ensemble)
-    count = states.rows.sizes["realization"]
-    if states.rows.size != count:
+    scored = ScoredField(model, field, region)
+    states = _read_members(model, ensemble)
+    member_count = states.rows.sizes["realization"]
+    if states.rows.size != member_count:
         raise InputError(
             f"select one value of each dimension but 'realization': {states.rows.dims}"
         )
     if (n is None) == (variance is None):
         raise InputError("give either n or variance")
-    chosen = scored.values(states)
-    points = (chosen.fillna(0) * np.sqrt(scored.weights(chosen, states.rows))).values.reshape(
-        count, -1
-    )
-    tree = scipy.cluster.hierarchy.ward(points)
-    for number in range(1, count + 1) if n is None else [how_many(n, count, "members")]:
-        labels = scipy.cluster.hierarchy.cut_tree(tree, [number]).ravel()
-        groups = sorted(
-            (np.flatnonzero(labels == each) for each in range(number)), key=len, reverse=True
-        )
-        internal = np.array([points[group].var(axis=0).sum() for group in groups])
-        if variance is None or internal.max() <= positive(variance, "variance"):
-            break
 
-    membership = np.empty(count, "int32")
-    for label, group in enumerate(groups, 1):
-        membership[group] = label
-    means = np.array([states.block[group].mean(axis=0) for group in groups])
-    result = write_flows(model, States.along(means, numbered("cluster", number, "cluster")), "")
+    # Each member is a point. The distance between two is their root-mean-square difference.
+    values = scored.values(states)
+    weighted = values.fillna(0) * np.sqrt(scored.weights(values, states.rows))
+    points = weighted.values.reshape(member_count, -1)
+    tree = scipy.cluster.hierarchy.ward(points)
+    if n is not None:
+        clustering = _cut(tree, points, how_many(n, member_count, "members"))
+    else:
+        clustering = _fewest_clusters(tree, points, positive(variance, "variance"))
+
+    membership = np.empty(member_count, "int32")
+    for number, group in enumerate(clustering.groups, 1):
+        membership[group] = number
+    populations = np.array([len(group) for group in clustering.groups], "int32")
+    means = np.array([states.block[group].mean(axis=0) for group in clustering.groups])
+
+    result = write_flows(model, States.along(means, numbered("cluster", len(means), "cluster")), "")
+    along_members = states.rows.squeeze().copy(data=membership)
+    variance_attrs = described("variance within the cluster", squared(values.attrs["units"]))
     result = result.assign(
-        membership=states.rows.squeeze()
-        .copy(data=membership)
-        .assign_attrs(described("cluster of the member")),
-        population=(
-            "cluster",
-            np.bincount(membership)[1:].astype("int32"),
-            described("members in the cluster"),
-        ),
-        internal_variance=(
-            "cluster",
-            internal,
-            described("variance within the cluster", squared(chosen.attrs["units"])),
-        ),
+        membership=along_members.assign_attrs(described("cluster of the member")),
+        population=("cluster", populations, described("members in the cluster")),
+        internal_variance=("cluster", clustering.variances, variance_attrs),
     )
     return finish(result, "Ward clusters")
+
+
+class _Clustering(NamedTuple):
+    """The indices of the members of each cluster, largest first, and the variance within each."""
+
+    groups: list[Array]
+    variances: Array
+
+
+def _cut(tree: Array, points: Array, count: int) -> _Clustering:
+    """Cut Ward's tree of some points into `count` clusters."""
+    labels = scipy.cluster.hierarchy.cut_tree(tree, [count]).ravel()
+    groups = [np.flatnonzero(labels == label) for label in range(count)]
+    groups.sort(key=len, reverse=True)
+    variances = np.array([points[group].var(axis=0).sum() for group in groups])
+    return _Clustering(groups, variances)
+
+
+def _fewest_clusters(tree: Array, points: Array, largest_variance: float) -> _Clustering:
+    """The fewest clusters of which none has more than some variance within it."""
+    for count in range(1, len(points)):
+        clustering = _cut(tree, points, count)
+        if clustering.variances.max() <= largest_variance:
+            return clustering
+    return _cut(tree, points, len(points))  # each member alone
 
 
 def linearity(
@@ -194,61 +238,42 @@ def linearity(
     """
     model = read_model(ensemble)
     measure = Criterion.now(model, norm, region).measure(model)
-    members = _members(model, ensemble)
+    members = _read_members(model, ensemble)
     control = read_states(model, ensemble, "the ensemble", "_control")
-    which, base, rows = pair_up(members, control)
+    which_member, which_control, rows = pair_up(members, control)
     if rows.sizes["realization"] % 2:
         raise InputError("the members must come in plus-minus pairs")
-    departures = measure(members.block[which] - control.block[base])
+    departures = measure(members.block[which_member] - control.block[which_control])
+
+    # The two members of a pair are neighbours in the order of their labels.
     if "realization" in rows.coords:
         rows = rows.sortby("realization")
     rows = rows.transpose("realization", ...)
-    plus, minus = departures[rows.values[::2]], departures[rows.values[1::2]]
-    a, b = np.linalg.norm(plus, axis=-1), np.linalg.norm(minus, axis=-1)
-    nonlinearity = 2 * np.linalg.norm(plus + minus, axis=-1) / (a + b)
+    plus = departures[rows.values[::2]]  # (pair, *other dimensions, element)
+    minus = departures[rows.values[1::2]]
+    plus_size = np.linalg.norm(plus, axis=-1)
+    minus_size = np.linalg.norm(minus, axis=-1)
+    nonlinearity = 2 * np.linalg.norm(plus + minus, axis=-1) / (plus_size + minus_size)
+    correlation = np.vecdot(plus, minus) / (plus_size * minus_size)
+
     if "lead_time" in rows.coords:
-        at_start = (rows["lead_time"].astype(float) == 0).broadcast_like(rows).values[::2]
-        if (nonlinearity[at_start] > 0.5).any():
+        is_start = (rows["lead_time"].astype(float) == 0).broadcast_like(rows).values[::2]
+        if (nonlinearity[is_start] > _UNPAIRED).any():
             raise InputError("the members must come in plus-minus pairs, and these start otherwise")
+
     dims = ("pair", *rows.dims[1:])
-    result = xr.Dataset(
-        {
-            "nonlinearity": (
-                dims,
-                nonlinearity,
-                described("relative nonlinearity"),
-            ),
-            "correlation": (
-                dims,
-                np.vecdot(plus, minus) / (a * b),
-                described("correlation of the twins"),
-            ),
-        },
-        {
-            **rows.isel(realization=0, drop=True).coords,
-            "pair": numbered("pair", len(plus), "pair of members"),
-        },
-    )
-    return finish(result, "Linearity of an ensemble")
+    variables = {
+        "nonlinearity": (dims, nonlinearity, described("relative nonlinearity")),
+        "correlation": (dims, correlation, described("correlation of the twins")),
+    }
+    coords = {
+        **rows.isel(realization=0, drop=True).coords,
+        "pair": numbered("pair", len(plus), "pair of members"),
+    }
+    return finish(xr.Dataset(variables, coords), "Linearity of an ensemble")
 
 
-def _members(model: FullModel, ensemble: xr.Dataset) -> States:
+def _read_members(model: FullModel, ensemble: xr.Dataset) -> States:
     if ensemble.sizes.get("realization", 0) < 2:
         raise InputError("this needs two or more forecasts along 'realization'; see ds.sv.ensemble")
     return read_states(model, ensemble, "the ensemble")
-
-
-def _beside(
-    members: States, model: FullModel, source: Labelled, what: str, scored: Scored
-) -> xr.DataArray:
-    """Other states whose labels agree with the members'."""
-    states = read_states(model, source, what)
-    pair_up(members, states)
-    leads = [each.rows.coords.get("lead_time") for each in (members, states)]
-    if (
-        leads[0] is not None
-        and leads[1] is not None
-        and (leads[0].variable != leads[1].variable).any()
-    ):
-        raise InputError(f"{what} and the ensemble have different lead times")
-    return scored.values(states).drop_attrs(deep=False).reset_coords(drop=True)
