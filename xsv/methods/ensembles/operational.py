@@ -1,5 +1,6 @@
 """The sets of singular vectors from which ECMWF's ensemble is perturbed."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -13,17 +14,24 @@ from xsv.labelled.conventions.arguments import flag, mapping, positive, whole_nu
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.flow import Flow, bare_flow, read_flow
 from xsv.labelled.optimals.problem import check_solver
+from xsv.labelled.space import geometry
 from xsv.labelled.space.great_circles import position
+from xsv.labelled.space.grid import model_axes
 from xsv.labelled.space.near import region_around
 from xsv.labelled.space.regions import Region, read_region
 from xsv.methods.dynamics.forecast import forecast
 from xsv.methods.dynamics.tracks import cyclone_track
 from xsv.methods.vectors.combine import combine
 from xsv.methods.vectors.solve import solve
+from xsv.models.capabilities import FullModel
 
-_EXTRATROPICS = {"north": {"lat": slice(30, 90)}, "south": {"lat": slice(-90, -30)}}
-_LOWER = {"level": slice(500, 1100)}
-"""Otherwise the vectors grow in the outflow, and barely touch the vortex."""
+_EXTRATROPICS = {"north": slice(30, 90), "south": slice(-90, -30)}
+
+_LOWER_TROPOSPHERE = {"level": slice(500, 1100)}
+"""Without this limit a cyclone's vectors grow in its outflow, and barely touch the vortex."""
+
+_TRACK_INTERVAL = 6 * 3600
+"""The longest time between the states in which a cyclone is followed, in seconds."""
 
 
 def operational(
@@ -73,60 +81,106 @@ def operational(
     """
     flow = read_flow(ds)
     model = flow.model
-    given = mapping(cyclones, "cyclones", "{'Jova': (17.5, -105)}")
-    if given and not model.moisture.is_present:
+
+    # Every argument is checked before any long work begins.
+    cyclones = mapping(cyclones, "cyclones", "{'Jova': (17.5, -105)}")
+    if cyclones and not model.moisture.is_present:
         raise InputError("cyclones need a moist flow; make it with xsv.primitive(..., moist=True)")
-    if len({*map(str, given), *_EXTRATROPICS}) < len(given) + 2:
+    set_names = [*_EXTRATROPICS, *(str(name) for name in cyclones)]
+    if len(set(set_names)) < len(set_names):
         raise InputError("each cyclone needs a name of its own, other than 'north' and 'south'")
     check_solver("auto", tol)
-    read_region(model, _EXTRATROPICS["north"])
-    counts = whole_number(n, "n"), whole_number(n_per_cyclone, "n_per_cyclone")
-    one = partial(_solve, time=time, tol=tol, safeguard=flag(safeguard, "safeguard"))
-    regions = _regions(flow, given, Clock(model).read(time), positive(radius, "radius"))
+    extratropics = _extratropical_regions(model)
+    n = whole_number(n, "n")
+    n_per_cyclone = whole_number(n_per_cyclone, "n_per_cyclone")
+    options = {"time": time, "tol": tol, "safeguard": flag(safeguard, "safeguard")}
+    length = Clock(model).read(time)
+    cyclone_regions = _cyclone_regions(flow, cyclones, length, positive(radius, "radius"))
 
-    sets = _side_by_side(
-        partial(one, bare_flow(Flow(model.moisture.dry_model(), flow.labels)), counts[0], []),
-        _EXTRATROPICS,
+    dry_flow = Flow(model.moisture.dry_model(), flow.labels)
+    dry_sets = _solve_side_by_side(dry_flow, extratropics, n, [], options)
+    cyclone_sets = _solve_side_by_side(
+        flow, cyclone_regions, n_per_cyclone, list(dry_sets.values()), options
     )
-    sets |= _side_by_side(partial(one, bare_flow(flow), counts[1], list(sets.values())), regions)
-    joined = combine(sets)
-    joined.attrs["integrations"] += sum(each.attrs["integrations"] for each in sets.values())
-    return joined
+
+    sets = dry_sets | cyclone_sets
+    combined = combine(sets)
+    combined.attrs["integrations"] += sum(svs.attrs["integrations"] for svs in sets.values())
+    return combined
 
 
-def _regions(flow: Flow, given: Mapping[str, Any], time: float, radius: float) -> dict[str, Region]:
-    """Each cyclone's region, checked before any long work begins."""
-    regions: dict[str, Region] = {}
-    run, clock = None, Clock(flow.model)
-    for name, place in given.items():
-        if not isinstance(place, Mapping | xr.DataArray):
-            start = position(place, f"the position of {name!r}")
-            if run is None:
-                leads = np.linspace(0, time, int(np.ceil(time / 21600)) + 1)
-                run = forecast(bare_flow(flow), xr.DataArray(clock.lead_time(leads)))
-            track = cyclone_track(run, start).dropna("lead_time")
-            if not (seen := track.sizes["lead_time"]):
-                raise InputError(
-                    f"the model has no cyclone for {name!r} near {start}; raise the truncation, or "
-                    "give its region as xsv.region_around(lat, lon, radius)"
-                )
-            lat, lon = (float(track[each][-1]) for each in ("latitude", "longitude"))
-            if seen < len(leads):
-                warn(
-                    f"the model loses {name!r} after {clock.words(leads[seen - 1])}, so its region "
-                    f"lies at ({lat:.1f}, {lon:.1f}); shorten the time, or give the region"
-                )
-            place = region_around(lat, lon, radius) | _LOWER
-        read_region(flow.model, place)
-        regions[str(name)] = place
+def _extratropical_regions(model: FullModel) -> dict[str, Region]:
+    """The regions poleward of 30° in each hemisphere, in the model's own name for the latitude."""
+    latitude = geometry.axis_with_role(model_axes(model).values(), "latitude")
+    # Without a latitude, `read_region` refuses the usual name and lists the model's axes.
+    dim = "lat" if latitude is None else latitude.name
+    regions: dict[str, Region] = {name: {dim: span} for name, span in _EXTRATROPICS.items()}
+    read_region(model, regions["north"])
     return regions
 
 
-def _solve(
-    flow: xr.Dataset, n: int, others: Sequence[xr.Dataset], region: Region, **options: Any
-) -> xr.Dataset:
-    return solve(flow, n=n, region=region, orthogonal_to=others, **options)
+def _cyclone_regions(
+    flow: Flow, cyclones: Mapping[str, Any], time: float, radius: float
+) -> dict[str, Region]:
+    """Each cyclone's region: the user's own, or else one round where the forecast takes it."""
+    regions: dict[str, Region] = {}
+    states = None  # one forecast serves all the cyclones, and is run only if one needs it
+    for name, place in cyclones.items():
+        if isinstance(place, Mapping | xr.DataArray):
+            region = place
+        else:
+            start = position(place, f"the position of {name!r}")
+            if states is None:
+                states = _forecast_for_tracking(flow, time)
+            lat, lon = _last_position(flow.model, states, name, start)
+            region = region_around(lat, lon, radius) | _LOWER_TROPOSPHERE
+        read_region(flow.model, region)  # refuses a bad region
+        regions[str(name)] = region
+    return regions
 
 
-def _side_by_side(work: Any, regions: Mapping[str, Region]) -> dict[str, xr.Dataset]:
-    return dict(zip(regions, mapped(work, [*regions.values()], "operational", "sets"), strict=True))
+def _forecast_for_tracking(flow: Flow, time: float) -> xr.Dataset:
+    """The forecast from the start to `time`, at intervals short enough to follow a cyclone."""
+    intervals = math.ceil(time / _TRACK_INTERVAL)
+    lead_time = Clock(flow.model).lead_time(np.linspace(0, time, intervals + 1))
+    return forecast(bare_flow(flow), times=xr.DataArray(lead_time))
+
+
+def _last_position(
+    model: FullModel, states: xr.Dataset, name: str, start: tuple[float, float]
+) -> tuple[float, float]:
+    """Where a cyclone is last seen in a forecast, with a warning if that is before the end."""
+    track = cyclone_track(states, start).dropna("lead_time")
+    if track.sizes["lead_time"] == 0:
+        raise InputError(
+            f"the model has no cyclone for {name!r} near {start}; raise the truncation, or "
+            "give its region as xsv.region_around(lat, lon, radius)"
+        )
+    last = track.isel(lead_time=-1)
+    lat, lon = float(last["lat"]), float(last["lon"])
+    if track.sizes["lead_time"] < states.sizes["lead_time"]:
+        clock = Clock(model)
+        followed_for = clock.elapsed(last) - clock.elapsed(track.isel(lead_time=0))
+        warn(
+            f"the model loses {name!r} after {clock.words(float(followed_for))}, so its region "
+            f"lies at ({lat:.1f}, {lon:.1f}); shorten the time, or give the region"
+        )
+    return lat, lon
+
+
+def _solve_side_by_side(
+    flow: Flow,
+    regions: Mapping[str, Region],
+    n: int,
+    orthogonal_to: Sequence[xr.Dataset],
+    options: Mapping[str, Any],
+) -> dict[str, xr.Dataset]:
+    """One set of `n` vectors for each region, as tasks on dask's active scheduler."""
+    work = partial(_solve_in_region, bare_flow(flow), n=n, orthogonal_to=orthogonal_to, **options)
+    sets = mapped(work, list(regions.values()), "operational", "sets")
+    return dict(zip(regions, sets, strict=True))
+
+
+def _solve_in_region(flow: xr.Dataset, region: Region, **options: Any) -> xr.Dataset:
+    # A task passes its region by position, and `solve` takes a region only by keyword.
+    return solve(flow, region=region, **options)
