@@ -35,8 +35,9 @@ def correlations(flow: xr.Dataset, svs: xr.Dataset) -> xr.DataArray:
         names = [name.removesuffix("_initial") for name in one if name.endswith("_initial")]
         start = xr.Dataset({name: one[f"{name}_initial"] for name in names})
         start = start / np.hypot(start["u"], start["v"]).max()
-        linear = flow.sv.propagate(start, "24h")[names]
-        nonlinear = flow.sv.forecast("24h", start)[names] - flow.sv.forecast("24h")[names]
+        linear = flow.sv.propagate(perturbation=start, time="24h")[names]
+        perturbed = flow.sv.forecast(times="24h", perturbation=start)
+        nonlinear = perturbed[names] - flow.sv.forecast(times="24h")[names]
         a, b, apart = (flow.sv.norm(each) for each in (linear, nonlinear, linear - nonlinear))
         found.append((a**2 + b**2 - apart**2) / (2 * a * b))
     return xr.concat(found, "sv")
@@ -45,10 +46,10 @@ def correlations(flow: xr.Dataset, svs: xr.Dataset) -> xr.DataArray:
 def spread(flow: xr.Dataset, sets: list[xr.Dataset], amplitude: float, place: tuple) -> float:
     """The root mean square distance of ten members' centres from their mean at 24 h, in km."""
     added = xsv.perturbations(sets, 10, amplitude)
-    members = flow.sv.ensemble(added, ["0h", "6h", "12h", "18h", "24h"]).compute()
+    members = flow.sv.ensemble(added, times=["0h", "6h", "12h", "18h", "24h"]).compute()
     ends = members.sv.cyclone_track(place).isel(lead_time=-1)
-    eastward = ends["longitude"].var() * np.cos(np.radians(ends["latitude"].mean())) ** 2
-    return 111.2 * float(np.sqrt(ends["latitude"].var() + eastward))
+    eastward = ends["lon"].var() * np.cos(np.radians(ends["lat"].mean())) ** 2
+    return 111.2 * float(np.sqrt(ends["lat"].var() + eastward))
 
 
 def main(path: str, lat: float, lon: float, truncation: int) -> None:
