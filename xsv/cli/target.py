@@ -20,7 +20,7 @@ from xsv.labelled.flow.restoring import read_model
 from xsv.labelled.space import geometry
 from xsv.methods.dynamics.forecast import forecast
 from xsv.methods.targeting.flight.plan import plan_flight
-from xsv.plot.canvas.labels import valid_words
+from xsv.plot.panels.labels import valid_words
 
 
 class _DesignFiles(NamedTuple):

@@ -49,7 +49,7 @@ FIGURES = {
     "map": lambda svs, names, ax: svs.sv.plot.map(ax=ax, **{names[2]: 600}),
     "overlays": lambda svs, names, ax: svs.sv.plot.map(
         field="sensitivity",
-        network=sites(*names),
+        networks=sites(*names),
         target=svs.sv.target_region(),
         extent={names[0]: slice(0, 80)},
         ax=ax,

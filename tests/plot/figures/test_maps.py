@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.quiver import Quiver
 
 import xsv
-from xsv.plot.canvas.sampling import Smooth
+from xsv.plot.canvas.sampling import SmoothField
 
 EUROPE = {"lat": slice(35, 60), "lon": slice(-20, 20)}
 
@@ -55,7 +55,7 @@ def test_a_spike_lands_at_its_place(place, projection):
     options = (
         {"ax": Figure().add_subplot()} if projection == "plain" else {"projection": projection}
     )
-    (ax,) = xsv.plot.map(spike(place), levels=[np.exp(-1), 2], **options).axes
+    (ax,) = xsv.plot.map(spike(place), colour_levels=[np.exp(-1), 2], **options).axes
     lon, lat = on_earth(ax, ax.collections[0].get_paths()[0].vertices)
     away = degrees_apart(lon, lat, place)
     # The contour is the circle of 6°, and where the map is cut, the cut.
@@ -90,13 +90,13 @@ def test_a_spectral_field_is_summed_between_its_points(sphere):
     lat[:2] = 90, -90
     grid = harmonic(sphere["lat"].values[:, None], sphere["lon"].values)
     for is_vector, (given, exact) in enumerate(zip(grid, harmonic(lat, lon), strict=True)):
-        smooth = Smooth(sphere["psi"][0].copy(data=given), is_vector=is_vector)
+        smooth = SmoothField(sphere["psi"][0].copy(data=given), is_vector=is_vector)
         np.testing.assert_allclose(smooth(lat, lon), exact, atol=1e-3 * abs(exact).max())
 
 
 def test_a_regional_field_with_gaps_is_blank_there():
     field = spike((50, 0), np.arange(-30, 31, 2.5)).rename(latitude="lat", longitude="lon")
-    smooth = Smooth(field.where(field["lat"] < 70))
+    smooth = SmoothField(field.where(field["lat"] < 70))
     seen = smooth(np.array([50, 50, 80]), np.array([360, 40, 0]))
     np.testing.assert_allclose(seen, [1, np.nan, np.nan])
 
@@ -170,7 +170,7 @@ def test_sites_and_centres_are_marked_on_the_users_axes(boxed):
     ax.set_extent((-90, 30, 30, 80), crs.PlateCarree())
     view = ax.get_xlim()
     sites = xsv.soundings(lat=[50, 60], lon=[-30, 350])
-    assert boxed.sv.plot.map(network=sites, ax=ax).axes == [ax]
+    assert boxed.sv.plot.map(networks=sites, ax=ax).axes == [ax]
     assert ax.get_xlim() == view
     for each in (ax, sites.sv.plot.map().axes[0]):
         np.testing.assert_allclose(marks(each), [[-30, -10], [50, 60]])
@@ -214,7 +214,7 @@ def test_the_key_hides_no_site(boxed):
     lat, lon = np.meshgrid(np.arange(32, 70, 5), np.arange(-58, 30, 8))
     is_open_sea = lon < 0  # where there is no coast, which matplotlib takes for empty
     sites = xsv.soundings(lat=lat[is_open_sea], lon=lon[is_open_sea])
-    drawing = boxed.sv.plot.map(field="sensitivity", network=sites, extent=(-45, 45, 35, 62))
+    drawing = boxed.sv.plot.map(field="sensitivity", networks=sites, extent=(-45, 45, 35, 62))
     drawing.figure.draw_without_rendering()
     (ax,) = drawing.axes
     (marks,) = (each for each in ax.collections if isinstance(each, PathCollection))

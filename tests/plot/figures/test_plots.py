@@ -99,7 +99,7 @@ def test_plain_axes_have_coastlines_and_a_square_box(sphere):
 def test_the_options_of_a_map_work_on_plain_axes(small_sphere, name):
     options = {
         "cmap": "PuOr",
-        "levels": [0.1, 0.5, 2],
+        "colour_levels": [0.1, 0.5, 2],
         "extent": (150, -120, 10, 70),
         "title": "$5 a$",
     }

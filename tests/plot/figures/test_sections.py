@@ -22,7 +22,7 @@ def leaning():
 
 
 def test_the_default_runs_through_the_centre_and_shows_the_tilt(leaning):
-    (ax,) = xsv.plot.section(leaning, levels=[0.9, 2]).axes
+    (ax,) = xsv.plot.section(leaning, colour_levels=[0.9, 2]).axes
     assert "along 40°N" in ax.get_title(loc="left")
     assert ax.get_ylim() == (700, 300)
     lon, level = crests(ax).T
@@ -31,7 +31,7 @@ def test_the_default_runs_through_the_centre_and_shows_the_tilt(leaning):
 
 
 def test_between_two_points(leaning):
-    (ax,) = xsv.plot.section(leaning, start=(20, 180), end=(70, -180), levels=[0.99, 2]).axes
+    (ax,) = xsv.plot.section(leaning, start=(20, 180), end=(70, -180), colour_levels=[0.99, 2]).axes
     assert ax.get_xlim() == pytest.approx((0, 50 * 111.195))
     assert crests(ax).mean(axis=0) == pytest.approx((20 * 111.195, 500), 0.01)
     (ax,) = xsv.plot.section(

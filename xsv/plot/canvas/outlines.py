@@ -1,4 +1,7 @@
-"""The edge of a region: that of the grid cells which its norm sums over."""
+"""The outline of a region, which follows the edges of the grid cells that its norm sums over.
+
+Lines are passed about as an array (2, point): a row of x and a row of y, with NaN after each line.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,43 +13,75 @@ from xsv.labelled.space.geometry import cell_edges
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Axis
 
-REGION: dict[str, Any] = {
+REGION_STYLE: dict[str, Any] = {
     "color": "#009e73",
     "linewidth": 1.8,
     "zorder": 2.5,
     "label": "verification region",
 }
-TARGET: dict[str, Any] = {**REGION, "color": "#0072b2", "label": "target region"}
+TARGET_STYLE: dict[str, Any] = {**REGION_STYLE, "color": "#0072b2", "label": "target region"}
 
 
-def seen_through(regions: Iterable[xr.Variable], dims: Iterable[str]) -> list[xr.Variable]:
+def seen_through(regions: Iterable[xr.Variable], shown_dims: Iterable[str]) -> list[xr.Variable]:
     """The greatest weight of each region along the dimensions that a figure does not show."""
-    shown = set(dims)
-    return [each.max([dim for dim in each.dims if dim not in shown]) for each in regions]
+    shown = set(shown_dims)
+    flattened = []
+    for region in regions:
+        hidden = [dim for dim in region.dims if dim not in shown]
+        flattened.append(region.max(hidden))
+    return flattened
+
+
+def cells_inside(weights: xr.Variable, axes: Iterable[Axis]) -> Array:
+    """Which cells along some axes count as inside a region: those with half its greatest weight."""
+    sizes = {axis.name: len(axis.values) for axis in axes}
+    return (weights >= weights.max() / 2).set_dims(sizes).values
+
+
+def region_outlines(regions: Iterable[xr.Variable], across: Axis, up: Axis) -> list[Array]:
+    """The outline of each region in the plane of two axes, seen through all the other axes."""
+    flattened = seen_through(regions, (across.name, up.name))
+    return [outline(region, across, up) for region in flattened]
 
 
 def outline(weights: xr.Variable, across: Axis, up: Axis) -> Array:
-    """Lines round the cells with half the greatest weight, as two rows with NaN between them."""
+    """The lines that part the cells inside a region from the cells outside."""
     import shapely
 
-    inside = (weights >= weights.max() / 2).set_dims({a.name: len(a.values) for a in (across, up)})
-    cells = inside.values[np.ix_(np.argsort(across.values), np.argsort(up.values))]
-    x, y = cell_edges(across), cell_edges(up)
-    beside = np.pad(cells, ((1, 1), (0, 0)), "wrap" if across.period else "edge")
-    sides = np.argwhere(beside[1:] != beside[:-1])
-    segments = [[(x[i], y[j]), (x[i], y[j + 1])] for i, j in sides if i < len(cells)]
-    segments += [
-        [(x[i], y[j + 1]), (x[i + 1], y[j + 1])]
-        for i, j in np.argwhere(cells[:, 1:] != cells[:, :-1])
-    ]
-    lines = shapely.line_merge(shapely.MultiLineString(segments))
-    # Short pieces follow a parallel in any projection.
-    parts = shapely.get_parts(shapely.segmentize(lines, np.ptp(x) / 360))
-    points = [np.vstack([shapely.get_coordinates(part), [np.nan] * 2]) for part in parts]
-    return np.vstack([np.empty((0, 2)), *points]).T
+    rising_order = np.ix_(np.argsort(across.values), np.argsort(up.values))
+    inside = cells_inside(weights, (across, up))[rising_order]  # (across, up)
+    x_edges, y_edges = cell_edges(across), cell_edges(up)
+
+    # Give the first cell a neighbour on its left: the last cell if the axis is periodic, and
+    # otherwise itself, so that no line is drawn along the edge of the domain.
+    padded = np.pad(inside, ((1, 0), (0, 0)), "wrap" if across.period else "edge")
+    segments = []
+    for column, row in np.argwhere(padded[1:] != padded[:-1]):  # the left side of a cell
+        x = x_edges[column]
+        segments.append([(x, y_edges[row]), (x, y_edges[row + 1])])
+    for column, row in np.argwhere(inside[:, 1:] != inside[:, :-1]):  # the top of a cell
+        y = y_edges[row + 1]
+        segments.append([(x_edges[column], y), (x_edges[column + 1], y)])
+
+    merged = shapely.line_merge(shapely.MultiLineString(segments))
+    # Cut into short pieces, a line follows a parallel in any projection.
+    longest_piece = np.ptp(x_edges) / 360
+    lines = shapely.get_parts(shapely.segmentize(merged, longest_piece))
+    return joined(shapely.get_coordinates(line).T for line in lines)
+
+
+def joined(lines: Iterable[Array]) -> Array:
+    """Several lines as one array, with NaN after each line."""
+    gap = np.full((2, 1), np.nan)
+    pieces = [np.empty((2, 0))]
+    for line in lines:
+        pieces += [line, gap]
+    return np.hstack(pieces)
 
 
 def repeated(lines: Array, period: float | None) -> Array:
-    """Lines with a copy a period to either side, so that they show wherever an axis is cut."""
-    turns = (-period, 0, period) if period else (0,)
-    return np.hstack([lines + np.array([[turn], [0]]) for turn in turns])
+    """Lines with a copy one period to either side, so that they show wherever the axis is cut."""
+    if not period:
+        return lines
+    shift = np.array([[period], [0]])
+    return np.hstack([lines - shift, lines, lines + shift])

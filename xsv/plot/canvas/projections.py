@@ -1,63 +1,58 @@
-"""Which projection shows some places best, and how much of it."""
+"""Which projection shows some places best, and how much of that projection's plane to show."""
 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xsv.errors import InputError
-from xsv.labelled.conventions.arguments import is_number
-from xsv.labelled.space.regions import round_width
 from xsv.linalg.operators import Array
+from xsv.plot.canvas.extents import Extent
 
-Extent = tuple[float, float, float, float]
-
-_NAMES = {
+_CARTOPY_NAMES = {
     "global": "robinson",
     "conic": "lambertconformal",
     "lambert": "lambertconformal",
     "northpolar": "northpolarstereo",
     "southpolar": "southpolarstereo",
 }
-_BEYOND_EQUATOR = 12
-"""How many degrees of the other hemisphere a polar map may have to show."""
+"""The names of cartopy's classes, in lower case, for which xsv has words of its own."""
+
 _REGIONAL = ("LambertConformal", "AlbersEqualArea", "EquidistantConic", "Stereographic", "Mercator")
+"""Projections that distort too much to be shown whole."""
+
+# These are all in degrees.
+_BEYOND_EQUATOR = 12  # how much of the other hemisphere a polar map may have to show
+_FARTHEST_BEYOND_EQUATOR = 30  # where a conic or a polar map is cut off, whatever is asked
+_WIDEST_REGIONAL = 150  # the longitudes that a conic or a Mercator map may span
+_NARROWEST_CAP = 170  # a polar map of more longitudes than this is a whole circle
+_NEARLY_ROUND = 300  # places that span more longitudes than this count as circling the earth
+
+_MARGIN_FACTOR = 1.08
+_MARGIN_METRES = 4e5
 
 
-def read_extent(extent: Any, dims: tuple[str, str] = ("lon", "lat")) -> Extent | None:
-    """Left, right, bottom and top, from four numbers or from slices as in a region."""
-    is_globe = dims == ("lon", "lat")
-    whole = [-180.0, 180.0, -90.0, 90.0] if is_globe else [np.nan] * 4
-    ends = whole if isinstance(extent, str) and extent == "global" else extent
-    if extent is None:
-        return None
-    if isinstance(extent, Mapping) and set(extent) <= set(dims):
-        spans = [extent.get(dim, slice(None)) for dim in dims]
-        given = [getattr(span, end, "") for span in spans for end in ("start", "stop")]
-        ends = [usual if end is None else end for end, usual in zip(given, whole, strict=True)]
-    if np.ndim(ends) != 1 or len(ends) != 4 or not all(map(is_number, ends)):
-        raise InputError(
-            f"extent must be the two ends along {dims[0]} and then along {dims[1]}, or a mapping "
-            f"of those to slices, not {extent!r}"
-        )
-    left, right, bottom, top = map(float, ends)
-    if left == right or bottom == top or np.isinf(ends).any():
-        raise InputError(f"extent={extent!r} has no width or no height, or no end")
-    if not is_globe:
-        return left, right, bottom, top
-    if not (max(abs(bottom), abs(top)) <= 90 and np.isfinite(ends).all()):
-        raise InputError(f"extent={extent!r} must be (west, east, south, north), within ±90°N")
-    return left, left + (round_width(left, right, 360)), min(bottom, top), max(bottom, top)
+class Arc(NamedTuple):
+    """A range of longitudes, in degrees."""
+
+    middle: float
+    width: float
+
+
+class View(NamedTuple):
+    """The part of a projection's plane that a map shows. A polar cap is cut to a circle."""
+
+    box: Extent
+    is_cap: bool = False
 
 
 @dataclass(frozen=True)
 class Focus:
-    """The places that a map must show. If it `is_exact`, it shows them with no margin."""
+    """The places that a map must show. An exact focus is shown with no margin."""
 
     lat: Array
     lon: Array
@@ -65,98 +60,153 @@ class Focus:
 
     @classmethod
     def of(cls, extent: Extent) -> Focus:
-        """All of an extent."""
-        lon, lat = np.meshgrid(np.linspace(*extent[:2], 181), np.linspace(*extent[2:], 31))
-        return cls(lat.ravel(), lon.ravel(), True)
+        """The exact focus on all of an extent, as a mesh of places that fills the extent."""
+        lon, lat = np.meshgrid(
+            np.linspace(extent.left, extent.right, 181), np.linspace(extent.bottom, extent.top, 31)
+        )
+        return cls(lat.ravel(), lon.ravel(), is_exact=True)
 
     @cached_property
-    def arc(self) -> tuple[float, float]:
-        """The middle and the width of the shortest range of longitudes that holds the places."""
+    def arc(self) -> Arc:
+        """The shortest range of longitudes that holds the places."""
         lon = np.unique(self.lon % 360)
-        gaps = np.diff(lon, prepend=lon[-1] - 360)
-        if (width := 360 - gaps.max()) > 300:
-            return float((self.lon.min() + self.lon.max()) / 2 if self.is_exact else 0), 360.0
-        return float((lon[gaps.argmax()] + width / 2 + 180) % 360 - 180), float(width)
+        gaps = np.diff(lon, prepend=lon[-1] - 360)  # the gap to the west of each longitude
+        width = 360 - gaps.max()
+        if width <= _NEARLY_ROUND:
+            west = lon[gaps.argmax()]
+            return Arc(float((west + width / 2 + 180) % 360 - 180), float(width))
+        if self.is_exact:
+            return Arc(float(self.lon.min() + self.lon.max()) / 2, 360.0)
+        return Arc(0.0, 360.0)
 
     @property
-    def north(self) -> float:
-        """The middle latitude."""
+    def middle_latitude(self) -> float:
         return float(self.lat.min() + self.lat.max()) / 2
 
     @property
-    def suitable(self) -> str:
+    def hemisphere(self) -> int:
+        """1 for places that lie mostly in the north, and -1 for the south."""
+        return 1 if self.middle_latitude >= 0 else -1
+
+    @property
+    def suitable_projection(self) -> str:
         """The name of the projection that distorts these places least."""
-        poleward = self.lat * (1 if self.north >= 0 else -1)
-        if self.arc[1] <= 150 and np.abs(self.lat).max() <= 45 and abs(self.north) < 20:
-            return "mercator"
-        if self.arc[1] <= 150 and poleward.min() >= -10 and poleward.max() <= 76:
-            return "conic"
-        return "polar" if poleward.min() >= -_BEYOND_EQUATOR else "global"
+        poleward = self.hemisphere * self.lat
+        if self.arc.width <= _WIDEST_REGIONAL:
+            is_tropical = np.abs(self.lat).max() <= 45 and abs(self.middle_latitude) < 20
+            if is_tropical:
+                return "mercator"
+            is_in_middle_latitudes = poleward.min() >= -10 and poleward.max() <= 76
+            if is_in_middle_latitudes:
+                return "conic"
+        if poleward.min() >= -_BEYOND_EQUATOR:
+            return "polar"
+        return "global"
 
 
-def projection_for(focus: Focus, given: Any) -> Any:
-    """A cartopy projection: the one given, or the named or the suitable one about the focus."""
+def projection_for(focus: Focus, projection: Any) -> Any:
+    """The cartopy projection for a user's `projection=`: an object, a name or None.
+
+    A projection that is named, or left to xsv, is centred on the focus.
+    """
     from cartopy import crs
 
-    if isinstance(given, crs.Projection):
-        return given
-    kinds = {
-        name.lower(): kind
-        for name, kind in vars(crs).items()
-        if inspect.isclass(kind)
-        and issubclass(kind, crs.Projection)
-        and "central_longitude" in inspect.signature(kind).parameters
-        and not name.startswith("_")
-    }
-    name = "".join(filter(str.isalpha, str(focus.suitable if given is None else given).lower()))
-    side = 1 if focus.north >= 0 else -1
-    if name in ("polar", "polarstereographic"):
-        name = "northpolar" if side > 0 else "southpolar"
-    if not isinstance(given, str | None) or (kind := kinds.get(_NAMES.get(name, name))) is None:
-        raise InputError(
-            f"projection={given!r} is unknown; give 'polar', 'conic', 'global', the name of one of "
-            "cartopy's such as 'Orthographic', or a cartopy projection"
-        )
-    middle = float(np.clip(abs(focus.north), 20, 70))
+    if isinstance(projection, crs.Projection):
+        return projection
+    if projection is None:
+        projection = focus.suitable_projection
+    projection_class = _class_named(projection, focus.hemisphere)
+
+    cone_latitude = float(np.clip(abs(focus.middle_latitude), 20, 70))
+    side = focus.hemisphere
     options = {
-        "central_longitude": round(focus.arc[0]),
-        "central_latitude": round(focus.north),
-        "standard_parallels": (side * (middle - 10), side * (middle + 10)),
-        "cutoff": -30 * side,
+        "central_longitude": round(focus.arc.middle),
+        "central_latitude": round(focus.middle_latitude),
+        "standard_parallels": (side * (cone_latitude - 10), side * (cone_latitude + 10)),
+        "cutoff": -side * _FARTHEST_BEYOND_EQUATOR,
     }
-    known = inspect.signature(kind).parameters
-    return kind(**{key: value for key, value in options.items() if key in known})
+    # Each class takes only some of these options.
+    parameters = inspect.signature(projection_class).parameters
+    return projection_class(**{key: value for key, value in options.items() if key in parameters})
 
 
-def is_polar(projection: Any) -> bool:
-    """Whether a projection is centred on a pole."""
-    return abs(projection.proj4_params.get("lat_0", 0)) == 90
-
-
-def limits(projection: Any, focus: Focus) -> tuple[Extent, bool]:
-    """The part of a projection's plane that shows the focus, and whether it is a polar cap."""
+def view_of(projection: Any, focus: Focus) -> View:
+    """The part of a projection's plane that shows the focus."""
     from cartopy import crs
 
-    whole = (*projection.x_limits, *projection.y_limits)
+    whole = Extent(*projection.x_limits, *projection.y_limits)
     is_regional = isinstance(projection, tuple(getattr(crs, name) for name in _REGIONAL))
     if not (is_regional or focus.is_exact):
-        return whole, False
+        return View(whole)
+
+    central_latitude = projection.proj4_params.get("lat_0", 0)
+    is_cap = abs(central_latitude) == 90 and focus.arc.width > _NARROWEST_CAP
     lat, lon = focus.lat, focus.lon
-    if is_cap := is_polar(projection) and focus.arc[1] > 170:
-        side = np.sign(projection.proj4_params["lat_0"])
-        rim = (side * lat).min()
-        if focus.is_exact:
-            rim = max(rim, -30)
-        else:
-            rim = min(5 * np.floor(rim / 5) - 5, 60) if rim >= -_BEYOND_EQUATOR else 0
-        lat, lon = np.full(360, side * rim), np.arange(360.0)
-    points = projection.transform_points(crs.PlateCarree(), lon, lat)[:, :2]
-    if not len(points := points[np.isfinite(points).all(axis=1)]):
-        return whole, False
-    low, high = points.min(axis=0), points.max(axis=0)
+    if is_cap:
+        lon = np.arange(360.0)
+        lat = np.full_like(lon, _rim_of_cap(focus, np.sign(central_latitude)))
+    points = projection.transform_points(crs.PlateCarree(), lon, lat)[:, :2]  # (place, 2)
+    points = points[np.isfinite(points).all(axis=1)]
+    if not len(points):
+        return View(whole)
+
+    # Each corner is an (x, y) in metres.
+    lower, upper = points.min(axis=0), points.max(axis=0)
     if not (focus.is_exact or is_cap):
-        half = (high - low) / 2 * 1.08 + 4e5
-        half = np.maximum(half, half[::-1] * [1.25, 0.6])
-        low, high = (low + high) / 2 - half, (low + high) / 2 + half
-    low, high = np.maximum(low, whole[::2]), np.minimum(high, whole[1::2])
-    return ((low[0], high[0], low[1], high[1]), is_cap) if (low < high).all() else (whole, False)
+        lower, upper = _with_margin(lower, upper)
+    lower = np.maximum(lower, [whole.left, whole.bottom])
+    upper = np.minimum(upper, [whole.right, whole.top])
+    if not (lower < upper).all():
+        return View(whole)
+    return View(Extent(lower[0], upper[0], lower[1], upper[1]), is_cap)
+
+
+def _class_named(projection: Any, hemisphere: int) -> Any:
+    """The class of cartopy's that a name stands for, whatever its capitals and spaces."""
+    from cartopy import crs
+
+    classes = {
+        name.lower(): member
+        for name, member in vars(crs).items()
+        if not name.startswith("_") and _can_be_centred(member)
+    }
+    name = "".join(filter(str.isalpha, str(projection).lower()))
+    if name in ("polar", "polarstereographic"):
+        name = "northpolar" if hemisphere > 0 else "southpolar"
+    name = _CARTOPY_NAMES.get(name, name)
+    if not isinstance(projection, str) or name not in classes:
+        raise InputError(
+            f"projection={projection!r} is unknown; give 'polar', 'conic', 'global', the name of "
+            "one of cartopy's such as 'Orthographic', or a cartopy projection"
+        )
+    return classes[name]
+
+
+def _can_be_centred(member: Any) -> bool:
+    """Whether a member of `cartopy.crs` is a projection that takes a central longitude."""
+    from cartopy import crs
+
+    is_projection = inspect.isclass(member) and issubclass(member, crs.Projection)
+    return is_projection and "central_longitude" in inspect.signature(member).parameters
+
+
+def _rim_of_cap(focus: Focus, hemisphere: float) -> float:
+    """The latitude of the edge of a polar cap that shows the focus."""
+    lowest = (hemisphere * focus.lat).min()  # counted toward the cap's own pole
+    if focus.is_exact:
+        rim = max(lowest, -_FARTHEST_BEYOND_EQUATOR)
+    elif lowest < -_BEYOND_EQUATOR:
+        rim = 0  # the places do not fit in a cap, so show the hemisphere
+    else:
+        # Leave a margin of 5 to 10 degrees, and never show less than the cap beyond 60 degrees.
+        rim = min(5 * np.floor(lowest / 5) - 5, 60)
+    return hemisphere * rim
+
+
+def _with_margin(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The corners of a box, moved out to leave a margin and to give the box a pleasing shape."""
+    half_width, half_height = (upper - lower) / 2 * _MARGIN_FACTOR + _MARGIN_METRES
+    # The height ends up between 0.6 and 0.8 of the width.
+    half_size = np.array([max(half_width, 1.25 * half_height), max(half_height, 0.6 * half_width)])
+    middle = (lower + upper) / 2
+    return middle - half_size, middle + half_size

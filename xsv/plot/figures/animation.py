@@ -1,6 +1,6 @@
-"""A singular vector's growth as a film."""
+"""The growth of a singular vector as an animation."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,24 +11,29 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.times import Clock
-from xsv.labelled.flow.states import read_states
 from xsv.labelled.optimals.vector_set import VectorSet
-from xsv.plot.canvas.projections import read_extent
+from xsv.labelled.space.geometry import latitude_and_longitude
+from xsv.plot.canvas.drawing import Drawing, Title, titled
+from xsv.plot.canvas.extents import read_extent
 from xsv.plot.canvas.shading import Shading
-from xsv.plot.canvas.style import Drawing, Title, titled, units
-from xsv.plot.figures.maps import draw_chart, map_axes, map_chart
-from xsv.plot.figures.sections import section_panel
+from xsv.plot.canvas.style import units
 from xsv.plot.panels.charts import Chart
+from xsv.plot.panels.map_panels import axes_for_maps, draw_on_map, map_chart
 from xsv.plot.panels.overlays import Overlays
-from xsv.plot.panels.subjects import Subject, basics_after, vector_subject
+from xsv.plot.panels.section_panels import Route, section_panel
+from xsv.plot.panels.stages import Stage
+from xsv.plot.panels.subjects import Subject, basic_states_after, vector_subject
 from xsv.plot.panels.usual_names import renaming_of_model, usual_axes, with_renamed_keys
 
-_FRAMES = 17
+_FRAME_COUNT = 17
+
+_Painter = Callable[..., float | None]
+"""A function that draws one frame. It has the options and the result of `Chart.draw`."""
 
 
 def frame_times(vectors: VectorSet, row: int) -> Any:
-    """Even times up to a vector's optimisation time, on whole steps if the model needs those."""
-    times = np.linspace(0, vectors.times[row], _FRAMES)
+    """Evenly spaced times up to a vector's optimisation time, on whole steps if need be."""
+    times = np.linspace(0, vectors.times[row], _FRAME_COUNT)
     if step := vectors.model.traits.step:
         times = np.round(times / step) * step
     return xr.DataArray(Clock(vectors.model).lead_time(np.unique(times)))
@@ -37,7 +42,7 @@ def frame_times(vectors: VectorSet, row: int) -> Any:
 def animation(
     vectors: VectorSet,
     row: int,
-    evolved: xr.Dataset,
+    stages: list[Stage],
     field: str | None,
     shading: Shading,
     extent: Any,
@@ -45,56 +50,84 @@ def animation(
     ax: Any,
     selection: Mapping[str, Any],
 ) -> Any:
-    """The `evolution` of one vector, on a map if the model has one and else in a section."""
-    from xsv.plot.figures.film import Film
+    """Animate the stages of a vector, on a map if the model has one and else in a section."""
+    from xsv.plot.canvas.film import Film
 
-    frames, axes = _frames(vectors, row, evolved), usual_axes(vectors.model)
     renaming = renaming_of_model(vectors.model)
     selection = with_renamed_keys(selection, renaming)
     extent = with_renamed_keys(extent, renaming)
-    if unknown := selection.keys() - {*axes, "level"}:
+    if unknown := selection.keys() - {*usual_axes(vectors.model), "level"}:
         raise InputError(f"there is no dimension {listed(unknown)} to select along")
-    painters: list[Any]
-    if {"lat", "lon"} <= axes.keys():
-        charts = [_scaled(map_chart(each, field, selection, True, False)) for each in frames]
-        overlays = Overlays.read(None, None, {})
-        drawing, (globe,) = map_axes([charts], 1, overlays, None, read_extent(extent), ax)
-        overlays.draw(globe, frames[0], with_key=False)
-        globe.frame()
-        painters = [partial(draw_chart, globe, each, shading) for each in charts]
-    else:
-        panels = [section_panel(each, field, True, selection, (None,) * 3) for each in frames]
-        panels = [replace(each, chart=_scaled(each.chart)) for each in panels]
-        bounds = read_extent(extent, (panels[0].across, panels[0].up))
-        drawing = Drawing(ax, 1, 1, (7, 4.2))
-        painters = [partial(each.draw, drawing.axes[0], shading, bounds) for each in panels]
-    intervals: list[float | None] = [None]
 
-    def paint(index: int, *, bar: bool) -> None:
-        intervals[0] = painters[index](bar=bar, span=np.array([-1, 1]), interval=intervals[0])
+    frames = _frames(vectors, row, stages)
+    if latitude_and_longitude(vectors.model):
+        drawing, painters = _on_map(frames, field, selection, shading, extent, ax)
+    else:
+        drawing, painters = _in_section(frames, field, selection, shading, extent, ax)
+
+    # Every frame is divided by its peak, and takes over the contour interval of the first frame.
+    span = np.array([-1, 1])
+    interval = None
+
+    def paint(index: int, *, with_key: bool) -> None:
+        nonlocal interval
+        interval = painters[index](with_key=with_key, span=span, interval=interval)
         titled(drawing, title)
 
     return Film(drawing.axes[0], paint, len(frames))
 
 
-def _frames(vectors: VectorSet, row: int, evolved: xr.Dataset) -> list[Subject]:
-    states = read_states(vectors.model, evolved, "it").block
-    leads = Clock(vectors.model).stored(evolved["lead_time"]).tolist()
+def _frames(vectors: VectorSet, row: int, stages: list[Stage]) -> list[Subject]:
+    """The subject of each frame: the vector over the basic state of the same time."""
+    basics = basic_states_after(vectors.model, [stage.lead for stage in stages])
     frames = []
-    for state, lead, basic, size in zip(
-        states, leads, basics_after(vectors.model, leads), evolved["amplitude"].values, strict=True
-    ):
-        subject = vector_subject(vectors, row, state, lead, basic)
-        frames.append(replace(subject, notes=(*subject.notes, f"norm {size:.3g}")))
+    for stage, basic in zip(stages, basics, strict=True):
+        subject = vector_subject(vectors, row, stage.state, stage.lead, basic)
+        frames.append(replace(subject, notes=(*subject.notes, stage.norm_words)))
     return frames
 
 
-def _scaled(chart: Chart) -> Chart:
-    """A chart over its peak, which the title gives."""
+def _on_map(
+    frames: list[Subject],
+    field: str | None,
+    selection: Mapping[str, Any],
+    shading: Shading,
+    extent: Any,
+    ax: Any,
+) -> tuple[Drawing, list[_Painter]]:
+    """A map with all that stays the same drawn on it, and a painter for each frame."""
+    charts = [_over_its_peak(map_chart(frame, field, selection)) for frame in frames]
+    overlays = Overlays()
+    drawing, (axes,) = axes_for_maps([charts], 1, overlays, None, read_extent(extent), ax)
+    overlays.draw(axes, frames[0], with_legend=False)  # the verification region
+    axes.frame()
+    return drawing, [partial(draw_on_map, axes, chart, shading) for chart in charts]
+
+
+def _in_section(
+    frames: list[Subject],
+    field: str | None,
+    selection: Mapping[str, Any],
+    shading: Shading,
+    extent: Any,
+    ax: Any,
+) -> tuple[Drawing, list[_Painter]]:
+    """Empty axes for a section, and a painter for each frame."""
+    panels = []
+    for frame in frames:
+        panel = section_panel(frame, field, contours=True, selection=selection, route=Route())
+        panels.append(replace(panel, chart=_over_its_peak(panel.chart)))
+    extent = read_extent(extent, (panels[0].across, panels[0].up))
+    drawing = Drawing(ax, 1, 1, (7, 4.2))
+    return drawing, [partial(panel.draw, drawing.axes[0], shading, extent) for panel in panels]
+
+
+def _over_its_peak(chart: Chart) -> Chart:
+    """A chart whose shaded field is divided by its peak. The title gives the peak."""
     assert chart.shaded is not None
-    peak, attrs = np.nanmax(np.abs(chart.span)), chart.shaded.attrs
+    attrs = chart.shaded.attrs
+    peak = np.nanmax(np.abs(chart.span))
     shaded = (chart.shaded / (peak or 1)).assign_attrs(long_name=attrs["long_name"], units="1")
     notes = (*chart.subject.notes, f"peak {peak:.3g} {units(attrs)}".rstrip())
-    return replace(
-        chart, shaded=shaded, subject=replace(chart.subject, notes=notes, measure="over its peak")
-    )
+    subject = replace(chart.subject, notes=notes, measure="over its peak")
+    return replace(chart, shaded=shaded, subject=subject)

@@ -7,14 +7,18 @@ import xarray as xr
 
 from xsv.labelled.conventions.arguments import one_of
 from xsv.labelled.flow.states import States
-from xsv.labelled.optimals.kinds import KINDS
-from xsv.labelled.optimals.vectors import read_vectors
-from xsv.plot.canvas.projections import read_extent
+from xsv.labelled.optimals.vector_set import VectorSet
+from xsv.linalg.operators import Array
+from xsv.plot.canvas.drawing import Drawing, Title, titled
+from xsv.plot.canvas.extents import read_extent
+from xsv.plot.canvas.map_axes import MapAxes
+from xsv.plot.canvas.marks import write_beside
 from xsv.plot.canvas.shading import Shading
-from xsv.plot.canvas.style import Drawing, Title, plain, titled
-from xsv.plot.figures.maps import draw_chart, map_axes, map_chart
+from xsv.plot.canvas.style import escaped
+from xsv.plot.panels.map_panels import axes_for_maps, draw_on_map, map_chart
 from xsv.plot.panels.overlays import Overlays
-from xsv.plot.panels.subjects import backdrop
+from xsv.plot.panels.results import vectors_to_draw
+from xsv.plot.panels.subjects import count_words, flow_subject, regions_of
 from xsv.plot.panels.usual_names import renaming_of_model, with_renamed_keys, with_usual_names
 
 
@@ -48,27 +52,42 @@ def centres(
     --------
     >>> svs.sv.plot.centres().savefig("centres.png")
     """
-    vectors, subject = read_vectors(svs, any_kind=True), backdrop(svs)
-    chart, fields = map_chart(subject, None, {}, True, False), vectors.model.fields
-    usual = (name for name in ("vorticity", "potential_vorticity", *fields) if name in fields)
-    name = one_of(field or next(usual), "field", fields)
-    sizes = abs(States.along(vectors.initial, vectors.sv).dataset(vectors.model, [name])[name])
-    sizes = with_usual_names(sizes)
-    extent = with_renamed_keys(extent, renaming_of_model(vectors.model))
-    peaks = sizes.isel(sizes.argmax(sizes.dims[1:]))
-    places = np.array([peaks["lon"], peaks["lat"]])
-    overlays = Overlays({"centres": dict(zip(("lon", "lat"), places, strict=True))})
-    drawing, (globe,) = map_axes([[chart]], 1, overlays, projection, read_extent(extent), ax)
-    draw_chart(globe, chart, Shading())
-    overlays.draw(globe, subject, with_key=False)
-    for place in np.unique(places, axis=1).T:
-        numbers = ", ".join(map(str, vectors.sv.values[(place == places.T).all(axis=1)]))
-        point = globe.placed(*place[:, None])[:, 0]
-        globe.ax.annotate(
-            numbers, point, (4, 4), textcoords="offset points", color="tab:red", size=8
-        )
-    globe.frame()
-    many = f"{len(vectors)} {KINDS[vectors.kind].short}s"
-    heading = f"Maxima of {plain(sizes.attrs['long_name'])} of {many}"
-    globe.ax.set_title("\n".join([heading, *subject.notes]), loc="left", fontsize=10)
+    vectors = vectors_to_draw(svs)
+    model = vectors.model
+    subject = flow_subject(vectors.flow, regions_of(vectors))
+    chart = map_chart(subject)
+    preferred = [name for name in ("vorticity", "potential_vorticity") if name in model.fields]
+    field = one_of(field or [*preferred, *model.fields][0], "field", model.fields)
+    lon, lat = _peaks(vectors, field)
+
+    # The centres are marked as the sites of a network would be.
+    overlays = Overlays({"centres": {"lon": lon, "lat": lat}})
+    extent = read_extent(with_renamed_keys(extent, renaming_of_model(model)))
+    drawing, (axes,) = axes_for_maps([[chart]], 1, overlays, projection, extent, ax)
+    draw_on_map(axes, chart, Shading())
+    overlays.draw(axes, subject, with_legend=False)
+    _write_numbers(axes, vectors.sv.values, lon, lat)
+    axes.frame()
+
+    quantity = escaped(model.fields[field].attrs["long_name"])
+    heading = f"Maxima of {quantity} of {count_words(vectors)}"
+    axes.ax.set_title("\n".join([heading, *subject.notes]), loc="left", fontsize=10)
     return titled(drawing, title)
+
+
+def _peaks(vectors: VectorSet, field: str) -> tuple[Array, Array]:
+    """The longitude and the latitude at which a field of each initial vector is largest."""
+    fields = States.along(vectors.initial, vectors.sv).dataset(vectors.model, [field])
+    sizes = abs(with_usual_names(fields)[field])
+    spatial_dims = sizes.dims[1:]  # the first dimension is `sv`
+    peaks = sizes.isel(sizes.argmax(spatial_dims))
+    return peaks["lon"].values, peaks["lat"].values
+
+
+def _write_numbers(axes: MapAxes, numbers: Array, lon: Array, lat: Array) -> None:
+    """Write the number of each vector beside its centre. Vectors that share a centre are listed."""
+    for centre_lon, centre_lat in np.unique([lon, lat], axis=1).T:
+        is_here = (lon == centre_lon) & (lat == centre_lat)
+        text = ", ".join(map(str, numbers[is_here]))
+        place = axes.placed(lon[is_here], lat[is_here])[:, 0]
+        write_beside(axes.ax, text, place, (4, 4), color="tab:red", size=8)

@@ -1,18 +1,31 @@
-"""Spectra, profiles and spread."""
+"""Figures that are curves: singular values, growth, spectra, profiles and spread."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.attributes import described
 from xsv.labelled.conventions.times import hours
 from xsv.labelled.flow.states import Labelled
-from xsv.labelled.optimals.vectors import read_vectors
+from xsv.labelled.kinds import Kind
 from xsv.methods.vectors import structure
-from xsv.plot.canvas.style import Drawing, Title, label, legend, titled, whole_ticks
+from xsv.plot.canvas.drawing import Drawing, Title, titled
+from xsv.plot.canvas.style import label, legend, whole_ticks
+from xsv.plot.panels.results import require_kind, vectors_to_draw
+
+_INCHES = (6, 3.6)
+_PROFILE_INCHES = (4.6, 4.2)
+_ENERGY_STYLES = {"total": "-", "kinetic": "--", "potential": ":", "latent": "-."}
+
+
+class _CurveFamily(NamedTuple):
+    """The curves of the energies at one stage: "initial", "evolved", or "" for a perturbation."""
+
+    stage: str
+    colour: str
+    magnification: float = 1.0
 
 
 def singular_values(
@@ -35,19 +48,20 @@ def singular_values(
     --------
     >>> drawing = xsv.plot.singular_values({"24 h": flow.sv.solve("24h", 4), "48 h": svs})
     """
-    named = {"": svs} if isinstance(svs, xr.Dataset) else svs
-    sets = [read_vectors(each, any_kind=True) for each in named.values()]
-    drawing = Drawing(ax, 1, 1, (6, 3.6))
-    (panel,) = drawing.axes
-    lines = [panel.plot(each.sv.values, each.values, marker=".")[0] for each in sets]
+    by_name = {"": svs} if isinstance(svs, xr.Dataset) else svs
+    sets = [vectors_to_draw(result) for result in by_name.values()]
+    drawing = Drawing(ax, 1, 1, _INCHES)
+    (axes,) = drawing.axes
+    lines = [axes.plot(vectors.sv.values, vectors.values, marker=".")[0] for vectors in sets]
     if not isinstance(svs, xr.Dataset):
-        legend(panel, lines, named)
-    panel.set(
+        legend(axes, lines, by_name)
+    largest = max(vectors.values.max(initial=0) for vectors in sets)
+    axes.set(
         xlabel="singular vector number",
         ylabel=label(described("singular value", sets[0].units)),
-        ylim=(0, 1.05 * max(each.values.max(initial=0) for each in sets) or 1),
+        ylim=(0, 1.05 * largest if largest else 1),
     )
-    whole_ticks(panel.xaxis)
+    whole_ticks(axes.xaxis)
     return titled(drawing, title)
 
 
@@ -69,14 +83,20 @@ def growth(curve: xr.Dataset, /, *, title: Title = None, ax: Any = None) -> Draw
     --------
     >>> drawing = eady.sv.growth(["12h", "24h", "48h"]).sv.plot.growth()
     """
-    values = curve.get("singular_value", xr.DataArray(0)).isel(sv=0, missing_dims="ignore")
-    if values.dims != ("optimisation_time",):
-        raise InputError("this needs singular values along 'optimisation_time' and nothing else")
-    values = values.sortby("optimisation_time")
-    times, time_label = hours(values["optimisation_time"])
-    drawing = Drawing(ax, 1, 1, (6, 3.6))
-    drawing.axes[0].plot(times, values, marker=".")
-    drawing.axes[0].set(xlabel=label(time_label), ylabel=label(values.attrs), ylim=(0, None))
+    needs = "this needs singular values along 'optimisation_time' and nothing else"
+    require_kind(curve, (Kind.GROWTH, Kind.SWEEP), needs)
+    if "singular_value" not in curve:
+        raise InputError(needs)
+    leading = curve["singular_value"].isel(sv=0, missing_dims="ignore")
+    if leading.dims != ("optimisation_time",):
+        raise InputError(needs)
+    leading = leading.sortby("optimisation_time")
+    times, time_attrs = hours(leading["optimisation_time"])
+
+    drawing = Drawing(ax, 1, 1, _INCHES)
+    (axes,) = drawing.axes
+    axes.plot(times, leading, marker=".")
+    axes.set(xlabel=label(time_attrs), ylabel=label(leading.attrs), ylim=(0, None))
     return titled(drawing, title)
 
 
@@ -102,7 +122,7 @@ def spectrum(
     --------
     >>> drawing = svs.sv.plot.spectrum()
     """
-    return _energies(structure.spectrum(svs, perturbation), title, ax)
+    return _draw_energies(structure.spectrum(svs, perturbation), title, ax)
 
 
 def profile(
@@ -123,7 +143,7 @@ def profile(
     --------
     >>> drawing = svs.sv.plot.profile()
     """
-    return _energies(structure.profile(svs, perturbation), title, ax)
+    return _draw_energies(structure.profile(svs, perturbation), title, ax)
 
 
 def spread(scores: xr.Dataset, /, *, title: Title = None, ax: Any = None) -> Drawing:
@@ -144,51 +164,66 @@ def spread(scores: xr.Dataset, /, *, title: Title = None, ax: Any = None) -> Dra
     --------
     >>> drawing = members.sv.verify(field="height").sv.plot.spread()
     """
-    if "spread" not in scores or scores["spread"].dims != ("lead_time",):
-        raise InputError("this needs the result of verify, along 'lead_time'")
-    drawing = Drawing(ax, 1, 1, (6, 3.6))
-    (panel,) = drawing.axes
-    times, time_label = hours(scores["lead_time"])
-    keys = {"spread": panel.plot(times, scores["spread"], marker=".", zorder=3)[0]}
+    needs = "this needs the result of verify, along 'lead_time'"
+    require_kind(scores, (Kind.SCORES,), needs)
+    if scores["spread"].dims != ("lead_time",):
+        raise InputError(needs)
+    times, time_attrs = hours(scores["lead_time"])
+
+    drawing = Drawing(ax, 1, 1, _INCHES)
+    (axes,) = drawing.axes
+    lines = {"spread": axes.plot(times, scores["spread"], marker=".", zorder=3)[0]}
     attrs = dict(scores["spread"].attrs)
     if "rmse" in scores:
+        # The axis serves the errors too, so it is named after the field alone.
         attrs["long_name"] = attrs.get("long_name", "").removeprefix("spread of ")
         members = scores["member_rmse"].transpose("lead_time", ...)
-        keys["error of the mean"] = panel.plot(times, scores["rmse"], marker=".", zorder=3)[0]
-        keys["error of each member"] = panel.plot(times, members, color="0.8", linewidth=0.6)[0]
-    legend(panel, list(keys.values()), keys)
-    panel.set(xlabel=label(time_label), ylabel=label(attrs), ylim=(0, None))
+        lines["error of the mean"] = axes.plot(times, scores["rmse"], marker=".", zorder=3)[0]
+        lines["error of each member"] = axes.plot(times, members, color="0.8", linewidth=0.6)[0]
+    legend(axes, list(lines.values()), lines)
+    axes.set(xlabel=label(time_attrs), ylabel=label(attrs), ylim=(0, None))
     return titled(drawing, title)
 
 
-def _energies(energies: xr.Dataset, title: Title, ax: Any) -> Drawing:
+def _draw_energies(energies: xr.Dataset, title: Title, ax: Any) -> Drawing:
+    """Draw a result of `spectrum` or `profile`, averaged over its vectors or perturbations."""
     total = energies["total" if "total" in energies else "total_initial"]
-    mean, axis = energies.mean(total.dims[:-1]), total[total.dims[-1]]
-    upright, stages = axis.name != "wavenumber", [("", 1.0, "k")]
-    if "total" not in energies:
-        factor = float(
-            f"{float(mean['total_evolved'].max() / mean['total_initial'].max()) / 2:.1g}"
-        )
-        stages = [("initial", max(factor, 1), "tab:blue"), ("evolved", 1, "tab:red")]
-    drawing = Drawing(ax, 1, 1, (4.6, 4.2) if upright else (6, 3.6))
-    (panel,) = drawing.axes
-    keys = {}
-    for when, scale, colour in stages:
-        for kind, style in {
-            "total": "-",
-            "kinetic": "--",
-            "potential": ":",
-            "latent": "-.",
-        }.items():
-            if (values := mean.get(f"{kind}_{when}".rstrip("_"))) is not None:
-                xy = np.array([axis, scale * values])[:: -1 if upright else 1]
-                name = f"{when} {kind}".lstrip() + (f" × {scale:g}" if scale != 1 else "")
-                keys[name] = panel.plot(*xy, style, color=colour)[0]
-    legend(panel, list(keys.values()), keys)
-    along, across = (panel.yaxis, panel.xaxis) if upright else (panel.xaxis, panel.yaxis)
-    along.set_label_text(label(axis.attrs))
-    along.set_inverted(axis.attrs.get("positive") == "down")
-    across.set_label_text(label(described("energy", total.attrs["units"])))
-    if not upright:
-        whole_ticks(along)
+    *averaged_dims, dim = total.dims
+    means, coordinate = energies.mean(averaged_dims), total[dim]
+    is_profile = dim != "wavenumber"  # a profile stands upright, with the energy along x
+
+    drawing = Drawing(ax, 1, 1, _PROFILE_INCHES if is_profile else _INCHES)
+    (axes,) = drawing.axes
+    lines = {}
+    for stage, colour, magnification in _curve_families(means):
+        for kind, style in _ENERGY_STYLES.items():
+            variable = f"{kind}_{stage}" if stage else kind
+            if variable not in means:
+                continue
+            name = f"{stage} {kind}".lstrip()
+            if magnification != 1:
+                name += f" × {magnification:g}"
+            energy = magnification * means[variable].values
+            x, y = (energy, coordinate.values) if is_profile else (coordinate.values, energy)
+            (lines[name],) = axes.plot(x, y, style, color=colour)
+    legend(axes, list(lines.values()), lines)
+
+    if is_profile:
+        coordinate_axis, energy_axis = axes.yaxis, axes.xaxis
+    else:
+        coordinate_axis, energy_axis = axes.xaxis, axes.yaxis
+        whole_ticks(coordinate_axis)
+    coordinate_axis.set_label_text(label(coordinate.attrs))
+    coordinate_axis.set_inverted(coordinate.attrs.get("positive") == "down")
+    energy_axis.set_label_text(label(described("energy", total.attrs["units"])))
     return titled(drawing, title)
+
+
+def _curve_families(means: xr.Dataset) -> list[_CurveFamily]:
+    """One family of curves for a perturbation, and two for vectors."""
+    if "total" in means:
+        return [_CurveFamily("", "k")]
+    # Magnify the initial curves by a round factor, to about half the height of the evolved ones.
+    ratio = float(means["total_evolved"].max() / means["total_initial"].max())
+    magnification = max(float(f"{ratio / 2:.1g}"), 1)
+    return [_CurveFamily("initial", "tab:blue", magnification), _CurveFamily("evolved", "tab:red")]

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from xsv.labelled.kinds import Kind, kind_of
-from xsv.plot.canvas.style import Drawing
+from xsv.plot.canvas.drawing import Drawing
 from xsv.plot.figures import maps
 from xsv.plot.figures.curves import growth, spread
 from xsv.plot.figures.impact import reduction, sweep

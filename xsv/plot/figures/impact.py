@@ -1,6 +1,6 @@
-"""Networks, and the variance that they remove."""
+"""The forecast error variance that networks remove."""
 
-from collections.abc import Sequence
+import math
 from typing import Any
 
 import numpy as np
@@ -9,23 +9,16 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import listed, one_of
 from xsv.labelled.conventions.times import hours
-from xsv.labelled.flow.flow import read_flow
-from xsv.labelled.kinds import is_vector_set
-from xsv.labelled.networks.sets import Networks, NetworkSet
-from xsv.labelled.optimals.vectors import read_vectors
+from xsv.labelled.kinds import Kind
+from xsv.linalg.operators import Array
+from xsv.plot.canvas.drawing import Drawing, Title, titled
 from xsv.plot.canvas.shading import Shading
-from xsv.plot.canvas.style import (
-    MARKERS,
-    Drawing,
-    Title,
-    degrees,
-    label,
-    legend,
-    plain,
-    titled,
-    whole_ticks,
-)
-from xsv.plot.panels.plane import Plane
+from xsv.plot.canvas.style import escaped, label, legend, whole_ticks, zero_line
+from xsv.plot.panels.results import require_kind
+
+_INCHES = (6.4, 3.8)
+_MOST_LINES = 10
+_MOST_ROWS_NAMED = 12
 
 
 def reduction(
@@ -50,91 +43,25 @@ def reduction(
     --------
     >>> drawing = hessian.sv.hrr(sondes, "exact").sv.plot.reduction()
     """
+    needs = "this needs a result of hrr or simulate, along 'rank' and 'network' only"
+    require_kind(result, (Kind.REDUCTION,), needs)
     if "fraction" not in result or set(result["fraction"].dims) - {"network"} != {"rank"}:
-        raise InputError("this needs a result of hrr or simulate, along 'rank' and 'network' only")
-    values = result[one_of(quantity, "quantity", [str(name) for name in result])]
-    drawing = Drawing(ax, 1, 1, (6.4, 3.8))
-    (panel,) = drawing.axes
-    lines = panel.plot(result["rank"], values.transpose("rank", ...), marker=".")
-    if (error := result.get(f"{quantity}_standard_error")) is not None:
-        band = values - 2 * error, values + 2 * error
-        panel.fill_between(
-            result["rank"], *band, color=lines[0].get_color(), alpha=0.2, linewidth=0
-        )
+        raise InputError(needs)
+    values = result[one_of(quantity, "quantity", list(map(str, result)))]
+    ranks = result["rank"]
+
+    drawing = Drawing(ax, 1, 1, _INCHES)
+    (axes,) = drawing.axes
+    lines = axes.plot(ranks, values.transpose("rank", ...), marker=".")
+    standard_error = result.get(f"{quantity}_standard_error")
+    if standard_error is not None:
+        lower, upper = values - 2 * standard_error, values + 2 * standard_error
+        axes.fill_between(ranks, lower, upper, color=lines[0].get_color(), alpha=0.2, linewidth=0)
     if "network" in values.dims:
-        legend(panel, lines, result["network"].values)
-    panel.axhline(0, color="0.5", linewidth=0.6)
-    whole_ticks(panel.xaxis)
-    panel.set(xlabel=label(result["rank"].attrs), ylabel=label(values.attrs))
-    return titled(drawing, title)
-
-
-def network(
-    ds: xr.Dataset,
-    /,
-    networks: Networks,
-    *,
-    cmap: Any = None,
-    levels: int | Sequence[float] | None = None,
-    extent: Any = None,
-    title: Title = None,
-    ax: Any = None,
-) -> Drawing:
-    """Draw where networks observe, on a map or a section.
-
-    Grey lines are the basic state, and a green line is the edge of the region of singular vectors.
-
-    Parameters
-    ----------
-    ds
-        A flow, or any result that carries one.
-    networks
-        One network, or a mapping from names to networks.
-    cmap, levels
-        The colours of the networks, and the contours of the basic state.
-    extent
-        As for `map` or `section`.
-    title, ax
-        A title, and the axes to draw in.
-
-    Returns
-    -------
-    Drawing
-
-    Examples
-    --------
-    >>> drawing = flow.sv.plot.network({"sondes": sondes})
-    """
-    model = read_flow(ds).model
-    shown, shading = (
-        NetworkSet.read(model, networks, date=read_flow(ds).date),
-        Shading.read(cmap, levels),
-    )
-    plane, colours = Plane(model, shading=shading, extent=extent), shading.cmap
-    drawing = Drawing(ax, 1, 1, (8, 3.8))
-    (panel,) = drawing.axes
-    plane.context(panel, shading.levels)
-    if is_vector_set(ds):
-        plane.outlines(panel, read_vectors(ds, any_kind=True).criteria)
-    marks = []
-    for index, each in enumerate(shown):
-        x, y = np.unique(plane.place(each.columns), axis=1)
-        size = np.clip(3000 / max(len(x), 1), 4, 25)
-        marks.append(
-            panel.scatter(
-                x,
-                y,
-                size,
-                marker=MARKERS[index % len(MARKERS)],
-                color=None if colours is None else colours(index / max(shown.count - 1, 1)),
-                zorder=3,
-                clip_on=bool(degrees(panel) or plane.extent),
-                **degrees(panel),
-            )
-        )
-    if shown.names is not None:
-        legend(panel, marks, shown.names.values)
-    plane.frame(panel)
+        legend(axes, lines, result["network"].values)
+    zero_line(axes)
+    whole_ticks(axes.xaxis)
+    axes.set(xlabel=label(ranks.attrs), ylabel=label(values.attrs))
     return titled(drawing, title)
 
 
@@ -170,38 +97,46 @@ def sweep(
     >>> options = {"method": "exact", "initial_norm": analysis_error, "region": europe}
     >>> drawing = flow.sv.sweep(["24h", "48h"], {"sondes": sondes}, 3, **options).sv.plot.sweep()
     """
-    if "optimisation_time" not in result.dims or "fraction" not in result:
-        raise InputError("this needs the result of a sweep with networks")
+    require_kind(result, (Kind.SWEEP,), "this needs the result of a sweep with networks")
+    values = _by_time_and_network(result, quantity)
+    times, time_attrs = hours(values["optimisation_time"])
+    colour_map = Shading.read(cmap).cmap
+
+    drawing = Drawing(ax, 1, 1, _INCHES)
+    (axes,) = drawing.axes
+    axes.set_xlabel(label(time_attrs))
+    if values.sizes.get("network", 1) > _MOST_LINES:
+        _draw_image(axes, times, values, colour_map)
+    else:
+        _draw_lines(axes, times, values, colour_map)
+    return titled(drawing, title)
+
+
+def _by_time_and_network(result: xr.Dataset, quantity: str) -> xr.DataArray:
+    """A quantity of a sweep at its last rank, by rising time and, if there are many, by network."""
     values = result[one_of(quantity, "quantity", ("fraction", "reduction", "variance"))]
     values = values.isel(rank=-1, missing_dims="ignore").sortby("optimisation_time")
-    values = values.squeeze(
-        [
-            d
-            for d, size in values.sizes.items()
-            if size == 1 and d not in ("optimisation_time", "network")
-        ]
-    )
-    if others := set(values.dims) - {"optimisation_time", "network"}:
-        raise InputError(f"select one value along {listed(others)} first")
-    table = values.transpose("optimisation_time", ...).values
-    times, time_label = hours(values["optimisation_time"])
-    colours = Shading.read(cmap, None).cmap
-    drawing = Drawing(ax, 1, 1, (6.4, 3.8))
-    (panel,) = drawing.axes
-    panel.set_xlabel(label(time_label))
-    if values.sizes.get("network", 1) > 10:
-        image = panel.pcolormesh(
-            times, np.arange(table.shape[1]), table.T, cmap=colours, rasterized=True
-        )
-        drawing.figure.colorbar(image, ax=panel, label=label(values.attrs))
-        ticks = np.arange(0, table.shape[1], -(-table.shape[1] // 12))
-        panel.set_yticks(ticks, [plain(name) for name in values["network"].values[ticks]])
-        panel.set_ylabel("network")
-        return titled(drawing, title)
-    if colours is not None:
-        panel.set_prop_cycle(color=colours(np.linspace(0, 1, values.sizes.get("network", 1))))
-    lines = panel.plot(times, table, marker=".")
+    other_dims = [dim for dim in values.dims if dim not in ("optimisation_time", "network")]
+    if unselected := [dim for dim in other_dims if values.sizes[dim] != 1]:
+        raise InputError(f"select one value along {listed(unselected)} first")
+    return values.squeeze(other_dims).transpose("optimisation_time", ...)
+
+
+def _draw_image(ax: Any, times: Array, values: xr.DataArray, colour_map: Any) -> None:
+    """Draw values (time, network) as an image with a row for each network."""
+    rows = np.arange(values.sizes["network"])
+    image = ax.pcolormesh(times, rows, values.values.T, cmap=colour_map, rasterized=True)
+    ax.get_figure(root=True).colorbar(image, ax=ax, label=label(values.attrs))
+    named_rows = rows[:: math.ceil(len(rows) / _MOST_ROWS_NAMED)]
+    ax.set_yticks(named_rows, [escaped(name) for name in values["network"].values[named_rows]])
+    ax.set_ylabel("network")
+
+
+def _draw_lines(ax: Any, times: Array, values: xr.DataArray, colour_map: Any) -> None:
+    """Draw values (time, network) as a line for each network."""
+    if colour_map is not None:
+        ax.set_prop_cycle(color=colour_map(np.linspace(0, 1, values.sizes.get("network", 1))))
+    lines = ax.plot(times, values.values, marker=".")
     if "network" in values.dims:
-        legend(panel, lines, values["network"].values)
-    panel.set_ylabel(label(values.attrs))
-    return titled(drawing, title)
+        legend(ax, lines, values["network"].values)
+    ax.set_ylabel(label(values.attrs))

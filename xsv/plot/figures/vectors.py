@@ -1,22 +1,29 @@
-"""The initial and evolved structures of singular vectors."""
+"""The initial and evolved structures of singular vectors, on plain axes."""
 
 from collections.abc import Sequence
-from itertools import compress
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import xarray as xr
 
 from xsv.labelled.conventions.arguments import flag
-from xsv.labelled.conventions.times import Clock, Time
-from xsv.labelled.flow.states import read_states
-from xsv.labelled.optimals.kinds import KINDS
-from xsv.labelled.optimals.vectors import read_vectors
-from xsv.methods.vectors import structure
+from xsv.labelled.conventions.times import Time
+from xsv.labelled.optimals.vector_set import VectorSet
+from xsv.linalg.operators import Array
+from xsv.plot.canvas.drawing import Drawing, Title, titled
 from xsv.plot.canvas.shading import Shading
-from xsv.plot.canvas.style import Drawing, Title, titled
 from xsv.plot.figures.animation import animation, frame_times
-from xsv.plot.panels.plane import Plane
-from xsv.plot.panels.subjects import initial_words, vector_rows
+from xsv.plot.panels.grid_views import GridView
+from xsv.plot.panels.results import vectors_to_draw
+from xsv.plot.panels.stages import stages_of
+from xsv.plot.panels.subjects import (
+    Subject,
+    evolved_heading,
+    initial_subject,
+    vector_rows,
+    vector_subject,
+)
 
 
 def structures(
@@ -26,6 +33,7 @@ def structures(
     *,
     field: str | None = None,
     cmap: Any = None,
+    colour_levels: int | Sequence[float] | None = None,
     levels: int | Sequence[float] | None = None,
     extent: Any = None,
     title: Title = None,
@@ -44,12 +52,14 @@ def structures(
         The numbers of the vectors to draw. The default is the first three.
     field
         Any of the model's fields. The default is the streamfunction.
-    cmap, levels, extent, title
+    cmap, colour_levels, extent, title
         As for `map` or `section`.
     ax
         Axes to draw in: two for each vector.
     **selection
         The level of a map, such as `level=500`. The default is the middle one.
+    levels
+        Another name for `colour_levels`.
 
     Returns
     -------
@@ -59,29 +69,20 @@ def structures(
     --------
     >>> drawing = waves.sv.plot.structures(sv=[1, 2], field="v")
     """
-    vectors = read_vectors(svs, any_kind=True)
-    plane = Plane(
-        vectors.model, selection, field, shading=Shading.read(cmap, levels), extent=extent
-    )
-    chosen = vector_rows(vectors, sv, 3)
-    pairs = [[plane.cut(b[row]) for b in (vectors.initial, vectors.evolved)] for row in chosen]
-    plane.centre_on(xr.concat([evolved for _, evolved in pairs], "sv"))
-    drawing = Drawing(ax, len(chosen), 2, (5.8, 2.5))
-    for row, panels, pair in zip(
-        chosen, zip(drawing.axes[::2], drawing.axes[1::2], strict=True), pairs, strict=True
-    ):
-        for panel, shown in zip(panels, pair, strict=True):
-            plane.shade(panel, shown, "signed")
-            plane.outlines(panel, compress(vectors.criteria, vectors.weights[row]))
-        plane.context(panels[0])
-        number, time = (
-            f"{KINDS[vectors.kind].short} {vectors.sv.values[row]}",
-            Clock(vectors.model).words(vectors.times[row]),
-        )
-        panels[0].set_title(f"{number}{initial_words(vectors)}{plane.where}", loc="left")
-        panels[1].set_title(
-            f"{number} after {time}{plane.where}, σ = {vectors.values[row]:#.4g}", loc="left"
-        )
+    vectors = vectors_to_draw(svs)
+    shading = Shading.read(cmap, colour_levels, levels)
+    view = GridView.of(vectors.model, extent, field, selection)
+    pairs = []
+    for row in vector_rows(vectors, sv, default_count=3):
+        growth = f"σ = {vectors.values[row]:#.4g}"
+        initial = replace(initial_subject(vectors, row), notes=())
+        evolved = _evolved_subject(vectors, row, vectors.evolved[row], vectors.times[row], growth)
+        pairs.append((view.chart(initial), view.chart(evolved)))
+    view = view.keeping_whole(evolved_chart for _, evolved_chart in pairs)
+
+    drawing = Drawing(ax, len(pairs), 2, (5.8, 2.5))
+    for axes, chart in zip(drawing.axes, chain.from_iterable(pairs), strict=True):
+        view.draw(axes, chart, shading)
     return titled(drawing, title)
 
 
@@ -94,6 +95,7 @@ def evolution(
     animate: bool = False,
     field: str | None = None,
     cmap: Any = None,
+    colour_levels: int | Sequence[float] | None = None,
     levels: int | Sequence[float] | None = None,
     extent: Any = None,
     title: Title = None,
@@ -113,8 +115,10 @@ def evolution(
     animate
         Whether to play the times in one map or section, 17 of them by default. Each is
         divided by its peak, which the title gives, so that one colour bar serves throughout.
-    field, cmap, levels, extent, title, ax, **selection
+    field, cmap, colour_levels, extent, title, ax, **selection
         As for `structures`, with one axes for each time.
+    levels
+        Another name for `colour_levels`.
 
     Returns
     -------
@@ -125,27 +129,28 @@ def evolution(
     --------
     >>> drawing = waves.sv.plot.evolution(sv=1, times=["0h", "24h", "48h"])
     """
-    vectors = read_vectors(svs)
-    row, shading = vector_rows(vectors, sv, 1)[0], Shading.read(cmap, levels)
-    one = svs.isel(sv=[row]) if "sv" in svs.dims else svs
+    vectors = vectors_to_draw(svs, any_kind=False)
+    row = vector_rows(vectors, sv, default_count=1)[0]
+    shading = Shading.read(cmap, colour_levels, levels)
     if flag(animate, "animate"):
-        evolved = structure.evolution(one, frame_times(vectors, row) if times is None else times)
-        return animation(
-            vectors, row, evolved.isel(sv=0), field, shading, extent, title, ax, selection
-        )
-    plane = Plane(vectors.model, selection, field, shading=shading, extent=extent)
-    evolved = structure.evolution(one, times).isel(sv=0)
-    shown = [plane.cut(state) for state in read_states(vectors.model, evolved, "it").block]
-    plane.centre_on(shown[-1])
-    drawing = Drawing(ax, len(shown), 1, (6.4, 2.0))
-    lengths = Clock(vectors.model).stored(evolved["lead_time"])
-    for panel, values, length, size in zip(
-        drawing.axes, shown, lengths, evolved["amplitude"].values, strict=True
-    ):
-        plane.shade(panel, values, "signed")
-        plane.outlines(panel, compress(vectors.criteria, vectors.weights[row]))
-        time = Clock(vectors.model).words(length)
-        words = f"SV {vectors.sv.values[row]} after {time}{plane.where}, norm {size:.3g}"
-        panel.set_title(words, loc="left")
-        panel.label_outer()
+        stages = stages_of(svs, vectors, row, frame_times(vectors, row) if times is None else times)
+        return animation(vectors, row, stages, field, shading, extent, title, ax, selection)
+
+    view = GridView.of(vectors.model, extent, field, selection)
+    charts = []
+    for stage in stages_of(svs, vectors, row, times):
+        subject = _evolved_subject(vectors, row, stage.state, stage.lead, stage.norm_words)
+        charts.append(view.chart(subject))
+    view = view.keeping_whole(charts[-1:])
+
+    drawing = Drawing(ax, len(charts), 1, (6.4, 2.0))
+    for axes, chart in zip(drawing.axes, charts, strict=True):
+        view.draw(axes, chart, shading)
+        axes.label_outer()
     return titled(drawing, title)
+
+
+def _evolved_subject(vectors: VectorSet, row: int, state: Array, lead: float, note: str) -> Subject:
+    """A vector after a lead time, with a single note. No forecast is run to contour its flow."""
+    subject = vector_subject(vectors, row, state, lead, basic=None)
+    return replace(subject, heading=evolved_heading(vectors, row, lead), notes=(note,))

@@ -1,10 +1,10 @@
-"""The arrays that one panel draws, and its title."""
+"""The chart of a panel: the arrays that it draws, and its title."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,31 +12,48 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import one_of
 from xsv.linalg.operators import Array
-from xsv.plot.canvas.labels import choices, label_words
 from xsv.plot.canvas.shading import (
+    Mesh,
     Scale,
     Shading,
     colour_bar,
-    interior,
-    isolines,
+    labelled_contours,
     scale_of,
     sign_lines,
 )
-from xsv.plot.canvas.style import label, plain, units
+from xsv.plot.canvas.style import escaped, label, units
+from xsv.plot.panels.labels import chosen_indices, label_words
 from xsv.plot.panels.snapshots import Pressures, Snapshot
 from xsv.plot.panels.subjects import Subject
+
+LEVEL_OPTIONS = ("level", "sigma")
+"""The options by which the user chooses a pressure, or a level of the primitive equations."""
+
+
+class Cut(NamedTuple):
+    """Where a chart cuts through a dimension that it does not show.
+
+    Some fields hold between the levels of their grid. Then the label is the true position, and
+    `is_off_grid` is set.
+    """
+
+    label: xr.DataArray
+    is_off_grid: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """A `shaded` field over `contours` of the basic state, with a `wind`; each may be absent."""
+    """A shaded field over contours of the basic state, with wind arrows. Each may be absent.
+
+    A chart with no `scale` takes the one that suits the values of its shaded field.
+    """
 
     subject: Subject
     shaded: xr.DataArray | None
     scale: Scale | None = None
     contours: xr.DataArray | None = None
     wind: tuple[xr.DataArray, ...] = ()
-    where: str = ""
+    cuts: tuple[Cut, ...] = ()
 
     @classmethod
     def of(
@@ -45,135 +62,209 @@ class Chart:
         field: Any,
         pressures: Pressures,
         contours: str | bool,
-        usual_contours: Sequence[str],
+        default_contours: Sequence[str],
         wind: bool = False,
     ) -> Chart:
-        """The fields of a subject. `contours=True` takes the first of the usual that there is."""
+        """The fields of a subject, for the user's options `field`, `contours` and `wind`.
+
+        With `contours=True`, the first of the `default_contours` that the model has is drawn.
+        """
         snapshot, shaded, scale = subject.snapshot, subject.array, None
         if shaded is None and snapshot is not None and snapshot.states is not None:
-            name = field or snapshot.usual
-            shaded, scale = snapshot.shown(name, pressures), snapshot.scale(name)
+            name = field or snapshot.default_field
+            shaded, scale = snapshot.shaded(name, pressures), snapshot.scale(name)
         basic = xr.Dataset()
         if snapshot is not None and snapshot.basic is not None and (contours or wind):
-            basic = snapshot.fields(pressures, of_basic=True).isel(_state=0)
-        lines: xr.DataArray | None
-        if isinstance(contours, str):
-            lines = basic[one_of(contours, "contours", [str(each) for each in basic])]
-        else:
-            lines = next((basic[n] for n in usual_contours if contours and n in basic), None)
-        return cls(subject, shaded, scale, lines, _wind(snapshot, basic, pressures) if wind else ())
+            basic = snapshot.basic_fields(pressures)
+        contoured = _contoured_field(basic, contours, default_contours)
+        components = _wind_components(snapshot, basic, pressures) if wind else ()
+        return cls(subject, shaded, scale, contoured, components)
 
-    def cut(self, shown: Sequence[str], selection: Mapping[str, Any]) -> Chart:
-        """The chart at one label of each dimension that is not shown: by default, the middle."""
+    def changed(self, change: Callable[[xr.DataArray], xr.DataArray]) -> Chart:
+        """The chart with one change made to each of its arrays."""
+        return replace(
+            self,
+            shaded=None if self.shaded is None else change(self.shaded),
+            contours=None if self.contours is None else change(self.contours),
+            wind=tuple(map(change, self.wind)),
+        )
+
+    def cut(self, shown_dims: Collection[str], selection: Mapping[str, Any]) -> Chart:
+        """The chart at one label of each dimension that is not shown; by default the middle one."""
         main = self.contours if self.shaded is None else self.shaded
         if main is None:
             return self
 
-        def cut(array: Any) -> Any:
-            if array is None:
-                return None
-            places = {
-                dim: choices(array[dim], selection[dim])[0] if dim in selection else size // 2
-                for dim, size in array.sizes.items()
-                if dim not in shown
-            }
-            return array.isel(places)
+        def cut_array(array: xr.DataArray) -> xr.DataArray:
+            indices = {}
+            for dim, size in array.sizes.items():
+                if dim in shown_dims:
+                    continue
+                if dim in selection:
+                    indices[dim] = chosen_indices(array[dim], selection[str(dim)])[0]
+                else:
+                    indices[dim] = size // 2
+            return array.isel(indices)
 
-        one = cut(main)
-        labels = [
-            one[dim] for dim in dict.fromkeys([*main.dims, "level", "sigma"]) if dim in one.coords
-        ]
-        labels = [_true(one, each) for each in labels if not each.ndim]
-        return replace(
-            self,
-            shaded=cut(self.shaded),
-            contours=cut(self.contours),
-            wind=tuple(map(cut, self.wind)),
-            where=", ".join(label_words(each).removeprefix("level ") for each in labels),
-        )
+        # The title also gives a level that the user had selected before calling the figure.
+        names = dict.fromkeys([*map(str, main.dims), *LEVEL_OPTIONS])
+        cuts = _cuts(cut_array(main), names)
+        return replace(self.changed(cut_array), cuts=cuts)
 
     @property
     def span(self) -> Array:
         """The values that the colours must cover."""
         assert self.shaded is not None
-        snapshot = self.subject.snapshot
+        values, snapshot = self.shaded.values, self.subject.snapshot
         field = snapshot.model.fields.get(str(self.shaded.name)) if snapshot else None
-        has_sheets = field is not None and field.has_sheets
-        return interior(self.shaded.values) if has_sheets else self.shaded.values
+        if field is None or not field.has_sheets:
+            return values
+        # The sheets of potential vorticity on the lids grow with the resolution, and would leave
+        # the rest one colour. So they are left out, unless there is nothing else.
+        interior = values[1:-1]
+        has_interior = np.abs(interior).max(initial=0) > 1e-6 * np.abs(values).max()
+        return interior if has_interior else values
 
     @property
     def quantity(self) -> str:
-        """The name and units of what is shaded."""
+        """The name and the units of the shaded field."""
         if self.shaded is None:
             return ""
         return label({"long_name": self.shaded.name or "values", **self.shaded.attrs})
 
     @property
     def title(self) -> str:
-        """What is shown and where, and on a second line when."""
-        what = " at ".join(filter(None, [self.quantity, self.where if self.quantity else ""]))
-        first = ": ".join(
-            filter(None, [plain(self.subject.heading), "" if self.subject.has_own_title else what])
-        )
-        return "\n".join(filter(None, [first, ", ".join(self.subject.notes)]))
+        """The title of a map or a section: what is shown and where, and below that the notes."""
+        what = ""
+        if self.quantity and not self.subject.has_own_title:
+            where = ", ".join(label_words(cut.label).removeprefix("level ") for cut in self.cuts)
+            what = _joined(" at ", self.quantity, where)
+        first_line = _joined(": ", escaped(self.subject.heading), what)
+        return _joined("\n", first_line, ", ".join(self.subject.notes))
+
+    @property
+    def short_title(self) -> str:
+        """The title on plain axes: a single line, which leaves the quantity to the colour bar."""
+        where = [escaped(_short_words(cut)) for cut in self.cuts]
+        return ", ".join([self.subject.heading, *where, *self.subject.notes])
 
     def draw(
         self,
         ax: Any,
-        sample: Any,
+        mesh_of: Callable[[xr.DataArray], Mesh],
         shading: Shading,
         *,
-        bar: bool = True,
-        span: Any = None,
+        with_key: bool = True,
+        span: Array | None = None,
         interval: float | None = None,
     ) -> float | None:
-        """Shade and contour the chart; `sample` gives the x, y and values of an array.
+        """Shade and contour the chart, and return the interval between its contours.
 
-        It returns the `interval` of the contours, with which another panel may be drawn.
+        `mesh_of` places an array in the axes. The frames of an animation give `span`, the values
+        that the colours cover, and `interval`, so that all frames share one key.
         """
-        filled, key = None, [f"{self.quantity} {self.subject.measure}".rstrip()]
+        filled = None
         if self.shaded is not None:
-            if not np.isfinite((grid := sample(self.shaded))[2]).any():
-                raise InputError(
-                    f"{self.shaded.name} has no value in the figure: it lies below the ground, "
-                    "beyond the model's levels or outside the extent"
-                )
-            scale = self.scale or scale_of(self.shaded.values.astype(float))
-            if span is None and self.span.size < self.shaded.size:
-                span = self.span
-            filled = shading.fill(ax, grid, scale, span=span)
-            if scale == "signed" and self.contours is None:
-                sign_lines(ax, grid, filled)
-        if self.contours is not None and (
-            interval := isolines(ax, sample(self.contours), interval)
-        ):
-            level = self.contours.coords.get("level")
-            place = f" at {level.item():g} hPa" if level is not None and not level.ndim else ""
-            name, unit = plain(self.contours.attrs["long_name"]), units(self.contours.attrs)
-            key.append(f"contours: {name}{place}, every {interval:g} {unit}".rstrip())
-        if bar and filled is not None:
-            text = "\n".join(key)
-            colour_bar(ax, filled, text, location="bottom", shrink=0.8, aspect=35)
-        elif bar and key[1:]:
-            ax.annotate(
-                key[1], (0.5, 0), (0, -18), "axes fraction", "offset points", ha="center", va="top"
-            )
+            filled = self._shade(ax, mesh_of(self.shaded), shading, span)
+        contour_words = ""
+        if self.contours is not None:
+            interval = labelled_contours(ax, mesh_of(self.contours), interval)
+            if interval:
+                contour_words = _contour_words(self.contours, interval)
+        if with_key:
+            self._draw_key(ax, filled, contour_words)
         ax.set_title(self.title, loc="left", fontsize=10, pad=12)
         return interval
 
+    def _shade(self, ax: Any, mesh: Mesh, shading: Shading, span: Array | None) -> Any:
+        assert self.shaded is not None
+        if not np.isfinite(mesh.values).any():
+            raise InputError(
+                f"{self.shaded.name} has no value in the figure: it lies below the ground, "
+                "beyond the model's levels or outside the extent"
+            )
+        scale = self.scale or scale_of(self.shaded.values.astype(float))
+        # With no span the colours cover the mesh, which is just the part of the field in view.
+        if span is None and self.span.size < self.shaded.size:
+            span = self.span
+        filled = shading.fill(ax, mesh, scale, span=span)
+        if scale == "signed" and self.contours is None:  # two sets of lines would be confusing
+            sign_lines(ax, mesh, filled)
+        return filled
 
-def _true(field: xr.DataArray, place: xr.DataArray) -> xr.DataArray:
-    """Where a field really holds, if that is off the grid."""
-    return field.coords.get(f"{field.name}_{place.name}", place).rename(place.name)
+    def _draw_key(self, ax: Any, filled: Any, contour_words: str) -> None:
+        """Say below the panel what its colours and its contours are."""
+        if filled is not None:
+            colour_words = _joined(" ", self.quantity, self.subject.measure)
+            text = _joined("\n", colour_words, contour_words)
+            colour_bar(ax, filled, text, location="bottom", shrink=0.8, aspect=35)
+        elif contour_words:
+            ax.annotate(
+                contour_words,
+                xy=(0.5, 0),
+                xycoords="axes fraction",
+                xytext=(0, -18),
+                textcoords="offset points",
+                ha="center",
+                va="top",
+            )
 
 
-def _wind(
+def true_positions_along(array: xr.DataArray, dim: str) -> xr.DataArray:
+    """Where along a dimension the values of a field really hold, which may be off its grid."""
+    return array.coords.get(f"{array.name}_{dim}", array[dim])
+
+
+def _cuts(array: xr.DataArray, names: Collection[str]) -> tuple[Cut, ...]:
+    """Where an array lies along those of some dimensions that it has been cut through."""
+    cuts = []
+    for name in names:
+        if name in array.coords and not array[name].ndim:
+            position = true_positions_along(array, name)
+            cuts.append(Cut(position.rename(name), is_off_grid=position.name != name))
+    return tuple(cuts)
+
+
+def _short_words(cut: Cut) -> str:
+    """A cut in a few characters, such as "500 hPa" or "sigma 0.45"."""
+    value = cut.label.item()
+    if cut.is_off_grid:
+        value = round(value)
+    text = value if isinstance(value, str) else f"{value:.4g}"
+    unit = cut.label.attrs.get("units", "1")
+    return f"{cut.label.name} {text}" if unit == "1" else f"{text} {unit}"
+
+
+def _contoured_field(
+    basic: xr.Dataset, contours: str | bool, defaults: Sequence[str]
+) -> xr.DataArray | None:
+    if isinstance(contours, str):
+        return basic[one_of(contours, "contours", list(map(str, basic)))]
+    if not contours:
+        return None
+    return next((basic[name] for name in defaults if name in basic), None)
+
+
+def _contour_words(field: xr.DataArray, interval: float) -> str:
+    name = escaped(field.attrs["long_name"])
+    level = field.coords.get("level")
+    if level is not None and not level.ndim:
+        name += f" at {level.item():g} hPa"
+    return f"contours: {name}, every {interval:g} {units(field.attrs)}".rstrip()
+
+
+def _wind_components(
     snapshot: Snapshot | None, basic: xr.Dataset, pressures: Pressures
 ) -> tuple[xr.DataArray, ...]:
-    """The wind of a single perturbation, or else that of the basic state."""
+    """The wind of the state that is shaded, if there is just one, or else of the basic state."""
     fields = basic
     if snapshot is not None and snapshot.states is not None and not snapshot.is_spread:
-        fields = snapshot.fields(pressures).isel(_state=0)
+        fields = snapshot.state_fields(pressures)
     if "u" not in fields or "v" not in fields:
         raise InputError("wind=True needs a flow, or a result with one, whose model has u and v")
     return fields["u"], fields["v"]
+
+
+def _joined(separator: str, *texts: str) -> str:
+    """Some texts joined, leaving out the empty ones."""
+    return separator.join(text for text in texts if text)

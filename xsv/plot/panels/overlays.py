@@ -1,8 +1,8 @@
-"""What is drawn over a map: regions, and the sites of networks."""
+"""What is drawn over a map: regions, the sites of networks, and the tracks of flights."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,14 +16,15 @@ from xsv.labelled.networks.flights import Flight, is_plan
 from xsv.labelled.networks.sets import Networks, named
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Axis
-from xsv.plot.canvas.map_axes import Globe
-from xsv.plot.canvas.outlines import REGION, TARGET, outline, seen_through
-from xsv.plot.canvas.style import MARKERS, legend
+from xsv.plot.canvas.map_axes import MapAxes
+from xsv.plot.canvas.marks import marker, marker_area, number_outward
+from xsv.plot.canvas.outlines import REGION_STYLE, TARGET_STYLE, outline, region_outlines
+from xsv.plot.canvas.style import legend
 from xsv.plot.panels.subjects import Subject
-from xsv.plot.panels.usual_names import Renaming, renaming_of, usual_axes
+from xsv.plot.panels.usual_names import Renaming, renaming_of, usual_axes, with_usual_columns
 
-_COLOURS = ("k", "#0072b2", "#cc79a7", "#009e73", "#d55e00", "#56b4e9")
-_AVOIDED = {"color": "#5d3a9b", "linewidth": 2.2, "zorder": 2.6}
+_NETWORK_COLOURS = ("k", "#0072b2", "#cc79a7", "#009e73", "#d55e00", "#56b4e9")
+_AVOIDED_STYLE = {"color": "#5d3a9b", "linewidth": 2.2, "zorder": 2.6}
 _MOST_NUMBERED = 40
 _CORNERS = {
     "lower right": (1, 0),
@@ -35,119 +36,93 @@ _CORNERS = {
 
 @dataclass(frozen=True, eq=False)
 class Overlays:
-    """The columns of some named networks, the outline of a target, and the tracks of flights."""
+    """Everything that lies over the fields of a map.
 
-    networks: Mapping[Any, Mapping[str, Array]]
-    target: Array | None = None
+    Attributes
+    ----------
+    networks
+        The columns of each network, under the name that the legend gives it.
+    flights
+        The flight of each of those networks that is a flight plan.
+    target, region
+        The outlines of a target, and of a verification region that the subject does not bring.
+    """
+
+    networks: Mapping[Any, Mapping[str, Array]] = field(default_factory=dict)
     flights: Mapping[Any, Flight] = field(default_factory=dict)
+    target: Array | None = None
     region: Array | None = None
 
     @classmethod
     def read(
         cls, networks: Networks | None, target: xr.DataArray | None, renaming: Renaming
     ) -> Overlays:
-        """Check a user's `network` and `target`."""
-        given, names = ([], None) if networks is None else named(networks)
-        labels = ["observations"] * len(given) if names is None else names.values.tolist()
-        columns = {
-            name: _usual_columns(each, renaming) for name, each in zip(labels, given, strict=True)
-        }
-        if not all({"lat", "lon"} <= each.keys() for each in columns.values()):
-            raise InputError("a map needs a network with lat and lon; use plot.network")
-        plans = {name: each for name, each in zip(labels, given, strict=True) if is_plan(each)}
-        flights = {name: Flight.read(each) for name, each in plans.items()}
-        return cls(columns, None if target is None else mask_outline(target), flights)
+        """Check the user's networks and target. `renaming` is that of the data under them."""
+        by_name = _by_name(networks)
+        columns = {name: _columns(network, renaming) for name, network in by_name.items()}
+        flights = {name: Flight.read(plan) for name, plan in by_name.items() if is_plan(plan)}
+        return cls(columns, flights, None if target is None else mask_outline(target))
 
     @property
     def summary(self) -> str:
-        """A title for the first network."""
+        """A title for a map that shows a network and nothing else."""
         columns = next(iter(self.networks.values()))
-        words = f"{_sites(columns).shape[1]} sites"
-        for flight in self.flights.values():
-            words = f"{len(flight.stops) - 2} sondes on {flight.flown[-1]:,.0f} km"
+        if self.flights:
+            flight = list(self.flights.values())[-1]
+            sonde_count = len(flight.stops) - 2  # the first and the last stop are airfields
+            words = f"{sonde_count} sondes on {flight.flown[-1]:,.0f} km"
+        else:
+            words = f"{_sites(columns).shape[1]} sites"
         if "fraction" not in columns:
             return words
         return f"{words}, which remove {100 * columns['fraction'].max():.1f} % of the variance"
 
     def places(self, subject: Subject) -> Array:
-        """The longitudes and latitudes of all that is drawn, but for regions round the earth."""
-        local = [
-            each for each, _ in self._outlines(subject) if len(np.unique(each[0] % 360 // 10)) < 30
-        ]
-        tracks = [each.line() for each in self.flights.values()]
-        points = np.hstack([*local, *tracks, self._all_sites])
+        """The places that a map must show for its overlays, as longitudes and latitudes in rows."""
+        # A region that circles the earth says nothing about where to look.
+        regions = [line for line, _ in self._outlines(subject) if not _circles_earth(line)]
+        tracks = [flight.line() for flight in self.flights.values()]
+        points = np.hstack([*regions, *tracks, self._all_sites])
         return points[:, np.isfinite(points).all(axis=0)]
 
-    def draw(self, globe: Globe, subject: Subject, *, with_key: bool) -> None:
-        """Draw everything, with a legend if there is more than the verification region."""
-        keys = {
-            style["label"]: globe.line(each, **style) for each, style in self._outlines(subject)
-        }
+    def draw(self, axes: MapAxes, subject: Subject, *, with_legend: bool) -> None:
+        """Draw everything. A legend is left out if it would only name a region or one network."""
+        entries = {}  # the artists of the legend, by name
+        for line, style in self._outlines(subject):
+            entries[style["label"]] = axes.line(line, **style)
         for index, (name, columns) in enumerate(self.networks.items()):
-            sites, colour = _sites(columns), _COLOURS[index % len(_COLOURS)]
-            if flight := self.flights.get(name):
-                globe.line(flight.line(), color=colour, linewidth=1.3, zorder=2.8, label="track")
-                if flight.avoided.size:
-                    keys["kept out of"] = globe.line(flight.avoided, **_AVOIDED)
-                ends = globe.placed(flight.lon[[0, -1]], flight.lat[[0, -1]])
-                keys["airfield"] = globe.ax.plot(
-                    *ends, "*", color=colour, ms=13, mec="w", zorder=3.1
-                )[0]
-            keys[name] = globe.ax.scatter(
-                *globe.placed(*sites),
-                np.clip(3000 / max(sites.shape[1], 1), 4, 26),
-                colour,
-                marker=MARKERS[index % len(MARKERS)],
-                edgecolors="w",
-                linewidths=0.4,
-                zorder=3,
-            )
-            if "site" in columns and "reduction" in columns and sites.shape[1] <= _MOST_NUMBERED:
-                _number(globe.ax, dict.fromkeys(columns["site"].tolist()), globe.placed(*sites).T)
-        if with_key and (len(keys) > 1 or self.target is not None):
-            legend(globe.ax, list(keys.values()), keys, self._free_corner(globe))
+            colour = _NETWORK_COLOURS[index % len(_NETWORK_COLOURS)]
+            if name in self.flights:
+                entries |= _draw_flight(axes, self.flights[name], colour)
+            entries[name] = _draw_sites(axes, columns, colour, marker(index))
+        if with_legend and (len(entries) > 1 or self.target is not None):
+            legend(axes.ax, list(entries.values()), entries, self._free_corner(axes))
 
     @property
     def _all_sites(self) -> Array:
         return np.hstack([np.empty((2, 0)), *map(_sites, self.networks.values())])
 
-    def _free_corner(self, globe: Globe) -> str:
+    def _free_corner(self, axes: MapAxes) -> str:
         """The corner farthest from any site. Matplotlib would rather hide a site than a coast."""
-        shown = globe.ax.transLimits.transform(globe.placed(*self._all_sites).T)
-        shown = shown[((shown >= 0) & (shown <= 1)).all(axis=1)]
-        if not len(shown):
+        # The sites (site, 2), as fractions of the axes.
+        sites = axes.ax.transLimits.transform(axes.placed(*self._all_sites).T)
+        in_view = sites[((sites >= 0) & (sites <= 1)).all(axis=1)]
+        if not len(in_view):
             return "best"
-        return max(_CORNERS, key=lambda name: np.hypot(*(shown - _CORNERS[name]).T).min())
+        clearance = {name: np.hypot(*(in_view - xy).T).min() for name, xy in _CORNERS.items()}
+        return max(clearance, key=lambda name: clearance[name])
 
     def _outlines(self, subject: Subject) -> Iterator[tuple[Array, dict[str, Any]]]:
-        axes = {} if subject.snapshot is None else usual_axes(subject.snapshot.model)
-        for region in seen_through(subject.regions, ("lon", "lat")):
-            if (line := outline(region, axes["lon"], axes["lat"])).size:
-                yield line, REGION
+        """Each outline with its style."""
+        if subject.snapshot is not None and subject.regions:
+            axes = usual_axes(subject.snapshot.model)
+            for line in region_outlines(subject.regions, axes["lon"], axes["lat"]):
+                if line.size:  # a region that only limits the levels has no edge on a map
+                    yield line, REGION_STYLE
         if self.region is not None:
-            yield self.region, REGION
+            yield self.region, REGION_STYLE
         if self.target is not None:
-            yield self.target, TARGET
-
-
-def _usual_columns(network: xr.Dataset, renaming: Renaming) -> dict[str, Array]:
-    """The columns of a network, whose positions may have the names of the model's axes."""
-    columns = read_columns(network)
-    variables = {name: network.variables[name] for name in columns}
-    for name, usual_name in {**renaming_of({**variables}), **renaming}.items():
-        if name in columns:
-            columns.setdefault(usual_name, columns[name])
-    return columns
-
-
-def _number(ax: Any, numbers: Iterable[Any], places: Array) -> None:
-    """Write beside each site, on the far side from the middle of them all."""
-    for number, place in zip(numbers, places, strict=True):
-        angle = np.arctan2(*(place - np.nanmean(places, axis=0))[::-1])
-        offset = 9 * np.cos(angle), 8 * np.sin(angle)
-        ax.annotate(
-            number, place, offset, textcoords="offset points", size=7, ha="center", va="center"
-        )
+            yield self.target, TARGET_STYLE
 
 
 def mask_outline(mask: xr.DataArray) -> Array:
@@ -156,13 +131,78 @@ def mask_outline(mask: xr.DataArray) -> Array:
         mask = on_lat_and_lon(mask)
     if not isinstance(mask, xr.DataArray) or set(mask.dims) != {"lat", "lon"}:
         raise InputError("target must be a mask over lat and lon, as from target_region")
-    lat, lon = (mask[name].values for name in ("lat", "lon"))
-    axes = Axis("lon", lon, {}, 360 if np.ptp(lon) > 300 else None), Axis("lat", lat, {})
-    return outline(mask.variable.astype(float), *axes)
+    lat, lon = mask["lat"].values, mask["lon"].values
+    period = 360 if np.ptp(lon) > 300 else None
+    return outline(mask.variable.astype(float), Axis("lon", lon, {}, period), Axis("lat", lat, {}))
+
+
+def first_rows(keys: Array) -> Array:
+    """The row of a network in which each different key first appears, in the order of the rows.
+
+    The rows run along the last axis of the keys.
+    """
+    _, rows = np.unique(keys, axis=-1, return_index=True)
+    return np.sort(rows)
+
+
+def _by_name(networks: Networks | None) -> dict[Any, xr.Dataset]:
+    if networks is None:
+        return {}
+    datasets, names = named(networks)
+    if names is None:
+        return {"observations": datasets[0]}
+    return dict(zip(names.values.tolist(), datasets, strict=True))
+
+
+def _columns(network: xr.Dataset, renaming: Renaming) -> dict[str, Array]:
+    """The columns of a network, whose positions may go by the names of the model's axes."""
+    columns = read_columns(network)
+    own_renaming = renaming_of({name: network.variables[name] for name in columns})
+    columns = with_usual_columns(columns, {**own_renaming, **renaming})
+    if "lat" not in columns or "lon" not in columns:
+        raise InputError("a map needs a network with lat and lon; use plot.network")
+    return columns
+
+
+def _is_design(columns: Mapping[str, Array]) -> bool:
+    """Whether a network was chosen site by site, and so has numbers worth showing."""
+    return "site" in columns and "reduction" in columns
 
 
 def _sites(columns: Mapping[str, Array]) -> Array:
-    """Where each sounding starts, or else each different position, in order."""
+    """The sites of a network in order, as a row of longitudes and a row of latitudes."""
     places = np.array([columns["lon"], columns["lat"]], float)
-    keys = columns["site"].astype(str) if "site" in columns and "reduction" in columns else places
-    return places[:, np.sort(np.unique(keys, axis=-1, return_index=True)[1])]
+    if _is_design(columns):  # a sonde drifts, and its site is where it starts
+        return places[:, first_rows(columns["site"].astype(str))]
+    return places[:, first_rows(places)]
+
+
+def _circles_earth(line: Array) -> bool:
+    """Whether a line passes through at least 30 of the 36 sectors of ten degrees of longitude."""
+    return len(np.unique(line[0] % 360 // 10)) >= 30
+
+
+def _draw_flight(axes: MapAxes, flight: Flight, colour: str) -> dict[str, Any]:
+    """Draw a track, its airfields and the airspace that it avoids. Return the legend's entries."""
+    entries = {}
+    axes.line(flight.line(), color=colour, linewidth=1.3, zorder=2.8, label="track")
+    if flight.avoided.size:
+        entries["kept out of"] = axes.line(flight.avoided, **_AVOIDED_STYLE)
+    airfields = axes.placed(flight.lon[[0, -1]], flight.lat[[0, -1]])
+    (entries["airfield"],) = axes.ax.plot(
+        *airfields, "*", color=colour, markersize=13, markeredgecolor="w", zorder=3.1
+    )
+    return entries
+
+
+def _draw_sites(axes: MapAxes, columns: Mapping[str, Array], colour: str, shape: str) -> Any:
+    """Mark the sites of a network, with their numbers if it is a small design."""
+    places = axes.placed(*_sites(columns))
+    count = places.shape[1]
+    area = marker_area(count, largest=26)
+    marks = axes.ax.scatter(
+        *places, area, colour, marker=shape, edgecolors="w", linewidths=0.4, zorder=3
+    )
+    if _is_design(columns) and count <= _MOST_NUMBERED:
+        number_outward(axes.ax, dict.fromkeys(columns["site"].tolist()), places.T)
+    return marks

@@ -1,13 +1,14 @@
-"""The usual names of the axes, under which maps and sections are drawn.
+"""The usual names of the axes, under which figures are drawn.
 
-A user's data may call its axes anything. Maps and sections rename the latitude to `lat`, the
+A user's data may call its axes anything. The figures rename the latitude to `lat`, the
 longitude to `lon` and a pressure in hPa to `level`, so that the drawing code knows only those.
 Arrays are renamed once they have left their result, because the model inside a result keeps its
 own names.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any, TypeVar
 
 import xarray as xr
@@ -15,6 +16,7 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.conventions.roles import coordinates_with_role, is_model_level
 from xsv.labelled.space.grid import coordinates, model_axes
+from xsv.linalg.operators import Array
 from xsv.models.capabilities import FullModel
 from xsv.models.protocol import Axis
 
@@ -61,23 +63,44 @@ def renaming_of_data(data: xr.Dataset | xr.DataArray) -> Renaming:
 
 def with_usual_names(data: _Labelled) -> _Labelled:
     """The same gridded data under the usual names."""
-    return data.rename(renaming_of_data(data))
+    return renamed(data, renaming_of_data(data))
+
+
+def renamed(data: _Labelled, renaming: Renaming) -> _Labelled:
+    """Gridded data with its axes renamed. The renaming may name axes that the data lacks."""
+    present = {*data.dims, *data.coords}
+    new_names = {name: usual_name for name, usual_name in renaming.items() if name in present}
+    # A field whose values hold off the grid says where in a coordinate such as `temperature_plev`.
+    fields = [data.name] if isinstance(data, xr.DataArray) else list(data)
+    for field, (name, usual_name) in product(fields, renaming.items()):
+        if f"{field}_{name}" in data.coords:
+            new_names[f"{field}_{name}"] = f"{field}_{usual_name}"
+    return data.rename(new_names)
+
+
+def renamed_axes(axes: Iterable[Axis], renaming: Renaming) -> dict[str, Axis]:
+    """Some axes, renamed, and each under its new name."""
+    renamed_ones = [
+        replace(axis, name=renaming[axis.name]) if axis.name in renaming else axis for axis in axes
+    ]
+    return {axis.name: axis for axis in renamed_ones}
 
 
 def usual_axes(model: FullModel) -> dict[str, Axis]:
     """The axes of a model under their usual names."""
-    renaming = renaming_of_model(model)
-    axes = {}
-    for name, axis in model_axes(model).items():
-        usual_name = renaming.get(name, name)
-        axes[usual_name] = replace(axis, name=usual_name)
-    return axes
+    return renamed_axes(model_axes(model).values(), renaming_of_model(model))
 
 
-def with_renamed_dims(variable: xr.Variable, renaming: Renaming) -> xr.Variable:
-    """A variable, such as the weights of a region, with its dimensions renamed."""
-    dims = [renaming.get(str(dim), dim) for dim in variable.dims]
-    return xr.Variable(dims, variable.data)
+def with_renamed_dims(weights: xr.Variable, renaming: Renaming) -> xr.Variable:
+    """The weights of a region, with their dimensions renamed."""
+    dims = [renaming.get(str(dim), dim) for dim in weights.dims]
+    return xr.Variable(dims, weights.data)
+
+
+def with_usual_columns(columns: Mapping[str, Array], renaming: Renaming) -> dict[str, Array]:
+    """The columns of a network, with its positions under the usual names as well."""
+    positions = {usual: columns[name] for name, usual in renaming.items() if name in columns}
+    return {**positions, **columns}
 
 
 def with_renamed_keys(options: Any, renaming: Renaming) -> Any:

@@ -1,4 +1,4 @@
-"""An animation that plays in a notebook. Importing this loads matplotlib."""
+"""An animation that plays in a notebook. Importing this module loads matplotlib."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -9,26 +9,34 @@ from matplotlib.animation import FuncAnimation
 
 from xsv._files import PathLike, whole_file
 
+_MILLISECONDS_A_FRAME = 250
+
 
 class Film(FuncAnimation):
-    """`paint` draws one of `count` frames in some axes, the first time with its colour bar."""
+    """An animation in one set of axes. What the axes hold beforehand stays in every frame.
 
-    def __init__(self, ax: Any, paint: Callable[..., None], count: int) -> None:
+    `paint(index, with_key=...)` draws a frame. The colour bar is drawn once, with the first frame.
+    """
+
+    def __init__(self, ax: Any, paint: Callable[..., None], frame_count: int) -> None:
         self.figure = ax.get_figure(root=True)
         lasting = {*ax.collections, *ax.lines, *ax.texts}
-        paint(0, bar=True)
-        # The panel must not move when its title changes.
+        paint(0, with_key=True)
+        # Lay the figure out once and freeze it, so that the panel does not move with its title.
         self.figure.draw_without_rendering()
         self.figure.set_layout_engine("none")
 
         def show(index: int) -> list[Any]:
-            for artists in (ax.collections, ax.lines, ax.texts):  # contours take their labels along
+            # Contours take their labels with them, so the texts are listed only afterwards.
+            for artists in (ax.collections, ax.lines, ax.texts):
                 for artist in set(artists) - lasting:
                     artist.remove()
-            paint(index, bar=False)
+            paint(index, with_key=False)
             return []
 
-        super().__init__(self.figure, show, count, interval=250, cache_frame_data=False)
+        super().__init__(
+            self.figure, show, frame_count, interval=_MILLISECONDS_A_FRAME, cache_frame_data=False
+        )
 
     def save(self, filename: PathLike, writer: Any = None, *args: Any, **kwargs: Any) -> None:
         """Save as matplotlib does, whole or not at all. A GIF needs no other program."""
