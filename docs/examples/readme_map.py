@@ -9,6 +9,6 @@ svs = flow.sv.solve("48h", 10, initial_norm=routine, region=europe, tol=1e-2)
 plan = svs.sv.plan_flight((52.7, -8.9), 5000, 14, spacing=250)
 share = float(plan["fraction"][-1])
 title = f"14 dropsondes remove {share:.0%} of the likely error variance in the box, 48 h later"
-drawing = svs.sv.plot.map(field="sensitivity", network=plan, extent=(-62, 22, 28, 70), title=title)
+drawing = svs.sv.plot.map(field="sensitivity", networks=plan, extent=(-62, 22, 28, 70), title=title)
 drawing.figure.set_size_inches(9, 6.4)
 drawing.savefig("flight.png", dpi=100)

@@ -178,7 +178,7 @@ def _report_design(
 ) -> None:
     """Write the files of a design, and print its sites."""
     if outputs.is_on_sphere(svs):
-        draw = partial(plot.map, svs, field="sensitivity", network=network, target=svs["target"])
+        draw = partial(plot.map, svs, field="sensitivity", networks=network, target=svs["target"])
     else:
         draw = partial(plot.sensitivity, svs, network=network, target=svs["target"])
     writers = {
@@ -205,7 +205,7 @@ def report_flight(svs: xr.Dataset, flight: xr.Dataset, files: FlightFiles, overw
         f"{100 * float(flight['fraction'][-1]):.1f} % of the variance"
     )
     title = "\n".join([headline, *valid_words(svs.coords.variables, None, 0.0)])
-    draw = partial(plot.map, svs, field="sensitivity", network=flight, title=title)
+    draw = partial(plot.map, svs, field="sensitivity", networks=flight, title=title)
     writers = {
         files.netcdf: partial(save, flight),
         files.drop_sheet: partial(write_csv, flight),
