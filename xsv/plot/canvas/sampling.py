@@ -45,7 +45,8 @@ class SmoothField:
         circles_earth = 360 - np.ptp(lon) < 1.5 * np.median(np.diff(lon))
         gap_at_pole = 90 - min(-lat[0], lat[-1])
         is_global = circles_earth and gap_at_pole < 1.1 * np.diff(lat).max()
-        self._south, self._north = (-90, 90) if is_global else (lat[0], lat[-1])
+        self._south = -90 if is_global else lat[0]
+        self._north = 90 if is_global else lat[-1]
         self._width = 360 if circles_earth else np.ptp(lon)
 
         grid = _Gridded(lat, lon, without_gaps(values))

@@ -60,7 +60,7 @@ def label_longitudes(ax: Axes) -> None:
     """Make the ticks of a plain x axis read from -180 to 180, wherever the axis starts."""
     from matplotlib.ticker import MaxNLocator
 
-    def tick_text(longitude: float, _: int) -> str:
+    def tick_text(longitude: float, _: float) -> str:
         east = 180 - (180 - longitude) % 360  # the date line reads 180, and not -180
         return f"{east:g}".replace("-", "−")
 

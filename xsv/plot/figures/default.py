@@ -39,5 +39,5 @@ def default(ds: xr.Dataset, /, *args: Any, **kwargs: Any) -> Drawing:
     --------
     >>> drawing = svs.sv.plot()
     """
-    draw = _USUAL_FIGURES.get(kind_of(ds), structures)
+    draw: Callable[..., Drawing] = _USUAL_FIGURES.get(kind_of(ds), structures)
     return draw(ds, *args, **kwargs)

@@ -20,7 +20,7 @@ from xsv.plot.canvas.style import refuse_projection
 from xsv.plot.panels.charts import LEVEL_OPTIONS
 from xsv.plot.panels.requests import Request, renaming_for, rows_of_subjects
 from xsv.plot.panels.section_panels import Route, section_panel, vertical_dims
-from xsv.plot.panels.usual_names import with_renamed_keys, with_usual_names
+from xsv.plot.panels.usual_names import renaming_of_data, with_renamed_keys
 
 _PANEL_INCHES = (6.0, 3.9)
 
@@ -108,7 +108,7 @@ def _spatial_dims(data: Any) -> tuple[str, ...]:
     """The dimensions that a section shows or runs through, under their usual names."""
     if not isinstance(data, xr.Dataset | xr.DataArray):
         return ()  # such data is refused later, with a message
-    data = with_usual_names(data)
+    data = data.rename(renaming_of_data(data))
     dims = [str(dim) for dim in data.dims]
     if isinstance(data, xr.DataArray) and data.ndim == 2:
         return tuple(dims)

@@ -6,7 +6,7 @@ Arrays are renamed once they have left their result, because the model inside a 
 own names.
 """
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import product
 from typing import Any, TypeVar
@@ -26,7 +26,7 @@ Renaming = Mapping[str, str]
 _Labelled = TypeVar("_Labelled", xr.Dataset, xr.DataArray)
 
 
-def renaming_of(variables: Mapping[Hashable, xr.Variable]) -> Renaming:
+def renaming_of(variables: Mapping[Any, xr.Variable]) -> Renaming:
     """How to rename some coordinates, or the columns of a network."""
     in_hectopascals = {
         name: variable
@@ -47,7 +47,8 @@ def renaming_of(variables: Mapping[Hashable, xr.Variable]) -> Renaming:
 
 def renaming_of_model(model: FullModel) -> Renaming:
     """How to rename the axes of a model."""
-    return renaming_of({**coordinates(model_axes(model).values())})
+    variables = coordinates(model_axes(model).values())
+    return renaming_of(variables)
 
 
 def renaming_of_data(data: xr.Dataset | xr.DataArray) -> Renaming:
