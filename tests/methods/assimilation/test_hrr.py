@@ -38,14 +38,15 @@ def complete(flow, covariance, box):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_at_full_rank_it_is_the_kalman_filter(flow, complete, kalman, routine, box, method):
-    metric, before = kalman.metric("24h", box), kalman.update(kalman.background, routine)
+    metric = kalman.metric("24h", box)
+    before = kalman.update(kalman.background, routine)
     networks = {
         "few": scattered(flow, 7),
         "many": scattered(flow, 160, 2),
         "later": scattered(flow, 6, 3, time=["0h", "100min", "6h"] * 2),
     }
     result = complete.sv.hrr(networks, method).isel(rank=-1)
-    expected = [np.trace(metric @ kalman.update(before, each)) for each in networks.values()]
+    expected = [np.trace(metric @ kalman.update(before, extra)) for extra in networks.values()]
     np.testing.assert_allclose(result["variance"], expected, rtol=1e-8)
     np.testing.assert_allclose(
         result["fraction"], 1 - expected / np.trace(metric @ before), rtol=1e-8
@@ -61,10 +62,8 @@ def test_every_rank_of_every_method_and_eq_26_against_eq_29(flow, hessian_svs, k
     network = scattered(flow, 12)
     before = kalman.update(kalman.background, routine)
     after = kalman.update(before, network)
-    v, squares = (
-        kalman.coefficients(prognostic(hessian_svs, "initial")),
-        hessian_svs["singular_value"].values ** 2,
-    )
+    v = kalman.coefficients(prognostic(hessian_svs, "initial"))
+    squares = hessian_svs["singular_value"].values ** 2
 
     # Eq. 26: the Hessian from differences of the gradient of the cost function.
     everything = xr.concat([routine, network], "obs")
@@ -121,7 +120,8 @@ def test_phase_pairs_agree_with_their_unfolded_form(small_eady, method):
     svs = small_eady.sv.solve("24h", 5, initial_norm=small_eady.sv.background_error())
     assert (svs["multiplicity"] == 2).all()
     network = scattered(small_eady, 6)
-    folded, unfolded = (each.sv.hrr(network, method) for each in (svs, svs.sv.unfold()))
+    folded = svs.sv.hrr(network, method)
+    unfolded = svs.sv.unfold().sv.hrr(network, method)
     assert_close(folded["reduction"], unfolded["reduction"][1::2])
 
 
@@ -141,7 +141,8 @@ def test_rank_one_is_the_kalman_sensitivity_of_the_matching_aspect(
 
 def test_the_simulation_realises_the_prediction(flow, hessian_svs, complete):
     network = scattered(flow, 40, 4, time=["0h", "3h"] * 20)
-    predicted, total = hessian_svs.sv.hrr(network, "exact"), complete.sv.hrr(network).isel(rank=-1)
+    predicted = hessian_svs.sv.hrr(network, "exact")
+    total = complete.sv.hrr(network).isel(rank=-1)
     realised = hessian_svs.sv.simulate(network, 1500)
     for name in ("reduction", "fraction"):
         assert (
@@ -160,7 +161,8 @@ def test_a_nonlinear_simulation_tends_to_the_linear_one(small_sphere):
         svs = small_sphere.sv.solve("24h", 3, initial_norm=background)
         network = scattered(small_sphere, 30)
         network["error"] = scale * network["error"]
-        linear, nonlinear = (svs.sv.simulate(network, 5, nonlinear=each) for each in (False, True))
+        linear = svs.sv.simulate(network, 5)
+        nonlinear = svs.sv.simulate(network, 5, nonlinear=True)
         return float(nonlinear["total_reduction"] / linear["total_reduction"] - 1)
 
     assert departure(1e-2) / departure(1e-3) == pytest.approx(10, rel=0.02)
@@ -181,7 +183,8 @@ def test_hessian_vectors_stand_on_their_own(flow, routine, kind, tmp_path):
         background = flow.sv.background_error(ensemble=background.sv.sample(9))
     analysis = background.sv.assimilate(routine, rank=4 if kind == "rank" else None)
     analysis = analysis.sv.assimilate(scattered(flow, 3, time="3h", correlation_length=900))
-    svs, network = flow.sv.solve("12h", 3, initial_norm=analysis), scattered(flow, 4, 7)
+    svs = flow.sv.solve("12h", 3, initial_norm=analysis)
+    network = scattered(flow, 4, 7)
     expected = svs.sv.hrr({"a/b": network, "$c$": routine}, "exact")
     for name, ds in {"svs": svs, "analysis": analysis, "hrr": expected}.items():
         ds.to_netcdf(tmp_path / f"{name}.nc")

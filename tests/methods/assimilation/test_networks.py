@@ -18,6 +18,8 @@ import xsv
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.networks.observations import Observations
 
+SONDE = {"variable": "temperature", "error": 1}
+
 
 def great_circle(lat, lon):
     """Distances in km between successive points, by the haversine formula."""
@@ -121,14 +123,37 @@ def test_flight_tracks_follow_great_circles():
     assert back["x"].values.tolist() == [0, 200, 200, 0]
 
 
+@pytest.mark.parametrize("builder", ["sounding_grid", "flight_track", "soundings_in"])
+def test_every_builder_hands_its_options_to_the_soundings(builder):
+    mask = xr.DataArray([1, 1], {"x": [500, 1500]})
+    where = {
+        "sounding_grid": {"spacing": 1000, "x": (0, 2000)},
+        "flight_track": {"x": [500, 1500], "n": 2},
+        "soundings_in": {"mask": mask, "spacing": 1000},
+    }
+    options = {
+        "levels": [1, 2, 3],
+        "layer": (2, 3),
+        "variables": "v",
+        "errors": {"v": [4, 5, 6]},
+        "time": "6h",
+        "station": ["A", "B"],
+    }
+    network = getattr(xsv, builder)(**where[builder], **options)
+    xr.testing.assert_identical(network, xsv.soundings(x=[500, 1500], **options))
+
+
 def test_networks_concatenate_save_and_load(flow, tmp_path):
     parts = [scattered(flow, 3), scattered(flow, 4, 1, time="90min", station="=A1")]
-    joined, x = xr.concat(parts, "obs"), random_fields(flow, 1)
+    joined = xr.concat(parts, "obs")
+    x = random_fields(flow, 1)
     expected = np.hstack([flow.sv.observe(x, part) for part in parts])
     joined.sv.save(tmp_path / "joined.nc")
     joined.sv.write_csv(tmp_path / "joined.csv")
-    for each in (joined, *(xsv.read_network(tmp_path / f"joined.{end}") for end in ("nc", "csv"))):
-        assert_close(flow.sv.observe(x, each), expected, 1e-14)
+    from_netcdf = xsv.read_network(tmp_path / "joined.nc")
+    from_csv = xsv.read_network(tmp_path / "joined.csv")
+    for network in (joined, from_netcdf, from_csv):
+        assert_close(flow.sv.observe(x, network), expected, 1e-14)
     parts[1].to_netcdf(tmp_path / "part.nc")
     assert_cf(tmp_path / "part.nc")
 
@@ -189,14 +214,12 @@ def test_the_spheres_temperature_is_labelled_and_observed_where_it_holds(analysi
         assert np.corrcoef(sphere.sv.observe(sphere, grid), truth)[0, 1] > 0.97
 
 
-SONDE = {"variable": "temperature", "error": 1}
-
-
 def test_a_temperature_at_the_tropopause_is_left_out_and_counted(small_sphere):
     background = small_sphere.sv.background_error()
     whole = xsv.soundings(lat=50, lon=0, correlation_depth=300)
     rest = whole.isel(obs=(whole["level"] > 200) | (whole["variable"] != "temperature"))
-    found, expected = (background.sv.assimilate(each) for each in (whole, rest))
+    found = background.sv.assimilate(whole)
+    expected = background.sv.assimilate(rest)
     assert_close(found["u_std"], expected["u_std"])
     assert found.attrs["observations_left_out"] == 1
     with pytest.warns(xsv.XsvWarning, match="1 of the 1 .* no temperature"):

@@ -29,9 +29,8 @@ def case(request, flow, box):
 def test_the_projection_is_a_least_squares_fit(flow, case, tmp_path):
     svs, error, mask = case
     projected = saved(svs.sv.project_error(error), tmp_path)
-    span, target = (
-        energy_factor(each, flow, mask) for each in (prognostic(svs.sv.unfold(), "evolved"), error)
-    )
+    span = energy_factor(prognostic(svs.sv.unfold(), "evolved"), flow, mask)
+    target = energy_factor(error, flow, mask)
     fit = np.linalg.lstsq(span.T, target.T)[0].T @ span
     assert_close(energy_factor(prognostic(projected), flow, mask), fit, 1e-8)
     assert_close(
@@ -60,19 +59,12 @@ def test_alpha_and_its_limits(flow, case):
         1e-8,
     )
     both = svs.sv.unfold()
-    normal = energy_products(
-        prognostic(both, "evolved"), prognostic(both, "evolved"), flow, mask
-    ) + 3 * np.eye(both.sizes["sv"])
-    expected = np.linalg.solve(
-        normal, energy_products(prognostic(both, "evolved"), error, flow, mask)
-    )
-    assert_close(
-        energy_products(
-            prognostic(both, "initial"), prognostic(svs.sv.pseudo_inverse(error, 3)), flow
-        ),
-        expected,
-        1e-8,
-    )
+    evolved = prognostic(both, "evolved")
+    # The normal equations of the damped least-squares fit, with alpha = 3.
+    normal = energy_products(evolved, evolved, flow, mask) + 3 * np.eye(both.sizes["sv"])
+    expected = np.linalg.solve(normal, energy_products(evolved, error, flow, mask))
+    damped = prognostic(svs.sv.pseudo_inverse(error, 3))
+    assert_close(energy_products(prognostic(both, "initial"), damped, flow), expected, 1e-8)
 
 
 def test_the_full_sensitivity_is_the_gradient(flow, case, box):
@@ -81,10 +73,9 @@ def test_the_full_sensitivity_is_the_gradient(flow, case, box):
     found = energy_products(prognostic(svs.sv.forecast_sensitivity(error, full=True)), probe, flow)
     assert_close(found, energy_products(error, flow.sv.propagate(probe, "24h"), flow, mask))
     complete = flow.sv.solve("24h", "all", region=box, initial_norm=flow.sv.background_error())
-    assert_close(
-        *(prognostic(complete.sv.forecast_sensitivity(error, full=each)) for each in (False, True)),
-        1e-6,
-    )
+    projected = prognostic(complete.sv.forecast_sensitivity(error))
+    whole = prognostic(complete.sv.forecast_sensitivity(error, full=True))
+    assert_close(projected, whole, 1e-6)
 
 
 def test_a_corrected_forecast_removes_an_error_in_the_span(flow):
@@ -100,11 +91,9 @@ def test_a_corrected_forecast_removes_an_error_in_the_span(flow):
 def finer(flow, analysis, full_analysis):
     if "sigma" in flow.dims:
         return xsv.primitive(full_analysis, 5, [0, 0.6, 1], "3h", initialise=False)
-    return (
-        xsv.eady(nz=7, n_waves=9, nx=24)
-        if "x" in flow.dims
-        else xsv.sphere(analysis, 10, time_step="2h")
-    )
+    if "x" in flow.dims:
+        return xsv.eady(nz=7, n_waves=9, nx=24)
+    return xsv.sphere(analysis, 10, time_step="2h")
 
 
 def test_perturbations_move_between_truncations(flow, finer):

@@ -67,7 +67,8 @@ def test_adjoint_in_a_norm_returns_a_singular_vector(flow):
 
 
 def test_every_field_and_norm_has_an_exact_transpose(flow):
-    model, rng = read_flow(flow).model, np.random.default_rng(0)
+    model = read_flow(flow).model
+    rng = np.random.default_rng(0)
     norms = [model.norm(name) for name in model.norm_names]
     fields = [*model.fields.values(), *(field for norm in norms for field in norm.density)]
     for operator in [
@@ -86,12 +87,10 @@ def test_every_field_and_norm_has_an_exact_transpose(flow):
 def test_extra_dimensions_broadcast_in_any_order(flow):
     x = random_fields(flow, 2)
     scale = xr.DataArray([1.0, -2, 3], {"scale": list("abc")})
-    result = flow.sv.propagate(
-        xr.merge(
-            [(x * scale).transpose().rename("psi") if "psi" in flow else (x * scale).transpose()]
-        ),
-        "6h",
-    )
+    transposed = (x * scale).transpose()
+    if "psi" in flow:
+        transposed = transposed.to_dataset(name="psi")
+    result = flow.sv.propagate(transposed, "6h")
     expected = (flow.sv.propagate(x, "6h") * scale).transpose("member", "scale", ...)
     assert_close(rows(prognostic(result).transpose("member", ...), flow), rows(expected, flow))
     assert result["scale"].values.tolist() == ["a", "b", "c"]

@@ -41,7 +41,8 @@ def members(flow, svs):
 @ANY_SIZE
 def test_perturbations_sample_the_projected_covariance(flow, svs):
     drawn = svs.sv.perturbations(6000, amplitude=2)
-    psi, vectors = rows(prognostic(drawn), flow), rows(prognostic(svs.sv.unfold(), "initial"), flow)
+    psi = rows(prognostic(drawn), flow)
+    vectors = rows(prognostic(svs.sv.unfold(), "initial"), flow)
     assert (psi[::2] == -psi[1::2]).all()
     expected = 4 * TRUNCATED.var() * vectors.T @ vectors
     assert_close(psi.T @ psi / 6000, expected, 4 * np.sqrt(2 / 3000))
@@ -64,7 +65,8 @@ def test_coefficients_are_truncated_and_not_clipped(small_eady):
 @ANY_SIZE
 def test_several_sets_with_an_amplitude_each(flow, box):
     now = flow.sv.forecast("12h")
-    earlier, first = flow.sv.solve("12h", 2), now.sv.solve("24h", 2).sv.unfold()
+    earlier = flow.sv.solve("12h", 2)
+    first = now.sv.solve("24h", 2).sv.unfold()
     second = now.sv.solve("12h", 2, region=box, orthogonal_to=first)
     drawn = xsv.perturbations([first, second], 2000, [1, 5], evolved=earlier, evolved_amplitude=3)
     grown = earlier.sv.unfold()
@@ -77,7 +79,7 @@ def test_several_sets_with_an_amplitude_each(flow, box):
         drawn["coefficient"].values @ np.vstack([rows(d, flow) for d in directions]),
         rows(prognostic(drawn), flow),
     )
-    widths = np.repeat([1, 5, 3], [each.sizes["sv"] for each in directions])
+    widths = np.repeat([1, 5, 3], [vectors.sizes["sv"] for vectors in directions])
     np.testing.assert_allclose(drawn["coefficient"].std("realization"), widths, rtol=0.1)
     named = xsv.combine({"a": first, "b": second}).sv.perturbations(4, {"a": 1, "b": 5})
     assert_close(prognostic(named), prognostic(xsv.perturbations([first, second], 4, [1, 5])))
@@ -119,9 +121,9 @@ def test_ensembles_are_lazy_and_independent_of_the_chunks(flow, svs, members, tm
             flow.sv.ensemble(added, LEADS, chunk=5),
             flow.sv.ensemble(added.chunk(realization=1), LEADS),
         ]
-    assert [template(each).chunks[0] for each in lazy] == [(5, 1), (1,) * 6]
-    for each in lazy:
-        assert_close(prognostic(each), prognostic(members), 1e-13)
+    assert [template(ensemble).chunks[0] for ensemble in lazy] == [(5, 1), (1,) * 6]
+    for ensemble in lazy:
+        assert_close(prognostic(ensemble), prognostic(members), 1e-13)
     for lead in LEADS:
         assert_close(
             prognostic(members).sel(lead_time=lead),
@@ -133,13 +135,12 @@ def test_ensembles_are_lazy_and_independent_of_the_chunks(flow, svs, members, tm
 
 
 def test_scores(flow, members, box, tmp_path):
-    truth, climate = (
-        flow.sv.forecast(LEADS, 1e6 * pick(random_fields(flow, 1), 0)),
-        1e6 * pick(random_fields(flow, 1, 1), 0),
-    )
+    truth = flow.sv.forecast(LEADS, 1e6 * pick(random_fields(flow, 1), 0))
+    climate = 1e6 * pick(random_fields(flow, 1, 1), 0)
     scores = saved(members.sv.verify(truth, field="v", region=box, climate=climate), tmp_path)
     weights = (area_weights(flow) * mask_of(box, flow)).values.ravel()
-    v, actual = (rows(each.isel(lead_time=2).sv.fields()["v"], flow) for each in (members, truth))
+    v = rows(members.isel(lead_time=2).sv.fields()["v"], flow)
+    actual = rows(truth.isel(lead_time=2).sv.fields()["v"], flow)
     usual = rows(flow.sv.fields(climate)["v"], flow)[0]
     last = scores.isel(lead_time=2)
     assert_close(last["spread"] ** 2, np.average(v.var(axis=0, ddof=1), weights=weights))
@@ -211,7 +212,8 @@ def test_refusals(flow, svs, members):
 def test_an_ensemble_from_a_forecast_counts_on_from_it(flow, svs):
     later = flow.sv.forecast("24h", svs.sv.perturbations(2, 0.01).isel(realization=0))
     added = later.sv.solve("6h", 2).sv.perturbations(2, 0.1, evolved=svs, evolved_amplitude=0.1)
-    members, expected = later.sv.ensemble(added, ["6h"]), later.sv.forecast(["6h"], added)
+    members = later.sv.ensemble(added, ["6h"])
+    expected = later.sv.forecast(["6h"], added)
     assert members["lead_time"].values == expected["lead_time"].values == np.timedelta64(30, "h")
     assert_close(prognostic(members), prognostic(expected))
 
