@@ -14,7 +14,10 @@ from xsv.labelled.optimals.vectors import read_vectors
 from xsv.labelled.space import geometry
 from xsv.labelled.space.density import density
 from xsv.labelled.space.grid import finite_values, model_axes, on_grid
-from xsv.linalg.operators import squared_lengths
+from xsv.linalg.operators import Array, squared_lengths
+from xsv.models.capabilities import FullModel
+
+_USUAL_FRACTION = 0.5
 
 
 def sensitivity_map(
@@ -52,10 +55,7 @@ def sensitivity_map(
     >>> svs.sv.sensitivity_map("level").values.round(1)
     array([23.9, 62.8, 50.1])
     """
-    vectors = read_vectors(svs, any_kind=True)
-    if dims is None:
-        dims = [axis.name for axis in geometry.horizontal(vectors.model)]
-    return _sensitivity(vectors, dims, norm, normalise)
+    return _sensitivity(read_vectors(svs, any_kind=True), dims, norm, normalise)
 
 
 def target_region(
@@ -91,58 +91,74 @@ def target_region(
     90
     """
     vectors = read_vectors(svs, any_kind=True)
-    values = per_area(vectors, sensitivity)
-    if area is None:
-        if positive(fraction := 0.5 if fraction is None else fraction, "fraction") > 1:
-            raise InputError(f"fraction must be at most 1, not {fraction!r}")
-        mask = values.values >= fraction * values.values.max() * (1 - 1e-12)
-    elif fraction is not None:
+    intensity = per_area(vectors, sensitivity)
+    if area is not None and fraction is not None:
         raise InputError("give either fraction or area")
+    if area is not None:
+        is_target = _most_sensitive_area(vectors.model, intensity, area)
     else:
-        sizes = geometry.cell_areas(vectors.model)
-        if set(sizes.dims) != set(values.dims):
-            raise InputError(f"a target by area needs a sensitivity over {sizes.dims}")
-        order = np.argsort(-values.values.ravel(), kind="stable")
-        covered = np.cumsum(sizes.transpose(*values.dims).values.ravel()[order])
-        if positive(area, "area") > covered[-1] * (1 + 1e-9):
-            raise InputError(f"area={area:g} exceeds the domain's {covered[-1]:g}")
-        mask = np.argsort(order).reshape(values.shape) <= np.abs(covered - area).argmin()
-    return (
-        values.copy(data=mask)
-        .rename("target")
-        .drop_attrs(deep=False)
-        .assign_attrs(described("target region"))
-    )
+        is_target = _near_maximum(intensity, _USUAL_FRACTION if fraction is None else fraction)
+    target = intensity.copy(data=is_target).rename("target")
+    return target.drop_attrs(deep=False).assign_attrs(described("target region"))
+
+
+def _near_maximum(intensity: xr.DataArray, fraction: float) -> Array:
+    """Which cells reach a fraction of the maximum, or miss it only by rounding."""
+    if positive(fraction, "fraction") > 1:
+        raise InputError(f"fraction must be at most 1, not {fraction!r}")
+    return intensity.values >= fraction * intensity.values.max() * (1 - 1e-12)
+
+
+def _most_sensitive_area(model: FullModel, intensity: xr.DataArray, area: float) -> Array:
+    """Which cells are the most sensitive, as many as come nearest to covering an area."""
+    cell_areas = geometry.cell_areas(model)
+    if set(cell_areas.dims) != set(intensity.dims):
+        raise InputError(f"a target by area needs a sensitivity over {cell_areas.dims}")
+    best_first = np.argsort(-intensity.values.ravel(), kind="stable")
+    covered = np.cumsum(cell_areas.transpose(*intensity.dims).values.ravel()[best_first])
+    if positive(area, "area") > covered[-1] * (1 + 1e-9):
+        raise InputError(f"area={area:g} exceeds the domain's {covered[-1]:g}")
+    last_rank = np.abs(covered - area).argmin()
+    rank_of_cell = np.argsort(best_first).reshape(intensity.shape)
+    return rank_of_cell <= last_rank
 
 
 def per_area(vectors: VectorSet, sensitivity: xr.DataArray | None = None) -> xr.DataArray:
-    """A sensitivity map as if all its cells were of the mean size."""
+    """A sensitivity map as if all its cells were of the mean size. The default is horizontal."""
     axes = model_axes(vectors.model)
     if sensitivity is None:
-        sensitivity = _sensitivity(vectors, [a.name for a in geometry.horizontal(vectors.model)])
+        sensitivity = _sensitivity(vectors)
     if not isinstance(sensitivity, xr.DataArray) or not set(sensitivity.dims) <= axes.keys():
         raise InputError(f"sensitivity must be a DataArray over some of {tuple(axes)}")
-    used = [axis for name, axis in axes.items() if name in sensitivity.dims]
-    sensitivity = on_grid(sensitivity, used, "the sensitivity")
-    shares = geometry.shares(used).values
-    return sensitivity.copy(
-        data=finite_values(sensitivity, "the sensitivity") / shares / shares.size
-    )
+    map_axes = [axis for name, axis in axes.items() if name in sensitivity.dims]
+    sensitivity = on_grid(sensitivity, map_axes, "the sensitivity")
+    per_cell = finite_values(sensitivity, "the sensitivity")
+    shares = geometry.shares(map_axes).values  # each cell's share of the domain
+    return sensitivity.copy(data=per_cell / shares / shares.size)
 
 
 def _sensitivity(
-    vectors: VectorSet, dims: str | Sequence[str], norm: str | None = None, normalise: bool = True
+    vectors: VectorSet,
+    dims: str | Sequence[str] | None = None,
+    norm: str | None = None,
+    normalise: bool = True,
 ) -> xr.DataArray:
-    model, both = vectors.model, vectors.unfolded()
+    """The `sensitivity_map` of vectors that are read already."""
+    model = vectors.model
+    if dims is None:
+        dims = [axis.name for axis in geometry.horizontal(model)]
     if norm is None and isinstance(vectors.initial_norm, NamedNorm):
         norm = vectors.initial_norm.name
-    name = norm_name(model, norm)
-    sizes = np.sqrt(squared_lengths(model.norm(name).factor(both.initial))) if normalise else 1.0
-    weighted = both.initial * np.divide(both.values, np.where(sizes, sizes, 1.0))[:, None]
-    units = (
-        vectors.units
-        if normalise
-        else f"{vectors.units} {model.norm(name).units}".removeprefix("1 ")
-    )
-    result = density(model, name, weighted, dims, summed=True)
+    norm = norm_name(model, norm)
+
+    # The density is quadratic, so a vector that is scaled by σ counts σ² times.
+    unfolded = vectors.unfolded()
+    if normalise:
+        sizes = np.sqrt(squared_lengths(model.norm(norm).factor(unfolded.initial)))
+        scales = unfolded.values / np.where(sizes == 0, 1.0, sizes)
+        units = vectors.units
+    else:
+        scales = unfolded.values
+        units = f"{vectors.units} {model.norm(norm).units}".removeprefix("1 ")
+    result = density(model, norm, unfolded.initial * scales[:, None], dims, summed=True)
     return result.rename("sensitivity").assign_attrs(described("sensitivity", squared(units)))
