@@ -1,6 +1,11 @@
-"""Targeting with background errors that have evolved (Frame 2006, chapter 5)."""
+"""Targeting with background errors that have evolved (Frame 2006, chapter 5).
 
-from collections.abc import Iterator
+A background is itself a short forecast, so its errors have begun to grow by the observing time. The
+method assumes that errors of every shape were equally likely some time before, which is the lead.
+The singular vectors of the lead, evolved to its end, then stand for the background errors.
+"""
+
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -12,25 +17,24 @@ from xsv.labelled.conventions.attributes import finish, squared
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.comparing import require_same_grid, same_equations
 from xsv.labelled.flow.flow import Flow, bare_flow, read_flow
-from xsv.labelled.flow.states import to_grid
-from xsv.labelled.networks.observations import Observations
 from xsv.labelled.networks.reductions import report
 from xsv.labelled.networks.sets import Networks, NetworkSet
 from xsv.labelled.optimals.covariance import Covariance
 from xsv.labelled.optimals.criteria import NamedNorm, read_initial_norm
 from xsv.labelled.optimals.vector_set import VectorSet, require_optimal
 from xsv.labelled.optimals.vectors import read_vectors
-from xsv.labelled.space import geometry
 from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array
-from xsv.linalg.update import explicit
 from xsv.methods.assimilation.background import background_error
 from xsv.methods.assimilation.moments import mean_square
+from xsv.methods.targeting.responses import projection_responses, variational_responses
 from xsv.methods.vectors.solve import solve
 from xsv.models.capabilities import FullModel
 
-Responses = Iterator[tuple[Array, Array, Array]]
-"""For each network: the gain on each aspect, what it sees of each error, and its own variances."""
+_RESPONSES = ("projection", "diagonal", "3dvar")
+
+_ARRIVAL_TOLERANCE = 1e-3
+"""By what share of its size the forecast from the earlier flow may miss the vectors' flow."""
 
 
 def evolved_targeting(
@@ -92,155 +96,177 @@ def evolved_targeting(
     >>> column = xsv.network(x=5000, z=eady["z"], variable="psi", error=1)
     >>> gain = waves.sv.evolved_targeting(column, "12h", response="projection")
     """
-    used = one_of(response or "projection", "response", ("projection", "diagonal", "3dvar"))
-    if covariance is not None if used == "projection" else weight != 1:
-        unused = "covariance" if used == "projection" else "weight"
-        warn(f"{unused}= is ignored by the response {used!r}")
-    vectors, share = require_optimal(read_vectors(svs)), positive(weight, "weight")
+    response_used = one_of(response or "projection", "response", _RESPONSES)
+    if response_used == "projection" and covariance is not None:
+        warn(f"covariance= is ignored by the response {response_used!r}")
+    if response_used != "projection" and weight != 1:
+        warn(f"weight= is ignored by the response {response_used!r}")
+    vectors = require_optimal(read_vectors(svs))
+    weight = positive(weight, "weight")
     if not isinstance(covariance, xr.Dataset | None):
         raise InputError("covariance must come from background_error or assimilate")
-    model, start = vectors.model, vectors.initial_norm
-    norm = start.name if isinstance(start, NamedNorm) else vectors.criteria[0].norm
-    extra = NetworkSet.read(model, networks, date=vectors.flow.date).before(
-        vectors.verification_time
+    network_set = NetworkSet.read(vectors.model, networks, date=vectors.flow.date)
+    network_set = network_set.before(vectors.verification_time)
+
+    experiment = _Experiment(
+        svs=svs,
+        vectors=vectors,
+        errors=_evolved_errors(vectors, lead, n, region, earlier),
+        aspects=_gradients(vectors.unfolded()),
+        covariance=covariance,
+        weight=weight,
+        variance=variance,
+        observation_error=observation_error,
     )
-    length = Clock(model).read(lead, "lead")
-    if n is None:
-        n = "all" if model.traits.explicit or not length else len(vectors)
-    elif n != "all" and not length and region is None:
-        raise InputError("without a lead no error leads the others, so n must be 'all'")
+    result = experiment.run(network_set, response_used)
+    if response is None:
+        _warn_of_projection(experiment, network_set, result)
+    return finish(result, "Targeting with evolved background errors", response=response_used)
 
-    before = _earlier_flow(vectors.flow, length, earlier)
-    errors = read_vectors(solve(before, lead, n, norm=norm, region=region)).unfolded().evolved
-    aspects = _gradients(vectors.unfolded())
-    projected, size = aspects @ errors.T, np.sum(model.norm(norm).factor(errors) ** 2)
 
-    def scored(networks: NetworkSet, response: str) -> xr.Dataset:
-        if response == "projection":
-            usual = float(model.state.size)
-            responses = _projections(networks, share * aspects, errors, observation_error)
-        else:
-            assumed = read_initial_norm(
-                model, background_error(svs) if covariance is None else covariance
+@dataclass(frozen=True, eq=False)
+class _Experiment:
+    """All that is needed to score networks. The last four fields are the user's arguments."""
+
+    svs: xr.Dataset
+    vectors: VectorSet
+    errors: Array
+    """The background errors, one in each row, before they are scaled to their variance."""
+    aspects: Array
+    """The `_gradients` of the vectors."""
+    covariance: xr.Dataset | None
+    weight: float
+    variance: float | None
+    observation_error: bool
+
+    def run(self, networks: NetworkSet, response_name: str) -> xr.Dataset:
+        """The variance that each network removes, if the assimilation responds in some way."""
+        model = self.vectors.model
+        norm = _error_norm(self.vectors)
+        if response_name == "projection":
+            variance = float(model.state.size)
+            responses = projection_responses(
+                networks,
+                self.weight * self.aspects,
+                self.errors,
+                with_observation_errors=self.observation_error,
             )
-            assert isinstance(assumed, Covariance)
-            usual = mean_square(assumed, norm)
-            responses = _variational(networks, aspects, errors, assumed, response)
-        scale = (usual if variance is None else positive(variance, "variance")) / size
+        else:
+            assumed = self._assumed_covariance()
+            variance = mean_square(assumed, norm)
+            responses = variational_responses(
+                networks, self.aspects, self.errors, assumed, diagonal=response_name == "diagonal"
+            )
+        if self.variance is not None:
+            variance = positive(self.variance, "variance")
+        # This factor on any variance of the errors gives them the mean squared norm `variance`.
+        scale = variance / np.sum(model.norm(norm).factor(self.errors) ** 2)
+
+        error_aspects = self.aspects @ self.errors.T
         reductions = []
-        for gain, seen, own in responses:
-            removed = 2 * np.sum(gain @ projected * seen) - np.sum(gain @ gain.T * (seen @ seen.T))
-            added = np.sum(own[:, None] * gain**2) if observation_error else 0.0
-            reductions.append(scale * removed - added)
-        routine = xr.DataArray(scale * np.sum(projected**2))
-        units = squared(model.norm(vectors.criteria[0].norm).units)
+        for response in responses:
+            reduction = scale * response.variance_removed(error_aspects)
+            if self.observation_error:
+                reduction -= response.variance_added()
+            reductions.append(reduction)
+        routine = xr.DataArray(scale * np.sum(error_aspects**2))
+        units = squared(model.norm(self.vectors.criteria[0].norm).units)
         return report(routine, np.array(reductions), networks, units)
 
-    result = scored(extra, used)
-    if response is None:
-        fractions = np.ravel(result["fraction"])
-        best = NetworkSet(extra.joined.take(extra.rows[fractions.argmax()]), 1)
-        warn(
-            "the default response, a projection, ignores the observations' errors and variables: "
-            f"the best network removes {100 * fractions.max():.3g} % by it, and "
-            f"{100 * scored(best, '3dvar')['fraction']:.3g} % by 3D-Var; pass response='3dvar', or "
-            "'projection' for the experiment of Frame (2006)"
-        )
-    return finish(result, "Targeting with evolved background errors", response=used)
+    def _assumed_covariance(self) -> Covariance:
+        """The B that the assimilation believes in."""
+        covariance = background_error(self.svs) if self.covariance is None else self.covariance
+        assumed = read_initial_norm(self.vectors.model, covariance)
+        assert isinstance(assumed, Covariance)
+        return assumed
+
+
+def _warn_of_projection(experiment: _Experiment, networks: NetworkSet, result: xr.Dataset) -> None:
+    """Tell a user who named no response what 3D-Var would make of the best network."""
+    fractions = np.ravel(result["fraction"])
+    best_rows = networks.rows[fractions.argmax()]
+    by_3dvar = experiment.run(NetworkSet(networks.joined.take(best_rows), 1), "3dvar")
+    warn(
+        "the default response, a projection, ignores the observations' errors and variables: "
+        f"the best network removes {100 * fractions.max():.3g} % by it, and "
+        f"{100 * by_3dvar['fraction']:.3g} % by 3D-Var; pass response='3dvar', or "
+        "'projection' for the experiment of Frame (2006)"
+    )
+
+
+def _error_norm(vectors: VectorSet) -> str:
+    """The norm in which errors were white: the initial one, unless that is a covariance."""
+    if isinstance(vectors.initial_norm, NamedNorm):
+        return vectors.initial_norm.name
+    return vectors.criteria[0].norm
+
+
+def _evolved_errors(
+    vectors: VectorSet,
+    lead: Time,
+    n: int | Literal["all"] | None,
+    region: Region | None,
+    earlier: xr.Dataset | None,
+) -> Array:
+    """The evolved singular vectors of the lead, which ends where the user's vectors start."""
+    model = vectors.model
+    duration = Clock(model).read(lead, "lead")
+    if n is None:
+        n = "all" if model.traits.explicit or not duration else len(vectors)
+    elif n != "all" and not duration and region is None:
+        raise InputError("without a lead no error leads the others, so n must be 'all'")
+    start = _earlier_flow(vectors.flow, duration, earlier)
+    second_set = solve(start, lead, n, norm=_error_norm(vectors), region=region)
+    return read_vectors(second_set).unfolded().evolved
 
 
 def _earlier_flow(flow: Flow, lead: float, earlier: xr.Dataset | None) -> xr.Dataset:
-    """The flow at the start of the trajectory that passes through `flow` after `lead`."""
+    """The flow at the start of the trajectory that arrives at `flow` after the lead."""
     model = flow.model
     if earlier is not None:
-        before = read_flow(earlier).model
-    elif model.traits.is_linear or not lead:
+        start = read_flow(earlier).model
+        failure = "the earlier flow does not lead here"
+    elif model.traits.is_linear or not lead:  # the flow was the same then
         return bare_flow(flow)
     else:
-        before = model.starting_from(model.running.hindcast(lead))
-    require_same_grid(before, model, "the two flows")
+        start = model.starting_from(model.running.hindcast(lead))
+        failure = "running backward fails"
+    require_same_grid(start, model, "the two flows")
     # Tangent and adjoint functions alone leave no way to follow the trajectory.
-    if before.traits.has_forecast:
-        arrived = before.forecast(before.state[None], [lead])[0, 0]
-        if not same_equations(before, model) or np.linalg.norm(
-            arrived - model.state
-        ) > 1e-3 * np.linalg.norm(model.state):
-            cause = (
-                "running backward fails"
-                if earlier is None
-                else "the earlier flow does not lead here"
-            )
-            raise InputError(
-                f"{cause} over {Clock(model).words(lead)}; solve on earlier.sv.forecast(lead), and "
-                "pass earlier="
-            )
-    return bare_flow(Flow(before, {}))
+    if start.traits.has_forecast and not _arrives(start, model, lead):
+        raise InputError(
+            f"{failure} over {Clock(model).words(lead)}; solve on earlier.sv.forecast(lead), and "
+            "pass earlier="
+        )
+    return bare_flow(Flow(start, {}))
+
+
+def _arrives(start: FullModel, end: FullModel, lead: float) -> bool:
+    """Whether a forecast from the basic state of one model gives that of another."""
+    forecast = start.forecast(start.state[None], [lead])[0, 0]
+    if not same_equations(start, end):
+        return False
+    misses = np.linalg.norm(forecast - end.state) > _ARRIVAL_TOLERANCE * np.linalg.norm(end.state)
+    return not misses
 
 
 def _gradients(vectors: VectorSet) -> Array:
-    """For each vector, what gives an initial error's final projection on it: σE₀v."""
+    """The row σE₀v for each vector v, where E₀ is the metric of the initial norm.
+
+    Its product with an initial error is the forecast error's component along the evolved vector.
+    """
+    model = vectors.model
     if isinstance(vectors.initial_norm, NamedNorm):
-        factor = vectors.model.norm(vectors.initial_norm.name).factor
+        factor = model.norm(vectors.initial_norm.name).factor
         return factor.T(vectors.values[:, None] * vectors.control)
     if len(vectors.criteria) > 1:
         raise InputError("Hessian singular vectors of several criteria are not supported here")
-    # A covariance has no inverse to offer, but σ²E₀v = MᵀEMv.
-    measure = vectors.criteria[0].measure(vectors.model)
-    backward = (measure @ vectors.model.propagator(vectors.criteria[0].time)).T
-    values = np.where(vectors.values > 1e-10 * vectors.values.max(), vectors.values, np.inf)
-    return backward(measure(vectors.evolved) / values[:, None])
-
-
-def _variational(
-    networks: NetworkSet, aspects: Array, errors: Array, assumed: Covariance, response: str
-) -> Responses:
-    in_control, seen = assumed.root.T(aspects), networks.joined.whitened(errors).T
-    for rows, own in zip(networks.rows, networks, strict=True):
-        observed = explicit(own.whitened @ assumed.root)
-        bracket, signal = np.eye(len(own)) + observed @ observed.T, observed @ in_control.T
-        if response == "diagonal":
-            # The diagonal is that of the observations themselves, which whitening has mixed.
-            mix = np.linalg.inv(explicit(own.whitening))
-            gain = mix.T @ (mix @ signal / np.vecdot(mix @ bracket, mix)[:, None])
-        else:
-            gain = np.linalg.solve(bracket, signal)
-        yield gain, seen[rows], np.ones(len(own))
-
-
-def _projections(
-    networks: NetworkSet, aspects: Array, errors: Array, with_errors: bool
-) -> Responses:
-    observations = networks.joined
-    model, columns = observations.model, observations.columns
-    if columns["time"].any():
-        raise InputError(
-            "a projection acts at the observing time, so observations can have no time"
-        )
-    is_direct = np.isin(columns["variable"], model.variables).all()
-    if with_errors and (not is_direct or observations.correlated_groups()):
-        raise InputError(
-            f"with observation errors, a projection needs uncorrelated observations of "
-            f"{', '.join(model.variables)}; use response='3dvar' for others"
-        )
-    points = _nearest_points(model, observations)
-    gains, values = model.from_grid.T(aspects).T, to_grid(model)(errors).T
-    for rows in networks.rows:
-        row, variable = np.nonzero(points[rows] >= 0)
-        unique, which = np.unique(points[rows][row, variable], return_inverse=True)
-        # Several observations of one point are averaged.
-        own = np.bincount(which, columns["error"][rows][row] ** 2) / np.bincount(which) ** 2
-        yield gains[unique], values[unique], own
-
-
-def _nearest_points(model: FullModel, observations: Observations) -> Array:
-    """By observation and variable of the model, the grid value that it corrects, or -1."""
-    columns, start, points = observations.observer.on_grid(observations.columns), 0, []
-    derived = ~np.isin(columns["variable"], model.variables)
-    for name in model.variables:
-        field = model.fields[name]
-        cells = [geometry.nearest(a.values, columns[a.name], a.period) for a in field.axes]
-        index = start + np.ravel_multi_index(cells, field.shape)
-        is_meant = (derived | (columns["variable"] == name)) & ~observations.unseen
-        points.append(np.where(is_meant, index, -1))
-        start += field.operator.outputs
-    return np.column_stack(points)
+    # E₀ is the inverse of a covariance, which is not at hand. But σ²E₀v = MᵀEMv, where M is the
+    # propagator and E the final metric.
+    criterion = vectors.criteria[0]
+    measure = criterion.measure(model)
+    backward = (measure @ model.propagator(criterion.time)).T
+    # Dividing by infinity gives no gradient to a vector whose σ is only rounding.
+    is_significant = vectors.values > 1e-10 * vectors.values.max()
+    divisors = np.where(is_significant, vectors.values, np.inf)
+    return backward(measure(vectors.evolved) / divisors[:, None])
