@@ -10,6 +10,7 @@ from xsv.labelled.conventions.arguments import whole_number
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.networks.observations import Observations
+from xsv.labelled.networks.positions import in_usual_units, usual_column
 from xsv.labelled.optimals.criteria import Criterion
 from xsv.labelled.space import geometry
 from xsv.labelled.space.regions import Region
@@ -20,8 +21,10 @@ from xsv.methods.targeting.design import design
 from xsv.methods.targeting.flight.arguments import read_mission, sonde_profile
 from xsv.methods.targeting.sensitivity import sensitivity_map, target_region
 from xsv.methods.vectors.solve import solve
+from xsv.models.capabilities import FullModel
 
 _ROUTINE_SPACING = 1500.0
+"""The km between the soundings of the default routine network."""
 
 
 def plan_campaign(
@@ -37,45 +40,58 @@ def plan_campaign(
     spacing: float | None,
     checkpoint: Path,
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """Hessian singular vectors with their sensitivity, target and design; and the design alone."""
+    """Choose where so many extra soundings most improve the forecast for a time and a region.
+
+    The `routine` network is assimilated, `n` Hessian singular vectors are solved for, and `design`
+    chooses among the `candidates` within the `area`. The first result has the vectors with their
+    sensitivity, their target region and a copy of the design. The second is the designed network.
+    """
     # What can be refused is refused before the long work.
-    model = read_flow(flow).model
-    Criterion.read(model, time, region=region)
+    start = read_flow(flow)
+    Criterion.read(start.model, time, region=region)
     whole_number(soundings, "the number of soundings")
     if candidates is not None:
-        Observations.read(model, [candidates], date=read_flow(flow).date)
+        Observations.read(start.model, [candidates], date=start.date)
 
     if routine is None:
-        channel = next((a.bounds for a in geometry.horizontal(model) if a.name == "x"), None)
-        upright = geometry.sounding_axis(model.levels.observer())
-        levels = None if upright is None or channel else upright.values
-        routine = sounding_grid(_ROUTINE_SPACING, x=channel, levels=levels)
+        routine = _default_routine(start.model)
     analysis_error = assimilate(background_error(flow), routine)
     svs = solve(flow, time, n, initial_norm=analysis_error, region=region, checkpoint=checkpoint)
-    network = design(svs, candidates, soundings, area=area, spacing=spacing)
-    chosen = {
-        f"design_{name}": xr.Variable("design_obs", column.values, _plain(column))
-        for name, column in network.variables.items()
-        if column.dims == ("obs",)
-    }
-    return svs.assign(chosen).assign(
-        sensitivity=sensitivity_map(svs), target=target_region(svs)
-    ), network
+    network = design(svs, candidates, soundings, within=area, spacing=spacing)
+    summary = svs.assign(_design_variables(network))
+    summary = summary.assign(sensitivity=sensitivity_map(svs), target=target_region(svs))
+    return summary, network
 
 
 def check_flight(flow: xr.Dataset, time: Time, n: int, flight: Mapping[str, Any]) -> None:
-    """Refuse, before the long work, a flight that `plan_flight` would."""
-    start, options = read_flow(flow), dict(flight)
+    """Refuse, before the long work, the arguments in `flight` that `plan_flight` would refuse."""
+    start = read_flow(flow)
+    options = dict(flight)
     sonde_profile(start.model, None, options.pop("ceiling"))
-    read_mission(
-        start,
-        Clock(start.model).read(time),
-        options.pop("base"),
-        options.pop("range"),
-        n,
-        **options,
-    )
+    deadline = Clock(start.model).read(time)
+    base = options.pop("base")
+    reach = options.pop("range")
+    read_mission(start, deadline, base, reach, n, **options)
 
 
-def _plain(column: xr.Variable) -> dict[str, str]:
-    return {key: value for key, value in column.attrs.items() if key in ("long_name", "units")}
+def _default_routine(model: FullModel) -> xr.Dataset:
+    """Soundings spread evenly along a channel, or over the globe on the model's levels."""
+    for axis in geometry.horizontal(model):
+        if usual_column(axis) == "x" and axis.bounds:
+            return sounding_grid(_ROUTINE_SPACING, x=axis.bounds)
+    vertical = geometry.sounding_axis(model.levels.observer())
+    if vertical is None:
+        return sounding_grid(_ROUTINE_SPACING)
+    return sounding_grid(_ROUTINE_SPACING, levels=in_usual_units(vertical, vertical.values))
+
+
+def _design_variables(network: xr.Dataset) -> dict[str, xr.Variable]:
+    """The columns of a design under names of their own, to be stored beside the vectors."""
+    variables = {}
+    for name, column in network.variables.items():
+        if column.dims != ("obs",):
+            continue
+        # With a standard name, a column could be taken for one of the vectors' own coordinates.
+        attrs = {key: value for key, value in column.attrs.items() if key in ("long_name", "units")}
+        variables[f"design_{name}"] = xr.Variable("design_obs", column.values, attrs)
+    return variables

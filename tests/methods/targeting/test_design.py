@@ -77,3 +77,13 @@ def test_a_design_keeps_the_names_of_sites(small_eady):
     svs = small_eady.sv.solve("24h", 2, initial_norm=small_eady.sv.background_error())
     best = svs.sv.design(xsv.soundings(x=3000, site="buoy").isel(obs=0), 1)
     assert (best["site"].item(), best["site_name"].item()) == (1, "buoy")
+
+
+def test_the_two_spellings_of_a_design_agree(small_eady):
+    svs = small_eady.sv.solve("24h", 2, initial_norm=small_eady.sv.background_error())
+    west = {"x": slice(0, 3000)}
+    xr.testing.assert_equal(svs.sv.design(n=1, within=west), svs.sv.design(None, 1, area=west))
+    with pytest.raises(xsv.InputError, match="within and area are two names"):
+        svs.sv.design(n=1, within=west, area=west)
+    with pytest.raises(xsv.InputError, match=r"design\(n=3\)"):
+        svs.sv.design(3)

@@ -4,11 +4,18 @@ A network usually has the columns `lat`, `lon` and `level` (in hPa), or `x` and 
 may call the same axes `latitude`, `j` or `plev`. A network may use either name for such an axis.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
+import xarray as xr
 
 from xsv.labelled.conventions.roles import PRESSURE_UNITS, role_of_axis
 from xsv.labelled.networks.columns import POSITION_NAMES, Columns
+from xsv.labelled.space import geometry
+from xsv.labelled.space.grid import model_axes
 from xsv.linalg.operators import Array
+from xsv.models.capabilities import FullModel
 from xsv.models.observing import Observer
 from xsv.models.protocol import Axis
 
@@ -27,6 +34,34 @@ def usual_column(axis: Axis) -> str:
     if role == "vertical" and _units(axis) in PRESSURE_UNITS:
         return "level"
     return _column_by_name(axis)
+
+
+def site_columns(model: FullModel) -> dict[str, str]:
+    """By the name of each horizontal axis, its column in a network that xsv makes for a model.
+
+    On the sphere the columns are `lat` and `lon`. Any other axis gives its column its own name.
+    """
+    column_of_axis = {axis.name: axis.name for axis in geometry.horizontal(model)}
+    for axis in geometry.latitude_and_longitude(model) or ():
+        column_of_axis[axis.name] = usual_column(axis)
+    return column_of_axis
+
+
+def region_in_axis_names(model: FullModel, region: Any) -> Any:
+    """A region of sites, with any `lat` and `lon` called as the model calls those axes.
+
+    Anything but a mapping or a DataArray comes back as it is.
+    """
+    if not isinstance(region, Mapping | xr.DataArray):
+        return region
+    dims = region.dims if isinstance(region, xr.DataArray) else region.keys()
+    renames = {}
+    for axis_name, column_name in site_columns(model).items():
+        if column_name in dims and axis_name not in dims and column_name not in model_axes(model):
+            renames[column_name] = axis_name
+    if isinstance(region, xr.DataArray):
+        return region.rename(renames)
+    return {renames.get(dim, dim): selector for dim, selector in region.items()}
 
 
 def in_usual_units(axis: Axis, positions: Array) -> Array:
@@ -54,7 +89,9 @@ def lacking_usual_columns(observer: Observer, columns: Columns) -> Columns:
     lacking = {}
     for axis in observer.axes.values():
         name = usual_column(axis)
-        if axis.name in columns and name not in columns and name not in observer.axes:
+        if name in columns or name in observer.axes:
+            continue
+        if axis.name in columns and columns[axis.name].dtype.kind in "iuf":
             lacking[name] = in_usual_units(axis, columns[axis.name].astype(float))
     return lacking
 
@@ -82,6 +119,7 @@ def _repeats(usual: Array, other: Array) -> bool:
 
 
 def _column_by_name(axis: Axis) -> str:
+    """The column that a table makes of a header with the name of an axis."""
     for usual, spellings in POSITION_NAMES.items():
         if axis.name.lower() in spellings:
             return usual

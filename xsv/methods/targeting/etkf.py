@@ -1,6 +1,6 @@
 """The signal variance of the ensemble transform Kalman filter (Bishop et al. 2001)."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,14 +14,18 @@ from xsv.labelled.flow.states import Labelled, pair_up, read_states
 from xsv.labelled.kinds import is_vector_set
 from xsv.labelled.networks.sets import Networks, NetworkSet
 from xsv.labelled.optimals.criteria import Criterion, NamedNorm
+from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.labelled.optimals.vectors import read_vectors
 from xsv.labelled.space.regions import Region
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.overstatement import warn_if_overstated
+from xsv.methods.targeting.candidates import column_soundings
 from xsv.methods.targeting.impact import best_column
-from xsv.methods.targeting.sites import column_soundings
-from xsv.methods.targeting.transforms import LocalTransform, Transform
+from xsv.methods.targeting.transforms import Departures, LocalTransform, Transform
 from xsv.models.capabilities import FullModel
+
+_NEGLIGIBLE_FRACTION = 0.05
+"""A signal below this fraction of the variance draws no warning, even if it is all noise."""
 
 
 def etkf(
@@ -77,90 +81,127 @@ def etkf(
     >>> signal = flow.sv.etkf(one, observing=first, verifying=last, region=europe)
     """
     model = read_flow(ds).model
-    criterion, vectors = Criterion.now(model, norm, region), None
+    criterion = Criterion.now(model, norm, region)
+    vectors = None
     if observing is None and verifying is None and is_vector_set(ds):
         vectors = read_vectors(ds)
-        if len(vectors.criteria) > 1:
-            raise InputError("the vectors have several criteria; give observing and verifying")
-        both, own = vectors.unfolded(), vectors.criteria[0]
-        first, second, deadline = both.initial, both.evolved, own.time
-        criterion = Criterion(
-            0.0,
-            own.norm if norm is None else norm,
-            own.region if region is None else criterion.region,
-        )
+        departures, deadline = _vectors_as_ensemble(vectors)
+        solved_for = vectors.criteria[0]
+        final_norm = solved_for.norm if norm is None else norm
+        final_region = solved_for.region if region is None else criterion.region
+        criterion = Criterion(0.0, final_norm, final_region)
     else:
-        first, second = _departures(model, observing, verifying)
-        deadline = _interval(model, observing, verifying)
-    first, second = (positive(inflation, "inflation") * each for each in (first, second))
-    transform = Transform(model, criterion, first, second)
-    if localisation is not None:
-        transform = LocalTransform(
-            model, criterion, first, second, positive(localisation, "localisation")
-        )
+        departures, deadline = _read_ensemble(model, observing, verifying)
 
-    units, variance = squared(model.norm(criterion.norm).units), transform.variance
-    result = xr.Dataset(
-        {"ensemble_variance": ((), variance, described("variance of the ensemble", units))}
-    )
-    if networks is None:
-        columns = column_soundings(model, sounding, deadline)
-        signal, chance = transform.by_column(columns)
+    factor = positive(inflation, "inflation")
+    departures = Departures(factor * departures.observing, factor * departures.verifying)
+    if localisation is None:
+        transform = Transform(model, criterion, departures)
     else:
-        extra = NetworkSet.read(model, networks).before(deadline)
-        signal, chance, maps = transform.by_network(extra)
-        meaning = described("signal variance in each cell at the verifying time", units)
-        result["signal_map"] = maps.assign_attrs(meaning)
-    result["signal_variance"] = signal.assign_attrs(described("signal variance", units))
-    result["fraction"] = (signal / (variance or 1)).assign_attrs(
-        described("fraction of the variance")
-    )
+        reach = positive(localisation, "localisation")
+        transform = LocalTransform(model, criterion, departures, reach)
+
+    if networks is None:
+        soundings = column_soundings(model, sounding, deadline)
+        signal, chance = transform.by_column(soundings)
+        result = _result(transform, signal)
+    else:
+        network_set = NetworkSet.read(model, networks).before(deadline)
+        signal, chance, signal_map = transform.by_network(network_set)
+        result = _result(transform, signal, signal_map)
+
+    has_default_options = inflation == 1 and norm is None and region is None
     if vectors is None:
-        meaning = described("fraction that unrelated members would give")
-        result["chance_fraction"] = (chance / (variance or 1)).assign_attrs(meaning)
-        _warn_of_chance(result, len(first))
+        attrs = described("fraction that unrelated members would give")
+        result["chance_fraction"] = (chance / (transform.variance or 1)).assign_attrs(attrs)
+        _warn_of_chance(result, transform.members)
     elif isinstance(vectors.initial_norm, NamedNorm):
         warn(
             f"these vectors have a unit {vectors.initial_norm.name} norm and are no analysis "
             f"errors, so the {100 * result['fraction'].max():.3g} % removed means little; solve "
             "with initial_norm= an analysis error covariance"
         )
-    elif inflation == 1 and all(each is None for each in (norm, region, localisation)):
-        checked = best_column(columns, signal) if networks is None else (extra, signal.values)
-        warn_if_overstated(vectors, *checked, remedy="use hrr or impact_map with method='exact'")
-    result = result if networks is None else extra.labelled(result)
+    elif has_default_options and localisation is None:
+        # The result is then a reduced-rank estimate, which may promise too much.
+        remedy = "use hrr or impact_map with method='exact'"
+        if networks is None:
+            warn_if_overstated(vectors, *best_column(soundings, signal), remedy=remedy)
+        else:
+            warn_if_overstated(vectors, network_set, signal.values, remedy=remedy)
+
+    if networks is not None:
+        result = network_set.labelled(result)
     return finish(result, "Ensemble transform Kalman filter")
 
 
-def _warn_of_chance(result: xr.Dataset, members: int) -> None:
-    """Warn if sampling noise makes up much of a signal that is not negligible."""
-    found, chance = (result[name].values.ravel() for name in ("fraction", "chance_fraction"))
-    if (doubtful := np.flatnonzero((chance > found / 2) & (found > 0.05))).size:
-        worst = doubtful[chance[doubtful].argmax()]
-        warn(
-            f"{members} members are too few for these observations: they remove "
-            f"{100 * found[worst]:.3g} % of the variance, where sampling noise alone would give "
-            f"{100 * chance[worst]:.3g} %; use more members, or a shorter localisation="
-        )
+class _Ensemble(NamedTuple):
+    """An ensemble at two times. The `interval` between them is infinite if it is unknown."""
+
+    departures: Departures
+    interval: float
 
 
-def _departures(
+def _vectors_as_ensemble(vectors: VectorSet) -> _Ensemble:
+    if len(vectors.criteria) > 1:
+        raise InputError("the vectors have several criteria; give observing and verifying")
+    unfolded = vectors.unfolded()
+    return _Ensemble(Departures(unfolded.initial, unfolded.evolved), vectors.criteria[0].time)
+
+
+def _read_ensemble(
     model: FullModel, observing: Labelled | None, verifying: Labelled | None
-) -> list[Array]:
+) -> _Ensemble:
     if observing is None or verifying is None:
         raise InputError("give the ensemble at both times, as observing= and verifying=")
-    first = read_states(model, observing, "the ensemble at the observing time")
-    second = read_states(model, verifying, "the ensemble at the verifying time")
-    if first.rows.ndim != 1 or first.rows.dims != second.rows.dims or first.rows.size < 2:
+    earlier = read_states(model, observing, "the ensemble at the observing time")
+    later = read_states(model, verifying, "the ensemble at the verifying time")
+    if earlier.rows.ndim != 1 or earlier.rows.dims != later.rows.dims or earlier.rows.size < 2:
         raise InputError(
             "the ensemble needs the same one extra dimension at both times, with two or more "
-            f"members; it has {dict(first.rows.sizes)} and {dict(second.rows.sizes)}"
+            f"members; it has {dict(earlier.rows.sizes)} and {dict(later.rows.sizes)}"
         )
-    pair_up(first, second)
-    return [(s.block - s.block.mean(axis=0)) / np.sqrt(len(s.block) - 1) for s in (first, second)]
+    pair_up(earlier, later)  # refuses members that do not match
+    departures = Departures(_normalised(earlier.block), _normalised(later.block))
+
+    clock = Clock(model)
+    elapsed = np.max(clock.elapsed(verifying) - clock.elapsed(observing))
+    if elapsed > 0:
+        return _Ensemble(departures, float(elapsed))
+    return _Ensemble(departures, np.inf)  # the labels do not tell the two times
 
 
-def _interval(model: FullModel, observing: Any, verifying: Any) -> float:
-    """The time between the two ensembles, if their labels tell it."""
-    elapsed = np.max(Clock(model).elapsed(verifying) - Clock(model).elapsed(observing))
-    return float(elapsed) if elapsed > 0 else np.inf
+def _normalised(members: Array) -> Array:
+    """Departures from the mean, scaled so that their outer products sum to the covariance."""
+    return (members - members.mean(axis=0)) / np.sqrt(len(members) - 1)
+
+
+def _result(
+    transform: Transform, signal: xr.DataArray, signal_map: xr.DataArray | None = None
+) -> xr.Dataset:
+    """The variables that ensembles and singular vectors both give."""
+    units = squared(transform.model.norm(transform.criterion.norm).units)
+    variance = transform.variance
+    result = xr.Dataset()
+    result["ensemble_variance"] = (), variance, described("variance of the ensemble", units)
+    if signal_map is not None:
+        attrs = described("signal variance in each cell at the verifying time", units)
+        result["signal_map"] = signal_map.assign_attrs(attrs)
+    result["signal_variance"] = signal.assign_attrs(described("signal variance", units))
+    fraction = signal / (variance or 1)
+    result["fraction"] = fraction.assign_attrs(described("fraction of the variance"))
+    return result
+
+
+def _warn_of_chance(result: xr.Dataset, members: int) -> None:
+    """Warn if sampling noise makes up over half of a signal that is not negligible."""
+    fraction = result["fraction"].values.ravel()
+    chance = result["chance_fraction"].values.ravel()
+    doubtful = np.flatnonzero((chance > fraction / 2) & (fraction > _NEGLIGIBLE_FRACTION))
+    if not doubtful.size:
+        return
+    worst = doubtful[chance[doubtful].argmax()]
+    warn(
+        f"{members} members are too few for these observations: they remove "
+        f"{100 * fraction[worst]:.3g} % of the variance, where sampling noise alone would give "
+        f"{100 * chance[worst]:.3g} %; use more members, or a shorter localisation="
+    )

@@ -1,6 +1,7 @@
 """The impact of one sounding at every position."""
 
 from contextlib import nullcontext
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,11 +19,11 @@ from xsv.linalg.greedy import Selection
 from xsv.linalg.operators import Array, Operator, matrix
 from xsv.methods.assimilation.hrr import METHODS, Method, method_name, read_hessian_vectors
 from xsv.methods.assimilation.overstatement import warn_if_overstated
-from xsv.methods.targeting.sites import column_soundings, site_rows
+from xsv.methods.targeting.candidates import column_soundings, site_rows
 from xsv.models.capabilities import FullModel
 
 _SAMPLES = 600
-"""How many errors stand in for a whole basis of a large model."""
+"""How many random errors stand in for a whole basis of a large model."""
 
 
 def impact_map(
@@ -50,64 +51,82 @@ def impact_map(
     >>> hessian.sv.impact_map(method="exact").dims
     ('lat', 'lon')
     """
-    vectors = read_hessian_vectors(svs)[0]
-    used = method_name(method)
-    columns = column_soundings(vectors.model, sounding, vectors.verification_time)
-    root, aspects = estimate_space(vectors, used)
-    impact = column_gains(columns, root, aspects)
-    if method is None:
-        warn_if_overstated(vectors, *best_column(columns, impact))
-    attrs = described("variance removed by one sounding", squared(vectors.units), method=used)
-    if _is_sampled(vectors.model, root):
+    vectors, _ = read_hessian_vectors(svs)
+    method_used = method_name(method)
+    soundings = column_soundings(vectors.model, sounding, vectors.verification_time)
+    space = estimate_space(vectors, method_used)
+    impact = column_gains(soundings, space)
+    if method is None:  # a user who names a method has accepted it
+        warn_if_overstated(vectors, *best_column(soundings, impact))
+    units = squared(vectors.units)
+    attrs = described("variance removed by one sounding", units, method=method_used)
+    if _is_sampled(vectors.model, space.root):
         attrs["comment"] = f"the variance at each site is estimated from {_SAMPLES} samples"
     return impact.rename("impact").assign_attrs(attrs)
 
 
-def column_gains(observations: Observations, root: Operator, aspects: Array) -> xr.DataArray:
-    """The variance of the aspects that each of the `column_soundings` removes."""
-    rows = site_rows(observations)
-    return on_columns(
-        observations, rows, site_statistics(observations, rows, root, aspects).gains()
-    )
+class ErrorSpace(NamedTuple):
+    """The errors that an estimate allows for, and what they do to the forecast.
+
+    An error is made from a control vector, whose elements are independent and of unit variance.
+    """
+
+    root: Operator
+    """From a control vector to the error of the analysis: a root of its covariance."""
+    aspects: Array
+    """By (aspect, control element). An aspect is one number that the forecast's error is judged
+    by, such as its component along one evolved singular vector."""
 
 
-def on_columns(observations: Observations, rows: Array, values: Array) -> xr.DataArray:
-    """A value for each site as a map, with NaN at the columns that have none."""
-    axes = geometry.horizontal(observations.model)
+def estimate_space(vectors: VectorSet, method: str) -> ErrorSpace:
+    """The errors that a method allows for: all of them, or only those along the vectors."""
+    unfolded = vectors.unfolded()
+    if one_of(method, "method", METHODS) == "exact":
+        return ErrorSpace(unfolded.initial_norm.root, unfolded.values[:, None] * unfolded.control)
+    return ErrorSpace(matrix(unfolded.initial.T), np.diag(unfolded.values))
+
+
+def column_gains(soundings: Observations, space: ErrorSpace) -> xr.DataArray:
+    """A map of the variance of the aspects that each of the `column_soundings` removes."""
+    rows = site_rows(soundings)
+    gains = site_statistics(soundings, rows, space).gains()
+    return on_columns(soundings, rows, gains)
+
+
+def on_columns(soundings: Observations, rows: Array, values: Array) -> xr.DataArray:
+    """A map of a value for each site in `rows`, with NaN at the grid columns that have no site."""
+    axes = geometry.horizontal(soundings.model)
+    first_rows = rows[:, 0]
+    cells = []
+    for axis in axes:
+        positions = soundings.columns[axis.name][first_rows]
+        cells.append(geometry.nearest(axis.values, positions, axis.period))
     grid = np.full([len(axis.values) for axis in axes], np.nan)
-    cells = tuple(
-        geometry.nearest(a.values, observations.columns[a.name][rows[:, 0]], a.period) for a in axes
-    )
-    grid[cells] = values
+    grid[tuple(cells)] = values
     return xr.DataArray(grid, coordinates(axes), dims=[axis.name for axis in axes])
 
 
-def best_column(columns: Observations, gains: xr.DataArray) -> tuple[NetworkSet, Array]:
-    """The sounding at the peak of a map of gains, and its gain."""
+def best_column(soundings: Observations, gains: xr.DataArray) -> tuple[NetworkSet, Array]:
+    """The sounding at the peak of a map of gains, as a set of one network, and its gain."""
     peak = gains.isel(gains.argmax(...))
-    is_there = np.all([columns.columns[str(d)] == peak[d].values for d in gains.dims], axis=0)
-    return NetworkSet(columns.take(is_there), 1), peak.values[None]
+    is_at_peak = np.ones(len(soundings), bool)
+    for dim in gains.dims:
+        is_at_peak &= soundings.columns[str(dim)] == peak[dim].values
+    return NetworkSet(soundings.take(is_at_peak), 1), peak.values[None]
 
 
-def estimate_space(vectors: VectorSet, method: str) -> tuple[Operator, Array]:
-    """The root of the covariance that a method works with, and the aspects in its control."""
-    both = vectors.unfolded()
-    if one_of(method, "method", METHODS) == "exact":
-        return both.initial_norm.root, both.values[:, None] * both.control
-    return matrix(both.initial.T), np.diag(both.values)
-
-
-def site_statistics(
-    observations: Observations, rows: Array, root: Operator, aspects: Array
-) -> Selection:
-    """What each site sees of the errors and the aspects, before any is chosen."""
+def site_statistics(observations: Observations, rows: Array, space: ErrorSpace) -> Selection:
+    """What each site in `rows` sees of the errors and the aspects, before any site is chosen."""
+    model = observations.model
     # Observations after the analysis time run the model, and a user's may not stand threads.
-    runs_own_code = observations.columns["time"].any() and not observations.model.traits.is_trusted
-    threads = single_threaded() if runs_own_code else nullcontext()
-    samples = _SAMPLES if _is_sampled(observations.model, root) else None
-    with threads, progress("candidates", "vectors", samples or root.inputs) as tick:
-        return Selection.start(observations.whitened @ root, rows, aspects, tick, samples)
+    runs_users_code = observations.columns["time"].any() and not model.traits.is_trusted
+    threads = single_threaded() if runs_users_code else nullcontext()
+    samples = _SAMPLES if _is_sampled(model, space.root) else None
+    with threads, progress("candidates", "vectors", samples or space.root.inputs) as tick:
+        observed = observations.whitened @ space.root
+        return Selection.start(observed, rows, space.aspects, tick, samples)
 
 
 def _is_sampled(model: FullModel, root: Operator) -> bool:
+    """Whether the control vector is too long to go through its elements one by one."""
     return model.traits.is_large and root.inputs > _SAMPLES

@@ -1,29 +1,39 @@
-"""Sounding sites: in a target region, at every grid column, and within a network."""
+"""Soundings spread evenly over a target region."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import positive, whole_number
 from xsv.labelled.conventions.roles import on_lat_and_lon
 from xsv.labelled.flow.restoring import read_model
-from xsv.labelled.networks.columns import Columns, read_columns, write_network
-from xsv.labelled.networks.observations import Observations, masked
-from xsv.labelled.networks.positions import in_usual_units, lacking_usual_columns, usual_column
+from xsv.labelled.networks.columns import Columns, take_rows
 from xsv.labelled.space import geometry, great_circles
 from xsv.labelled.space.grid import finite_values, model_axes
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.sounding_grids import even_sites
-from xsv.methods.assimilation.soundings import soundings
-from xsv.models.capabilities import FullModel
+from xsv.methods.assimilation.soundings import Span, soundings
+
+_POINTS_PER_SITE = 40
+"""The target is filled with at least so many points for each site, and these are clustered."""
 
 
 def soundings_in(
-    mask: xr.DataArray, *, spacing: float | None = None, n: int | None = None, **options: Any
+    mask: xr.DataArray,
+    *,
+    spacing: float | None = None,
+    n: int | None = None,
+    levels: ArrayLike | None = None,
+    layer: Span | None = None,
+    variables: str | Sequence[str] | None = None,
+    errors: Mapping[str, ArrayLike] | None = None,
+    time: Any = None,
+    **columns: Any,
 ) -> xr.Dataset:
     """Soundings spread evenly over a region.
 
@@ -33,8 +43,10 @@ def soundings_in(
         The region, over latitude and longitude or over `x`, as from `target_region`.
     spacing, n
         Either the distance between soundings in km, or their number.
-    **options
-        As for `soundings`.
+    levels, layer, variables, errors, time
+        What each sounding observes, and when, as for `soundings`.
+    **columns
+        Any other columns that `network` takes, such as `correlation_depth`.
 
     Returns
     -------
@@ -45,191 +57,172 @@ def soundings_in(
     --------
     >>> even = xsv.soundings_in(hessian.sv.target_region(area=8e6), n=10)
     """
-    if isinstance(mask, xr.DataArray) and mask.ndim == 2:
-        mask = on_lat_and_lon(mask)
-    if not isinstance(mask, xr.DataArray) or set(mask.dims) not in ({"lat", "lon"}, {"x"}):
-        raise InputError("the mask must be a DataArray over lat and lon, or over x")
+    mask = _on_usual_dims(mask)
     if (n is None) == (spacing is None):
         raise InputError("give either n or spacing")
+    cells = _read_cells(mask)
+    sites: dict[str, Any]
+    if spacing is None:
+        sites = _cluster_centres(cells, whole_number(n, "n"))
+    else:
+        sites = _lattice_sites(cells, positive(spacing, "spacing"))
+    # The first cell of a channel is centred on zero, so half of it lies west of zero.
+    if cells.are_in_channel and sites["x"].min() < 0 <= cells.centres["x"][0]:
+        sites["x"] = np.sort(_over_the_seam(sites["x"], mask))
+    return soundings(
+        levels=levels,
+        layer=layer,
+        variables=variables,
+        errors=errors,
+        time=time,
+        **sites,
+        **columns,
+    )
+
+
+class _Cells(NamedTuple):
+    """The cells of a mask. The dimensions are `lat` and `lon` in that order, or `x` alone."""
+
+    centres: dict[str, Array]
+    """The rising labels along each dimension."""
+    widths: dict[str, Array]
+    is_inside: Array
+
+    @property
+    def are_in_channel(self) -> bool:
+        return "x" in self.centres
+
+
+def _on_usual_dims(mask: xr.DataArray) -> xr.DataArray:
+    """A user's mask over `lat` and `lon`, whatever it calls those, or over `x`."""
+    if isinstance(mask, xr.DataArray):
+        if mask.dims == ("x",):
+            return mask
+        renamed = on_lat_and_lon(mask)
+        if set(renamed.dims) == {"lat", "lon"}:
+            return renamed.transpose("lat", "lon")
+    raise InputError("the mask must be a DataArray over lat and lon, or over x")
+
+
+def _read_cells(mask: xr.DataArray) -> _Cells:
     if not set(mask.dims) <= set(mask.coords) or mask.size < 2:
         raise InputError("the mask needs its coordinates, and two or more cells")
-    mask = mask.sortby(list(mask.dims)).transpose(*sorted(map(str, mask.dims)))
-    inside = finite_values(mask, "the mask") > 0
-    if not inside.any():
+    mask = mask.sortby(list(mask.dims))
+    is_inside = finite_values(mask, "the mask") > 0
+    if not is_inside.any():
         raise InputError("the mask is empty")
-    grid = {str(dim): mask[dim].values.astype(float) for dim in mask.dims}
+    centres = {str(dim): mask[dim].values.astype(float) for dim in mask.dims}
     # The mask may be cut from a larger grid, so only its cells are known, and not the domain.
-    least = min(np.diff(values).min(initial=np.inf) for values in grid.values())
-    widths = {dim: _widths(values, least) for dim, values in grid.items()}
-    if spacing is None:
-        sites = _spread(grid, widths, inside, whole_number(n, "n"))
-    else:
-        sites = _lattice(grid, widths, inside, positive(spacing, "spacing"))
-    if "x" in sites and sites["x"].min() < 0 <= grid["x"][0]:
-        sites["x"] = np.sort(_over_the_seam(sites["x"], mask))
-    return soundings(**sites, **options)
+    narrowest = min(np.diff(labels).min(initial=np.inf) for labels in centres.values())
+    widths = {dim: _widths(labels, narrowest) for dim, labels in centres.items()}
+    return _Cells(centres, widths, is_inside)
+
+
+def _widths(labels: Array, lone_width: float) -> Array:
+    """The width of each cell along a dimension. A single cell is `lone_width` wide."""
+    if len(labels) == 1:
+        return np.array([lone_width])
+    gaps = np.diff(labels)
+    is_even = np.median(gaps) < 1.1 * gaps.min()
+    if is_even:  # any wider gap is where cells were dropped from the mask
+        return np.full(len(labels), np.median(gaps))
+    gap_before = np.r_[gaps[0], gaps]
+    gap_after = np.r_[gaps, gaps[-1]]
+    return np.maximum(gap_before, gap_after)
 
 
 def _over_the_seam(x: Array, mask: xr.DataArray) -> Array:
-    """Positions west of zero at the channel's far end, or at zero if the mask knows no channel."""
+    """Move positions west of zero to the channel's far end, or to zero if its length is unknown."""
     try:
         period = model_axes(read_model(mask.coords.to_dataset()))["x"].period
-    except InputError:
+    except InputError:  # the mask does not carry a model
         period = None
-    return x % period if period else x.clip(0)
+    if period:
+        return x % period
+    return x.clip(0)
 
 
-def _lattice(
-    grid: dict[str, Array], widths: dict[str, Array], inside: Array, spacing: float
-) -> dict[str, Any]:
-    """The sites in the cells, of a lattice that is the same for any mask."""
+def _lattice_sites(cells: _Cells, spacing: float) -> Columns:
+    """The sites of an even lattice that lie in the target. The lattice is the same for any mask."""
     channel = None
-    if "x" in grid:
-        ends = grid["x"][[0, -1]] + widths["x"][[0, -1]] * [-1, 1]
-        channel = (np.floor(ends[0] / spacing) * spacing, np.ceil(ends[1] / spacing) * spacing)
+    if cells.are_in_channel:
+        # Ends at multiples of the spacing keep the lattice from depending on the mask.
+        west = cells.centres["x"][0] - cells.widths["x"][0]
+        east = cells.centres["x"][-1] + cells.widths["x"][-1]
+        channel = (np.floor(west / spacing) * spacing, np.ceil(east / spacing) * spacing)
     lattice = even_sites(spacing, x=channel)
-    cells = [geometry.nearest(grid[d], lattice[d], 360 if d == "lon" else None) for d in grid]
-    kept = inside[tuple(cells)]
-    for dim, cell in zip(grid, cells, strict=True):
-        offset, width = lattice[dim] - grid[dim][cell], widths[dim][cell]
-        offset = (offset + 180) % 360 - 180 if dim == "lon" else offset
-        # Gaussian latitudes are not quite even, and the outermost cells reach to the poles.
-        reach = np.where(np.abs(lattice[dim]) + width > 90, 1, 0.51) if dim == "lat" else 0.5
-        kept &= (-reach * width < offset) & (offset <= reach * width)
-    if not kept.any():
+
+    nearest = {}
+    for dim, centres in cells.centres.items():
+        period = 360 if dim == "lon" else None
+        nearest[dim] = geometry.nearest(centres, lattice[dim], period)
+    is_kept = cells.is_inside[tuple(nearest.values())]
+    # A site beyond the edge of the mask has a nearest cell too, but does not lie in that cell.
+    for dim, index in nearest.items():
+        is_kept &= _lies_in_cell(
+            dim, lattice[dim], cells.centres[dim][index], cells.widths[dim][index]
+        )
+    if not is_kept.any():
         raise InputError(f"no sounding falls in the mask at {spacing:g} km; use less, or give n")
-    return {dim: values[kept] for dim, values in lattice.items()}
+    return take_rows(lattice, is_kept)
 
 
-def _widths(labels: Array, default: float) -> Array:
-    """The width of each cell along an axis. On an even one, a gap is where cells were dropped."""
-    gaps = np.diff(labels) if len(labels) > 1 else np.array([default])
-    if np.median(gaps) < 1.1 * gaps.min():
-        return np.full(len(labels), np.median(gaps))
-    return np.maximum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]])
+def _lies_in_cell(dim: str, positions: Array, centres: Array, widths: Array) -> Array:
+    """Whether each position lies, along one dimension, in the cell that is paired with it."""
+    offsets = positions - centres
+    reach = 0.5 * widths
+    if dim == "lon":
+        offsets = (offsets + 180) % 360 - 180
+    if dim == "lat":
+        # Gaussian latitudes are not quite even, and the outermost cells reach to the poles.
+        is_polar = np.abs(positions) + widths > 90
+        reach = np.where(is_polar, 1, 0.51) * widths
+    return (-reach < offsets) & (offsets <= reach)
 
 
-def _spread(
-    grid: dict[str, Array], widths: dict[str, Array], inside: Array, n: int
-) -> dict[str, Any]:
-    """The centres of `n` compact clusters of points that fill the cells."""
-    cells = np.argwhere(inside)
-    split = int(np.ceil((40 * n / len(cells)) ** (1 / len(grid))))
-    offsets = (np.indices([split] * len(grid)).reshape(len(grid), -1).T + 0.5) / split - 0.5
-    index = np.repeat(cells, len(offsets), axis=0)
-    fine = {
-        dim: values[index[:, i]] + np.tile(offsets[:, i], len(cells)) * widths[dim][index[:, i]]
-        for i, (dim, values) in enumerate(grid.items())
-    }
-    if "x" in grid:
-        # A target may cross the channel's seam, unless it fills a mask that was cut to fit it.
-        period = (np.ptp(grid["x"]) + widths["x"][0]) * (10 if inside.all() else 1)
-        points = great_circles.on_sphere(0 * fine["x"], 360 * fine["x"] / period)
+def _cluster_centres(cells: _Cells, count: int) -> Columns:
+    """The centres of some compact clusters of points that together fill the target."""
+    positions = _fill_with_points(cells, _POINTS_PER_SITE * count)
+    # Clustering unit vectors measures distances over any seam, and near the poles.
+    if cells.are_in_channel:
+        period = np.ptp(cells.centres["x"]) + cells.widths["x"][0]
+        if cells.is_inside.all():
+            # The mask was probably cut to fit the target, so its two ends are not neighbours.
+            period = period * 10
+        on_equator = np.zeros_like(positions["x"])
+        points = great_circles.on_sphere(on_equator, 360 * positions["x"] / period)
     else:
-        fine["lat"] = fine["lat"].clip(-90, 90)
-        points = great_circles.on_sphere(fine["lat"], fine["lon"])
+        positions["lat"] = positions["lat"].clip(-90, 90)
+        points = great_circles.on_sphere(positions["lat"], positions["lon"])
 
-    seeds, gaps = [0], np.full(len(points), np.inf)
-    while len(seeds) < n:
-        gaps = np.minimum(gaps, np.linalg.norm(points - points[seeds[-1]], axis=1))
-        seeds.append(int(gaps.argmax()))
-    centres = scipy.cluster.vq.kmeans2(points, points[seeds], iter=100, minit="matrix")[0]
-    # The centre of a bent cluster can lie outside it.
-    chosen = np.sort(scipy.spatial.KDTree(points).query(centres)[1])
-    return {dim: values[chosen] for dim, values in fine.items()}
+    seeds = points[_far_apart(points, count)]
+    centres, _ = scipy.cluster.vq.kmeans2(points, seeds, iter=100, minit="matrix")
+    # The centre of a bent cluster can lie outside the target, so take the point nearest to it.
+    _, nearest = scipy.spatial.KDTree(points).query(centres)
+    return take_rows(positions, np.sort(nearest))
 
 
-def profile_of(model: FullModel, sounding: xr.Dataset | None) -> Columns:
-    """The columns of a network with one site; by default a radiosonde on the model's levels."""
-    observer = model.levels.observer()
-    upright = geometry.sounding_axis(observer)
-    site_columns = _site_columns(model)
-    if sounding is None:
-        if upright is None or not model.traits.is_dimensional:
-            raise InputError("this model has no default sounding; give one, made by xsv.network")
-        anywhere: dict[str, Any] = dict.fromkeys(site_columns.values(), 0.0)
-        sounding = soundings(levels=in_usual_units(upright, upright.values), **anywhere)
-    profile = read_columns(sounding, "the sounding")
-    for name in (*site_columns.keys(), *site_columns.values()):
-        if len(set(profile.get(name, ()))) > 1:
-            raise InputError("the sounding must be a network with a single site")
-    profile |= lacking_usual_columns(observer, profile)
-    # Moving the profile replaces its usual columns. A position under another name would stay.
-    for axis_name, column_name in site_columns.items():
-        if axis_name != column_name:
-            profile.pop(axis_name, None)
-    return profile
+def _fill_with_points(cells: _Cells, least: int) -> Columns:
+    """At least so many positions, on a finer grid within each cell of the target."""
+    indices = np.argwhere(cells.is_inside)  # by (cell, dimension)
+    ndim = cells.is_inside.ndim
+    per_side = int(np.ceil((least / len(indices)) ** (1 / ndim)))
+    # Where the points of a cell lie from its centre, in cell widths, by (point, dimension).
+    offsets = (np.indices([per_side] * ndim).reshape(ndim, -1).T + 0.5) / per_side - 0.5
+    positions = {}
+    for axis, dim in enumerate(cells.centres):
+        index = np.repeat(indices[:, axis], len(offsets))
+        offset = np.tile(offsets[:, axis], len(indices))
+        positions[dim] = cells.centres[dim][index] + offset * cells.widths[dim][index]
+    return positions
 
 
-def _site_columns(model: FullModel) -> dict[str, str]:
-    """For the name of each horizontal axis, the column that holds it in a network made here."""
-    names = {axis.name: axis.name for axis in geometry.horizontal(model)}
-    for axis in geometry.latitude_and_longitude(model) or ():
-        names[axis.name] = usual_column(axis)
-    return names
-
-
-def in_axis_names(model: FullModel, region: Any) -> Any:
-    """A region whose `lat` and `lon`, if it has any, are called as the model calls those axes."""
-    axes = model_axes(model)
-    renames = {column: name for name, column in _site_columns(model).items() if column not in axes}
-    if isinstance(region, xr.DataArray):
-        present = {old: new for old, new in renames.items() if old in region.dims}
-        if any(new in region.dims for new in present.values()):
-            return region
-        return region.rename(present)
-    if isinstance(region, Mapping):
-        renames = {old: new for old, new in renames.items() if new not in region}
-        return {renames.get(name, name): selector for name, selector in region.items()}
-    return region
-
-
-def at_sites(profile: Columns, sites: Columns) -> Columns:
-    """A profile at each of some sites, whose columns replace its own."""
-    count, size = len(next(iter(sites.values()))), len(profile["error"])
-    columns = {name: np.tile(values, count) for name, values in profile.items()}
-    return columns | {name: np.repeat(values, size) for name, values in sites.items()}
-
-
-def grid_sites(model: FullModel) -> Columns:
-    """The position of each horizontal grid point."""
-    axes = geometry.horizontal(model)
-    places = np.meshgrid(*(axis.values for axis in axes), indexing="ij")
-    names = _site_columns(model).values()
-    return {name: values.ravel() for name, values in zip(names, places, strict=True)}
-
-
-def every_column(model: FullModel, sounding: xr.Dataset | None) -> xr.Dataset:
-    """One sounding repeated at each horizontal grid point, less what would be masked."""
-    columns = at_sites(profile_of(model, sounding), grid_sites(model))
-    kept = ~masked(model, columns)
-    return write_network({name: values[kept] for name, values in columns.items()})
-
-
-def column_soundings(
-    model: FullModel, sounding: xr.Dataset | None, deadline: float
-) -> Observations:
-    """`every_column`, checked, for a map of what it does to the forecast for `deadline`."""
-    observations = Observations.read(model, [every_column(model, sounding)])
-    if len(set(observations.columns["time"])) > 1:
-        raise InputError("the sounding must have a single time")
-    return observations.before(deadline)
-
-
-def site_rows(observations: Observations) -> Array:
-    """The rows of each site, in order of first appearance and padded with -1.
-
-    A site is a horizontal position at one time.
-    """
-    if observations.columns["correlation_length"].any():
-        raise InputError("sites are scored one by one, so they cannot have a correlation_length")
-    if not len(observations):
-        raise InputError("there are no observations to choose from")
-    names = [axis.name for axis in geometry.horizontal(observations.model)]
-    keys = np.column_stack([np.nan_to_num(observations.columns[n]) for n in [*names, "time"]])
-    _, first, site = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    site = np.argsort(np.argsort(first))[site.ravel()]
-    counts = np.bincount(site)
-    rows = np.full((len(counts), counts.max()), -1)
-    rows[np.arange(counts.max()) < counts[:, None]] = np.argsort(site, kind="stable")
-    return rows
+def _far_apart(points: Array, count: int) -> list[int]:
+    """The first point, and then again and again the point that is farthest from those chosen."""
+    chosen = [0]
+    to_nearest_chosen = np.full(len(points), np.inf)
+    while len(chosen) < count:
+        to_latest = np.linalg.norm(points - points[chosen[-1]], axis=1)
+        to_nearest_chosen = np.minimum(to_nearest_chosen, to_latest)
+        chosen.append(int(to_nearest_chosen.argmax()))
+    return chosen

@@ -12,13 +12,13 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
+from xsv.labelled.networks.positions import region_in_axis_names
 from xsv.labelled.space import near
 from xsv.labelled.space.geometry import cell_edges, horizontal, latitude_and_longitude
 from xsv.labelled.space.great_circles import apart, degrees, on_sphere
 from xsv.labelled.space.grid import model_axes
 from xsv.labelled.space.regions import range_ends, read_region
 from xsv.linalg.operators import Array
-from xsv.methods.targeting.sites import in_axis_names
 from xsv.models.capabilities import FullModel
 from xsv.models.protocol import Axis
 
@@ -43,7 +43,7 @@ def read_area(model: FullModel, area: Any, name: str) -> Any:
 
     if isinstance(area, list | tuple) and not any(np.isscalar(each) for each in area):
         return shapely.union_all([read_area(model, each, name) for each in area])
-    axes, area = model_axes(model), in_axis_names(model, area)
+    axes, area = model_axes(model), region_in_axis_names(model, area)
     lat_name, lon_name = (axis.name for axis in flight_axes(model))
     if isinstance(area, shapely.Polygon | shapely.MultiPolygon):
         if not area.is_valid:

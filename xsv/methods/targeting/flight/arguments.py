@@ -16,10 +16,10 @@ from xsv.labelled.flow.flow import Flow
 from xsv.labelled.networks.columns import Columns
 from xsv.labelled.space import great_circles
 from xsv.labelled.space.great_circles import RADIUS, on_sphere
+from xsv.methods.targeting.candidates import profile_of
 from xsv.methods.targeting.flight.airspace import Airspace, flight_axes, read_area
 from xsv.methods.targeting.flight.mission import Mission
 from xsv.methods.targeting.flight.search import within_reach
-from xsv.methods.targeting.sites import profile_of
 from xsv.models.capabilities import FullModel
 
 RANGES = (0.25, 0.5, 0.75, 1.0, 1.25)

@@ -24,8 +24,8 @@ from xsv.linalg.greedy import Selection, removed_in_turn
 from xsv.linalg.operators import Array, Operator, diagonal, matrix, selection, summed
 from xsv.linalg.sketch import sketched_factor
 from xsv.linalg.update import explicit
+from xsv.methods.targeting.candidates import at_sites, grid_sites
 from xsv.methods.targeting.flight.airspace import flight_axes
-from xsv.methods.targeting.sites import at_sites, grid_sites
 from xsv.models.interpolation import interpolation
 from xsv.models.protocol import Field
 

@@ -21,14 +21,14 @@ from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.labelled.space import great_circles
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.hrr import read_hessian_vectors, routine_variance
-from xsv.methods.targeting.design import best_sites
+from xsv.methods.targeting.best_sites import best_sites
+from xsv.methods.targeting.candidates import at_sites
 from xsv.methods.targeting.flight.airspace import Airspace
 from xsv.methods.targeting.flight.arguments import RANGES, read_mission, sonde_profile
 from xsv.methods.targeting.flight.gains import Gains, Signal, exact_gains
 from xsv.methods.targeting.flight.mission import Mission
 from xsv.methods.targeting.flight.search import Found, Search, within_reach
 from xsv.methods.targeting.sensitivity import per_area
-from xsv.methods.targeting.sites import at_sites
 
 _USEFUL = 0.1
 _SHORTEST = 400.0
