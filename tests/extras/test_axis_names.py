@@ -42,7 +42,7 @@ def fly(svs, lat="lat", lon="lon"):
     allowed = {lat: slice(40, 60), lon: slice(-45, -15)}
     avoided = xsv.region_around(50, -18, 400)
     return svs.sv.plan_flight(
-        SHANNON, 5000, 1, area=allowed, avoid=avoided, ceiling=300, sounding=SONDE, starts=1
+        SHANNON, 5000, 1, within=allowed, avoid=avoided, ceiling=300, sounding=SONDE, starts=1
     )
 
 
@@ -79,7 +79,7 @@ def test_the_maps_and_the_sites_are_the_same(usual, renamed):
     candidates = xsv.sounding_grid(
         1000, lat=(35, 65), lon=(-55, 5), levels=[300, 700], variables="u"
     )
-    best, expected = (svs.sv.design(candidates, 2, area=west) for svs in (renamed, usual))
+    best, expected = (svs.sv.design(candidates, 2, within=west) for svs in (renamed, usual))
     xr.testing.assert_allclose(best, expected)
     assert_close(exact(renamed, best), float(expected["reduction"][-1]))
 

@@ -120,7 +120,14 @@ def test_legs_go_round_an_area_to_avoid(svs, plan, tmp_path):
 def test_the_other_options(svs):
     area = shapely.Polygon([(-50, 40), (-20, 40), (-35, 55)])
     plan = svs.sv.plan_flight(
-        SHANNON, 6000, 4, land=(47.6, -52.7), area=area, spacing="500 km", ceiling="FL300", starts=1
+        SHANNON,
+        6000,
+        4,
+        destination=(47.6, -52.7),
+        within=area,
+        spacing="500 km",
+        ceiling="FL300",
+        starts=1,
     )
     sites = drops(plan)
     assert shapely.contains_xy(area, sites["lon"].values, sites["lat"].values).all()
@@ -187,8 +194,13 @@ def test_a_range_that_reaches_nothing_useful_says_so(svs):
         ({"base": (152, 0)}, r"\(lat, lon\)"),
         ({"range": "5 kg"}, "do not convert"),
         ({"land": (0, -100)}, "way to land is"),
+        ({"land": (152, 0)}, "^land must be"),
+        ({"destination": (152, 0)}, "^destination must be"),
+        ({"destination": SHANNON, "land": SHANNON}, "destination and land are two names"),
+        ({"within": BOX, "area": BOX}, "within and area are two names"),
+        ({"within": {"level": 500}}, "^within must be a region"),
         ({"area": {"lat": slice(-60, -50)}}, "too short to reach the allowed area"),
-        ({"area": {"level": 500}}, "lat and lon alone"),
+        ({"area": {"level": 500}}, "^area must be a region in lat and lon alone"),
         ({"avoid": {"lon": slice(-10, 0)}}, "airfield lies in"),
         ({"spacing": 3000}, "too short for 3 sondes"),
         ({"spacing": 1400, "starts": 1}, "found no track"),

@@ -1,212 +1,216 @@
 """Where sondes may fall, and the shortest ways round the areas that an aircraft must avoid.
 
-Positions are unit vectors in rows, and distances are in km. Areas are shapely's polygons in
-degrees, repeated to the east and the west so that none has an edge at 180°.
+Three rings surround each area to avoid. The innermost is made of walls, which no leg of the track
+may cross. No sonde falls inside the second. The corners of the outermost are where the aircraft may
+turn. A shortest way is either direct, or runs from corner to corner along legs that cross no wall.
 """
-
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import scipy
-import xarray as xr
 
 from xsv.errors import InputError
-from xsv.labelled.networks.positions import region_in_axis_names
-from xsv.labelled.space import near
-from xsv.labelled.space.geometry import cell_edges, horizontal, latitude_and_longitude
 from xsv.labelled.space.great_circles import apart, degrees, on_sphere
-from xsv.labelled.space.grid import model_axes
-from xsv.labelled.space.regions import range_ends, read_region
 from xsv.linalg.operators import Array
-from xsv.models.capabilities import FullModel
-from xsv.models.protocol import Axis
+from xsv.methods.targeting.flight.areas import BEYOND_POLE, Area
 
-# Degrees beyond an avoided area. A great circle between two points of one ring, which are at most
-# `_SIDE` apart, strays by less than the gap to the next ring.
-_WALL, _DROPS, _CORNERS, _SIDE = 0.04, 0.08, 0.12, 4.0
+# How many degrees each ring lies outside the area to avoid.
+_WALL_MARGIN = 0.04
+_DROP_MARGIN = 0.08
+_CORNER_MARGIN = 0.12
+
+_LONGEST_SIDE = 4.0
+"""In degrees. A ring is straight in latitude and longitude, while walls and legs are great circles.
+Over a side this short, the two differ by less than the gap between the rings."""
+
+_WALL_ALLOWANCE = 1000
+"""A wall counts if its first end is within so many km more than the range, since its other end may
+be in range."""
+
 _MOST_CORNERS = 700
-_BEYOND_POLE = 100
 
 
-def flight_axes(model: FullModel) -> tuple[Axis, Axis]:
-    """The model's latitude and longitude, which must be its only horizontal axes."""
-    axes = latitude_and_longitude(model)
-    if axes is None or len(horizontal(model)) != 2:
-        raise InputError("a flight needs a model on latitudes and longitudes; use design")
-    return axes
-
-
-def read_area(model: FullModel, area: Any, name: str) -> Any:
-    """A region, a shapely polygon in degrees, or a list of those."""
-    import shapely
-
-    if isinstance(area, list | tuple) and not any(np.isscalar(each) for each in area):
-        return shapely.union_all([read_area(model, each, name) for each in area])
-    axes, area = model_axes(model), region_in_axis_names(model, area)
-    lat_name, lon_name = (axis.name for axis in flight_axes(model))
-    if isinstance(area, shapely.Polygon | shapely.MultiPolygon):
-        if not area.is_valid:
-            raise InputError(f"the polygon of {name} is not valid: {shapely.is_valid_reason(area)}")
-        shape = area
-    elif not isinstance(area, Mapping | xr.DataArray) or not set(getattr(area, "dims", area)) <= {
-        lat_name,
-        lon_name,
-        *near.KEYS,
-    }:
-        raise InputError(
-            f"{name} must be a region in lat and lon alone, a shapely polygon, or a list of those"
-        )
-    elif isinstance(area, Mapping) and all(isinstance(each, slice) for each in area.values()):
-        south, north = range_ends(axes[lat_name], area.get(lat_name, slice(None)))
-        west, east = range_ends(axes[lon_name], area.get(lon_name, slice(None)))
-        if np.isinf([west, east]).any():
-            west, east = np.clip([west, east], *axes[lon_name].values[0] + np.array([0, 360]))
-        shape = shapely.box(west, max(south, -90), east, min(north, 90))
-    else:
-        weights = read_region(model, area)
-        sizes = {dim: len(axes[dim].values) for dim in (lon_name, lat_name)}
-        inside = (xr.Variable((), 1) if weights is None else weights).set_dims(sizes).values > 0
-        i, j = np.nonzero(inside[np.ix_(*(np.argsort(axes[dim].values) for dim in sizes))])
-        x, y = (cell_edges(axes[dim]) for dim in sizes)
-        shape = shapely.union_all(shapely.box(x[i], y[j], x[i + 1], y[j + 1])).simplify(1e-9)
-
-    def moved(turn: float) -> Any:
-        def place(points: Array) -> Array:
-            lat = np.where(
-                np.abs(points[:, 1]) < 90, points[:, 1], _BEYOND_POLE * np.sign(points[:, 1])
-            )
-            return np.column_stack([points[:, 0] + turn, lat]).round(9)
-
-        return shapely.transform(shape, place)
-
-    return shapely.union_all([moved(turn) for turn in range(-720, 721, 360)])
+def length_via(points: Array, airfields: Array) -> Array:
+    """The km from the first airfield straight to each point, and straight on to the second."""
+    return apart(points[:, None], airfields).sum(axis=1)
 
 
 class Airspace:
-    """An allowed `area` and one to `avoid`, either of which may be None, near some `ends`."""
+    """The area in which sondes are `allowed` and the area to `avoid`. Either may be None.
 
-    def __init__(self, area: Any, avoid: Any, ends: Array, reach: float) -> None:
+    Walls and corners are kept only as far as a flight of `reach` km between the airfields can go.
+    """
+
+    def __init__(
+        self, allowed: Area | None, avoid: Area | None, airfields: Array, reach: float
+    ) -> None:
         import shapely
 
-        self.avoid: Any = None if avoid is None or avoid.is_empty else avoid
-        self._open, self._walls, self._corners = area, np.empty((2, 0, 3)), np.empty((0, 3))
-        if self.avoid is None:
+        self._drop_area: Area = allowed
+        self._walls = np.empty((2, 0, 3))  # by (end, wall, xyz)
+        self._corners = np.empty((0, 3))
+        # By (corner, corner): the length of the shortest way, and its last corner but one.
+        self._ways_between_corners: Array = np.empty((0, 0))
+        self._previous_corner: Array = np.empty((0, 0), int)
+        if avoid is None or avoid.is_empty:
             return
-        world = shapely.box(-400, -_BEYOND_POLE, 400, _BEYOND_POLE)
-        self._open = (world if area is None else area) - self._widened(_DROPS)
-        lat, lon = degrees(ends)
-        if shapely.intersects_xy(self._widened(_DROPS), lon, lat).any():
+
+        no_drops = _widened(avoid, _DROP_MARGIN)
+        lat, lon = degrees(airfields)
+        if shapely.intersects_xy(no_drops, lon, lat).any():
             raise InputError("an airfield lies in an area to avoid, or within 10 km of one")
+        if allowed is None:
+            allowed = shapely.box(-400, -BEYOND_POLE, 400, BEYOND_POLE)  # more than the world
+        self._drop_area = allowed - no_drops
 
-        def is_near(points: Array, margin: float) -> Array:
-            return apart(points[..., None, :], ends).sum(axis=-1) <= reach + margin
+        walls = _ring_sides(avoid, _WALL_MARGIN)
+        self._walls = walls[:, length_via(walls[0], airfields) <= reach + _WALL_ALLOWANCE]
+        # Copies of the area to the east and the west give some corners twice.
+        corners = np.unique(_ring_sides(avoid, _CORNER_MARGIN)[0].round(12), axis=0)
+        self._corners = corners[length_via(corners, airfields) <= reach]
+        self._connect_corners()
 
-        walls, corners = self._sides(_WALL), np.unique(self._sides(_CORNERS)[0].round(12), axis=0)
-        self._walls, self._corners = walls[:, is_near(walls[0], 1000)], corners[is_near(corners, 0)]
+    def _connect_corners(self) -> None:
+        """Find the shortest way from every corner to every other."""
         if len(self._corners) > _MOST_CORNERS:
             raise InputError(
                 f"the areas to avoid have {len(self._corners)} corners within range, and at most "
                 f"{_MOST_CORNERS} can be flown round; simplify them"
             )
-        sight = self._in_sight(self._corners, self._corners)
-        self._between: Array = sight
-        if len(sight):
-            self._between, self._previous = scipy.sparse.csgraph.shortest_path(
-                np.where(np.isfinite(sight), sight, 0), directed=False, return_predecessors=True
-            )
-
-    def _widened(self, margin: float) -> Any:
-        return self.avoid.buffer(margin, join_style="mitre")
-
-    def _sides(self, margin: float) -> Array:
-        """The two ends of each short side of a ring round the avoided areas."""
-        import shapely
-
-        rings = shapely.get_parts(shapely.segmentize(self._widened(margin).boundary, _SIDE))
-        points = [shapely.get_coordinates(ring) for ring in rings]
-        lon, lat = np.hstack([np.array([each[:-1], each[1:]]) for each in points]).transpose(
-            2, 0, 1
+        if not len(self._corners):
+            return
+        legs = self._direct_distances(self._corners, self._corners)
+        graph = np.where(np.isfinite(legs), legs, 0)  # to SciPy, zero means no edge
+        self._ways_between_corners, self._previous_corner = scipy.sparse.csgraph.shortest_path(
+            graph, directed=False, return_predecessors=True
         )
-        kept = (np.abs(lon).min(axis=0) <= 180 + _SIDE) & (np.abs(lat).min(axis=0) < 90)
-        return on_sphere(lat[:, kept].clip(-90, 90), lon[:, kept])
 
     @property
     def outline(self) -> Array:
-        """Longitudes and latitudes round the avoided areas within reach, NaN after each side."""
-        left, right = self._walls
-        sides = np.stack([left, right, np.full_like(left, np.nan)], axis=1)
-        return np.array(degrees(sides.reshape(-1, 3))[::-1])
+        """A row of longitudes and a row of latitudes along the walls, with NaN after each wall."""
+        starts, ends = self._walls
+        breaks = np.full_like(starts, np.nan)
+        lat, lon = degrees(np.stack([starts, ends, breaks], axis=1).reshape(-1, 3))
+        return np.array([lon, lat])
 
     @property
     def is_limited(self) -> bool:
         """Whether there is anywhere that sondes may not fall."""
-        return self._open is not None
+        return self._drop_area is not None
 
     def allows(self, points: Array) -> Array:
-        """Where sondes may fall."""
+        """At which of some points sondes may fall."""
         import shapely
 
-        if self._open is None:
+        if self._drop_area is None:
             return np.ones(len(points), bool)
-        shapely.prepare(self._open)
-        return shapely.contains_xy(self._open, *degrees(points)[::-1])
+        shapely.prepare(self._drop_area)  # builds an index the first time
+        lat, lon = degrees(points)
+        return shapely.contains_xy(self._drop_area, lon, lat)
 
     def clearance(self, points: Array) -> Array:
-        """How many degrees inside the allowed area some points lie; negative outside it."""
+        """How many degrees inside the area for drops some points lie; negative outside it."""
         import shapely
 
-        distance = shapely.distance(self._open.boundary, shapely.points(*degrees(points)[::-1]))
+        lat, lon = degrees(points)
+        distance = shapely.distance(self._drop_area.boundary, shapely.points(lon, lat))
         return np.where(self.allows(points), distance, -distance)
 
-    def within_parts(self) -> Array:
-        """A point in each separate part of the allowed area, however small."""
+    def point_in_each_part(self) -> Array:
+        """A point in each separate part of the area for drops, however small the part."""
         import shapely
 
-        parts = [] if self._open is None else shapely.get_parts(self._open)
+        if self._drop_area is None:
+            return np.empty((0, 3))
+        parts = shapely.get_parts(self._drop_area)
         lon, lat = shapely.get_coordinates(shapely.point_on_surface(parts)).T
         return on_sphere(lat.clip(-90, 90), lon)
 
-    def _in_sight(self, first: Array, second: Array) -> Array:
-        """The great-circle distances between two sets of points; infinite through a wall."""
-        direct = apart(first[:, None], second)
-        if self._walls.size:
-            for row, point in zip(direct, first, strict=True):
-                row[self._is_blocked(point, second)] = np.inf
-        return direct
-
-    def _is_blocked(self, first: Array, second: Array) -> Array:
-        """Two arcs cross if the four triangles of their ends all turn the same way."""
-        left, right = self._walls
-        legs, walls = np.cross(first, second), np.cross(left, right)
-        turn = -legs @ left.T
-        others = (legs @ right.T, -second @ walls.T, first @ walls.T)
-        return np.asarray(np.all([turn * each > 0 for each in others], axis=0).any(axis=-1))
-
-    def distances(self, first: Array, second: Array) -> Array:
-        """The shortest ways from some points to others; infinite where there is none."""
-        direct = self._in_sight(first, second)
-        if len(self._corners):
-            leaving, arriving = (self._in_sight(each, self._corners) for each in (first, second))
-            for row, to_corners in zip(direct, leaving, strict=True):
-                onward = (to_corners[:, None] + self._between).min(axis=0)
-                np.minimum(row, (onward + arriving).min(axis=1), out=row)
-        return direct
+    def distances(self, origins: Array, destinations: Array) -> Array:
+        """The shortest ways, by (origin, destination). A way that does not exist is infinite."""
+        shortest = self._direct_distances(origins, destinations)
+        if not len(self._corners):
+            return shortest
+        first_legs = self._direct_distances(origins, self._corners)
+        last_legs = self._direct_distances(destinations, self._corners)
+        for origin, first_leg in enumerate(first_legs):
+            to_each_corner = (first_leg[:, None] + self._ways_between_corners).min(axis=0)
+            by_way_of_corners = (to_each_corner + last_legs).min(axis=1)
+            shortest[origin] = np.minimum(shortest[origin], by_way_of_corners)
+        return shortest
 
     def track(self, stops: Array) -> tuple[Array, Array] | None:
-        """The stops with the turning points between them, and where the stops are among those."""
+        """The shortest track through some stops in their order, or None if there is none.
+
+        The result has the points of the track, and the index of each stop among those points.
+        """
         if not self._walls.size:
             return stops, np.arange(len(stops))
-        turns = [np.empty((0, 3))] * len(stops)
+        turns_after_stop = [np.empty((0, 3))] * len(stops)
         for leg in np.flatnonzero(self._is_blocked(stops[:-1], stops[1:])):
-            leaving, arriving = self._in_sight(stops[leg : leg + 2], self._corners)
-            ways = leaving[:, None] + self._between + arriving
-            if not np.isfinite(ways).any():
+            turns = self._turning_points(stops[leg], stops[leg + 1])
+            if turns is None:
                 return None
-            first, last = np.unravel_index(ways.argmin(), ways.shape)
-            path = [last]
-            while path[-1] != first:
-                path.append(self._previous[first, path[-1]])
-            turns[leg] = self._corners[path[::-1]]
-        points = np.vstack([np.vstack(pair) for pair in zip(stops, turns, strict=True)])
-        return points, np.cumsum([0, *(1 + len(each) for each in turns[:-1])])
+            turns_after_stop[leg] = turns
+        pieces = [np.vstack(piece) for piece in zip(stops, turns_after_stop, strict=True)]
+        stop_indices = np.cumsum([0, *(len(piece) for piece in pieces[:-1])])
+        return np.vstack(pieces), stop_indices
+
+    def _turning_points(self, origin: Array, destination: Array) -> Array | None:
+        """The corners on the shortest way between two points that a wall parts, if it exists."""
+        first_legs, last_legs = self._direct_distances(
+            np.array([origin, destination]), self._corners
+        )
+        ways = first_legs[:, None] + self._ways_between_corners + last_legs
+        if not np.isfinite(ways).any():
+            return None
+        first_corner, last_corner = np.unravel_index(ways.argmin(), ways.shape)
+        backward_path = [last_corner]
+        while backward_path[-1] != first_corner:
+            backward_path.append(self._previous_corner[first_corner, backward_path[-1]])
+        return self._corners[backward_path[::-1]]
+
+    def _direct_distances(self, origins: Array, destinations: Array) -> Array:
+        """The great-circle distances by (origin, destination), but infinite through a wall."""
+        distances = apart(origins[:, None], destinations)
+        if self._walls.size:
+            for index, origin in enumerate(origins):
+                distances[index, self._is_blocked(origin, destinations)] = np.inf
+        return distances
+
+    def _is_blocked(self, starts: Array, ends: Array) -> Array:
+        """Which legs cross a wall.
+
+        The arcs AB and CD cross if the triangles ACB, BDA, CBD and DAC all turn the same way. The
+        sign of a triple product tells which way a triangle turns.
+        """
+        wall_starts, wall_ends = self._walls
+        leg_poles = np.cross(starts, ends)
+        wall_poles = np.cross(wall_starts, wall_ends)
+        # AB is the leg and CD the wall. The triple products are by (leg, wall).
+        acb = -leg_poles @ wall_starts.T
+        bda = leg_poles @ wall_ends.T
+        cbd = -ends @ wall_poles.T
+        dac = starts @ wall_poles.T
+        crosses = (acb * bda > 0) & (acb * cbd > 0) & (acb * dac > 0)
+        return np.asarray(crosses.any(axis=-1))
+
+
+def _widened(area: Area, margin: float) -> Area:
+    return area.buffer(margin, join_style="mitre")  # rounded joins would add many corners
+
+
+def _ring_sides(area: Area, margin: float) -> Array:
+    """The short sides of the rings that lie some degrees outside an area, by (end, side, xyz)."""
+    import shapely
+
+    boundary = shapely.segmentize(_widened(area, margin).boundary, _LONGEST_SIDE)
+    sides = []
+    for ring in shapely.get_parts(boundary):
+        vertices = shapely.get_coordinates(ring)
+        sides.append(np.array([vertices[:-1], vertices[1:]]))
+    lon, lat = np.moveaxis(np.concatenate(sides, axis=1), -1, 0)  # each by (end, side)
+    # Leave out the sides of the far copies of the area, and those wholly beyond a pole.
+    is_on_first_copy = np.abs(lon).min(axis=0) <= 180 + _LONGEST_SIDE
+    is_on_earth = np.abs(lat).min(axis=0) < 90
+    is_kept = is_on_first_copy & is_on_earth
+    return on_sphere(lat[:, is_kept].clip(-90, 90), lon[:, is_kept])

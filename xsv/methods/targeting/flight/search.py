@@ -1,172 +1,53 @@
-"""The search for a route: an orienteering problem whose gain is submodular.
+"""The search for the route that gains most within a range.
 
-Sondes are inserted among candidate points from several first sites. The route is then shortened by
-2-opt, polished, and improved by exchanging one sonde at a time.
+This is an orienteering problem, in which each sonde gains less the more there are already. The
+search is a heuristic. It makes several first tours, polishes each, and improves the best of them by
+exchanging one sonde at a time.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from xsv.labelled.space.great_circles import RADIUS, apart, between
-from xsv.linalg.greedy import Selection
+from xsv.labelled.space.great_circles import RADIUS, between
 from xsv.linalg.operators import Array
+from xsv.methods.targeting.best_sites import best_sites, not_yet_chosen
+from xsv.methods.targeting.flight.airspace import Airspace
 from xsv.methods.targeting.flight.gains import Gains, Signal
+from xsv.methods.targeting.flight.lattice import candidate_points
 from xsv.methods.targeting.flight.mission import Mission, Route
 from xsv.methods.targeting.flight.polish import polished
+from xsv.methods.targeting.flight.tours import Tour, TourBuilder
 
-_LATTICE = 12_000
-_CANDIDATES = 150
-_ROUGH, _FINE = 3e-3, 1e-4
+# Polishing stops when a few steps together add less than such a share of the gain.
+_ROUGH = 3e-3
+_FINE = 1e-4
 
+_TOLLS = (0.5, 3)
+"""The tolls with which tours are grown by turns, in units of the range for each sonde."""
 
-def within_reach(mission: Mission) -> Array:
-    """A fine lattice of the points at which sondes may fall, on a way short enough to fly."""
-    first, last = mission.ends
-    angle = min((mission.range + float(apart(first, last))) / 2 / RADIUS, np.pi)
-    # A sunflower's seeds cover a cap evenly.
-    height = 1 - (1 - np.cos(angle)) * (np.arange(_LATTICE) + 0.5) / _LATTICE
-    turn, width = np.arange(_LATTICE) * np.pi * (3 - np.sqrt(5)), np.sqrt(1 - height**2)
-    _, east, north = np.linalg.svd(first[None])[2]
-    cap = np.column_stack([height, width * np.cos(turn), width * np.sin(turn)]) @ [
-        first,
-        east,
-        north,
-    ]
-    direct = between(first, last, np.linspace(0, 1, 100))
-    points = np.vstack([cap, direct, mission.airspace.within_parts()])
-    points = points[apart(points[:, None], mission.ends).sum(axis=1) <= mission.range + 1e-6]
-    return points[mission.airspace.allows(points)]
+_MOST_ROUNDS = 3
+_WORTH_ANOTHER_ROUND = 1.002
+"""Exchanges go on while a round multiplies the gain by at least this."""
 
-
-def _candidates(mission: Mission, signal: Signal, lattice: Array) -> Array:
-    """Points spread over the range, more closely where the signal is strong."""
-    lattice = lattice[apart(lattice[:, None], mission.ends).sum(axis=1) <= mission.range + 1e-6]
-    if not len(lattice):
-        return lattice
-    strength = np.sqrt(np.maximum(signal.weights(lattice) @ signal.strength, 0))
-    worth, gaps, chosen = strength + 0.1 * (strength.max() or 1), np.full(len(lattice), 4.0), []
-    for _ in range(min(_CANDIDATES + mission.count, len(lattice))):
-        chosen.append(int(np.argmax(gaps * worth**2)))
-        gaps = np.minimum(gaps, 2 - 2 * lattice @ lattice[chosen[-1]])
-    return lattice[np.unique(chosen)]
+_CAN_BE_SHORTENED = 1.5
+"""A tour of the unconstrained sites is polished if it is shorter than so many ranges."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Board:
-    """Candidate `points`, with the `ways` between them and then the two airfields."""
-
-    mission: Mission
-    points: Array
-    ways: Array
-    selection: Selection
-
-    @classmethod
-    def of(cls, mission: Mission, gains: Gains, points: Array, times: Array) -> "_Board":
-        stops = np.vstack([points, mission.ends])
-        ways = mission.airspace.distances(stops, stops)
-        # What cannot be reached is merely very far, which keeps differences finite.
-        return cls(mission, points, np.minimum(ways, 1e9), gains.selection(points, times))
-
-    def closed(self, tour: list[int]) -> Array:
-        return np.array([len(self.points), *tour, len(self.points) + 1])
-
-    def length(self, tour: list[int]) -> float:
-        stops = self.closed(tour)
-        return float(self.ways[stops[:-1], stops[1:]].sum())
-
-    def detours(self, tour: list[int]) -> tuple[Array, Array]:
-        """The fewest km that each point adds to a tour, and where; infinite if too near a drop."""
-        stops, size = self.closed(tour), len(self.points)
-        added = self.ways[stops[:-1], :size] + self.ways[stops[1:], :size]
-        added -= self.ways[stops[:-1], stops[1:]][:, None]
-        is_free = (apart(self.points[tour][:, None], self.points) >= self.mission.spacing).all(
-            axis=0
-        )
-        return np.where(is_free, added.min(axis=0).clip(0), np.inf), added.argmin(axis=0)
-
-    def shortened(self, tour: list[int]) -> list[int]:
-        """After 2-opt: stretches are reversed while that saves distance."""
-        while len(tour) > 1:
-            stops = self.closed(tour)
-            legs = self.ways[stops[:-1], stops[1:]]
-            crossed = (
-                self.ways[np.ix_(stops[:-1], stops[:-1])] + self.ways[np.ix_(stops[1:], stops[1:])]
-            )
-            saved = np.triu(legs[:, None] + legs - crossed, 2)
-            i, j = np.unravel_index(saved.argmax(), saved.shape)
-            if saved[i, j] < 1e-3:
-                break
-            tour = tour[:i] + tour[i:j][::-1] + tour[j:]
-        return tour
-
-    def inserted(self, first: int, toll: float) -> list[int]:
-        """A tour that grows by the most gain for its km, each sonde counting as `toll` more.
-
-        When no more fit, it takes the smallest detours, for polishing to take back.
-        """
-        tour, selection = [first], self.selection.with_group(first)
-        while len(tour) < self.mission.count:
-            added, places = self.detours(tour)
-            fits = added <= self.mission.range - self.length(tour)
-            merit = np.where(fits, selection.gains() / (added + toll), -added)
-            if np.isinf(merit[best := int(merit.argmax())]):
-                return []
-            tour.insert(places[best], best)
-            tour, selection = self.shortened(tour), selection.with_group(best)
-        return tour
-
-    def through_all(self) -> list[int]:
-        """A short tour of every point."""
-        tour: list[int] = []
-        for site in range(len(self.points)):
-            tour.insert(self.detours(tour)[1][site], site)
-            tour = self.shortened(tour)
-        return tour
-
-    def exchanged(self, price: float) -> list[int]:
-        """The first `count` points as a tour, each swapped for any that is worth its km."""
-        tour, selection = list(range(self.mission.count)), self.selection
-        for site in tour:
-            selection = selection.with_group(site)
-        for site in range(self.mission.count):
-            rest, without = [each for each in tour if each != site], selection.without_group(site)
-            added, places = self.detours(rest)
-            # A long detour costs the other sondes more than the first km of it does.
-            excess = (self.length(rest) + added.clip(0, 1e9) - self.mission.range).clip(0)
-            charged = added.clip(0, 1e9) + 5 * excess**2 / self.mission.range
-            merit = np.where(added < 1e8, without.gains() - price * charged, -np.inf)
-            if (best := int(merit.argmax())) != site and np.isfinite(merit[best]):
-                tour, selection = rest, without.with_group(best)
-                tour.insert(places[best], best)
-        return self.shortened(tour)
-
-    def firsts(self, count: int) -> Iterator[int]:
-        """The best sites that lie well apart and within range."""
-        reachable = self.detours([])[0] + self.length([]) <= self.mission.range + 1e-6
-        merit = np.where(reachable, self.selection.gains(), -1)
-        for _ in range(count):
-            if merit[best := int(merit.argmax())] < 0:
-                return
-            yield best
-            nearness = apart(self.points, self.points[best]) / min(self.mission.range / 4, 2000)
-            merit = np.where(merit < 0, -1, merit * np.minimum(nearness, 1) ** 2)
-            merit[best] = -1
-
-
-@dataclass(frozen=True, eq=False)
-class Found:
-    """A route with its estimated gain, and what one more km would add."""
+class ScoredRoute:
+    """A route that keeps the rules, with its estimated gain and what one more km would add."""
 
     route: Route
     gain: float
-    price: float
+    gain_per_km: float
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """What the searches for all ranges share."""
+    """What the searches for all ranges share. `tick` counts the routes that are tried."""
 
     signal: Signal
     gains: Gains
@@ -174,83 +55,157 @@ class Search:
     tick: Callable[[int], object]
 
     def best(
-        self, mission: Mission, starts: int, shorter: Found | None, anywhere: Array
-    ) -> Found | None:
-        """The best route from several first sites, a `shorter` one and the sites `anywhere`."""
-        if not len(points := _candidates(mission, self.signal, self.lattice)):
-            return None
-        midway = np.full(len(points), mission.takeoff + mission.pace * mission.range / 2)
-        board, share = _Board.of(mission, self.gains, points, midway), mission.range / mission.count
-        tours = [
-            board.inserted(first, share * (0.5, 3)[index % 2])
-            for index, first in enumerate(board.firsts(starts))
-        ]
-        seeds = [points[list(tour)] for tour in dict.fromkeys(map(tuple, tours)) if tour]
-        if shorter is not None and mission.permits(shorter.route):
-            seeds.append(shorter.route.drops)
-        if len(anywhere) == mission.count and mission.airspace.allows(anywhere).all():
-            free = _Board.of(mission, self.gains, anywhere, midway[:1].repeat(mission.count))
-            if free.length(tour := free.through_all()) < 1.5 * mission.range:
-                seeds.append(anywhere[tour])
-        found = [self.polished(mission, each, _ROUGH) for each in seeds]
-        if not any(found):
-            found = [
-                self.polished(mission, _loop(mission, points[first]), _ROUGH)
-                for first in board.firsts(3)
-            ]
-        ranked = sorted(filter(None, found), key=lambda each: -each.gain)[: max(1, starts // 3)]
-        improved = [
-            self._improved(mission, each, points, midway, min(starts, 3)) for each in ranked
-        ]
-        return max(improved, key=lambda each: each.gain, default=None)
+        self, mission: Mission, starts: int, shorter: ScoredRoute | None, unconstrained: Array
+    ) -> ScoredRoute | None:
+        """The best route that can be found for a mission, if any.
 
-    def polished(self, mission: Mission, drops: Array, tol: float) -> Found | None:
-        """Some drops as a route that keeps the rules, flown in the better direction."""
+        The search begins from `starts` first sites, from the best route for a `shorter` range, and
+        from the `unconstrained_sites`.
+        """
+        candidates = candidate_points(mission, self.signal, self.lattice)
+        if not len(candidates):
+            return None
+        builder = self._builder_at_midway(mission, candidates)
+
+        first_guesses = [candidates[tour] for tour in _grown_tours(builder, starts)]
+        if shorter is not None and mission.permits(shorter.route):
+            first_guesses.append(shorter.route.drops)
+        tour = self._tour_of_unconstrained(mission, unconstrained)
+        if tour is not None:
+            first_guesses.append(unconstrained[tour])
+        routes = self._all_polished(mission, first_guesses)
+        if not routes:
+            loops = [_loop(mission, candidates[site]) for site in builder.first_sites(3)]
+            routes = self._all_polished(mission, loops)
+
+        routes.sort(key=lambda scored: -scored.gain)
+        finalists = routes[: max(1, starts // 3)]
+        rounds = min(starts, _MOST_ROUNDS)
+        improved = [self._improved(mission, scored, candidates, rounds) for scored in finalists]
+        return max(improved, key=lambda scored: scored.gain, default=None)
+
+    def unconstrained_sites(self, mission: Mission, columns: Array) -> Array:
+        """The best places for a mission's sondes if no aircraft had to reach them.
+
+        They are chosen among some grid columns as `design` would, and then moved off the grid.
+        """
+        selection = self.gains.selection(columns, np.full(len(columns), mission.midway_time))
+        count = min(mission.sondes, len(columns))
+        allowed = partial(not_yet_chosen, len(columns))
+        best = best_sites(selection, count, allowed, rounds=1, tick=self.tick)
+        assert best is not None
+        sites = columns[best.sites]
+
+        # Only the spacing remains of the rules, and all sondes fall in the middle of the flight.
+        without_aircraft = replace(
+            mission,
+            airspace=Airspace(None, None, mission.airfields, np.inf),
+            range=np.inf,
+            least_spacing=mission.spacing,
+            takeoff=mission.takeoff + round(mission.seconds_per_km * mission.range / 2),
+            seconds_per_km=0,
+        )
+        scored = self._polished(without_aircraft, sites, _ROUGH)
+        if scored is None:
+            return sites
+        return scored.route.drops
+
+    def _builder_at_midway(self, mission: Mission, points: Array) -> TourBuilder:
+        return TourBuilder(mission, self.gains, points, np.full(len(points), mission.midway_time))
+
+    def _tour_of_unconstrained(self, mission: Mission, sites: Array) -> Tour | None:
+        """A tour of the unconstrained sites, if polishing has a chance to make it flyable."""
+        if len(sites) != mission.sondes or not mission.airspace.allows(sites).all():
+            return None
+        builder = self._builder_at_midway(mission, sites)
+        tour = builder.through_all()
+        if builder.length(tour) < _CAN_BE_SHORTENED * mission.range:
+            return tour
+        return None
+
+    def _all_polished(self, mission: Mission, guesses: Iterable[Array]) -> list[ScoredRoute]:
+        """The routes that come of polishing several sets of drops roughly."""
+        routes = [self._polished(mission, drops, _ROUGH) for drops in guesses]
+        return [scored for scored in routes if scored is not None]
+
+    def _polished(self, mission: Mission, drops: Array, tol: float) -> ScoredRoute | None:
+        """Some drops as a polished route, flown in the better direction. None if that fails."""
         self.tick(1)
         start = mission.route(drops)
-        if start is None or (found := polished(mission, self.gains, start, tol)) is None:
+        if start is None:
             return None
-        route, price = found
-        ways = [route, mission.route(route.drops[::-1]) if mission.pace else None]
-        scored = (
-            Found(way, self.gains.of(way.drops, mission.times(way)), price)
-            for way in ways
-            if way is not None and mission.permits(way)
-        )
-        return max(scored, key=lambda each: each.gain)
+        result = polished(mission, self.gains, start, tol)
+        if result is None:
+            return None
+        route, gain_per_km = result
+        scored = self._scored(mission, route, gain_per_km)
+        if not mission.seconds_per_km:  # all sondes fall at once, so their order gains nothing
+            return scored
+        backward = mission.route(route.drops[::-1])
+        if backward is None or not mission.permits(backward):
+            return scored
+        return _better(scored, self._scored(mission, backward, gain_per_km))
+
+    def _scored(self, mission: Mission, route: Route, gain_per_km: float) -> ScoredRoute:
+        return ScoredRoute(route, self.gains.of(route.drops, mission.times(route)), gain_per_km)
 
     def _improved(
-        self, mission: Mission, best: Found, points: Array, times: Array, rounds: int
-    ) -> Found:
+        self, mission: Mission, best: ScoredRoute, candidates: Array, rounds: int
+    ) -> ScoredRoute:
+        """A route after some rounds of exchanging its sondes and polishing it again."""
         for _ in range(rounds):
-            track = best.route.track
-            on_legs = between(track[:-1], track[1:], np.full(len(track) - 1, 0.5))
-            on_legs = on_legs[mission.airspace.allows(on_legs)]
-            sites = np.vstack([best.route.drops, on_legs, points])
-            when = np.r_[mission.times(best.route), np.full(len(sites) - mission.count, times[0])]
-            tour = _Board.of(mission, self.gains, sites, when).exchanged(best.price)
-            again = self.polished(mission, sites[tour], _ROUGH)
-            before, best = best, max(best, again or best, key=lambda each: each.gain)
-            if best.gain < 1.002 * before.gain:
+            before = best
+            drops = self._exchanged(mission, best, candidates)
+            best = _better(best, self._polished(mission, drops, _ROUGH))
+            if best.gain < _WORTH_ANOTHER_ROUND * before.gain:
                 break
-        final = self.polished(mission, best.route.drops, _FINE) if rounds > 1 else None
-        return max(best, final or best, key=lambda each: each.gain)
+        if rounds > 1:  # a quick search does without the last polish
+            best = _better(best, self._polished(mission, best.route.drops, _FINE))
+        return best
 
-    def without_range(self, mission: Mission, sites: Array) -> Array:
-        """Sites that no aircraft need reach, polished at the middle of the flight."""
-        midway = mission.takeoff + round(mission.pace * mission.range / 2)
-        free = replace(mission, range=np.inf, least_spacing=mission.spacing, takeoff=midway, pace=0)
-        found = self.polished(free, sites, _ROUGH)
-        return sites if found is None else found.route.drops
+    def _exchanged(self, mission: Mission, scored: ScoredRoute, candidates: Array) -> Array:
+        """The drops of a route, after each has had its chance to be exchanged."""
+        route = scored.route
+        # The middles of the legs are candidates too, since a sonde there costs no detour.
+        halves = np.full(len(route.track) - 1, 0.5)
+        middles = between(route.track[:-1], route.track[1:], halves)
+        middles = middles[mission.airspace.allows(middles)]
+        points = np.vstack([route.drops, middles, candidates])
+        times = np.full(len(points), mission.midway_time)
+        times[: mission.sondes] = mission.times(route)
+        tour = TourBuilder(mission, self.gains, points, times).exchanged(scored.gain_per_km)
+        return points[tour]
 
 
-def _loop(mission: Mission, toward: Array) -> Array:
-    """Drops evenly round a lens between the airfields and a point, for when they barely fit."""
-    start, end = mission.ends
-    shares = (np.arange(mission.count) + 0.5) / mission.count
-    outward = between(start, toward, 2 * shares)
-    points = np.where(shares[:, None] < 0.5, outward, between(toward, end, 2 * shares - 1))
-    side = np.cross(start, toward)
+def _better(holder: ScoredRoute, challenger: ScoredRoute | None) -> ScoredRoute:
+    if challenger is not None and challenger.gain > holder.gain:
+        return challenger
+    return holder
+
+
+def _grown_tours(builder: TourBuilder, starts: int) -> list[Tour]:
+    """The different tours that grow from so many first sites."""
+    km_per_sonde = builder.mission.range / builder.mission.sondes
+    tours = []
+    for index, first in enumerate(builder.first_sites(starts)):
+        tour = builder.grown_from(first, toll=km_per_sonde * _TOLLS[index % len(_TOLLS)])
+        if tour is not None and tour not in tours:
+            tours.append(tour)
+    return tours
+
+
+def _loop(mission: Mission, far_point: Array) -> Array:
+    """Drops spread evenly round a lens, from the base out to a point and back to the destination.
+
+    This is the last resort, for sondes that barely fit in the range at their spacing.
+    """
+    base, destination = mission.airfields
+    shares = (np.arange(mission.sondes) + 0.5) / mission.sondes  # of the whole loop
+    outward = between(base, far_point, 2 * shares)
+    homeward = between(far_point, destination, 2 * shares - 1)
+    points = np.where(shares[:, None] < 0.5, outward, homeward)
+    # The way out bulges to one side and the way home to the other, which keeps them apart.
+    sideways = np.cross(base, far_point)
     bulge = mission.range / 8 / RADIUS * np.sin(2 * np.pi * shares)
-    points += bulge[:, None] * side / (np.linalg.norm(side) or 1)
+    points += bulge[:, None] * sideways / (np.linalg.norm(sideways) or 1)
     return points / np.linalg.norm(points, axis=1, keepdims=True)
