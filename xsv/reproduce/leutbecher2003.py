@@ -141,7 +141,7 @@ def experiment(flow_at: Callable[..., xr.Dataset], *, small: bool) -> Experiment
         plot.map,
         svs,
         field=_relative_density(sensitivity),
-        network={labels[letter]: networks[letter] for letter in _MAPPED},
+        networks={labels[letter]: networks[letter] for letter in _MAPPED},
         target=places["M"],
     )
     return Experiment(
