@@ -44,3 +44,10 @@ def test_colour_levels_are_given_under_one_name_only(waves, name):
 def test_a_result_of_the_wrong_kind_is_named(small_eady, name):
     with pytest.raises(xsv.InputError, match=r"this needs .*; it was given a flow"):
         getattr(small_eady.sv.plot, name)()
+
+
+def test_a_slice_of_a_line_leaves_its_values_in_view():
+    svs = xsv.from_matrix(np.diag(np.arange(10.0) / 10)).sv.solve(1, 1)
+    ax = svs.sv.plot(extent={"element": slice(5, 9)}).axes[0]
+    assert ax.get_xlim() == (5, 9)
+    assert ax.get_ylim()[0] <= 0 < ax.get_ylim()[1] < 2

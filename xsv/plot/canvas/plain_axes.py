@@ -56,7 +56,8 @@ class PlainAxes:
         if axes.is_map:
             extent = read_extent(extent, MAP_DIMS)
         else:
-            extent = read_extent(extent, (across.name, (up or across).name))
+            # Up the page, a line has its values.
+            extent = read_extent(extent, (across.name, "values" if up is None else up.name))
 
         if axes.is_map and extent is not None:
             seam = (extent.left + extent.right) / 2 - 180  # opposite the middle of the extent
