@@ -51,3 +51,8 @@ def test_a_slice_of_a_line_leaves_its_values_in_view():
     ax = svs.sv.plot(extent={"element": slice(5, 9)}).axes[0]
     assert ax.get_xlim() == (5, 9)
     assert ax.get_ylim()[0] <= 0 < ax.get_ylim()[1] < 2
+
+
+def test_a_result_without_a_sensitivity_says_which_fields_it_has(small_eady):
+    with pytest.raises(xsv.InputError, match="field must be one of"):
+        small_eady.sv.background_error().sv.plot.section(field="sensitivity")

@@ -138,7 +138,7 @@ def _ready_made_array(data: Labelled, field: Any, has_flow: bool) -> xr.DataArra
         model = read_model(data)
         has_states = is_vector_set(data) or _has_states(data, model)
         is_stored = field in gridded and field not in model.fields
-        if not is_stored and field == "sensitivity" and not has_states:
+        if field == "sensitivity" and "sensitivity" in data and not has_states:
             return data["sensitivity"]
         if not is_stored and (has_states or field is not None):
             return None
