@@ -75,7 +75,7 @@ def etkf(
 
     Examples
     --------
-    >>> many = flow.sv.ensemble(analysis_error.sv.sample(50), ["0h", "24h"]).compute()
+    >>> many = flow.sv.ensemble(analysis_error.sv.sample(50), times=["0h", "24h"]).compute()
     >>> first, last = many.sel(lead_time="0h"), many.sel(lead_time="24h")
     >>> one = xsv.network(lat=50, lon=-30, level=500, variable="v", error=2)
     >>> signal = flow.sv.etkf(one, observing=first, verifying=last, region=europe)

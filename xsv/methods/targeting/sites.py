@@ -46,7 +46,9 @@ def soundings_in(
     levels, layer, variables, errors, time
         What each sounding observes, and when, as for `soundings`.
     **columns
-        Any other columns that `network` takes, such as `correlation_depth`.
+        Any other keyword becomes a column of the network, and takes one value or one for each
+        site. `correlation_length` and `correlation_depth` correlate the errors, as in `network`.
+        Any other column is only a label.
 
     Returns
     -------
