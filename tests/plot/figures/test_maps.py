@@ -25,13 +25,14 @@ def on_earth(ax, points):
 
 
 def degrees_apart(lon, lat, place):
-    a, b, east = np.radians(lat), np.radians(place[0]), np.radians(lon - place[1])
-    return np.degrees(
-        np.arccos(np.clip(np.sin(a) * np.sin(b) + np.cos(a) * np.cos(b) * np.cos(east), -1, 1))
-    )
+    """The angle from some points to a place (lat, lon), by the spherical law of cosines."""
+    lat, place_lat, east = np.radians(lat), np.radians(place[0]), np.radians(lon - place[1])
+    cosine = np.sin(lat) * np.sin(place_lat) + np.cos(lat) * np.cos(place_lat) * np.cos(east)
+    return np.degrees(np.arccos(np.clip(cosine, -1, 1)))
 
 
 def spike(place, lon=None):
+    """A field that falls from 1 at a place to 1/e at 6° from it."""
     lon = np.arange(0, 360, 2.5) if lon is None else lon
     lat = np.arange(90, -91, -2.5)
     values = np.exp(-((degrees_apart(lon, lat[:, None], place) / 6) ** 2))
@@ -52,9 +53,10 @@ def boxed(sphere):
     "projection", [None, "polar", "conic", "global", crs.Mollweide(20), "plain"]
 )
 def test_a_spike_lands_at_its_place(place, projection):
-    options = (
-        {"ax": Figure().add_subplot()} if projection == "plain" else {"projection": projection}
-    )
+    if projection == "plain":
+        options = {"ax": Figure().add_subplot()}
+    else:
+        options = {"projection": projection}
     (ax,) = xsv.plot.map(spike(place), colour_levels=[np.exp(-1), 2], **options).axes
     lon, lat = on_earth(ax, ax.collections[0].get_paths()[0].vertices)
     away = degrees_apart(lon, lat, place)
@@ -128,7 +130,7 @@ def test_westerlies_circle_the_pole(analysis, side):
     calm = 0 * analysis[["u", "v"]]
     flow = xsv.sphere(calm.assign(u=calm["u"] + 20 * np.cos(np.radians(calm["lat"]))), 5)
     (ax,) = flow.sv.plot.map(extent=(0, 360, side * 20, side * 90), wind=True).axes
-    arrows = next(each for each in ax.collections if isinstance(each, Quiver))
+    arrows = next(artist for artist in ax.collections if isinstance(artist, Quiver))
     turning = arrows.X * arrows.V - arrows.Y * arrows.U
     expected = (
         side * np.hypot(arrows.X, arrows.Y) * 20 * np.cos(np.radians(on_earth(ax, arrows.XY)[1]))
@@ -162,9 +164,8 @@ def test_each_kind_of_result_has_its_map(flow, hessian_svs):
 
 def test_sites_and_centres_are_marked_on_the_users_axes(boxed):
     def marks(ax):
-        return on_earth(
-            ax, next(a for a in ax.collections if type(a) is PathCollection).get_offsets()
-        )
+        scatter = next(artist for artist in ax.collections if type(artist) is PathCollection)
+        return on_earth(ax, scatter.get_offsets())
 
     ax = Figure().add_subplot(projection=crs.NorthPolarStereo(-45))
     ax.set_extent((-90, 30, 30, 80), crs.PlateCarree())
@@ -172,8 +173,8 @@ def test_sites_and_centres_are_marked_on_the_users_axes(boxed):
     sites = xsv.soundings(lat=[50, 60], lon=[-30, 350])
     assert boxed.sv.plot.map(networks=sites, ax=ax).axes == [ax]
     assert ax.get_xlim() == view
-    for each in (ax, sites.sv.plot.map().axes[0]):
-        np.testing.assert_allclose(marks(each), [[-30, -10], [50, 60]])
+    for map_axes in (ax, sites.sv.plot.map().axes[0]):
+        np.testing.assert_allclose(marks(map_axes), [[-30, -10], [50, 60]])
     size = abs(boxed.sv.fields()["potential_vorticity_initial"][0])
     centre = size.isel(size.argmax(...))
     lon, lat = marks(boxed.sv.plot.centres().axes[0])[:, 0]
@@ -217,6 +218,6 @@ def test_the_key_hides_no_site(boxed):
     drawing = boxed.sv.plot.map(field="sensitivity", networks=sites, extent=(-45, 45, 35, 62))
     drawing.figure.draw_without_rendering()
     (ax,) = drawing.axes
-    (marks,) = (each for each in ax.collections if isinstance(each, PathCollection))
+    (marks,) = (artist for artist in ax.collections if isinstance(artist, PathCollection))
     key = ax.get_legend().get_window_extent()
     assert key.count_contains(ax.transData.transform(marks.get_offsets())) == 0

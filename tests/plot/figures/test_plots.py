@@ -51,12 +51,8 @@ def test_reduction_and_networks(flow, hessian_svs):
     figure = hessian_svs.sv.plot.network(networks)
     figure.figure.canvas.draw()
     up = networks["_first"]["z" if "z" in flow.dims else "lat"]
-    np.testing.assert_allclose(
-        np.sort(
-            next(a for a in figure.artists if isinstance(a, PathCollection)).get_offsets()[:, 1]
-        ),
-        np.sort(up),
-    )
+    marks = next(artist for artist in figure.artists if isinstance(artist, PathCollection))
+    np.testing.assert_allclose(np.sort(marks.get_offsets()[:, 1]), np.sort(up))
 
 
 def test_curves_and_panels(flow):
@@ -83,9 +79,9 @@ def test_plain_axes_have_coastlines_and_a_square_box(sphere):
     svs = sphere.sv.solve("0h", 1, region={"lat": slice(35, 60), "lon": slice(-20, 20)})
     ax = svs.sv.plot.sensitivity().axes[0]
     lines = {
-        a.get_label(): np.vstack(a.get_segments())
-        for a in ax.collections
-        if type(a) is LineCollection
+        artist.get_label(): np.vstack(artist.get_segments())
+        for artist in ax.collections
+        if type(artist) is LineCollection
     }
     assert np.hypot(*(lines["_coastlines"] - [-5.6, 36]).T).min() < 0.5  # Gibraltar
     box = lines["verification region"]
@@ -127,7 +123,7 @@ def test_an_animation_plays_and_saves(flow, tmp_path):
         assert gif.n_frames == 3
     ax = film.figure.axes[0]
     assert "after 12 h" in ax.get_title(loc="left")
-    assert sum(getattr(each, "filled", False) for each in ax.collections) == 1
+    assert sum(getattr(artist, "filled", False) for artist in ax.collections) == 1
     film.figure.set_dpi(20)
     assert film._repr_html_().count("data:image/png") == 3
 
