@@ -1,58 +1,80 @@
-"""How the threads of one run wait for each other: too often, and too briefly, to sleep."""
+"""How the threads of a team share out work and wait for each other.
+
+The members meet several times in each time step, and wait only briefly. Sleeping and waking would
+take longer than that, so a member that waits keeps reading the others' counts in `Team.marks`.
+
+`llvm.py` explains how to read an intrinsic.
+"""
 
 import sys
 from typing import Any
 
-from llvmlite import ir
 from numba import types
-from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
-from xsv.models.harmonics.compiled.decorators import internal
+from xsv.models.harmonics.compiled.decorators import internal, spliced
 from xsv.models.harmonics.compiled.layout import Team
+from xsv.models.harmonics.compiled.llvm import INT32, call_function, data_pointer
 
 _PATIENCE = 2000
-"""How many times a thread looks before it offers its core to others."""
+"""How many times a thread looks at a count before it offers its core to other threads."""
+
+_MARK_BYTES = 8
+
+
+@spliced
+def share_of(team: Team, count: int) -> tuple[int, int]:
+    """The start and the stop of this member's even share of `range(count)`."""
+    start = count * team.member // team.size
+    stop = count * (team.member + 1) // team.size
+    return start, stop
 
 
 @internal
 def meet(team: Team) -> None:
-    """Return when all members are here, and can see what each has written."""
+    """Wait until all members have come here. Each can then see all that the others have written."""
     if team.size == 1:
         return
-    count = team.marks[team.member, 0] + 1
-    _publish(team.marks[team.member], count)
+    meeting = team.marks[team.member, 0] + 1
+    _publish(team.marks[team.member], meeting)
+
+    failure = team.marks[team.size]
     for other in range(team.size):
         looks = 0
-        while _read(team.marks[other]) < count and not _read(team.marks[team.size]):
+        while _read(team.marks[other]) < meeting and not _read(failure):
             looks += 1
             if looks > _PATIENCE:
                 _give_way()
 
 
 @intrinsic
-def _publish(_: Any, mark: Any, count: Any) -> Any:
+def _publish(typing_context: Any, mark: Any, count: Any) -> Any:
+    """Set `mark[0]`, such that a thread which reads it also sees this thread's earlier writes."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        builder.store_atomic(arguments[1], address, "release", 8)
+        pointer = data_pointer(context, builder, signature.args[0], arguments[0])
+        builder.store_atomic(arguments[1], pointer, "release", _MARK_BYTES)
 
     return types.void(mark, types.int64), emit
 
 
 @intrinsic
-def _read(_: Any, mark: Any) -> Any:
+def _read(typing_context: Any, mark: Any) -> Any:
+    """`mark[0]`, fetched afresh. The compiler would move a plain read out of a waiting loop."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        return builder.load_atomic(address, "acquire", 8)
+        pointer = data_pointer(context, builder, signature.args[0], arguments[0])
+        return builder.load_atomic(pointer, "acquire", _MARK_BYTES)
 
     return types.int64(mark), emit
 
 
 @intrinsic
-def _give_way(_: Any) -> Any:
+def _give_way(typing_context: Any) -> Any:
+    """Let the operating system run another thread, which may be the one that is awaited."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
-        kind = ir.FunctionType(ir.IntType(32), [])
-        builder.call(get_or_insert_function(builder.module, kind, name), [])
+        call_function(builder, name, INT32, [])
 
     return types.void(), emit
