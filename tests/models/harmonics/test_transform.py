@@ -13,7 +13,9 @@ from xsv.models.harmonics.grid import Grid
 def test_every_kind_of_field_and_its_transpose(truncation):
     grid = Grid(truncation)
     m, n, part = grid.entries[:, grid.used, None, None]
-    lat, lon = grid.lat[:, None], 2 * np.pi * np.arange(grid.shape[1]) / grid.shape[1]
+    lat = grid.lat[:, None]
+    lon = 2 * np.pi * np.arange(grid.shape[1]) / grid.shape[1]
+    # Each is (entry, lat, lon). The slopes are by colatitude and by longitude, on a last axis.
     values, slopes = scipy.special.sph_harm_y(n, m, np.pi / 2 - lat, lon, diff_n=1)
     kinds = {
         VALUES: values,
@@ -21,17 +23,18 @@ def test_every_kind_of_field_and_its_transpose(truncation):
         NORTH: -slopes[..., 0] / RADIUS,
         WEIGHTED: values * grid.weights,
     }
-    units = np.eye(len(grid.used))[grid.used]
+    to_unit_mean_square = np.sqrt(4 * np.pi * np.where(m > 0, 2, 1))
+    unit_spectra = np.eye(len(grid.used))[grid.used]
     noise = np.random.default_rng(0).standard_normal((2, *grid.shape))
+
     for kind, harmonics in kinds.items():
-        plain = (1j**part * harmonics).real * np.sqrt(4 * np.pi * np.where(m, 2, 1))
-        assert_close(grid.synthesis(units, kind), plain, 1e-13)
-        assert_close(
-            grid.synthesis_adjoint(noise, kind),
-            np.einsum("kyx,byx->bk", plain, noise) @ units,
-            1e-13,
-        )
-    assert_close(grid.synthesis_adjoint(grid.synthesis(units), WEIGHTED), units, 1e-13)
+        fields = (1j**part * harmonics).real * to_unit_mean_square
+        assert_close(grid.synthesis(unit_spectra, kind), fields, 1e-13)
+        projections = np.einsum("kyx,byx->bk", fields, noise)
+        assert_close(grid.synthesis_adjoint(noise, kind), projections @ unit_spectra, 1e-13)
+
+    round_trip = grid.synthesis_adjoint(grid.synthesis(unit_spectra), WEIGHTED)
+    assert_close(round_trip, unit_spectra, 1e-13)
 
 
 def test_the_grids_are_the_usual_ones():

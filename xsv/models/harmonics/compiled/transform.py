@@ -1,218 +1,192 @@
-"""The spherical harmonic transform and its transpose.
+"""The spherical harmonic transform, from a spectrum to a folded grid, and its transpose.
 
-Three things make it fast.
+`layout.py` shows both arrays. The transform of the coefficients c(m, n) has two stages:
 
-- Latitudes are taken `LANES` at a time, side by side in memory, so every step is the same for
-  all of them and nothing is ever transposed.
-- A latitude and its mirror image go together. P(m, n) is even or odd about the equator as n - m
-  is, so one sum over the triangle serves both. Then one complex Fourier transform gives the
-  northern row as its real part and the southern row as its imaginary part.
-- The Fourier transform works in place and leaves the longitudes in a shuffled order. Products
-  on the grid do not care, and the transposed transform undoes it.
+    F(m, φ) = Σ c(m, n) P(m, n, φ)          over n: the Legendre sums, which give the zonal waves
+    f(λ, φ) = Re Σ F(m, φ) exp(imλ)         over m: the Fourier transform, in `fourier.py`
 
-So a folded grid is (chunk of latitudes, shuffled longitude, hemisphere, lane). A spectrum is
-(harmonic, real or imaginary), by m and then n, with each m padded to an even length. A table is
-(chunk, harmonic, lane). `grid.py` builds the tables, and the `plan` of offsets and twiddles.
+A northern latitude and its mirror image share the work of both stages.
+
+- P(m, n, φ) is even or odd about the equator as n - m is. So the even and the odd terms are summed
+  apart, at the northern latitude alone. Their sum is the northern wave, and their difference is
+  the southern wave.
+- One complex Fourier transform gives the northern field as its real part and the southern field
+  as its imaginary part. With N and S for half of the two waves, and * for the conjugate, its
+  coefficients are Z(m) = N + iS and Z(-m) = N* + iS*. The tables include that half.
+
+A name that ends in `_re` or `_im` is a real or an imaginary part.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.compiled.decorators import compiled, inlined
-from xsv.models.harmonics.compiled.lanes import (
-    add_totals,
-    constant,
-    load,
-    spread,
-    store,
+from xsv.models.harmonics.compiled.decorators import compiled, inlined, spliced
+from xsv.models.harmonics.compiled.fourier import (
+    ROW,
+    get_row,
+    put_row,
+    waves_to_longitudes,
+    waves_to_longitudes_adjoint,
 )
+from xsv.models.harmonics.compiled.lanes import Lanes, add_totals, constant, load, spread, store
 from xsv.models.harmonics.compiled.layout import EAST, LANES, NORTH, Plan
 
-_ROW = 2 * LANES
+
+class _Wave(NamedTuple):
+    """One zonal wave at the latitudes of a chunk: its terms with even and with odd n - m."""
+
+    even_re: Lanes
+    even_im: Lanes
+    odd_re: Lanes
+    odd_im: Lanes
 
 
 @compiled
 def to_grid(plan: Plan, kind: int, spectrum: Array, grid: Array) -> None:
-    """Write one of a spectrum's kinds of field to a folded grid."""
-    tables, starts = plan.tables, plan.starts
-    _, chunks, harmonics, _ = tables.shape
-    size, zero = plan.twiddles.shape[0], constant(0.0)
-    south = constant(-1.0 if kind == NORTH else 1.0)
+    """Write a kind of field, such as `VALUES` or `EAST`, from a spectrum to a folded grid."""
+    _, chunks, harmonics, _ = plan.tables.shape
+    longitudes = len(plan.twiddles)
+    orders = len(plan.starts) - 1
+
     for chunk in range(chunks):
-        table, base = (kind * chunks + chunk) * harmonics * LANES, chunk * size * _ROW
-        for row in range(2 * (len(starts) - 1), 2 * (size - len(starts) + 2)):
-            store(grid, base + row * LANES, zero)
-        for m in range(len(starts) - 1):
-            even_re = even_im = odd_re = odd_im = zero
-            for k in range(starts[m], starts[m + 1], 2):
-                even, odd = load(tables, table + k * LANES), load(tables, table + (k + 1) * LANES)
-                even_re = even_re + even * spread(spectrum, 2 * k)
-                even_im = even_im + even * spread(spectrum, 2 * k + 1)
-                odd_re = odd_re + odd * spread(spectrum, 2 * k + 2)
-                odd_im = odd_im + odd * spread(spectrum, 2 * k + 3)
-            if kind == EAST:  # the table holds the m of ∂/∂λ = im
-                even_re, even_im, odd_re, odd_im = zero - even_im, even_re, zero - odd_im, odd_re
-            n_re, n_im = even_re + odd_re, even_im + odd_im
-            s_re, s_im = south * (even_re - odd_re), south * (even_im - odd_im)
-            if m:
-                _put(grid, base + m * _ROW, n_re - s_im, s_re + n_im)
-                _put(grid, base + (size - m) * _ROW, n_re + s_im, s_re - n_im)
-            else:
-                _put(grid, base, n_re + n_re, s_re + s_re)
-        length = size
-        for radix in plan.radices:
-            _butterflies(plan.twiddles, grid, base, length, radix, False)
-            length //= radix
+        table_start = (kind * chunks + chunk) * harmonics * LANES
+        chunk_start = chunk * longitudes * ROW
+
+        # Wave m goes to row m, and wave -m to row `longitudes - m`. The rows between are beyond
+        # the truncation.
+        for row in range(orders, longitudes - orders + 1):
+            store(grid, chunk_start + row * ROW, constant(0.0))
+            store(grid, chunk_start + row * ROW + LANES, constant(0.0))
+
+        for m in range(orders):
+            wave = _legendre_sums(plan, table_start, m, spectrum)
+            _put_wave(grid, chunk_start, longitudes, kind, m, wave)
+        waves_to_longitudes(plan, grid, chunk_start)
+
+
+@spliced
+def _legendre_sums(plan: Plan, table_start: int, m: int, spectrum: Array) -> tuple[Lanes, ...]:
+    """Σ c(m, n) P(m, n, φ) over n, at the latitudes whose table starts at an offset.
+
+    The result is the parts of a `_Wave` as a plain tuple. The sums start as double zeros and may
+    end in single precision, and numba cannot change the precision of a named tuple.
+    """
+    even_re = even_im = odd_re = odd_im = constant(0.0)
+    for harmonic in range(plan.starts[m], plan.starts[m + 1], 2):
+        even_function = load(plan.tables, table_start + harmonic * LANES)
+        odd_function = load(plan.tables, table_start + (harmonic + 1) * LANES)
+        entry = 2 * harmonic
+        even_re = even_re + even_function * spread(spectrum, entry)
+        even_im = even_im + even_function * spread(spectrum, entry + 1)
+        odd_re = odd_re + odd_function * spread(spectrum, entry + 2)
+        odd_im = odd_im + odd_function * spread(spectrum, entry + 3)
+    return even_re, even_im, odd_re, odd_im
+
+
+@spliced
+def _put_wave(
+    grid: Array, chunk_start: int, longitudes: int, kind: int, m: int, wave: tuple[Lanes, ...]
+) -> None:
+    """Write the Fourier coefficients Z(m) = N + iS and Z(-m) = N* + iS* of a wave."""
+    even_re, even_im, odd_re, odd_im = wave
+    if kind == EAST:  # ∂/∂λ multiplies by im, and the table has only the m
+        even_re, even_im = constant(0.0) - even_im, even_re
+        odd_re, odd_im = constant(0.0) - odd_im, odd_re
+
+    # ∂/∂φ turns an even function into an odd one, and an odd function into an even one.
+    mirror = constant(-1.0 if kind == NORTH else 1.0)
+    north_re, north_im = even_re + odd_re, even_im + odd_im
+    south_re, south_im = mirror * (even_re - odd_re), mirror * (even_im - odd_im)
+
+    if m == 0:  # Z(m) and Z(-m) are the same row, which takes their sum
+        put_row(grid, chunk_start, north_re + north_re, south_re + south_re)
+    else:
+        minus_m = longitudes - m
+        put_row(grid, chunk_start + m * ROW, north_re - south_im, south_re + north_im)
+        put_row(grid, chunk_start + minus_m * ROW, north_re + south_im, south_re - north_im)
 
 
 @compiled
 def from_grid(plan: Plan, kind: int, grid: Array, spectrum: Array) -> None:
-    """The transpose of `to_grid`, added to a spectrum. The grid is used up."""
-    tables, starts = plan.tables, plan.starts
+    """Add the transpose of `to_grid` to a spectrum. The grid is overwritten.
+
+    Each coefficient gains Σ F(m, φ) P(m, n, φ) over the latitudes. That is a sum across lanes,
+    which is the costly part. So two chunks, a and b, are added lane by lane before it.
+    """
+    tables = plan.tables
     _, chunks, harmonics, _ = tables.shape
-    size = plan.twiddles.shape[0]
-    # Adding up the lanes is the costly part, so two chunks share it. A lone one pairs with zeros.
-    for chunk in range(0, chunks, 2):
-        other = min(chunk + 1, chunks - 1)
-        for each in range(chunk, other + 1):
-            length = 1
-            for radix in plan.radices[::-1]:
-                length *= radix
-                _butterflies(plan.twiddles, grid, each * size * _ROW, length, radix, True)
-        first, second = (kind * chunks + chunk) * harmonics, (kind * chunks + other) * harmonics
-        for m in range(len(starts) - 1):
-            a = _parities(grid, chunk * size * _ROW, m, size, kind, 1.0)
-            b = _parities(grid, other * size * _ROW, m, size, kind, float(other - chunk))
-            for k in range(starts[m], starts[m + 1], 2):
-                even_a, even_b = (
-                    load(tables, (first + k) * LANES),
-                    load(tables, (second + k) * LANES),
-                )
-                odd_a = load(tables, (first + k + 1) * LANES)
-                odd_b = load(tables, (second + k + 1) * LANES)
+    longitudes = len(plan.twiddles)
+    chunk_size = longitudes * ROW
+
+    for chunk_a in range(0, chunks, 2):
+        # A last chunk that has no partner is paired with itself times zero.
+        chunk_b = min(chunk_a + 1, chunks - 1)
+        weight_b = 1.0 if chunk_b > chunk_a else 0.0
+        for chunk in range(chunk_a, chunk_b + 1):
+            waves_to_longitudes_adjoint(plan, grid, chunk * chunk_size)
+
+        table_a = (kind * chunks + chunk_a) * harmonics * LANES
+        table_b = (kind * chunks + chunk_b) * harmonics * LANES
+        for m in range(len(plan.starts) - 1):
+            wave_a = _put_wave_adjoint(grid, chunk_a * chunk_size, longitudes, kind, m, 1.0)
+            wave_b = _put_wave_adjoint(grid, chunk_b * chunk_size, longitudes, kind, m, weight_b)
+            for harmonic in range(plan.starts[m], plan.starts[m + 1], 2):
+                even_a = load(tables, table_a + harmonic * LANES)
+                even_b = load(tables, table_b + harmonic * LANES)
+                odd_a = load(tables, table_a + (harmonic + 1) * LANES)
+                odd_b = load(tables, table_b + (harmonic + 1) * LANES)
                 add_totals(
                     spectrum,
-                    2 * k,
-                    even_a * a[0] + even_b * b[0],
-                    even_a * a[1] + even_b * b[1],
-                    odd_a * a[2] + odd_b * b[2],
-                    odd_a * a[3] + odd_b * b[3],
+                    2 * harmonic,
+                    even_a * wave_a.even_re + even_b * wave_b.even_re,
+                    even_a * wave_a.even_im + even_b * wave_b.even_im,
+                    odd_a * wave_a.odd_re + odd_b * wave_b.odd_re,
+                    odd_a * wave_a.odd_im + odd_b * wave_b.odd_im,
                 )
 
 
 @inlined
-def _parities(grid: Array, base: int, m: int, size: int, kind: int, scale: float) -> Any:
-    """The real and imaginary parts of the even part of wave m, and then of the odd part."""
-    p_re, p_im = _get(grid, base + m * _ROW)
-    q_re, q_im = _get(grid, base + (size - m if m else 0) * _ROW)
-    north, south = constant(scale), constant(-scale if kind == NORTH else scale)
-    n_re, n_im = north * (p_re + q_re), north * (p_im - q_im)
-    s_re, s_im = south * (p_im + q_im), south * (q_re - p_re)
-    if kind == EAST:
-        n_re, n_im, s_re, s_im = n_im, constant(0.0) - n_re, s_im, constant(0.0) - s_re
-    return n_re + s_re, n_im + s_im, n_re - s_re, n_im - s_im
+def _put_wave_adjoint(
+    grid: Array, chunk_start: int, longitudes: int, kind: int, m: int, weight: float
+) -> _Wave:
+    """The transpose of `_put_wave`, times a weight: a wave from the rows Z(m) and Z(-m)."""
+    minus_m = longitudes - m if m > 0 else 0
+    plus_re, plus_im = get_row(grid, chunk_start + m * ROW)
+    minus_re, minus_im = get_row(grid, chunk_start + minus_m * ROW)
 
+    north_weight = constant(weight)
+    south_weight = constant(-weight if kind == NORTH else weight)
+    north_re, north_im = north_weight * (plus_re + minus_re), north_weight * (plus_im - minus_im)
+    south_re, south_im = south_weight * (plus_im + minus_im), south_weight * (minus_re - plus_re)
 
-@inlined
-def _butterflies(
-    twiddles: Array, grid: Array, base: int, length: int, radix: int, back: bool
-) -> None:
-    # Spelling out the radix gives each one a loop of its own, with no choice left inside.
-    if radix == 4:
-        _pass(twiddles, grid, base, length, 4, back)
-    elif radix == 2:
-        _pass(twiddles, grid, base, length, 2, back)
-    else:
-        _pass(twiddles, grid, base, length, 3, back)
-
-
-@inlined
-def _pass(twiddles: Array, grid: Array, base: int, length: int, radix: int, back: bool) -> None:
-    """One pass of Σ z exp(+imλ), by decimation in frequency, over runs of `length` rows.
-
-    Going `back` is its transpose: the conjugate twiddles first, and then the conjugate sums.
-    """
-    size, part = twiddles.shape[0], length // radix
-    gap, turn = part * _ROW, constant(-1.0 if back else 1.0)
-    for j in range(part):
-        step = 2 * j * (size // length)
-        before, after = step if back else 0, 0 if back else step
-        for at in range(base + j * _ROW, base + size * _ROW, length * _ROW):
-            a_re, a_im = _get(grid, at)
-            b_re, b_im = _unturned(grid, at + gap, twiddles, before)
-            if radix == 4:
-                c_re, c_im = _unturned(grid, at + 2 * gap, twiddles, 2 * before)
-                d_re, d_im = _unturned(grid, at + 3 * gap, twiddles, 3 * before)
-                p_re, p_im, q_re, q_im = a_re + c_re, a_im + c_im, a_re - c_re, a_im - c_im
-                r_re, r_im, s_re, s_im = b_re + d_re, b_im + d_im, d_im - b_im, b_re - d_re
-                _put(grid, at, p_re + r_re, p_im + r_im)
-                _turned(grid, at + gap, q_re + turn * s_re, q_im + turn * s_im, twiddles, after)
-                _turned(grid, at + 2 * gap, p_re - r_re, p_im - r_im, twiddles, 2 * after)
-                _turned(
-                    grid, at + 3 * gap, q_re - turn * s_re, q_im - turn * s_im, twiddles, 3 * after
-                )
-            elif radix == 2:
-                _put(grid, at, a_re + b_re, a_im + b_im)
-                _turned(grid, at + gap, a_re - b_re, a_im - b_im, twiddles, after)
-            else:
-                c_re, c_im = _unturned(grid, at + 2 * gap, twiddles, 2 * before)
-                half, sine = constant(0.5), turn * constant(0.75**0.5)
-                p_re, p_im = a_re - half * (b_re + c_re), a_im - half * (b_im + c_im)
-                s_re, s_im = sine * (c_im - b_im), sine * (b_re - c_re)
-                _put(grid, at, a_re + b_re + c_re, a_im + b_im + c_im)
-                _turned(grid, at + gap, p_re + s_re, p_im + s_im, twiddles, after)
-                _turned(grid, at + 2 * gap, p_re - s_re, p_im - s_im, twiddles, 2 * after)
-
-
-@inlined
-def _get(grid: Array, at: int) -> tuple[Any, Any]:
-    return load(grid, at), load(grid, at + LANES)
-
-
-@inlined
-def _put(grid: Array, at: int, re: Any, im: Any) -> None:
-    store(grid, at, re)
-    store(grid, at + LANES, im)
-
-
-@inlined
-def _turned(grid: Array, at: int, re: Any, im: Any, twiddles: Array, angle: int) -> None:
-    """Write a row times a twiddle."""
-    if angle:
-        cosine, sine = spread(twiddles, angle), spread(twiddles, angle + 1)
-        re, im = re * cosine - im * sine, im * cosine + re * sine
-    _put(grid, at, re, im)
-
-
-@inlined
-def _unturned(grid: Array, at: int, twiddles: Array, angle: int) -> tuple[Any, Any]:
-    """Read a row times the conjugate of a twiddle."""
-    re, im = _get(grid, at)
-    if angle:
-        cosine, sine = spread(twiddles, angle), spread(twiddles, angle + 1)
-        re, im = re * cosine + im * sine, im * cosine - re * sine
-    return re, im
+    if kind == EAST:  # the transpose of multiplying by i is multiplying by -i
+        north_re, north_im = north_im, constant(0.0) - north_re
+        south_re, south_im = south_im, constant(0.0) - south_re
+    return _Wave(north_re + south_re, north_im + south_im, north_re - south_re, north_im - south_im)
 
 
 @compiled
 def synthesise(
-    plan: Plan, kind: int, spectra: Array, places: Array, scratch: Array, grids: Array
+    plan: Plan, kind: int, spectra: Array, places: Array, folded: Array, grids: Array
 ) -> None:
-    """`to_grid` for each row, onto plain grids whose points lie at `places` in a folded one."""
-    for row in range(len(spectra)):
-        to_grid(plan, kind, spectra[row], scratch)
+    """Transform `spectra` (field, entry) to plain `grids` (field, point).
+
+    `folded` is scratch space for one folded grid, and `places` says where each point lies in it.
+    """
+    for field in range(len(spectra)):
+        to_grid(plan, kind, spectra[field], folded)
         for point in range(len(places)):
-            grids[row, point] = scratch[places[point]]
+            grids[field, point] = folded[places[point]]
 
 
 @compiled
 def synthesise_adjoint(
-    plan: Plan, kind: int, grids: Array, places: Array, scratch: Array, spectra: Array
+    plan: Plan, kind: int, grids: Array, places: Array, folded: Array, spectra: Array
 ) -> None:
-    """The transpose of `synthesise`, added to the spectra."""
-    for row in range(len(spectra)):
-        for point in range(len(scratch)):
-            scratch[point] = 0
+    """Add the transpose of `synthesise` to the spectra."""
+    for field in range(len(spectra)):
+        for place in range(len(folded)):  # the padding must be zero too
+            folded[place] = 0
         for point in range(len(places)):
-            scratch[places[point]] = grids[row, point]
-        from_grid(plan, kind, scratch, spectra[row])
+            folded[places[point]] = grids[field, point]
+        from_grid(plan, kind, folded, spectra[field])
