@@ -1,1 +1,5 @@
-"""The inner loops, compiled by numba. They are imported on first use, since numba loads slowly."""
+"""The inner loops of the quasi-geostrophic model, compiled by numba.
+
+Start with `layout.py`, which shows the arrays. `dynamics.py` has the tendencies and the time
+steps. numba loads slowly, so other packages import `dynamics.py` only on first use.
+"""

@@ -1,32 +1,50 @@
-"""The tendency ∂q/∂t = -J(ψ, q) - damping, its tangent and adjoint, and Runge-Kutta steps.
+"""The quasi-geostrophic tendency and its time steps: nonlinear, tangent-linear and adjoint.
 
-q is (level, spectrum), without the planetary and orographic vorticity. The `gradients` of a basic
-state are the folded grids of ψ east, ψ north, q east and q north, for each band and level. The
-nonlinear model writes them, and the linear ones read them.
+With x and y for distances to the east and to the north, the equation on each level is
+
+    ∂q/∂t = -J(ψ, q) - damping + forcing,       -J(ψ, q) = ψ_y q_x - ψ_x q_y.
+
+The advection -J is a product on the grid, and all else is done in the spectrum. `layout.py` shows
+the arrays.
 """
 
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.compiled.decorators import compiled, inlined, internal
+from xsv.models.harmonics.compiled.decorators import compiled, inlined, spliced
+from xsv.models.harmonics.compiled.elementwise import add_product, copy, set_product, set_sum
 from xsv.models.harmonics.compiled.lanes import constant, load, store
 from xsv.models.harmonics.compiled.layout import (
     ADJOINT,
     EAST,
     LANES,
     NONLINEAR,
-    TANGENT,
+    NORTH,
     WEIGHTED,
     Plan,
     Team,
 )
 from xsv.models.harmonics.compiled.meetings import meet
 from xsv.models.harmonics.compiled.transform import from_grid, to_grid
-from xsv.models.sphere.compiled.layout import Physics, Room
+from xsv.models.sphere.compiled.layout import (
+    ADVECTION,
+    FIELD,
+    NEXT_STATE,
+    PSI,
+    PSI_EAST,
+    PSI_NORTH,
+    Q_EAST,
+    Q_NORTH,
+    SPARE,
+    STAGE,
+    STAGE_TENDENCY,
+    Physics,
+    Room,
+)
 
+# The classical fourth-order Runge-Kutta scheme. For each stage: the weight of its tendency in the
+# step, and how far into the step that tendency carries the state for the next stage.
+_STAGES = 4
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
-_REACH = (0.5, 0.5, 1.0, 0.0)
-
-# -J = ψ_north q_east - ψ_east q_north, so gradient i multiplies gradient 3 - i, with these signs.
-_SIGNS = (-1.0, 1.0, 1.0, -1.0)
+_ADVANCES = (0.5, 0.5, 1.0, 0.0)
 
 
 @compiled
@@ -41,31 +59,47 @@ def integrate(
     room: Room,
     team: Team,
 ) -> None:
-    """Take fourth-order Runge-Kutta steps of each q in a block, in place.
+    """Take Runge-Kutta steps of some `lengths`, in s, of each state in a block, in place.
 
-    `gradients` is (step, stage, ...), or (1, 1, ...) if they are not to vary or be kept. The
-    transpose of a linear step is the same step with its stages transposed and in reverse.
-    Unless it is empty, `forcing` has a tendency for each q, or gathers the gradient for one.
-    Each member of a team steps a copy of its own, and they share only the bands' tendencies.
+    The nonlinear model writes the `gradients` of each step and stage, and the linear models read
+    them. If their first two axes have length one, that one place serves all steps and stages.
+
+    `forcing` is empty, or has the shape of the block and is added to the tendencies. The adjoint
+    instead adds to that array the gradient with respect to such a forcing.
+
+    The transpose of a linear step is the same step with the adjoint tendency, about the stages of
+    the basic state in reverse order. So one loop serves all three modes.
+
+    Each member of a team steps a copy of the block. They share only the work of the tendencies.
     """
-    stage, change, total = room.spectra[2], room.spectra[3], room.spectra[4]
-    for count in range(len(lengths)):
-        step = len(lengths) - 1 - count if mode == ADJOINT else count
-        for row in range(len(block)):
-            q = block[row]
-            _add(stage, q, 0.0, q)
-            _add(total, q, 0.0, q)
-            for index in range(4):
-                which = 3 - index if mode == ADJOINT else index
-                basic = gradients[step % gradients.shape[0], which % gradients.shape[1]]
-                tendency(plan, physics, mode, basic, stage, change, room, index % 2, team)
-                if len(forcing) and mode == ADJOINT:
-                    _add(forcing[row], forcing[row], _WEIGHTS[index] * lengths[step], stage)
-                elif len(forcing):
-                    _add(change, change, 1.0, forcing[row])
-                _add(total, total, _WEIGHTS[index] * lengths[step], change)
-                _add(stage, q, _REACH[index] * lengths[step], change)
-            _add(q, total, 0.0, total)
+    stage_state = room.spectra[STAGE]
+    stage_tendency = room.spectra[STAGE_TENDENCY]
+    next_state = room.spectra[NEXT_STATE]
+    stored_steps, stored_stages = gradients.shape[:2]
+    is_forced = len(forcing) > 0
+
+    for steps_taken in range(len(lengths)):
+        step = len(lengths) - 1 - steps_taken if mode == ADJOINT else steps_taken
+        length = lengths[step]
+        # All vectors take a step before any takes the next, while its gradients are in the cache.
+        for vector in range(len(block)):
+            q = block[vector]
+            copy(stage_state, q)
+            copy(next_state, q)
+            for stage in range(_STAGES):
+                basic_stage = _STAGES - 1 - stage if mode == ADJOINT else stage
+                basic = gradients[step % stored_steps, basic_stage % stored_stages]
+                turn = stage % 2
+                tendency(plan, physics, mode, basic, stage_state, stage_tendency, room, turn, team)
+
+                weight = _WEIGHTS[stage] * length
+                if is_forced and mode == ADJOINT:
+                    set_sum(forcing[vector], forcing[vector], weight, stage_state)
+                elif is_forced:
+                    set_sum(stage_tendency, stage_tendency, 1.0, forcing[vector])
+                set_sum(next_state, next_state, weight, stage_tendency)
+                set_sum(stage_state, q, _ADVANCES[stage] * length, stage_tendency)
+            copy(q, next_state)
 
 
 @compiled
@@ -75,97 +109,138 @@ def tendency(
     mode: int,
     basic: Array,
     q: Array,
-    change: Array,
+    result: Array,
     room: Room,
     turn: int,
     team: Team,
 ) -> None:
-    """Write the nonlinear, tangent-linear or adjoint tendency of q to `change`.
+    """Write the nonlinear, tangent-linear or adjoint tendency of the state q to `result`.
 
-    The `turn` alternates, so that nobody overwrites parts which another member is still adding up.
+    `basic` has the gradients of one stage, as (band, level, gradient, point). `turn` says which
+    half of `Room.parts` to use.
     """
-    parts = room.parts[turn]
-    for band in range(team.member, len(parts), team.size):
-        own = Plan(room.tables[band], plan.starts, plan.twiddles, plan.radices)
-        _band(own, physics, mode, basic[band], q, parts[band], room, 0.0 if band else 1.0)
+    parts = room.parts[turn]  # (band, level, entry)
+    bands = len(parts)
+    for band in range(team.member, bands, team.size):
+        band_plan = Plan(room.tables[band], plan.starts, plan.twiddles, plan.radices)
+        part = parts[band]
+        # The damping and the forcing must count only once, so the first band alone has them.
+        share = 1.0 if band == 0 else 0.0
+        if mode == ADJOINT:
+            _adjoint_part(band_plan, physics, basic[band], q, share, part, room)
+            continue
+
+        psi = room.spectra[PSI]
+        _invert(physics.inversion, q, psi, False)
+        _set_damping(physics, q, psi, share, part)
+        if mode == NONLINEAR:
+            whole_q = room.spectra[SPARE]
+            set_sum(whole_q, q, 1.0, physics.ambient)
+            set_sum(part, part, share, physics.forcing)
+            _add_advection(band_plan, basic[band], psi, whole_q, part, room)
+        else:
+            _add_tangent_advection(band_plan, basic[band], psi, q, part, room)
+
+    # Every member adds up the bands in the same order, whichever member made them.
     meet(team)
-    for at in range(0, change.size, LANES):
-        total = load(parts, at)
-        for band in range(1, len(parts)):
-            total = total + load(parts, band * change.size + at)
-        store(change, at, total)
+    for offset in range(0, result.size, LANES):
+        total = load(parts, offset)
+        for band in range(1, bands):
+            total = total + load(parts, band * result.size + offset)
+        store(result, offset, total)
 
 
-@internal
-def _band(
-    plan: Plan,
-    physics: Physics,
-    mode: int,
-    basic: Array,
-    q: Array,
-    change: Array,
-    room: Room,
-    share: float,
+@spliced
+def _set_damping(physics: Physics, q: Array, psi: Array, share: float, part: Array) -> None:
+    """Set part = share (damping_q q + damping_psi ψ)."""
+    for offset in range(0, q.size, LANES):
+        of_q = load(physics.damping_q, offset) * load(q, offset)
+        of_psi = load(physics.damping_psi, offset) * load(psi, offset)
+        store(part, offset, constant(share) * (of_q + of_psi))
+
+
+@spliced
+def _add_advection(plan: Plan, basic: Array, psi: Array, q: Array, part: Array, room: Room) -> None:
+    """Add one band's ψ_y q_x - ψ_x q_y to `part`, and keep the four gradients in `basic`."""
+    advection = room.grids[ADVECTION]
+    for level in range(len(q)):
+        gradients = basic[level]
+        to_grid(plan, EAST, psi[level], gradients[PSI_EAST])
+        to_grid(plan, NORTH, psi[level], gradients[PSI_NORTH])
+        to_grid(plan, EAST, q[level], gradients[Q_EAST])
+        set_product(advection, 1.0, gradients[PSI_NORTH], gradients[Q_EAST])
+        to_grid(plan, NORTH, q[level], gradients[Q_NORTH])
+        add_product(advection, -1.0, gradients[PSI_EAST], gradients[Q_NORTH])
+        from_grid(plan, WEIGHTED, advection, part[level])
+
+
+@spliced
+def _add_tangent_advection(
+    plan: Plan, basic: Array, psi: Array, q: Array, part: Array, room: Room
 ) -> None:
-    """One band's advection, and a `share` of the damping and the forcing."""
-    spectra, grids, part = room.spectra, room.grids, constant(share)
-    psi, spare, field, product = spectra[0], spectra[1], grids[0], grids[1]
-    levels, size = q.shape
-    if mode == ADJOINT:
-        for level in range(levels):
-            for k in range(0, size, LANES):
-                at = level * size + k
-                store(change, at, part * load(physics.damping_q, at) * load(q, at))
-                store(psi, at, part * load(physics.damping_psi, at) * load(q, at))
-            to_grid(plan, WEIGHTED, q[level], product)
-            for i in range(4):
-                _multiply(field, True, _SIGNS[i], basic[level, 3 - i], product)
-                from_grid(plan, EAST + i % 2, field, psi[level] if i < 2 else change[level])
-        _invert(physics.inversion, psi, spare, True)
-        _add(change, change, 1.0, spare)
-        return
+    """Add one band's -Q_y ψ_x + Q_x ψ_y + Ψ_y q_x - Ψ_x q_y to `part`.
 
-    _invert(physics.inversion, q, psi, False)
-    for at in range(0, levels * size, LANES):
-        damped = load(physics.damping_q, at) * load(q, at)
-        store(change, at, part * (damped + load(physics.damping_psi, at) * load(psi, at)))
-    if mode == NONLINEAR:
-        _add(spare, q, 1.0, physics.ambient)
-        _add(change, change, share, physics.forcing)
-    for level in range(levels):
-        for i in range(4):
-            spectrum = psi[level] if i < 2 else q[level] if mode == TANGENT else spare[level]
-            to_grid(plan, EAST + i % 2, spectrum, field if mode == TANGENT else basic[level, i])
-            if mode == TANGENT or i >= 2:
-                factor = field if mode == TANGENT else basic[level, i]
-                is_first = i == (0 if mode == TANGENT else 2)
-                _multiply(product, is_first, _SIGNS[i], basic[level, 3 - i], factor)
-        from_grid(plan, WEIGHTED, product, change[level])
+    Capitals are the basic state. Each derivative of the perturbation is used as soon as it is on
+    the grid, so one grid serves all four.
+    """
+    field = room.grids[FIELD]
+    advection = room.grids[ADVECTION]
+    for level in range(len(q)):
+        gradients = basic[level]
+        to_grid(plan, EAST, psi[level], field)
+        set_product(advection, -1.0, gradients[Q_NORTH], field)
+        to_grid(plan, NORTH, psi[level], field)
+        add_product(advection, 1.0, gradients[Q_EAST], field)
+        to_grid(plan, EAST, q[level], field)
+        add_product(advection, 1.0, gradients[PSI_NORTH], field)
+        to_grid(plan, NORTH, q[level], field)
+        add_product(advection, -1.0, gradients[PSI_EAST], field)
+        from_grid(plan, WEIGHTED, advection, part[level])
 
 
-@inlined
-def _add(result: Array, a: Array, scale: float, b: Array) -> None:
-    """Set result = a + scale b."""
-    for at in range(0, result.size, LANES):
-        store(result, at, load(a, at) + constant(scale) * load(b, at))
+@spliced
+def _adjoint_part(
+    plan: Plan, physics: Physics, basic: Array, source: Array, share: float, part: Array, room: Room
+) -> None:
+    """Write the transpose of one band's tangent-linear tendency, applied to `source`, to `part`.
 
+    The tendency depends on q both directly and through ψ. The gradients with respect to the two
+    are gathered apart, and the transposed inversion then turns the second into one for q.
+    """
+    psi_gradient = room.spectra[PSI]
+    field = room.grids[FIELD]
+    advection = room.grids[ADVECTION]
+    for level in range(len(source)):
+        # The transpose of `_set_damping`.
+        set_product(part[level], share, physics.damping_q[level], source[level])
+        set_product(psi_gradient[level], share, physics.damping_psi[level], source[level])
 
-@inlined
-def _multiply(result: Array, is_first: bool, sign: float, a: Array, b: Array) -> None:
-    """Add sign a b to a result, or start the result with it."""
-    for at in range(0, result.size, LANES):
-        product = constant(sign) * load(a, at) * load(b, at)
-        store(result, at, product if is_first else product + load(result, at))
+        # The transpose of `_add_tangent_advection`, term by term.
+        gradients = basic[level]
+        to_grid(plan, WEIGHTED, source[level], advection)
+        set_product(field, -1.0, gradients[Q_NORTH], advection)
+        from_grid(plan, EAST, field, psi_gradient[level])
+        set_product(field, 1.0, gradients[Q_EAST], advection)
+        from_grid(plan, NORTH, field, psi_gradient[level])
+        set_product(field, 1.0, gradients[PSI_NORTH], advection)
+        from_grid(plan, EAST, field, part[level])
+        set_product(field, -1.0, gradients[PSI_EAST], advection)
+        from_grid(plan, NORTH, field, part[level])
+
+    through_psi = room.spectra[SPARE]
+    _invert(physics.inversion, psi_gradient, through_psi, True)
+    set_sum(part, part, 1.0, through_psi)
 
 
 @inlined
 def _invert(inversion: Array, q: Array, psi: Array, transposed: bool) -> None:
-    """ψ from q, by a matrix over levels for each harmonic."""
-    levels, size = q.shape
+    """Set ψ(i) = Σ inversion(i, j) q(j) over the levels j, or the same with inversion(j, i)."""
+    levels, entries = q.shape
     for i in range(levels):
-        for k in range(0, size, LANES):
-            value = constant(0.0)
+        for entry in range(0, entries, LANES):
+            total = constant(0.0)
             for j in range(levels):
-                entry = j * levels + i if transposed else i * levels + j
-                value = value + load(inversion, entry * size + k) * load(q, j * size + k)
-            store(psi, i * size + k, value)
+                element = j * levels + i if transposed else i * levels + j
+                weight = load(inversion, element * entries + entry)
+                total = total + weight * load(q, j * entries + entry)
+            store(psi, i * entries + entry, total)
