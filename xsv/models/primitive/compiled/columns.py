@@ -1,12 +1,19 @@
-"""A step of the moist physics in every column: nonlinear, tangent-linear and adjoint.
+"""One time step of the moist physics in every column: nonlinear, tangent-linear or adjoint.
 
-`grids` are (2, field, point), for a whole state and for a perturbation, with the fields in the
-order of a `Program`'s first values.
+The fields go to the grid, each column runs the `Program` that `layout.py` describes, and the
+changes come back to the spectrum. Unlike the dynamics, the physics needs a whole column at once.
+So its grids hold every layer and the whole globe. They are (2, field, point): the basic and the
+active grids, each with the fields of a `Program` as folded grids.
+
+The program runs on `LANES` columns at a time. It keeps its `values` as a flat array of (wire,
+lane). An array of the same shape has their `derivatives`: the perturbation of each value in a
+tangent-linear run, and the gradient with respect to each value in an adjoint run.
 """
 
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.compiled.decorators import compiled, internal
-from xsv.models.harmonics.compiled.lanes import constant, load, store
+from xsv.models.harmonics.compiled.decorators import compiled, internal, spliced
+from xsv.models.harmonics.compiled.elementwise import add_product, clear, set_scaled
+from xsv.models.harmonics.compiled.lanes import Lanes, constant, load, store
 from xsv.models.harmonics.compiled.layout import (
     ADJOINT,
     LANES,
@@ -16,22 +23,36 @@ from xsv.models.harmonics.compiled.layout import (
     Plan,
     Team,
 )
-from xsv.models.harmonics.compiled.meetings import meet
+from xsv.models.harmonics.compiled.meetings import meet, share_of
 from xsv.models.harmonics.compiled.transform import to_grid
 from xsv.models.primitive.compiled import spectra, water
 from xsv.models.primitive.compiled.derivatives import differentiated
-from xsv.models.primitive.compiled.layout import SEA, Coefficients, Program
+from xsv.models.primitive.compiled.layout import (
+    ACTIVE,
+    BASIC,
+    DIVERGENT,
+    ROTATIONAL,
+    SCALAR,
+    SEA,
+    Coefficients,
+    Program,
+)
 
 _exchange, _exchange_tangent, _exchange_adjoint = differentiated(water.exchange)
 _rise, _rise_tangent, _rise_adjoint = differentiated(water.rise)
 _close, _close_tangent, _close_adjoint = differentiated(water.close)
 _relax, _relax_tangent, _relax_adjoint = differentiated(water.relax)
 
+# The numbers by which a program calls the formulas. Any other number is `water.relax`.
+_EXCHANGE = water.FORMULAS.index(water.exchange)
+_RISE = water.FORMULAS.index(water.rise)
+_CLOSE = water.FORMULAS.index(water.close)
+
 
 @compiled
 def adjust(
     plan: Plan,
-    c: Coefficients,
+    coefficients: Coefficients,
     program: Program,
     mode: int,
     basic: Array,
@@ -39,124 +60,203 @@ def adjust(
     room: tuple[Array, Array, Array, Array],
     team: Team,
 ) -> None:
-    """Add to a state its change in a step from `basic`. Forwards, the rain is left in a grid.
+    """Add to a state, a perturbation or a gradient its change in one step of the moist physics.
 
-    That is the last of the perturbation's. The room has the grids, the values, their changes, and
-    eight spectra. A team has the grids in common, and shares out the fields and then the columns.
+    `basic` is the whole state before the step. Both it and `state` are (row, entry). Except in the
+    adjoint, the rain or its perturbation is left in the last of the active grids.
+
+    `room` is the grids, the values, their derivatives, and spectra like `Room.work`. A team has the
+    grids in common. It shares out the fields for the transforms, and the columns in between.
     """
-    (grids, values, changes, work), layers = room, len(c.thickness)
+    grids, values, derivatives, work = room
+
     meet(team)
-    _state_to_grids(plan, c, basic, work, grids[0], team)
+    _state_to_grids(plan, coefficients, basic, work, grids[BASIC], team)
     if mode == TANGENT:
-        _state_to_grids(plan, c, state, work, grids[1], team)
-    for field in range(team.member, 2 * layers if mode == ADJOINT else 0, team.size):
-        row = _row(field, layers)
-        spectra.set_scaled(work[3], 1 / c.units[row], state[row])
-        to_grid(plan, VALUES, work[3], grids[1, field])
+        _state_to_grids(plan, coefficients, state, work, grids[ACTIVE], team)
+    elif mode == ADJOINT:
+        _add_changes_adjoint(plan, coefficients, state, work, grids[ACTIVE], team)
 
     meet(team)
-    runs = plan.tables.shape[1] * 2 * len(plan.twiddles)
-    for run in range(runs * team.member // team.size, runs * (team.member + 1) // team.size):
-        _column(program, mode, grids, run * LANES, values, changes)
+    chunks = plan.tables.shape[1]
+    longitudes = len(plan.twiddles)
+    start, stop = share_of(team, chunks * longitudes * 2)  # each is `LANES` columns
+    for point in range(start * LANES, stop * LANES, LANES):
+        _run_program(program, mode, grids, point, values, derivatives)
 
     meet(team)
-    for field in range(team.member, 2 * layers + (mode == ADJOINT), team.size):
-        row = _row(field, layers)
-        spectra.analyse(plan, grids[1, field], work[3])
-        scale = c.units[row] if mode == ADJOINT else 1 / c.units[row]
-        spectra.add_product(state[row], scale, c.kept, work[3])
-    if mode == ADJOINT and team.member == team.size - 1:
-        spectra.wind_from_grid(plan, c, grids[1, 2 * layers + 1 :], work)
-        for part in range(1, 3):
-            row = part * layers - 1
-            spectra.add_product(state[row], c.units[row], c.kept, work[part])
+    if mode == ADJOINT:
+        _state_to_grids_adjoint(plan, coefficients, grids[ACTIVE], work, state, team)
+    else:
+        _add_changes(plan, coefficients, grids[ACTIVE], work, state, team)
     meet(team)
-
-
-@internal
-def _row(field: int, layers: int) -> int:
-    """The row of a state that a scalar field comes from."""
-    return 2 * layers + field + (field >= layers) if field < 2 * layers else 3 * layers
 
 
 @internal
 def _state_to_grids(
-    plan: Plan, c: Coefficients, state: Array, work: Array, grids: Array, team: Team
+    plan: Plan, coefficients: Coefficients, state: Array, work: Array, grids: Array, team: Team
 ) -> None:
-    layers = len(c.thickness)
-    for field in range(team.member, 2 * layers + 1, team.size):
-        spectra.row_to_grid(plan, c, state, _row(field, layers), work, grids[field])
+    """Write a state's temperatures, humidities, π and lowest wind to `grids` (field, point)."""
+    layers = len(coefficients.thickness)
+    scalars = 2 * layers + 1
+    for field in range(team.member, scalars, team.size):
+        spectra.row_to_grid(plan, coefficients, state, _row(field, layers), work, grids[field])
+
+    if team.member == team.size - 1:  # no member has fewer scalars than the last
+        lowest = layers - 1
+        set_scaled(work[ROTATIONAL], coefficients.units[lowest], state[lowest])
+        set_scaled(work[DIVERGENT], coefficients.units[lowest], state[layers + lowest])
+        spectra.wind_to_grid(plan, coefficients, work, grids[scalars:])
+
+
+@spliced
+def _state_to_grids_adjoint(
+    plan: Plan, coefficients: Coefficients, grids: Array, work: Array, state: Array, team: Team
+) -> None:
+    """Add the transpose of `_state_to_grids` to a state."""
+    units, kept = coefficients.units, coefficients.kept
+    layers = len(coefficients.thickness)
+    scalars = 2 * layers + 1
+    for field in range(team.member, scalars, team.size):
+        row = _row(field, layers)
+        spectra.analyse(plan, grids[field], work[SCALAR])
+        add_product(state[row], units[row], kept, work[SCALAR])
+
     if team.member == team.size - 1:
-        for part in range(1, 3):
-            spectra.set_scaled(work[part], c.units[layers - 1], state[part * layers - 1])
-        spectra.wind_to_grid(plan, c, work, grids[2 * layers + 1 :])
+        lowest = layers - 1
+        spectra.wind_from_grid(plan, coefficients, grids[scalars:], work)
+        add_product(state[lowest], units[lowest], kept, work[ROTATIONAL])
+        add_product(state[layers + lowest], units[lowest], kept, work[DIVERGENT])
+
+
+@spliced
+def _add_changes(
+    plan: Plan, coefficients: Coefficients, grids: Array, work: Array, state: Array, team: Team
+) -> None:
+    """Add to a state the changes of temperature and humidity, from grids weighted by area."""
+    layers = len(coefficients.thickness)
+    for field in range(team.member, 2 * layers, team.size):
+        row = _row(field, layers)
+        spectra.analyse(plan, grids[field], work[SCALAR])
+        add_product(state[row], 1 / coefficients.units[row], coefficients.kept, work[SCALAR])
+
+
+@spliced
+def _add_changes_adjoint(
+    plan: Plan, coefficients: Coefficients, state: Array, work: Array, grids: Array, team: Team
+) -> None:
+    """Write the transpose of `_add_changes` to the grids."""
+    layers = len(coefficients.thickness)
+    for field in range(team.member, 2 * layers, team.size):
+        row = _row(field, layers)
+        set_scaled(work[SCALAR], 1 / coefficients.units[row], state[row])
+        to_grid(plan, VALUES, work[SCALAR], grids[field])
 
 
 @internal
-def _column(p: Program, mode: int, grids: Array, at: int, values: Array, changes: Array) -> None:
-    """Replace the perturbation's grids, at some lanes, by their changes times the area."""
-    fields, size, changed = grids.shape[1], grids.shape[2], len(p.results) - 1
+def _row(field: int, layers: int) -> int:
+    """The row of a state that one of a program's scalar fields comes from."""
+    if field < layers:
+        return spectra.temperature_row(layers, field)
+    if field < 2 * layers:
+        return spectra.humidity_row(layers, field - layers)
+    return spectra.pressure_row(layers)
+
+
+@spliced
+def _run_program(
+    program: Program, mode: int, grids: Array, point: int, values: Array, derivatives: Array
+) -> None:
+    """Run the program on the `LANES` columns at a point, and write the outcome to the active grids.
+
+    Forwards, that is the changes of the fields, times the area. In the adjoint it is the gradients
+    with respect to the fields.
+    """
+    basic, active = grids[BASIC], grids[ACTIVE]
+    fields, points = basic.shape
     for field in range(fields):
-        store(values, field * LANES, load(grids, field * size + at))
-    area, own = load(values, (fields - 1) * LANES), fields * size + at
-    for field in range(fields - SEA if mode == TANGENT else 0):
-        store(changes, field * LANES, load(grids, own + field * size))
-    for call in range(len(p.calls)):
-        if mode == TANGENT:
-            _tangent(p.calls[call, 0], values, changes, p.calls[call, 1:])
-        else:
-            _nonlinear(p.calls[call, 0], values, changes, p.calls[call, 1:])
+        store(values, field * LANES, load(basic, field * points + point))
+    area = load(values, (fields - 1) * LANES)
 
-    if mode != ADJOINT:
-        known = values if mode == NONLINEAR else changes
-        for field in range(changed):
-            change = load(known, p.results[field] * LANES) - load(known, field * LANES)
-            store(grids, own + field * size, area * change)
-        store(grids, own + (fields - 1) * size, load(known, p.results[changed] * LANES))
-        return
+    calls = program.calls
+    if mode == TANGENT:
+        for field in range(fields - SEA):
+            store(derivatives, field * LANES, load(active, field * points + point))
+        for call in range(len(calls)):
+            _call_tangent(calls[call, 0], values, derivatives, calls[call, 1:])
+    else:  # the adjoint too needs all the values of the basic state
+        for call in range(len(calls)):
+            _call_nonlinear(calls[call, 0], values, derivatives, calls[call, 1:])
 
-    spectra.clear(changes)
-    for field in range(changed):
-        gradient = area * load(grids, own + field * size)
-        store(changes, p.results[field] * LANES, gradient)
-        store(changes, field * LANES, constant(0.0) - gradient)
-    for call in range(len(p.calls) - 1, -1, -1):
-        _adjoint(p.calls[call, 0], values, changes, p.calls[call, 1:])
-    for field in range(fields - SEA):
-        store(grids, own + field * size, load(changes, field * LANES))
+    if mode == ADJOINT:
+        _write_changes_adjoint(program, active, point, area, derivatives)
+        for call in range(len(calls) - 1, -1, -1):
+            _call_adjoint(calls[call, 0], values, derivatives, calls[call, 1:])
+        for field in range(fields - SEA):
+            store(active, field * points + point, load(derivatives, field * LANES))
+    else:
+        _write_changes(program, values if mode == NONLINEAR else derivatives, area, active, point)
+
+
+@spliced
+def _write_changes(program: Program, values: Array, area: Lanes, active: Array, point: int) -> None:
+    """Write area (new - old) of each temperature and humidity to the grids, and last the rain."""
+    fields, points = active.shape
+    changed_fields = len(program.results) - 1
+    for field in range(changed_fields):
+        change = load(values, program.results[field] * LANES) - load(values, field * LANES)
+        store(active, field * points + point, area * change)
+    rain = load(values, program.results[changed_fields] * LANES)
+    store(active, (fields - 1) * points + point, rain)
+
+
+@spliced
+def _write_changes_adjoint(
+    program: Program, active: Array, point: int, area: Lanes, gradients: Array
+) -> None:
+    """Start the gradients of all values, as the transpose of `_write_changes` without the rain."""
+    points = active.shape[1]
+    clear(gradients)
+    for field in range(len(program.results) - 1):
+        gradient = area * load(active, field * points + point)
+        store(gradients, program.results[field] * LANES, gradient)
+        store(gradients, field * LANES, constant(0.0) - gradient)
+
+
+# Compiled code cannot look up a formula in a table, so each mode spells out the choice.
 
 
 @internal
-def _nonlinear(formula: int, values: Array, changes: Array, wires: Array) -> None:
-    if formula == 0:
-        _exchange(values, changes, wires)
-    elif formula == 1:
-        _rise(values, changes, wires)
-    elif formula == 2:
-        _close(values, changes, wires)
+def _call_nonlinear(formula: int, values: Array, derivatives: Array, wires: Array) -> None:
+    if formula == _EXCHANGE:
+        _exchange(values, derivatives, wires)
+    elif formula == _RISE:
+        _rise(values, derivatives, wires)
+    elif formula == _CLOSE:
+        _close(values, derivatives, wires)
     else:
-        _relax(values, changes, wires)
+        _relax(values, derivatives, wires)
 
 
 @internal
-def _tangent(formula: int, values: Array, changes: Array, wires: Array) -> None:
-    if formula == 0:
-        _exchange_tangent(values, changes, wires)
-    elif formula == 1:
-        _rise_tangent(values, changes, wires)
-    elif formula == 2:
-        _close_tangent(values, changes, wires)
+def _call_tangent(formula: int, values: Array, derivatives: Array, wires: Array) -> None:
+    if formula == _EXCHANGE:
+        _exchange_tangent(values, derivatives, wires)
+    elif formula == _RISE:
+        _rise_tangent(values, derivatives, wires)
+    elif formula == _CLOSE:
+        _close_tangent(values, derivatives, wires)
     else:
-        _relax_tangent(values, changes, wires)
+        _relax_tangent(values, derivatives, wires)
 
 
 @internal
-def _adjoint(formula: int, values: Array, changes: Array, wires: Array) -> None:
-    if formula == 0:
-        _exchange_adjoint(values, changes, wires)
-    elif formula == 1:
-        _rise_adjoint(values, changes, wires)
-    elif formula == 2:
-        _close_adjoint(values, changes, wires)
+def _call_adjoint(formula: int, values: Array, derivatives: Array, wires: Array) -> None:
+    if formula == _EXCHANGE:
+        _exchange_adjoint(values, derivatives, wires)
+    elif formula == _RISE:
+        _rise_adjoint(values, derivatives, wires)
+    elif formula == _CLOSE:
+        _close_adjoint(values, derivatives, wires)
     else:
-        _relax_adjoint(values, changes, wires)
+        _relax_adjoint(values, derivatives, wires)

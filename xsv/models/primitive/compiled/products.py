@@ -1,24 +1,36 @@
-"""The work on the grid: nonlinear, tangent-linear and adjoint.
+"""The products on the grid that make up the tendency: nonlinear, tangent-linear and adjoint.
 
-With η the absolute vorticity, D the divergence and A = v·∇π, the outflow above a layer's foot is
+Let η be the absolute vorticity, D the divergence, π = ln pₛ and A = v·∇π. The **outflow** from
+all the layers above the foot of layer k is
 
-    M(k) = M(k-1) + Δσ (D + A),     so that     ω/p = A - [α(k) M(k) + α(k-1) M(k-1)] / Δσ,
+    M(k) = M(k-1) + Δσ (D + A).
 
-and at the foot σ̇ = σ M(ground) - M(k). Then, less the gradient of the geopotential,
+The vertical motion follows from it: at the foot of the layer, and within the layer,
 
-    ∂v/∂t = -η k×v - σ̇ ∂v/∂σ - RT ∇π - ∇ v²/2
-    ∂T/∂t = -∇·(vT) - σ̇ ∂T/∂σ + T (D + κω/p)
+    σ̇ = σ M(ground) - M(k),         ω/p = A - [α(k) M(k) + α(k-1) M(k-1)] / Δσ.
+
+The tendencies, without the gradient of the geopotential, are then
+
+    ∂v/∂t = force - ∇ v²/2,         force = -η k×v - σ̇ ∂v/∂σ - RT ∇π
+    ∂T/∂t = heating - ∇·(vT),       heating = T (D + κω/p) - σ̇ ∂T/∂σ
     ∂π/∂t = -M(ground).
 
-The sinking σ̇ ∂/∂σ in a layer is the mean of its head and its foot. `basic` and `own` are the grids
-of a whole state and of a perturbation, and the products go to `own` in either case.
+This module makes the force, v²/2, the heating, the flux vT and M(ground). `spectra.py` takes them
+to the spectrum and differentiates them there. `layout.py` shows the basic and the active grids.
+
+Each product is weighted, so that the transposed transform is the integral that gives its spectrum.
+A scalar is multiplied by the point's `area`. A vector has a factor cos φ, and meets another in the
+transform, so its `vector_weight` is the area over cos²φ. The same weight serves for v²/2.
+
+Each loop makes all of a layer's products in one sweep, which reads every grid only once. A name
+that begins with `d_` is a perturbation, and one with `g_` is the gradient with respect to that.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.decorators import inlined, internal
-from xsv.models.harmonics.compiled.lanes import constant, load
+from xsv.models.harmonics.compiled.lanes import Lanes, constant, load
 from xsv.models.harmonics.compiled.layout import LANES
 from xsv.models.primitive.compiled import vapour
 from xsv.models.primitive.compiled.layout import (
@@ -29,11 +41,8 @@ from xsv.models.primitive.compiled.layout import (
     FORCE_U,
     FORCE_V,
     HEATING,
-    HUMIDITY,
     KINETIC,
     MASS,
-    MEAN_U,
-    MEAN_V,
     OUTFLOW,
     SLOPE_U,
     SLOPE_V,
@@ -45,230 +54,286 @@ from xsv.models.primitive.compiled.layout import (
     U,
     V,
 )
-from xsv.models.primitive.compiled.slots import add, get, points, put, sunk, sunk_adjoint
+from xsv.models.primitive.compiled.outflow import along_slope
+from xsv.models.primitive.compiled.slots import (
+    Place,
+    add,
+    get,
+    points,
+    put,
+    vertical_advection,
+    vertical_advection_adjoint,
+)
+
+
+class _Layer(NamedTuple):
+    """The constants of layer k, in every lane."""
+
+    thickness: Lanes  # Δσ
+    rate: Lanes  # 1/2Δσ
+    sigma_at_foot: Lanes
+    foot_weight: Lanes  # α(k)/Δσ: the weight in ω/p of the outflow above the foot
+    head_weight: Lanes  # α(k-1)/Δσ: the same for the head
+    kappa: Lanes
+
+
+class _Air(NamedTuple):
+    """A state or a perturbation at one point of a layer."""
+
+    u: Lanes
+    v: Lanes
+    t: Lanes
+    eta: Lanes
 
 
 @internal
-def begin(band: Band, basic: Array, own: Array, is_linear: bool) -> None:
-    """Make the column's outflow in `basic`, and also in `own` if that `is_linear`."""
-    for lane in range(0, len(band.area), LANES):
-        secant = load(band.secant, lane)
-        for at in points(band, lane):
-            add(basic, WHOLE, OUTFLOW, at, secant * _uphill(basic, WHOLE, MEAN_U, basic, at))
-            if is_linear:
-                both = _uphill(own, WHOLE, MEAN_U, basic, at) + _uphill(
-                    basic, WHOLE, MEAN_U, own, at
+def nonlinear(coefficients: Coefficients, band: Band, k: int, basic: Array, active: Array) -> None:
+    """Write the products of layer k of the basic state to the active grids."""
+    layer = _layer(coefficients, k)
+    here, below = _slabs(coefficients, k)
+    gas_constant = constant(coefficients.gas_constant)
+
+    for latitude in range(0, len(band.area), LANES):
+        area = load(band.area, latitude)
+        secant_squared = load(band.secant, latitude)
+        vector_weight = area * secant_squared
+        for point in points(band, latitude):
+            u, v, t, eta = _air(basic, here, point)
+            pi_advection = secant_squared * along_slope(basic, here, U, basic, point)
+            sigma_dot, expansion = _vertical_motion(layer, basic, here, point, pi_advection)
+
+            # σ̇ times the change across the foot, and from that σ̇ ∂/∂σ.
+            u_at_foot = sigma_dot * (get(basic, below, U, point) - u)
+            u_sinking = vertical_advection(active, U, point, u_at_foot, layer.rate)
+            v_at_foot = sigma_dot * (get(basic, below, V, point) - v)
+            v_sinking = vertical_advection(active, V, point, v_at_foot, layer.rate)
+            t_at_foot = sigma_dot * (get(basic, below, TEMPERATURE, point) - t)
+            t_sinking = vertical_advection(active, TEMPERATURE, point, t_at_foot, layer.rate)
+
+            if coefficients.is_moist:
+                place = Place(here, below, point)
+                vapour.nonlinear(basic, active, place, area, vector_weight, layer.rate, sigma_dot)
+
+            slope_u = get(basic, WHOLE, SLOPE_U, point)
+            slope_v = get(basic, WHOLE, SLOPE_V, point)
+            force_u = eta * v - u_sinking - gas_constant * t * slope_u
+            force_v = constant(0.0) - eta * u - v_sinking - gas_constant * t * slope_v
+            kinetic = constant(0.5) * (u * u + v * v)
+            heating = t * expansion - t_sinking
+
+            put(active, here, FORCE_U, point, vector_weight * force_u)
+            put(active, here, FORCE_V, point, vector_weight * force_v)
+            put(active, here, KINETIC, point, vector_weight * kinetic)
+            put(active, here, FLUX_U, point, vector_weight * (t * u))
+            put(active, here, FLUX_V, point, vector_weight * (t * v))
+            put(active, here, HEATING, point, area * heating)
+
+
+@internal
+def tangent(coefficients: Coefficients, band: Band, k: int, basic: Array, active: Array) -> None:
+    """Replace layer k of the perturbation in the active grids by the change of the products."""
+    layer = _layer(coefficients, k)
+    here, below = _slabs(coefficients, k)
+    gas_constant = constant(coefficients.gas_constant)
+
+    for latitude in range(0, len(band.area), LANES):
+        area = load(band.area, latitude)
+        secant_squared = load(band.secant, latitude)
+        vector_weight = area * secant_squared
+        for point in points(band, latitude):
+            u, v, t, eta = _air(basic, here, point)
+            d_u, d_v, d_t, d_eta = _air(active, here, point)
+
+            # The vertical motion is linear in D and A, so one function serves for both states.
+            pi_advection = secant_squared * along_slope(basic, here, U, basic, point)
+            sigma_dot, expansion = _vertical_motion(layer, basic, here, point, pi_advection)
+            by_d_wind = along_slope(active, here, U, basic, point)
+            by_d_slope = along_slope(basic, here, U, active, point)
+            d_pi_advection = secant_squared * (by_d_wind + by_d_slope)
+            d_sigma_dot, d_expansion = _vertical_motion(layer, active, here, point, d_pi_advection)
+
+            if coefficients.is_moist:
+                place = Place(here, below, point)
+                vapour.tangent(
+                    basic, active, place, area, vector_weight, layer.rate, sigma_dot, d_sigma_dot
                 )
-                add(own, WHOLE, OUTFLOW, at, secant * both)
-            put(basic, CARRIED, MASS, at, constant(0.0))
-            for slot in range(HUMIDITY + 1):
-                put(own, CARRIED, slot, at, constant(0.0))
+
+            # A jump is the change across the foot.
+            u_jump = get(basic, below, U, point) - u
+            d_u_at_foot = d_sigma_dot * u_jump + sigma_dot * (get(active, below, U, point) - d_u)
+            v_jump = get(basic, below, V, point) - v
+            d_v_at_foot = d_sigma_dot * v_jump + sigma_dot * (get(active, below, V, point) - d_v)
+            t_jump = get(basic, below, TEMPERATURE, point) - t
+            d_t_below = get(active, below, TEMPERATURE, point)
+            d_t_at_foot = d_sigma_dot * t_jump + sigma_dot * (d_t_below - d_t)
+
+            # The change of T ∇π, which times R is part of the force of the pressure gradient.
+            slope_u = get(basic, WHOLE, SLOPE_U, point)
+            d_push_u = d_t * slope_u + t * get(active, WHOLE, SLOPE_U, point)
+            slope_v = get(basic, WHOLE, SLOPE_V, point)
+            d_push_v = d_t * slope_v + t * get(active, WHOLE, SLOPE_V, point)
+
+            d_u_sinking = vertical_advection(active, U, point, d_u_at_foot, layer.rate)
+            d_v_sinking = vertical_advection(active, V, point, d_v_at_foot, layer.rate)
+            d_t_sinking = vertical_advection(active, TEMPERATURE, point, d_t_at_foot, layer.rate)
+
+            d_coriolis_u = d_eta * v + eta * d_v
+            d_coriolis_v = constant(0.0) - d_eta * u - eta * d_u
+            d_force_u = d_coriolis_u - d_u_sinking - gas_constant * d_push_u
+            d_force_v = d_coriolis_v - d_v_sinking - gas_constant * d_push_v
+            d_heating = d_t * expansion + t * d_expansion - d_t_sinking
+
+            put(active, here, FORCE_U, point, vector_weight * d_force_u)
+            put(active, here, FORCE_V, point, vector_weight * d_force_v)
+            put(active, here, KINETIC, point, vector_weight * (u * d_u + v * d_v))
+            put(active, here, FLUX_U, point, vector_weight * (d_t * u + t * d_u))
+            put(active, here, FLUX_V, point, vector_weight * (d_t * v + t * d_v))
+            put(active, here, HEATING, point, area * d_heating)
 
 
 @internal
-def weigh_outflow(band: Band, source: Array, own: Array) -> None:
-    """Put the outflow of `source`, times the area, in `own`."""
-    for lane in range(0, len(band.area), LANES):
-        for at in points(band, lane):
-            put(own, WHOLE, OUTFLOW, at, load(band.area, lane) * get(source, WHOLE, OUTFLOW, at))
+def adjoint(coefficients: Coefficients, band: Band, k: int, basic: Array, active: Array) -> None:
+    """The transpose of `tangent`, from the gradients for layer k's products to those for its state.
 
+    It also adds to the gradients with respect to ∇π and M(ground), in the slab `WHOLE`.
 
-@internal
-def nonlinear(c: Coefficients, band: Band, k: int, basic: Array, own: Array) -> None:
-    """The products of layer k."""
-    layer, here, below = _layer(c, k), k % 2, _below(c, k)
-    gas, half, zero = constant(c.gas_constant), constant(0.5), constant(0.0)
-    for lane in range(0, len(band.area), LANES):
-        area, secant = load(band.area, lane), load(band.secant, lane)
-        for at in points(band, lane):
-            u, v, t, eta = _slots(basic, here, at)
-            sinking, expansion = _descend(
-                layer, basic, here, secant * _uphill(basic, here, U, basic, at), at
-            )
-            of_u = sunk(layer, own, U, sinking * (get(basic, below, U, at) - u), at)
-            of_v = sunk(layer, own, V, sinking * (get(basic, below, V, at) - v), at)
-            of_t = sunk(
-                layer, own, TEMPERATURE, sinking * (get(basic, below, TEMPERATURE, at) - t), at
-            )
-            if c.is_moist:
-                vapour.nonlinear(
-                    layer, basic, own, (here, below, at), (area, area * secant), sinking
-                )
-            east = eta * v - of_u - gas * t * get(basic, WHOLE, SLOPE_U, at)
-            north = zero - eta * u - of_v - gas * t * get(basic, WHOLE, SLOPE_V, at)
-            vectors = east, north, half * (u * u + v * v), t * u, t * v
-            _put_products(own, here, at, area * secant, vectors, area * (t * expansion - of_t))
+    The transpose of a sum from the top is a sum from the ground. But the basic state's outflow must
+    be summed from the top. So this loop goes downward too, and uses
 
+        M(k) = M(ground) - the outflow from the layers below k.
 
-@internal
-def tangent(c: Coefficients, band: Band, k: int, basic: Array, own: Array) -> None:
-    """Replace layer k of a perturbation by the change of the products."""
-    layer, here, below = _layer(c, k), k % 2, _below(c, k)
-    gas, zero = constant(c.gas_constant), constant(0.0)
-    for lane in range(0, len(band.area), LANES):
-        area, secant = load(band.area, lane), load(band.secant, lane)
-        for at in points(band, lane):
-            (u, v, t, eta), (du, dv, dt, deta) = _slots(basic, here, at), _slots(own, here, at)
-            sinking, expansion = _descend(
-                layer, basic, here, secant * _uphill(basic, here, U, basic, at), at
-            )
-            uphill = _uphill(own, here, U, basic, at) + _uphill(basic, here, U, own, at)
-            dsinking, dexpansion = _descend(layer, own, here, secant * uphill, at)
-            if c.is_moist:
-                place, weights = (here, below, at), (area, area * secant)
-                vapour.tangent(layer, basic, own, place, weights, sinking, dsinking)
-            of_u = dsinking * (get(basic, below, U, at) - u) + sinking * (
-                get(own, below, U, at) - du
-            )
-            of_v = dsinking * (get(basic, below, V, at) - v) + sinking * (
-                get(own, below, V, at) - dv
-            )
-            of_t = dsinking * (get(basic, below, TEMPERATURE, at) - t)
-            of_t = of_t + sinking * (get(own, below, TEMPERATURE, at) - dt)
-            push_u = dt * get(basic, WHOLE, SLOPE_U, at) + t * get(own, WHOLE, SLOPE_U, at)
-            push_v = dt * get(basic, WHOLE, SLOPE_V, at) + t * get(own, WHOLE, SLOPE_V, at)
-            east = deta * v + eta * dv - sunk(layer, own, U, of_u, at) - gas * push_u
-            north = zero - deta * u - eta * du - sunk(layer, own, V, of_v, at) - gas * push_v
-            heating = dt * expansion + t * dexpansion - sunk(layer, own, TEMPERATURE, of_t, at)
-            vectors = east, north, u * du + v * dv, dt * u + t * du, dt * v + t * dv
-            _put_products(own, here, at, area * secant, vectors, area * heating)
-
-
-@internal
-def adjoint(c: Coefficients, band: Band, k: int, basic: Array, own: Array) -> None:
-    """The transpose of `tangent`, which must be followed in the end by `end_adjoint`.
-
-    It too goes downward, because M(k) is also M(ground) less the outflow of the layers below.
+    A layer then gets minus the gradients with respect to all the M above it, which are summed in
+    `CARRIED`. After the lowest layer, `outflow.begin_adjoint` gives that sum to M(ground).
     """
-    layer, here, below = _layer(c, k), k % 2, _below(c, k)
-    thickness, rate, foot, alpha, upper_alpha, kappa = layer
-    gas, zero = constant(c.gas_constant), constant(0.0)
-    # Nothing sinks through the ground.
-    upper_rate = rate if below != here else zero
-    lower_rate = constant(0.5 / c.thickness[k + 1]) if below != here else zero
-    for lane in range(0, len(band.area), LANES):
-        area, secant = load(band.area, lane), load(band.secant, lane)
-        weight = area * secant
-        for at in points(band, lane):
-            u, v, t, eta = _slots(basic, here, at)
-            sinking, expansion = _descend(
-                layer, basic, here, secant * _uphill(basic, here, U, basic, at), at
-            )
-            east, north = (
-                weight * get(own, here, FORCE_U, at),
-                weight * get(own, here, FORCE_V, at),
-            )
-            flux_u, flux_v = (
-                weight * get(own, here, FLUX_U, at),
-                weight * get(own, here, FLUX_V, at),
-            )
-            kinetic, heating = (
-                weight * get(own, here, KINETIC, at),
-                area * get(own, here, HEATING, at),
-            )
-            slope_u, slope_v = get(basic, WHOLE, SLOPE_U, at), get(basic, WHOLE, SLOPE_V, at)
+    layer = _layer(coefficients, k)
+    here, below = _slabs(coefficients, k)
+    gas_constant = constant(coefficients.gas_constant)
+    zero = constant(0.0)
 
-            # Minus the gradients with respect to what sinks through the foot, and to σ̇ there.
-            of_u = upper_rate * east + lower_rate * weight * get(own, below, FORCE_U, at)
-            of_v = upper_rate * north + lower_rate * weight * get(own, below, FORCE_V, at)
-            of_t = upper_rate * heating + lower_rate * area * get(own, below, HEATING, at)
-            lift = of_u * (get(basic, below, U, at) - u) + of_v * (get(basic, below, V, at) - v)
-            lift = lift + of_t * (get(basic, below, TEMPERATURE, at) - t)
-            moist = zero, zero, zero, zero
-            if c.is_moist:
-                rates, place = (upper_rate, lower_rate), (here, below, at)
-                moist = vapour.adjoint(rates, basic, own, place, (area, weight), sinking)
-            lift = lift + moist[3]
-            add(own, WHOLE, OUTFLOW, at, zero - foot * lift)
+    # The weights of σ̇ Δx at the foot, in this layer's σ̇ ∂x/∂σ and in that of the layer below.
+    if below == here:  # nothing sinks through the ground
+        rate = rate_below = zero
+    else:
+        rate = layer.rate
+        rate_below = constant(0.5 / coefficients.thickness[k + 1])
 
-            omega = kappa * t * heating
-            above = get(own, CARRIED, MASS, at) - upper_alpha * omega
-            put(own, CARRIED, MASS, at, above + lift - alpha * omega)
-            uphill = secant * (omega - thickness * above)
-            add(own, WHOLE, SLOPE_U, at, uphill * u - gas * t * east)
-            add(own, WHOLE, SLOPE_V, at, uphill * v - gas * t * north)
+    for latitude in range(0, len(band.area), LANES):
+        area = load(band.area, latitude)
+        secant_squared = load(band.secant, latitude)
+        vector_weight = area * secant_squared
+        for point in points(band, latitude):
+            # The basic state, as in `nonlinear`.
+            u, v, t, eta = _air(basic, here, point)
+            pi_advection = secant_squared * along_slope(basic, here, U, basic, point)
+            sigma_dot, expansion = _vertical_motion(layer, basic, here, point, pi_advection)
 
-            du = kinetic * u + flux_u * t - north * eta + uphill * slope_u + moist[0]
-            dv = kinetic * v + flux_v * t + east * eta + uphill * slope_v + moist[1]
-            dt = (
-                flux_u * u
-                + flux_v * v
-                + heating * expansion
-                - gas * (east * slope_u + north * slope_v)
+            # The gradients with respect to the products, before they were weighted.
+            g_force_u = vector_weight * get(active, here, FORCE_U, point)
+            g_force_v = vector_weight * get(active, here, FORCE_V, point)
+            g_flux_u = vector_weight * get(active, here, FLUX_U, point)
+            g_flux_v = vector_weight * get(active, here, FLUX_V, point)
+            g_kinetic = vector_weight * get(active, here, KINETIC, point)
+            g_heating = area * get(active, here, HEATING, point)
+            slope_u = get(basic, WHOLE, SLOPE_U, point)
+            slope_v = get(basic, WHOLE, SLOPE_V, point)
+
+            # Those with respect to -σ̇ Δx at the foot, which both layers beside the foot have used.
+            weight_below = rate_below * vector_weight
+            g_u_at_foot = rate * g_force_u + weight_below * get(active, below, FORCE_U, point)
+            g_v_at_foot = rate * g_force_v + weight_below * get(active, below, FORCE_V, point)
+            g_t_at_foot = rate * g_heating + rate_below * area * get(active, below, HEATING, point)
+
+            # That with respect to the ascent at the foot, -σ̇ = M(k) - σ M(ground).
+            u_jump = get(basic, below, U, point) - u
+            v_jump = get(basic, below, V, point) - v
+            t_jump = get(basic, below, TEMPERATURE, point) - t
+            g_ascent = g_u_at_foot * u_jump + g_v_at_foot * v_jump + g_t_at_foot * t_jump
+            moist_g_u = moist_g_v = moist_g_divergence = moist_g_ascent = zero
+            if coefficients.is_moist:
+                place = Place(here, below, point)
+                moist_g_u, moist_g_v, moist_g_divergence, moist_g_ascent = vapour.adjoint(
+                    basic, active, place, area, vector_weight, rate, rate_below, sigma_dot
+                )
+            g_ascent = g_ascent + moist_g_ascent
+            add(active, WHOLE, OUTFLOW, point, zero - layer.sigma_at_foot * g_ascent)
+
+            # Those with respect to ω/p, and to all the M from the top to M(k-1) and then to M(k).
+            g_omega = layer.kappa * t * g_heating
+            g_outflows_above = get(active, CARRIED, MASS, point) - layer.head_weight * g_omega
+            g_outflows = g_outflows_above + g_ascent - layer.foot_weight * g_omega
+            put(active, CARRIED, MASS, point, g_outflows)
+
+            # That with respect to A cos²φ, and through it and the force those with respect to ∇π.
+            g_along_slope = secant_squared * (g_omega - layer.thickness * g_outflows_above)
+            add(active, WHOLE, SLOPE_U, point, g_along_slope * u - gas_constant * t * g_force_u)
+            add(active, WHOLE, SLOPE_V, point, g_along_slope * v - gas_constant * t * g_force_v)
+
+            # Those with respect to the layer's own state.
+            g_u = g_kinetic * u + g_flux_u * t - g_force_v * eta + g_along_slope * slope_u
+            g_v = g_kinetic * v + g_flux_v * t + g_force_u * eta + g_along_slope * slope_v
+            g_t = g_flux_u * u + g_flux_v * v + g_heating * expansion
+            g_t = g_t - gas_constant * (g_force_u * slope_u + g_force_v * slope_v)
+
+            by_sinking = vertical_advection_adjoint(active, U, point, sigma_dot * g_u_at_foot)
+            put(active, here, U, point, g_u + moist_g_u + by_sinking)
+            by_sinking = vertical_advection_adjoint(active, V, point, sigma_dot * g_v_at_foot)
+            put(active, here, V, point, g_v + moist_g_v + by_sinking)
+            by_sinking = vertical_advection_adjoint(
+                active, TEMPERATURE, point, sigma_dot * g_t_at_foot
             )
-            put(own, here, U, at, du + sunk_adjoint(own, U, sinking * of_u, at))
-            put(own, here, V, at, dv + sunk_adjoint(own, V, sinking * of_v, at))
-            put(own, here, TEMPERATURE, at, dt + sunk_adjoint(own, TEMPERATURE, sinking * of_t, at))
-            put(own, here, VORTICITY, at, east * v - north * u)
-            put(own, here, DIVERGENCE, at, t * heating - thickness * above + moist[2])
-
-
-@internal
-def end_adjoint(band: Band, basic: Array, own: Array) -> None:
-    """The transpose of the linear part of `begin`."""
-    for lane in range(0, len(band.area), LANES):
-        for at in points(band, lane):
-            add(own, WHOLE, OUTFLOW, at, get(own, CARRIED, MASS, at))
-            uphill = load(band.secant, lane) * get(own, WHOLE, OUTFLOW, at)
-            put(own, WHOLE, MEAN_U, at, uphill * get(basic, WHOLE, SLOPE_U, at))
-            put(own, WHOLE, MEAN_V, at, uphill * get(basic, WHOLE, SLOPE_V, at))
-            add(own, WHOLE, SLOPE_U, at, uphill * get(basic, WHOLE, MEAN_U, at))
-            add(own, WHOLE, SLOPE_V, at, uphill * get(basic, WHOLE, MEAN_V, at))
+            put(active, here, TEMPERATURE, point, g_t + by_sinking)
+            put(active, here, VORTICITY, point, g_force_u * v - g_force_v * u)
+            g_divergence = t * g_heating - layer.thickness * g_outflows_above
+            put(active, here, DIVERGENCE, point, g_divergence + moist_g_divergence)
 
 
 @inlined
-def _layer(c: Coefficients, k: int) -> tuple[Any, ...]:
-    """Δσ, 1/2Δσ, σ at the foot, α(k)/Δσ, α(k-1)/Δσ and κ."""
-    thickness = c.thickness[k]
-    return (
-        constant(thickness),
-        constant(0.5 / thickness),
-        constant(c.foot[k]),
-        constant(c.alpha[k] / thickness),
-        constant(c.alpha[k - 1] / thickness if k else 0.0),
-        constant(c.kappa),
+def _vertical_motion(
+    layer: _Layer, grids: Array, slab: int, point: int, pi_advection: Lanes
+) -> tuple[Lanes, Lanes]:
+    """σ̇ at a layer's foot, and the expansion D + κω/p, given A = v·∇π.
+
+    Call it for each layer, from the top: it moves the outflow in `CARRIED` on from M(k-1) to M(k).
+    """
+    above_head = get(grids, CARRIED, MASS, point)
+    divergence = get(grids, slab, DIVERGENCE, point)
+    above_foot = above_head + layer.thickness * (divergence + pi_advection)
+    put(grids, CARRIED, MASS, point, above_foot)
+
+    omega_over_p = pi_advection - layer.foot_weight * above_foot - layer.head_weight * above_head
+    sigma_dot = layer.sigma_at_foot * get(grids, WHOLE, OUTFLOW, point) - above_foot
+    return sigma_dot, divergence + layer.kappa * omega_over_p
+
+
+@inlined
+def _layer(coefficients: Coefficients, k: int) -> _Layer:
+    thickness = coefficients.thickness[k]
+    head_weight = coefficients.alpha[k - 1] / thickness if k > 0 else 0.0
+    return _Layer(
+        thickness=constant(thickness),
+        rate=constant(0.5 / thickness),
+        sigma_at_foot=constant(coefficients.foot[k]),
+        foot_weight=constant(coefficients.alpha[k] / thickness),
+        head_weight=constant(head_weight),
+        kappa=constant(coefficients.kappa),
     )
 
 
 @inlined
-def _below(c: Coefficients, k: int) -> int:
-    """The slab of the next layer; for the lowest its own, so nothing changes across the foot."""
-    return min(k + 1, len(c.thickness) - 1) % 2
+def _slabs(coefficients: Coefficients, k: int) -> tuple[int, int]:
+    """The slab of layer k, and that of the layer below.
+
+    The lowest layer counts as its own neighbour, so that nothing changes across the ground.
+    """
+    lowest = len(coefficients.thickness) - 1
+    return k % 2, min(k + 1, lowest) % 2
 
 
 @inlined
-def _descend(layer: Any, grids: Array, here: int, uphill: Any, at: int) -> tuple[Any, Any]:
-    """Carry M to the foot, and return σ̇ there and D + κω/p. It is linear in the grids and in A."""
-    thickness, _, foot, alpha, upper_alpha, kappa = layer
-    upper, divergence = get(grids, CARRIED, MASS, at), get(grids, here, DIVERGENCE, at)
-    mass = upper + thickness * (divergence + uphill)
-    put(grids, CARRIED, MASS, at, mass)
-    omega = uphill - alpha * mass - upper_alpha * upper
-    return foot * get(grids, WHOLE, OUTFLOW, at) - mass, divergence + kappa * omega
-
-
-@inlined
-def _uphill(winds: Array, slab: int, first: int, slopes: Array, at: int) -> Any:
-    """A wind of one state along the ∇π of another, times cos²φ."""
-    east = get(winds, slab, first, at) * get(slopes, WHOLE, SLOPE_U, at)
-    return east + get(winds, slab, first + 1, at) * get(slopes, WHOLE, SLOPE_V, at)
-
-
-@inlined
-def _slots(grids: Array, slab: int, at: int) -> tuple[Any, ...]:
-    return (
-        get(grids, slab, U, at),
-        get(grids, slab, V, at),
-        get(grids, slab, TEMPERATURE, at),
-        get(grids, slab, VORTICITY, at),
+def _air(grids: Array, slab: int, point: int) -> _Air:
+    return _Air(
+        get(grids, slab, U, point),
+        get(grids, slab, V, point),
+        get(grids, slab, TEMPERATURE, point),
+        get(grids, slab, VORTICITY, point),
     )
-
-
-@inlined
-def _put_products(own: Array, slab: int, at: int, weight: Any, vectors: Any, heating: Any) -> None:
-    put(own, slab, FORCE_U, at, weight * vectors[0])
-    put(own, slab, FORCE_V, at, weight * vectors[1])
-    put(own, slab, KINETIC, at, weight * vectors[2])
-    put(own, slab, FLUX_U, at, weight * vectors[3])
-    put(own, slab, FLUX_V, at, weight * vectors[4])
-    put(own, slab, HEATING, at, heating)

@@ -1,23 +1,36 @@
-"""From spectra to the grid, products back, and the transposes of both.
+"""From a state to the grids of a tendency, from the products back, and the transposes of both.
 
-`work` is room for eight spectra. Rows 1 and 2 hold the two parts of a wind, and the outer rows
-stay zero, since `_turn` reads past its own.
+`layout.py` shows a state, a slab of grids, and the scratch spectra in `work`. All horizontal
+derivatives are taken here, in the spectrum. With k for the total wavenumber, a vector field is held
+as the two spectra kψ and kχ, so that
+
+    its curl is -k (kψ),    its divergence is -k (kχ),    and the gradient of f has kχ = k f.
+
+The transposed transform of a grid that is weighted by area is the grid's spectrum. So the same
+function serves to analyse the products, and as the adjoint of making a grid. It overwrites the
+grid, as does every function here that reads grids.
 """
 
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.compiled.decorators import compiled, internal
-from xsv.models.harmonics.compiled.lanes import constant, load, store
+from xsv.models.harmonics.compiled.decorators import compiled, internal, spliced
+from xsv.models.harmonics.compiled.elementwise import add_product, clear, set_product, set_scaled
+from xsv.models.harmonics.compiled.lanes import load, store
 from xsv.models.harmonics.compiled.layout import LANES, VALUES, Plan
 from xsv.models.harmonics.compiled.transform import from_grid, to_grid
 from xsv.models.primitive.compiled.layout import (
     DIVERGENCE,
+    DIVERGENT,
+    EASTWARD,
     FLUX_U,
     FORCE_U,
     HEATING,
     HUMIDITY,
     KINETIC,
     MEAN_U,
+    NORTHWARD,
     OUTFLOW,
+    ROTATIONAL,
+    SCALAR,
     SLOPE_U,
     TEMPERATURE,
     VAPOUR_U,
@@ -26,224 +39,318 @@ from xsv.models.primitive.compiled.layout import (
     U,
 )
 
+_SINE_OF_LATITUDE = 2
+"""The entry of the harmonic (m, n) = (0, 1), which has the shape of the Coriolis parameter."""
+
 
 @internal
 def layer_to_grid(
-    plan: Plan, c: Coefficients, state: Array, k: int, spin: float, work: Array, slab: Array
+    plan: Plan,
+    coefficients: Coefficients,
+    state: Array,
+    layer: int,
+    is_whole: bool,
+    work: Array,
+    slab: Array,
 ) -> None:
-    """The slots of layer k, with the planet's vorticity times `spin`."""
-    layers = len(c.thickness)
-    set_scaled(work[1], c.units[k], state[k])
-    set_scaled(work[2], c.units[k], state[layers + k])
-    wind_to_grid(plan, c, work, slab[U:])
-    _set_product(work[3], -1.0, c.wavenumber, work[1])
-    work[3, 2] += spin * c.planetary
-    to_grid(plan, VALUES, work[3], slab[VORTICITY])
-    _set_product(work[3], -1.0, c.wavenumber, work[2])
-    to_grid(plan, VALUES, work[3], slab[DIVERGENCE])
-    row_to_grid(plan, c, state, 2 * layers + k, work, slab[TEMPERATURE])
-    if c.is_moist:
-        row_to_grid(plan, c, state, 3 * layers + 1 + k, work, slab[HUMIDITY])
+    """Fill a slab with a layer's wind, vorticity, divergence, temperature and any humidity.
 
+    The vorticity includes the planet's if the state `is_whole`, and so is not a perturbation.
+    """
+    wavenumber = coefficients.wavenumber
+    layers = len(coefficients.thickness)
+    set_scaled(work[ROTATIONAL], coefficients.units[layer], state[layer])
+    set_scaled(work[DIVERGENT], coefficients.units[layer], state[layers + layer])
+    wind_to_grid(plan, coefficients, work, slab[U:])
 
-@internal
-def row_to_grid(
-    plan: Plan, c: Coefficients, state: Array, row: int, work: Array, grid: Array
-) -> None:
-    """A scalar in SI units."""
-    set_scaled(work[3], c.units[row], state[row])
-    to_grid(plan, VALUES, work[3], grid)
+    scalar = work[SCALAR]
+    set_product(scalar, -1.0, wavenumber, work[ROTATIONAL])
+    if is_whole:
+        scalar[_SINE_OF_LATITUDE] += coefficients.planetary
+    to_grid(plan, VALUES, scalar, slab[VORTICITY])
+    set_product(scalar, -1.0, wavenumber, work[DIVERGENT])
+    to_grid(plan, VALUES, scalar, slab[DIVERGENCE])
+
+    row_to_grid(plan, coefficients, state, temperature_row(layers, layer), work, slab[TEMPERATURE])
+    if coefficients.is_moist:
+        row_to_grid(plan, coefficients, state, humidity_row(layers, layer), work, slab[HUMIDITY])
 
 
 @internal
 def layer_to_grid_adjoint(
-    plan: Plan, c: Coefficients, slab: Array, k: int, work: Array, state: Array
+    plan: Plan, coefficients: Coefficients, slab: Array, layer: int, work: Array, state: Array
 ) -> None:
-    """The transpose of `layer_to_grid`, written to the layer's rows. The slab is used up."""
-    layers = len(c.thickness)
-    wind_from_grid(plan, c, slab[U:], work)
-    for part in range(2):
-        analyse(plan, slab[VORTICITY + part], work[3])
-        add_product(work[1 + part], -1.0, c.wavenumber, work[3])
-        set_scaled(state[part * layers + k], c.units[k], work[1 + part])
-    for scalar in range(1 + c.is_moist):
-        row = 2 * layers + k + scalar * (layers + 1)
-        analyse(plan, slab[HUMIDITY if scalar else TEMPERATURE], work[3])
-        _set_product(state[row], c.units[row], c.kept, work[3])
+    """Write the transpose of `layer_to_grid` to a layer's rows of a state."""
+    wavenumber, kept, units = coefficients.wavenumber, coefficients.kept, coefficients.units
+    layers = len(coefficients.thickness)
+    scalar = work[SCALAR]
+    wind_from_grid(plan, coefficients, slab[U:], work)
+
+    analyse(plan, slab[VORTICITY], scalar)
+    add_product(work[ROTATIONAL], -1.0, wavenumber, scalar)
+    set_scaled(state[layer], units[layer], work[ROTATIONAL])
+
+    analyse(plan, slab[DIVERGENCE], scalar)
+    add_product(work[DIVERGENT], -1.0, wavenumber, scalar)
+    set_scaled(state[layers + layer], units[layer], work[DIVERGENT])
+
+    row = temperature_row(layers, layer)
+    analyse(plan, slab[TEMPERATURE], scalar)
+    set_product(state[row], units[row], kept, scalar)
+    if coefficients.is_moist:
+        row = humidity_row(layers, layer)
+        analyse(plan, slab[HUMIDITY], scalar)
+        set_product(state[row], units[row], kept, scalar)
 
 
 @internal
-def column_to_grid(plan: Plan, c: Coefficients, state: Array, work: Array, slab: Array) -> None:
-    """The slots of the whole column."""
-    layers = len(c.thickness)
-    clear(work[1])
-    _set_product(work[2], c.units[3 * layers], c.wavenumber, state[3 * layers])
-    wind_to_grid(plan, c, work, slab[SLOPE_U:])
-    clear(work[2])
-    for row in range(2 * layers):
-        add_product(
-            work[1 + row // layers], c.thickness[row % layers] * c.units[row], c.kept, state[row]
-        )
-    wind_to_grid(plan, c, work, slab[MEAN_U:])
-    _set_product(work[3], -1.0, c.wavenumber, work[2])
-    to_grid(plan, VALUES, work[3], slab[OUTFLOW])
+def column_to_grid(
+    plan: Plan, coefficients: Coefficients, state: Array, work: Array, slab: Array
+) -> None:
+    """Fill the slab `WHOLE` with ∇π, the wind's mean over σ, and the divergence of that mean."""
+    wavenumber, kept, units = coefficients.wavenumber, coefficients.kept, coefficients.units
+    layers = len(coefficients.thickness)
+    rotational, divergent = work[ROTATIONAL], work[DIVERGENT]
+
+    row = pressure_row(layers)
+    clear(rotational)
+    set_product(divergent, units[row], wavenumber, state[row])
+    wind_to_grid(plan, coefficients, work, slab[SLOPE_U:])
+
+    clear(divergent)  # the rotational part is still zero
+    for layer in range(layers):
+        weight = coefficients.thickness[layer] * units[layer]
+        add_product(rotational, weight, kept, state[layer])
+        add_product(divergent, weight, kept, state[layers + layer])
+    wind_to_grid(plan, coefficients, work, slab[MEAN_U:])
+
+    set_product(work[SCALAR], -1.0, wavenumber, divergent)
+    to_grid(plan, VALUES, work[SCALAR], slab[OUTFLOW])
 
 
 @internal
 def column_to_grid_adjoint(
-    plan: Plan, c: Coefficients, slab: Array, work: Array, state: Array
+    plan: Plan, coefficients: Coefficients, slab: Array, work: Array, state: Array
 ) -> None:
-    """The transpose of `column_to_grid`, added to the winds and written to π."""
-    layers = len(c.thickness)
-    wind_from_grid(plan, c, slab[SLOPE_U:], work)
-    _set_product(state[3 * layers], c.units[3 * layers], c.wavenumber, work[2])
-    wind_from_grid(plan, c, slab[MEAN_U:], work)
-    analyse(plan, slab[OUTFLOW], work[3])
-    add_product(work[2], -1.0, c.wavenumber, work[3])
-    for row in range(2 * layers):
-        add_product(
-            state[row], c.thickness[row % layers] * c.units[row], c.kept, work[1 + row // layers]
-        )
+    """The transpose of `column_to_grid`. It writes the row of π, and adds to the rows of wind."""
+    wavenumber, kept, units = coefficients.wavenumber, coefficients.kept, coefficients.units
+    layers = len(coefficients.thickness)
+    rotational, divergent = work[ROTATIONAL], work[DIVERGENT]
+
+    row = pressure_row(layers)
+    wind_from_grid(plan, coefficients, slab[SLOPE_U:], work)
+    set_product(state[row], units[row], wavenumber, divergent)
+
+    wind_from_grid(plan, coefficients, slab[MEAN_U:], work)
+    analyse(plan, slab[OUTFLOW], work[SCALAR])
+    add_product(divergent, -1.0, wavenumber, work[SCALAR])
+    for layer in range(layers):
+        weight = coefficients.thickness[layer] * units[layer]
+        add_product(state[layer], weight, kept, rotational)
+        add_product(state[layers + layer], weight, kept, divergent)
 
 
 @internal
 def products_to_tendency(
-    plan: Plan, c: Coefficients, slab: Array, k: int, work: Array, change: Array
+    plan: Plan, coefficients: Coefficients, slab: Array, layer: int, work: Array, tendency: Array
 ) -> None:
-    """Write the tendency of layer k from its weighted products, which are used up."""
-    layers = len(c.thickness)
-    wind_from_grid(plan, c, slab[FORCE_U:], work)
-    analyse(plan, slab[KINETIC], work[3])
-    add_product(work[2], -1.0, c.wavenumber, work[3])
-    set_scaled(change[k], 1 / c.units[k], work[1])
-    set_scaled(change[layers + k], 1 / c.units[k], work[2])
-    for scalar in range(1 + c.is_moist):
-        row = 2 * layers + k + scalar * (layers + 1)
-        wind_from_grid(plan, c, slab[VAPOUR_U if scalar else FLUX_U :], work)
-        analyse(plan, slab[HUMIDITY if scalar else HEATING], work[3])
-        add_product(work[3], 1.0, c.wavenumber, work[2])
-        _set_product(change[row], 1 / c.units[row], c.kept, work[3])
+    """Write a layer's rows of a tendency, from the weighted products in a slab."""
+    layers = len(coefficients.thickness)
+
+    # ∂v/∂t = force - ∇ v²/2
+    wind_from_grid(plan, coefficients, slab[FORCE_U:], work)
+    analyse(plan, slab[KINETIC], work[SCALAR])
+    add_product(work[DIVERGENT], -1.0, coefficients.wavenumber, work[SCALAR])
+    set_scaled(tendency[layer], 1 / coefficients.units[layer], work[ROTATIONAL])
+    set_scaled(tendency[layers + layer], 1 / coefficients.units[layer], work[DIVERGENT])
+
+    row = temperature_row(layers, layer)
+    _transport(plan, coefficients, slab[HEATING], slab[FLUX_U:], work, tendency, row)
+    if coefficients.is_moist:
+        row = humidity_row(layers, layer)
+        _transport(plan, coefficients, slab[HUMIDITY], slab[VAPOUR_U:], work, tendency, row)
+
+
+@spliced
+def _transport(
+    plan: Plan,
+    coefficients: Coefficients,
+    source: Array,
+    flux: Array,
+    work: Array,
+    tendency: Array,
+    row: int,
+) -> None:
+    """Write source - ∇·flux to a row of a tendency."""
+    scalar = work[SCALAR]
+    wind_from_grid(plan, coefficients, flux, work)
+    analyse(plan, source, scalar)
+    add_product(scalar, 1.0, coefficients.wavenumber, work[DIVERGENT])
+    set_product(tendency[row], 1 / coefficients.units[row], coefficients.kept, scalar)
 
 
 @internal
 def products_to_tendency_adjoint(
-    plan: Plan, c: Coefficients, change: Array, k: int, work: Array, slab: Array
+    plan: Plan, coefficients: Coefficients, tendency: Array, layer: int, work: Array, slab: Array
 ) -> None:
-    """The transpose of `products_to_tendency`."""
-    layers = len(c.thickness)
-    for scalar in range(1 + c.is_moist):
-        row = 2 * layers + k + scalar * (layers + 1)
-        _set_product(work[3], 1 / c.units[row], c.kept, change[row])
-        to_grid(plan, VALUES, work[3], slab[HUMIDITY if scalar else HEATING])
-        clear(work[1])
-        _set_product(work[2], 1.0, c.wavenumber, work[3])
-        wind_to_grid(plan, c, work, slab[VAPOUR_U if scalar else FLUX_U :])
-    set_scaled(work[1], 1 / c.units[k], change[k])
-    set_scaled(work[2], 1 / c.units[k], change[layers + k])
-    wind_to_grid(plan, c, work, slab[FORCE_U:])
-    _set_product(work[3], -1.0, c.wavenumber, work[2])
-    to_grid(plan, VALUES, work[3], slab[KINETIC])
+    """The transpose of `products_to_tendency`: fill a slab from a layer's rows."""
+    layers = len(coefficients.thickness)
+
+    row = temperature_row(layers, layer)
+    _transport_adjoint(plan, coefficients, tendency, row, work, slab[HEATING], slab[FLUX_U:])
+    if coefficients.is_moist:
+        row = humidity_row(layers, layer)
+        _transport_adjoint(plan, coefficients, tendency, row, work, slab[HUMIDITY], slab[VAPOUR_U:])
+
+    set_scaled(work[ROTATIONAL], 1 / coefficients.units[layer], tendency[layer])
+    set_scaled(work[DIVERGENT], 1 / coefficients.units[layer], tendency[layers + layer])
+    wind_to_grid(plan, coefficients, work, slab[FORCE_U:])
+    set_product(work[SCALAR], -1.0, coefficients.wavenumber, work[DIVERGENT])
+    to_grid(plan, VALUES, work[SCALAR], slab[KINETIC])
 
 
-@internal
+@spliced
+def _transport_adjoint(
+    plan: Plan,
+    coefficients: Coefficients,
+    tendency: Array,
+    row: int,
+    work: Array,
+    source: Array,
+    flux: Array,
+) -> None:
+    """The transpose of `_transport`."""
+    scalar = work[SCALAR]
+    set_product(scalar, 1 / coefficients.units[row], coefficients.kept, tendency[row])
+    to_grid(plan, VALUES, scalar, source)
+    clear(work[ROTATIONAL])
+    set_product(work[DIVERGENT], 1.0, coefficients.wavenumber, scalar)
+    wind_to_grid(plan, coefficients, work, flux)
+
+
+@spliced
 def outflow_to_tendency(
-    plan: Plan, c: Coefficients, grid: Array, work: Array, change: Array
+    plan: Plan, coefficients: Coefficients, outflow: Array, work: Array, tendency: Array
 ) -> None:
-    """Write the tendency of π from the weighted outflow, which is used up."""
-    analyse(plan, grid, work[3])
-    row = 3 * len(c.thickness)
-    _set_product(change[row], -1 / c.units[row], c.kept, work[3])
+    """Write ∂π/∂t to a tendency: minus the spectrum of the weighted grid of the outflow."""
+    row = pressure_row(len(coefficients.thickness))
+    analyse(plan, outflow, work[SCALAR])
+    set_product(tendency[row], -1 / coefficients.units[row], coefficients.kept, work[SCALAR])
 
 
-@internal
+@spliced
 def outflow_to_tendency_adjoint(
-    plan: Plan, c: Coefficients, change: Array, work: Array, grid: Array
+    plan: Plan, coefficients: Coefficients, tendency: Array, work: Array, outflow: Array
 ) -> None:
     """The transpose of `outflow_to_tendency`."""
-    row = 3 * len(c.thickness)
-    _set_product(work[3], -1 / c.units[row], c.kept, change[row])
-    to_grid(plan, VALUES, work[3], grid)
+    row = pressure_row(len(coefficients.thickness))
+    set_product(work[SCALAR], -1 / coefficients.units[row], coefficients.kept, tendency[row])
+    to_grid(plan, VALUES, work[SCALAR], outflow)
 
 
 @compiled
 def mask(
-    plan: Plan, c: Coefficients, weights: Array, parts: Array, work: Array, slab: Array
+    plan: Plan, coefficients: Coefficients, weights: Array, layers: Array, work: Array, grids: Array
 ) -> None:
-    """Multiply layers (layer, part, spectrum) in place by `weights`, for wind and for heat."""
-    for k in range(len(parts)):
-        set_scaled(work[1], 1.0, parts[k, 0])
-        set_scaled(work[2], 1.0, parts[k, 1])
-        wind_to_grid(plan, c, work, slab)
-        to_grid(plan, VALUES, parts[k, 2], slab[2])
-        for slot in range(3):
-            _set_product(slab[slot], 1.0, weights[slot // 2], slab[slot])
-        wind_from_grid(plan, c, slab, work)
-        analyse(plan, slab[2], work[3])
-        for part in range(3):
-            _set_product(parts[k, part], 1.0, c.kept, work[1 + part])
+    """Multiply the wind and the temperature of some layers by a field on the grid, in place.
+
+    `layers` is (layer, 3, entry): the rotational wind, the divergent wind and the temperature.
+    `weights` is two folded grids: the field times the area over cos²φ, for the wind, and the field
+    times the area. `grids` is scratch space for three folded grids.
+    """
+    kept = coefficients.kept
+    u, v, t = grids[0], grids[1], grids[2]
+    for layer in range(len(layers)):
+        rotational, divergent, temperature = layers[layer, 0], layers[layer, 1], layers[layer, 2]
+        set_scaled(work[ROTATIONAL], 1.0, rotational)
+        set_scaled(work[DIVERGENT], 1.0, divergent)
+        wind_to_grid(plan, coefficients, work, grids)
+        to_grid(plan, VALUES, temperature, t)
+
+        set_product(u, 1.0, weights[0], u)
+        set_product(v, 1.0, weights[0], v)
+        set_product(t, 1.0, weights[1], t)
+
+        wind_from_grid(plan, coefficients, grids, work)
+        analyse(plan, t, work[SCALAR])
+        set_product(rotational, 1.0, kept, work[ROTATIONAL])
+        set_product(divergent, 1.0, kept, work[DIVERGENT])
+        set_product(temperature, 1.0, kept, work[SCALAR])
 
 
 @internal
-def wind_to_grid(plan: Plan, c: Coefficients, work: Array, grids: Array) -> None:
-    """The two components of the wind in `work`."""
-    _turn(c.turning[0], work[1], work[2], work[4], work[5])
-    to_grid(plan, VALUES, work[4], grids[0])
-    to_grid(plan, VALUES, work[5], grids[1])
-
-
-@internal
-def wind_from_grid(plan: Plan, c: Coefficients, grids: Array, work: Array) -> None:
-    """The transpose of `wind_to_grid`."""
-    analyse(plan, grids[0], work[4])
-    analyse(plan, grids[1], work[5])
-    _turn(c.turning[1], work[4], work[5], work[1], work[2])
+def row_to_grid(
+    plan: Plan, coefficients: Coefficients, state: Array, row: int, work: Array, grid: Array
+) -> None:
+    """Write one scalar row of a state to a grid, in SI units."""
+    set_scaled(work[SCALAR], coefficients.units[row], state[row])
+    to_grid(plan, VALUES, work[SCALAR], grid)
 
 
 @internal
 def analyse(plan: Plan, grid: Array, spectrum: Array) -> None:
-    """Write the transposed transform of a grid."""
+    """Write the transposed transform of a grid to a spectrum."""
     clear(spectrum)
     from_grid(plan, VALUES, grid, spectrum)
 
 
 @internal
-def _turn(bands: Array, a: Array, b: Array, first: Array, second: Array) -> None:
-    """Set first = E b - N a and second = E a + N b, which keeps its form when transposed.
+def wind_to_grid(plan: Plan, coefficients: Coefficients, work: Array, grids: Array) -> None:
+    """Write u cos φ and v cos φ to the first two `grids`, for the vector field in `work`."""
+    eastward, northward = work[EASTWARD], work[NORTHWARD]
+    _turn(coefficients.turning[0], work[ROTATIONAL], work[DIVERGENT], eastward, northward)
+    to_grid(plan, VALUES, eastward, grids[0])
+    to_grid(plan, VALUES, northward, grids[1])
 
-    E, eastward, swaps real and imaginary parts, and N, northward, couples neighbouring degrees.
+
+@internal
+def wind_from_grid(plan: Plan, coefficients: Coefficients, grids: Array, work: Array) -> None:
+    """The transpose of `wind_to_grid`. It writes the rotational and divergent rows of `work`."""
+    eastward, northward = work[EASTWARD], work[NORTHWARD]
+    analyse(plan, grids[0], eastward)
+    analyse(plan, grids[1], northward)
+    _turn(coefficients.turning[1], eastward, northward, work[ROTATIONAL], work[DIVERGENT])
+
+
+@internal
+def _turn(diagonals: Array, a: Array, b: Array, first: Array, second: Array) -> None:
+    """Set first = E b - N a and second = E a + N b.
+
+    E and N are the eastward and the northward derivative, times cos φ / k. So if a and b are kψ and
+    kχ, the results are u cos φ and v cos φ. The transpose has the same form, with other diagonals.
+
+    E multiplies by im, which swaps the real and the imaginary part: it takes from the entries one
+    place away. N couples the degree n to n - 1 and n + 1, which are two places away. `diagonals` is
+    (4, entry): the weights of the entries two back, one back, one ahead and two ahead.
     """
-    size = len(a)
-    for at in range(0, size, LANES):
-        down, back = load(bands, at), load(bands, size + at)
-        ahead, up = load(bands, 2 * size + at), load(bands, 3 * size + at)
-        east_a = back * load(a, at - 1) + ahead * load(a, at + 1)
-        east_b = back * load(b, at - 1) + ahead * load(b, at + 1)
-        store(first, at, east_b - down * load(a, at - 2) - up * load(a, at + 2))
-        store(second, at, east_a + down * load(b, at - 2) + up * load(b, at + 2))
+    entries = len(a)
+    for entry in range(0, entries, LANES):
+        two_back = load(diagonals, entry)
+        one_back = load(diagonals, entries + entry)
+        one_ahead = load(diagonals, 2 * entries + entry)
+        two_ahead = load(diagonals, 3 * entries + entry)
+
+        east_a = one_back * load(a, entry - 1) + one_ahead * load(a, entry + 1)
+        east_b = one_back * load(b, entry - 1) + one_ahead * load(b, entry + 1)
+        store(first, entry, east_b - two_back * load(a, entry - 2) - two_ahead * load(a, entry + 2))
+        store(
+            second, entry, east_a + two_back * load(b, entry - 2) + two_ahead * load(b, entry + 2)
+        )
 
 
-@internal
-def clear(result: Array) -> None:
-    """Set to zero."""
-    for at in range(0, len(result), LANES):
-        store(result, at, constant(0.0))
+@spliced
+def temperature_row(layers: int, layer: int) -> int:
+    """The row of a state that has a layer's temperature."""
+    return 2 * layers + layer
 
 
-@internal
-def set_scaled(result: Array, scale: float, a: Array) -> None:
-    """Write a multiple of a spectrum."""
-    for at in range(0, len(result), LANES):
-        store(result, at, constant(scale) * load(a, at))
+@spliced
+def pressure_row(layers: int) -> int:
+    """The row of a state that has π."""
+    return 3 * layers
 
 
-@internal
-def _set_product(result: Array, scale: float, a: Array, b: Array) -> None:
-    for at in range(0, len(result), LANES):
-        store(result, at, constant(scale) * load(a, at) * load(b, at))
-
-
-@internal
-def add_product(result: Array, scale: float, a: Array, b: Array) -> None:
-    """Add a multiple of the product of two spectra."""
-    for at in range(0, len(result), LANES):
-        store(result, at, load(result, at) + constant(scale) * load(a, at) * load(b, at))
+@spliced
+def humidity_row(layers: int, layer: int) -> int:
+    """The row of a state that has a layer's humidity."""
+    return 3 * layers + 1 + layer

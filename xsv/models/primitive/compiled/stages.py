@@ -1,7 +1,9 @@
-"""What a time step does to each spectral entry by itself: sums, and the gravity waves.
+"""What a time step does to each spectral entry by itself: sums of states, and the gravity waves.
 
-A state is (row, spectrum), and `room` is (row, `RUN`). Each works on the `span` of entries that is
-this thread's.
+A state is (row, entry). The entries are independent here, so each member of a team takes a **span**
+of them, in every row. Within its span a kernel takes one **run** of `RUN` entries at a time. A run
+is two sets of lanes, `low` and `high`, whose sums the processor can work on side by side. `runs` is
+scratch space of shape (row, RUN).
 """
 
 from xsv.linalg.operators import Array
@@ -11,81 +13,118 @@ from xsv.models.harmonics.compiled.layout import LANES
 from xsv.models.primitive.compiled.layout import RUN, Coefficients, Waves
 
 Span = tuple[int, int]
+"""The start and the stop of some entries. Both are multiples of `RUN`."""
 
 
 @internal
 def combine(weights: Array, states: Array, result: Array, span: Span) -> None:
-    """Write a weighted sum of the leading `states`. The result may be one of them."""
-    for first in range(0, result.size, result.shape[1]):
-        for at in range(first + span[0], first + span[1], RUN):
+    """Set result = Σ weights[i] states[i], over as many of the states as there are weights.
+
+    The result may be one of the states. A state whose weight is zero is not read.
+    """
+    start, stop = span
+    for row_start in range(0, result.size, result.shape[1]):
+        for offset in range(row_start + start, row_start + stop, RUN):
             low = high = constant(0.0)
-            for index in range(len(weights)):
-                if weights[index]:
-                    weight, place = spread(weights, index), index * result.size + at
-                    low = low + weight * load(states, place)
-                    high = high + weight * load(states, place + LANES)
-            store(result, at, low)
-            store(result, at + LANES, high)
+            for i in range(len(weights)):
+                if weights[i] != 0:
+                    weight = spread(weights, i)
+                    offset_in_states = i * result.size + offset
+                    low = low + weight * load(states, offset_in_states)
+                    high = high + weight * load(states, offset_in_states + LANES)
+            store(result, offset, low)
+            store(result, offset + LANES, high)
 
 
 @internal
 def add(state: Array, result: Array, span: Span) -> None:
-    """Add a state to another."""
-    for first in range(0, result.size, result.shape[1]):
-        for at in range(first + span[0], first + span[1], LANES):
-            store(result, at, load(result, at) + load(state, at))
+    """Add a state to the result."""
+    start, stop = span
+    for row_start in range(0, result.size, result.shape[1]):
+        for offset in range(row_start + start, row_start + stop, LANES):
+            store(result, offset, load(result, offset) + load(state, offset))
 
 
 @internal
-def lift(
-    matrix: Array, c: Coefficients, source: Array, result: Array, room: Array, span: Span
+def subtract_gradient(
+    matrix: Array, wavenumber: Array, source: Array, result: Array, runs: Array, span: Span
 ) -> None:
-    """Subtract k times a matrix over the layers of `source` from those of `result`."""
-    for start in range(span[0], span[1], RUN):
-        _mix(matrix, source, start, room, 0)
+    """Set result = result - k (matrix @ source), in the first rows of both; k is the wavenumber.
+
+    With the hydrostatic matrix, from the temperatures to the divergent wind, this is the term -∇Φ.
+    """
+    entries = result.shape[1]
+    start, stop = span
+    for run_start in range(start, stop, RUN):
+        _multiply_run(matrix, source, run_start, runs, 0)
         for row in range(len(matrix)):
-            for lane in range(0, RUN, LANES):
-                at, slope = row * result.shape[1] + start + lane, load(c.wavenumber, start + lane)
-                store(result, at, load(result, at) - slope * load(room, row * RUN + lane))
+            for in_run in range(0, RUN, LANES):
+                entry = run_start + in_run
+                offset = row * entries + entry
+                gradient = load(wavenumber, entry) * load(runs, row * RUN + in_run)
+                store(result, offset, load(result, offset) - gradient)
 
 
 @internal
 def solve(
-    waves: Waves, c: Coefficients, length: float, state: Array, room: Array, span: Span
+    waves: Waves, coefficients: Coefficients, length: float, state: Array, runs: Array, span: Span
 ) -> None:
-    """Apply (I - length L)⁻¹ in place, where L is the tendency of gravity waves.
+    """Apply (I - length L)⁻¹ to a state in place, where L is the tendency of gravity waves.
 
-    L conserves energy, so it is antisymmetric, and the transpose has the opposite length. In each
-    vertical mode it turns the divergent wind and the mass into each other.
+    In a vertical mode of speed c, and at the wavenumber k, L turns the divergent wind w and the
+    mass field h into each other: ∂w/∂t = -ck h and ∂h/∂t = ck w. With θ = length ck, the result is
+
+        new w = (w - θ h) / (1 + θ²),       new h = h + θ (new w).
+
+    L is antisymmetric, so the transpose of this kernel is the same kernel with minus the length.
     """
-    layers, size = len(waves.speeds), room.shape[1]
-    wind, mass, change = room[:layers], room[layers:], room[2 * layers :]
-    for start in range(span[0], span[1], RUN):
-        _mix(waves.wind_in, state[layers:], start, wind, 0)
-        _mix(waves.mass_in, state[2 * layers :], start, mass, 0)
+    layers = len(waves.speeds)
+    entries = state.shape[1]
+    divergent_rows = state[layers:]
+    mass_rows = state[2 * layers :]  # the temperatures, and then π
+    wind_modes = runs[:layers]
+    mass_modes = runs[layers:]
+    mass_change = runs[2 * layers :]
+
+    start, stop = span
+    for run_start in range(start, stop, RUN):
+        _multiply_run(waves.wind_in, divergent_rows, run_start, wind_modes, 0)
+        _multiply_run(waves.mass_in, mass_rows, run_start, mass_modes, 0)
+
         for mode in range(layers):
-            for lane in range(0, RUN, LANES):
-                turn = constant(length * waves.speeds[mode]) * load(c.wavenumber, start + lane)
-                at = mode * size + lane
-                new = (load(wind, at) - turn * load(mass, at)) / (constant(1.0) + turn * turn)
-                store(wind, at, new)
-                store(mass, at, turn * new)
-        _mix(waves.wind_out, wind, 0, state[layers:], start)
-        _mix(waves.mass_out, mass, 0, change, 0)
+            distance = constant(length * waves.speeds[mode])
+            for in_run in range(0, RUN, LANES):
+                theta = distance * load(coefficients.wavenumber, run_start + in_run)
+                offset = mode * RUN + in_run
+                numerator = load(wind_modes, offset) - theta * load(mass_modes, offset)
+                new_wind = numerator / (constant(1.0) + theta * theta)
+                store(wind_modes, offset, new_wind)
+                store(mass_modes, offset, theta * new_wind)  # only the change of h
+
+        _multiply_run(waves.wind_out, wind_modes, 0, divergent_rows, run_start)
+        # The mass field has one row more than there are modes. The part of it that no mode holds
+        # must stay as it is, so the change is added and the field is not made anew.
+        _multiply_run(waves.mass_out, mass_modes, 0, mass_change, 0)
         for row in range(layers + 1):
-            for lane in range(0, RUN, LANES):
-                at = (2 * layers + row) * state.shape[1] + start + lane
-                store(state, at, load(state, at) + load(change, row * size + lane))
+            for in_run in range(0, RUN, LANES):
+                offset = row * entries + run_start + in_run
+                change = load(mass_change, row * RUN + in_run)
+                store(mass_rows, offset, load(mass_rows, offset) + change)
 
 
 @internal
-def _mix(matrix: Array, source: Array, start: int, result: Array, place: int) -> None:
-    """Write a matrix times one run of the rows of `source` to a run of the rows of `result`."""
+def _multiply_run(
+    matrix: Array, source: Array, source_start: int, result: Array, result_start: int
+) -> None:
+    """Set result = matrix @ source, for one run of entries in the first rows of each array."""
     rows, columns = matrix.shape
     for row in range(rows):
         low = high = constant(0.0)
         for column in range(columns):
-            weight, at = spread(matrix, row * columns + column), column * source.shape[1] + start
-            low, high = low + weight * load(source, at), high + weight * load(source, at + LANES)
-        store(result, row * result.shape[1] + place, low)
-        store(result, row * result.shape[1] + place + LANES, high)
+            weight = spread(matrix, row * columns + column)
+            source_offset = column * source.shape[1] + source_start
+            low = low + weight * load(source, source_offset)
+            high = high + weight * load(source, source_offset + LANES)
+        result_offset = row * result.shape[1] + result_start
+        store(result, result_offset, low)
+        store(result, result_offset + LANES, high)

@@ -1,78 +1,152 @@
-"""One time step, or its transpose."""
+"""One time step of the dynamics: nonlinear, tangent-linear or adjoint.
+
+The scheme is a semi-implicit Runge-Kutta one, whose weights `imex_step.py` puts in a `Tableau`.
+From the state y(0), each stage i = 0, 1, 2 makes
+
+    F(i)     = the tendency of y(i)
+    solution = (I - implicit[i] L)⁻¹ Σ before[i, j] states[j],      L: the gravity waves
+    y(i + 1) = Σ after[i, j] states[j],
+
+and y(3) is the result. The adjoint takes the transposes of these three in reverse. `Room.states`
+holds the following, where "for" means the gradient with respect to:
+
+    j    in a forward step    in an adjoint step
+    0    y(0)                 for y(0), through its tendency alone
+    1    F(0)                 for the right-hand side of stage 0
+    2    y(1)                 for y(1)
+    3    F(1)                 for the right-hand side of stage 1
+    4    y(2)                 for y(2)
+    5    F(2)                 for the right-hand side of stage 2
+    6    the solution         for y(3)
+    7                         for the F(i) of the present stage
+
+A team shares out the bands of latitudes for a tendency, and the spectral entries for everything
+else. The members must therefore meet before and after each tendency.
+"""
 
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.compiled.decorators import compiled
+from xsv.models.harmonics.compiled.decorators import compiled, spliced
 from xsv.models.harmonics.compiled.layout import ADJOINT, LANES, NONLINEAR, Plan, Team
-from xsv.models.harmonics.compiled.meetings import meet
+from xsv.models.harmonics.compiled.meetings import meet, share_of
 from xsv.models.primitive.compiled.layout import RUN, Band, Problem, Room, Tableau
-from xsv.models.primitive.compiled.stages import add, combine, lift, solve
+from xsv.models.primitive.compiled.stages import Span, add, combine, solve, subtract_gradient
 from xsv.models.primitive.compiled.tendencies import tendency
+
+_STAGES = 3
+
+# Places in `Room.states`.
+_SOLUTION = 6
+_FOR_RESULT = 6
+_FOR_TENDENCY = 7
 
 
 @compiled
 def step(
-    p: Problem,
+    problem: Problem,
     room: Room,
-    t: Tableau,
+    tableau: Tableau,
     mode: int,
-    state: Array,
+    block: Array,
     basic: Array,
     forcing: Array,
     team: Team,
 ) -> None:
-    """Step a block of one state in place. `basic` has the stages that a nonlinear step writes.
+    """Step a block of one state, (1, row, entry), in place.
 
-    Forwards, states 2i and 2i + 1 of the room are stage i and its tendency. In the adjoint, states
-    2i + 1 and 2i + 2 are the gradients with respect to stage i's right-hand side and its result,
-    and state 7 is that with respect to a tendency. With no stage in the tableau, the state is
-    replaced by its tendency. `forcing` is empty, or a block of one tendency to add, to which the
-    adjoint adds its gradient. A team shares out the bands on the grid, and the entries elsewhere.
+    `basic` is (stage, row, entry). A nonlinear step writes its y(i) there, and a linear step is
+    taken about them.
+
+    `forcing` is empty, or a block of one tendency to add at each stage. The adjoint instead adds to
+    that block the gradient with respect to such a forcing.
+
+    If the tableau has no stages, the state is replaced by its tendency.
     """
-    c, states, runs, one, bands = p.coefficients, room.states, room.runs, t.ones[:1], len(p.tables)
-    wind, warmth = len(c.thickness), 2 * len(c.thickness)
-    backwards = mode == ADJOINT and len(t.implicit) > 0
-    count = len(c.wavenumber) // RUN
-    span = RUN * (count * team.member // team.size), RUN * (count * (team.member + 1) // team.size)
+    waves, coefficients = problem.waves, problem.coefficients
+    states = room.states
+    one = tableau.ones[:1]  # with this weight, `combine` copies the first state that it is given
+    wants_only_tendency = len(tableau.implicit) == 0
+    is_backward = mode == ADJOINT and not wants_only_tendency
+
+    first_run, stop_run = share_of(team, len(coefficients.wavenumber) // RUN)
+    span = first_run * RUN, stop_run * RUN
+
     meet(team)
-    combine(one, state, states[6 if backwards else 0], span)
-    for turn in range(3):
-        if backwards:
-            i = 2 - turn
-            given, result = states[7], states[2 * i]
-            combine(one, states[2 * i + 2 :], states[2 * i + 1], span)
-            solve(p.waves, c, -t.implicit[i], states[2 * i + 1], runs, span)
-            combine(t.uses[2 * i + 1], states, given, span)
+    combine(one, block, states[_FOR_RESULT if is_backward else 0], span)
+
+    # All modes share one loop, so that the tendency, which is most of the code, has one caller.
+    for stages_taken in range(_STAGES):
+        stage = _STAGES - 1 - stages_taken if is_backward else stages_taken
+        y = 2 * stage  # the place of y(i)
+        f = y + 1  # the place of F(i)
+        next_y = y + 2
+        is_last = stages_taken == _STAGES - 1
+
+        if is_backward:
+            # From the gradient for y(i + 1) to those for the right-hand side, and for F(i).
+            operand, result = states[_FOR_TENDENCY], states[y]
+            combine(one, states[next_y:], states[f], span)
+            solve(waves, coefficients, -tableau.implicit[stage], states[f], room.runs, span)
+            combine(tableau.uses[f], states, operand, span)
         else:
-            i = turn
-            given, result = states[2 * i], states[2 * i + 1]
+            operand, result = states[y], states[f]
             if mode == NONLINEAR:
-                combine(one, states[2 * i :], basic[i], span)
+                combine(one, states[y:], basic[stage], span)
 
-        meet(team)
-        for own in range(team.member, bands, team.size):
-            plan = Plan(p.tables[own], p.plan.starts, p.plan.twiddles, p.plan.radices)
-            band = Band(p.area[own], p.secant[own], 2 * LANES * len(plan.twiddles))
-            tendency(plan, c, band, mode, basic[i], given, room.parts[own], room.grids, room.work)
-        meet(team)
-        combine(t.ones[: bands + (mode == NONLINEAR)], room.parts, result, span)
+        _whole_tendency(problem, room, tableau, mode, basic[stage], operand, result, span, team)
+        if len(forcing) > 0:
+            if mode == ADJOINT:
+                add(operand, forcing[0], span)
+            else:
+                add(forcing[0], result, span)
 
-        if mode == ADJOINT:
-            lift(p.waves.lowering, c, given[wind:], result[warmth:], runs, span)
-        else:
-            lift(p.waves.lifting, c, given[warmth:], result[wind:], runs, span)
-
-        if len(forcing) and mode == ADJOINT:
-            add(given, forcing[0], span)
-        elif len(forcing):
-            add(forcing[0], result, span)
-
-        if len(t.implicit) == 0:
-            combine(one, states[1:], state[0], span)
+        if wants_only_tendency:
+            combine(one, states[f:], block[0], span)
             break
-        if backwards:
-            combine(t.uses[2 * i], states, result if i else state[0], span)
+        if is_backward:
+            # The gradient for y(i): that through its tendency, and those through the later sums.
+            combine(tableau.uses[y], states, block[0] if is_last else states[y], span)
         else:
-            combine(t.before[i], states, states[6], span)
-            solve(p.waves, c, t.implicit[i], states[6], runs, span)
-            combine(t.after[i], states, states[2 * i + 2] if i < 2 else state[0], span)
+            solution = states[_SOLUTION]
+            combine(tableau.before[stage], states, solution, span)
+            solve(waves, coefficients, tableau.implicit[stage], solution, room.runs, span)
+            combine(tableau.after[stage], states, block[0] if is_last else states[next_y], span)
     meet(team)
+
+
+@spliced
+def _whole_tendency(
+    problem: Problem,
+    room: Room,
+    tableau: Tableau,
+    mode: int,
+    state: Array,
+    operand: Array,
+    result: Array,
+    span: Span,
+    team: Team,
+) -> None:
+    """As `tendencies.tendency`, but for all bands, and with the gradient of the geopotential."""
+    plan, coefficients = problem.plan, problem.coefficients
+    bands = len(problem.tables)
+    chunk_size = 2 * LANES * len(plan.twiddles)
+
+    meet(team)
+    for number in range(team.member, bands, team.size):
+        band_plan = Plan(problem.tables[number], plan.starts, plan.twiddles, plan.radices)
+        band = Band(problem.area[number], problem.secant[number], chunk_size)
+        part = room.parts[number]
+        tendency(band_plan, coefficients, band, mode, state, operand, part, room.grids, room.work)
+    meet(team)
+
+    # The last part is the orography's. It is constant, and so has no place in a linear model.
+    parts = bands + 1 if mode == NONLINEAR else bands
+    combine(tableau.ones[:parts], room.parts, result, span)
+
+    # -∇Φ, by which the temperatures drive the divergent wind.
+    layers = len(coefficients.thickness)
+    divergent, temperature = layers, 2 * layers  # the first row of each
+    if mode == ADJOINT:
+        matrix, source, target = problem.waves.lowering, operand[divergent:], result[temperature:]
+    else:
+        matrix, source, target = problem.waves.lifting, operand[temperature:], result[divergent:]
+    subtract_gradient(matrix, coefficients.wavenumber, source, target, room.runs, span)

@@ -1,10 +1,21 @@
-"""One band of latitudes' part of the tendency, but for the gradient of the geopotential."""
+"""What one band of latitudes adds to the tendency: nonlinear, tangent-linear and adjoint.
+
+A tendency is one sweep down the layers. Each layer in turn goes to the grid (`spectra.py`), is
+replaced by its products (`products.py`), and comes back to the spectrum. So only two layers of one
+band are on the grid at any time, and they stay in the cache. The basic state goes to the grid anew
+in each linear run, so that a stored trajectory needs only spectra.
+
+The gradient of the geopotential is left out. It is linear, and `steps.py` adds it in the spectrum.
+"""
 
 from xsv.linalg.operators import Array
-from xsv.models.harmonics.compiled.decorators import internal
-from xsv.models.harmonics.compiled.layout import ADJOINT, NONLINEAR, TANGENT, Plan
-from xsv.models.primitive.compiled import products, spectra
+from xsv.models.harmonics.compiled.decorators import internal, spliced
+from xsv.models.harmonics.compiled.elementwise import clear
+from xsv.models.harmonics.compiled.layout import ADJOINT, TANGENT, Plan
+from xsv.models.primitive.compiled import outflow, products, spectra
 from xsv.models.primitive.compiled.layout import (
+    ACTIVE,
+    BASIC,
     OUTFLOW,
     SLOPE_U,
     SLOPE_V,
@@ -17,51 +28,108 @@ from xsv.models.primitive.compiled.layout import (
 @internal
 def tendency(
     plan: Plan,
-    c: Coefficients,
+    coefficients: Coefficients,
     band: Band,
     mode: int,
     state: Array,
-    given: Array,
+    operand: Array,
     result: Array,
     grids: Array,
     work: Array,
 ) -> None:
-    """Write the tendency of a whole `state`, or its tangent or adjoint form applied to `given`."""
-    basic, own, layers = grids[0], grids[1], len(c.thickness)
-    spectra.column_to_grid(plan, c, state, work, basic[WHOLE])
-    if mode == TANGENT:
-        spectra.column_to_grid(plan, c, given, work, own[WHOLE])
-    products.begin(band, basic, own, mode == TANGENT)
-    if mode == ADJOINT:
-        spectra.outflow_to_tendency_adjoint(plan, c, given, work, own[WHOLE, OUTFLOW])
-        products.weigh_outflow(band, own, own)
-        spectra.clear(own[WHOLE, SLOPE_U])
-        spectra.clear(own[WHOLE, SLOPE_V])
+    """Write the tendency of a whole `state` to `result`, or else apply its derivative.
 
-    # Each layer's products need the next layer too, so the grids are made one turn ahead.
-    for ahead in range(layers + 1):
-        if ahead < layers:
-            spectra.layer_to_grid(plan, c, state, ahead, 1.0, work, basic[ahead % 2])
-            if mode == TANGENT:
-                spectra.layer_to_grid(plan, c, given, ahead, 0.0, work, own[ahead % 2])
-            elif mode == ADJOINT:
-                spectra.products_to_tendency_adjoint(plan, c, given, ahead, work, own[ahead % 2])
-        k = ahead - 1
-        if k < 0:
-            continue
-        if mode == ADJOINT:
-            products.adjoint(c, band, k, basic, own)
-            spectra.layer_to_grid_adjoint(plan, c, own[k % 2], k, work, result)
-            continue
-        if mode == TANGENT:
-            products.tangent(c, band, k, basic, own)
-        else:
-            products.nonlinear(c, band, k, basic, own)
-        spectra.products_to_tendency(plan, c, own[k % 2], k, work, result)
-
+    The tangent-linear and the adjoint form are taken about `state`, and applied to `operand`. The
+    nonlinear form ignores `operand`. All three arrays are (row, entry).
+    """
     if mode == ADJOINT:
-        products.end_adjoint(band, basic, own)
-        spectra.column_to_grid_adjoint(plan, c, own[WHOLE], work, result)
+        _adjoint_sweep(plan, coefficients, band, state, operand, result, grids, work)
     else:
-        products.weigh_outflow(band, basic if mode == NONLINEAR else own, own)
-        spectra.outflow_to_tendency(plan, c, own[WHOLE, OUTFLOW], work, result)
+        is_tangent = mode == TANGENT
+        _forward_sweep(plan, coefficients, band, is_tangent, state, operand, result, grids, work)
+
+
+@spliced
+def _forward_sweep(
+    plan: Plan,
+    coefficients: Coefficients,
+    band: Band,
+    is_tangent: bool,
+    state: Array,
+    perturbation: Array,
+    result: Array,
+    grids: Array,
+    work: Array,
+) -> None:
+    basic, active = grids[BASIC], grids[ACTIVE]
+    layers = len(coefficients.thickness)
+
+    spectra.column_to_grid(plan, coefficients, state, work, basic[WHOLE])
+    if is_tangent:
+        spectra.column_to_grid(plan, coefficients, perturbation, work, active[WHOLE])
+    outflow.begin(band, basic, active, is_tangent)
+
+    # A layer's products need the layer below too, so the grids are made one layer ahead.
+    for layer in range(-1, layers):
+        below = layer + 1
+        if below < layers:
+            slab = below % 2
+            spectra.layer_to_grid(plan, coefficients, state, below, True, work, basic[slab])
+            if is_tangent:
+                spectra.layer_to_grid(
+                    plan, coefficients, perturbation, below, False, work, active[slab]
+                )
+        if layer >= 0:
+            if is_tangent:
+                products.tangent(coefficients, band, layer, basic, active)
+            else:
+                products.nonlinear(coefficients, band, layer, basic, active)
+            spectra.products_to_tendency(plan, coefficients, active[layer % 2], layer, work, result)
+
+    outflow.weigh(band, active if is_tangent else basic, active)
+    spectra.outflow_to_tendency(plan, coefficients, active[WHOLE, OUTFLOW], work, result)
+
+
+@spliced
+def _adjoint_sweep(
+    plan: Plan,
+    coefficients: Coefficients,
+    band: Band,
+    state: Array,
+    gradient: Array,
+    result: Array,
+    grids: Array,
+    work: Array,
+) -> None:
+    """The transposed steps of the tangent-linear sweep, in reverse order.
+
+    Only the layers keep their order, from the top down. `products.adjoint` says why.
+    """
+    basic, active = grids[BASIC], grids[ACTIVE]
+    layers = len(coefficients.thickness)
+
+    spectra.column_to_grid(plan, coefficients, state, work, basic[WHOLE])
+    outflow.begin(band, basic, active, False)
+
+    spectra.outflow_to_tendency_adjoint(plan, coefficients, gradient, work, active[WHOLE, OUTFLOW])
+    outflow.weigh(band, active, active)
+    # Every layer will add to the gradient with respect to ∇π.
+    clear(active[WHOLE, SLOPE_U])
+    clear(active[WHOLE, SLOPE_V])
+
+    for layer in range(-1, layers):
+        below = layer + 1
+        if below < layers:
+            slab = below % 2
+            spectra.layer_to_grid(plan, coefficients, state, below, True, work, basic[slab])
+            spectra.products_to_tendency_adjoint(
+                plan, coefficients, gradient, below, work, active[slab]
+            )
+        if layer >= 0:
+            products.adjoint(coefficients, band, layer, basic, active)
+            spectra.layer_to_grid_adjoint(
+                plan, coefficients, active[layer % 2], layer, work, result
+            )
+
+    outflow.begin_adjoint(band, basic, active)
+    spectra.column_to_grid_adjoint(plan, coefficients, active[WHOLE], work, result)

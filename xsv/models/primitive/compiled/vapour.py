@@ -1,61 +1,117 @@
-"""The transport of humidity, ∂q/∂t = -∇·(vq) - σ̇ ∂q/∂σ + qD, at one point of a layer.
+"""The transport of the humidity q, at one point of a layer.
 
-`place` is the slabs of the layer and the next, and the point. `weights` are the share of the area,
-and that times the squared secant.
+    ∂q/∂t = -∇·(vq) + source,       source = qD - σ̇ ∂q/∂σ.
+
+These are the moist parts of the three loops in `products.py`, which explains the names. The flux vq
+and the source go to the active grids, times `vector_weight` and `area`.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.decorators import inlined
+from xsv.models.harmonics.compiled.lanes import Lanes
 from xsv.models.primitive.compiled.layout import DIVERGENCE, HUMIDITY, VAPOUR_U, VAPOUR_V, U, V
-from xsv.models.primitive.compiled.slots import get, put, sunk, sunk_adjoint
+from xsv.models.primitive.compiled.slots import (
+    Place,
+    get,
+    put,
+    vertical_advection,
+    vertical_advection_adjoint,
+)
+
+
+class _MoistAir(NamedTuple):
+    """What the transport needs of a state or of a perturbation, at one point."""
+
+    u: Lanes
+    v: Lanes
+    divergence: Lanes
+    q: Lanes
+    q_jump: Lanes  # the change of q from this layer to the one below
 
 
 @inlined
-def nonlinear(layer: Any, basic: Array, own: Array, place: Any, weights: Any, sinking: Any) -> None:
+def nonlinear(
+    basic: Array,
+    active: Array,
+    place: Place,
+    area: Lanes,
+    vector_weight: Lanes,
+    rate: Lanes,
+    sigma_dot: Lanes,
+) -> None:
     """Write the source and the flux."""
-    u, v, divergence, q, step = _air(basic, place)
-    source = q * divergence - sunk(layer, own, HUMIDITY, sinking * step, place[2])
-    _put_products(own, place, weights, source, q * u, q * v)
+    here, _, point = place
+    u, v, divergence, q, q_jump = _moist_air(basic, place)
+    source = q * divergence - vertical_advection(active, HUMIDITY, point, sigma_dot * q_jump, rate)
+    put(active, here, HUMIDITY, point, area * source)
+    put(active, here, VAPOUR_U, point, vector_weight * (q * u))
+    put(active, here, VAPOUR_V, point, vector_weight * (q * v))
 
 
 @inlined
 def tangent(
-    layer: Any, basic: Array, own: Array, place: Any, weights: Any, sinking: Any, dsinking: Any
+    basic: Array,
+    active: Array,
+    place: Place,
+    area: Lanes,
+    vector_weight: Lanes,
+    rate: Lanes,
+    sigma_dot: Lanes,
+    d_sigma_dot: Lanes,
 ) -> None:
-    """Write their change. The perturbation's wind must still be there."""
-    u, v, divergence, q, step = _air(basic, place)
-    du, dv, ddivergence, dq, dstep = _air(own, place)
-    foot = dsinking * step + sinking * dstep
-    source = dq * divergence + q * ddivergence - sunk(layer, own, HUMIDITY, foot, place[2])
-    _put_products(own, place, weights, source, dq * u + q * du, dq * v + q * dv)
+    """Write the change of the source and of the flux.
+
+    This reads the perturbation's wind, and so must come before the dry products overwrite that.
+    """
+    here, _, point = place
+    u, v, divergence, q, q_jump = _moist_air(basic, place)
+    d_u, d_v, d_divergence, d_q, d_q_jump = _moist_air(active, place)
+
+    d_at_foot = d_sigma_dot * q_jump + sigma_dot * d_q_jump
+    d_horizontal = d_q * divergence + q * d_divergence
+    d_source = d_horizontal - vertical_advection(active, HUMIDITY, point, d_at_foot, rate)
+    put(active, here, HUMIDITY, point, area * d_source)
+    put(active, here, VAPOUR_U, point, vector_weight * (d_q * u + q * d_u))
+    put(active, here, VAPOUR_V, point, vector_weight * (d_q * v + q * d_v))
 
 
 @inlined
-def adjoint(rates: Any, basic: Array, own: Array, place: Any, weights: Any, sinking: Any) -> Any:
-    """Write the gradient for q, and return those for u, v and D, and minus that for σ̇."""
-    (here, below, at), (area, weight) = place, weights
-    u, v, divergence, q, step = _air(basic, place)
-    source = area * get(own, here, HUMIDITY, at)
-    flux_u, flux_v = weight * get(own, here, VAPOUR_U, at), weight * get(own, here, VAPOUR_V, at)
-    foot = rates[0] * source + rates[1] * area * get(own, below, HUMIDITY, at)
-    dq = flux_u * u + flux_v * v + source * divergence
-    put(own, here, HUMIDITY, at, dq + sunk_adjoint(own, HUMIDITY, sinking * foot, at))
-    return flux_u * q, flux_v * q, source * q, foot * step
+def adjoint(
+    basic: Array,
+    active: Array,
+    place: Place,
+    area: Lanes,
+    vector_weight: Lanes,
+    rate: Lanes,
+    rate_below: Lanes,
+    sigma_dot: Lanes,
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The transpose of `tangent`. It writes the gradient with respect to q.
+
+    It returns what the transport adds to the gradients with respect to u, v, D and -σ̇.
+    """
+    here, below, point = place
+    u, v, divergence, q, q_jump = _moist_air(basic, place)
+    g_source = area * get(active, here, HUMIDITY, point)
+    g_flux_u = vector_weight * get(active, here, VAPOUR_U, point)
+    g_flux_v = vector_weight * get(active, here, VAPOUR_V, point)
+
+    # The gradient with respect to -σ̇ Δq at the foot, which both layers beside the foot have used.
+    g_at_foot = rate * g_source + rate_below * area * get(active, below, HUMIDITY, point)
+
+    g_q = g_flux_u * u + g_flux_v * v + g_source * divergence
+    g_q = g_q + vertical_advection_adjoint(active, HUMIDITY, point, sigma_dot * g_at_foot)
+    put(active, here, HUMIDITY, point, g_q)
+    return g_flux_u * q, g_flux_v * q, g_source * q, g_at_foot * q_jump
 
 
 @inlined
-def _air(grids: Array, place: Any) -> tuple[Any, ...]:
-    """The wind, its divergence, the humidity, and the change of that across the foot."""
-    here, below, at = place
-    u, v, q = get(grids, here, U, at), get(grids, here, V, at), get(grids, here, HUMIDITY, at)
-    return u, v, get(grids, here, DIVERGENCE, at), q, get(grids, below, HUMIDITY, at) - q
-
-
-@inlined
-def _put_products(own: Array, place: Any, weights: Any, source: Any, east: Any, north: Any) -> None:
-    here, _, at = place
-    put(own, here, HUMIDITY, at, weights[0] * source)
-    put(own, here, VAPOUR_U, at, weights[1] * east)
-    put(own, here, VAPOUR_V, at, weights[1] * north)
+def _moist_air(grids: Array, place: Place) -> _MoistAir:
+    here, below, point = place
+    u = get(grids, here, U, point)
+    v = get(grids, here, V, point)
+    q = get(grids, here, HUMIDITY, point)
+    divergence = get(grids, here, DIVERGENCE, point)
+    return _MoistAir(u, v, divergence, q, get(grids, below, HUMIDITY, point) - q)
