@@ -1,152 +1,156 @@
-"""Compiled code for a formula and for its exact derivatives, from one piece of NumPy.
+"""Machine code for a NumPy formula and for its exact tangent-linear and adjoint forms.
 
-A formula is run once, while it is compiled, on values that note how each came from the others.
-Going through those notes forwards gives the tangent-linear form, and backwards the adjoint.
+While a kernel is being compiled, the formula is run once on the `Traced` values of `tracing.py`.
+That writes the formula's own instructions, and leaves a tape of all its intermediate values with
+their slopes. The chain rule forwards along the tape then writes the tangent-linear form, and the
+chain rule backwards writes the adjoint. No tape exists when the kernel runs.
+
+`harmonics/compiled/llvm.py` explains how to read an intrinsic.
 """
 
 import inspect
-from collections.abc import Callable
-from math import factorial
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
-import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
-from xsv.models.harmonics.compiled.layout import ADJOINT, LANES, NONLINEAR, TANGENT
+from xsv.models.harmonics.compiled.layout import ADJOINT, NONLINEAR, TANGENT
+from xsv.models.harmonics.compiled.llvm import INT32, data_pointer
+from xsv.models.primitive.compiled.tracing import VECTOR, Traced
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_ARITHMETIC = {np.add: "fadd", np.subtract: "fsub", np.multiply: "fmul", np.reciprocal: "fdiv"}
+Formula = Callable[..., Sequence[Any]]
 
-_SLOPES: dict[Any, Callable[..., tuple[Any, ...]]] = {
-    np.add: lambda *_: (1.0, 1.0),
-    np.subtract: lambda *_: (1.0, -1.0),
-    np.multiply: lambda _, a, b: (b, a),
-    np.reciprocal: lambda result, _: (-result * result,),
-    np.sqrt: lambda result, _: (0.5 / result,),
-    np.exp: lambda result, _: (result,),
-    np.maximum: lambda _, a, b: (a > b, 1 - (a > b)),
-    np.minimum: lambda _, a, b: (1 - (a > b), a > b),
-}
+_ALIGNMENT = 8
+"""What LLVM may assume of the address of a value, in bytes."""
 
 
-class _Value(np.lib.mixins.NDArrayOperatorsMixin):
-    """Lanes in the code being built. One that varies is on the `tape`, with its `slopes`."""
+class Forms(NamedTuple):
+    """The three forms of a formula. A kernel calls each as `form(values, derivatives, wires)`.
 
-    def __init__(self, builder: Any, code: Any, tape: list["_Value"] | None = None) -> None:
-        self.builder, self.code, self.tape = builder, code, tape
-        self.slopes: list[tuple[_Value, Any]] = []
-
-    def __array_ufunc__(self, operation: Any, _: str, *given: Any) -> Any:
-        if operation is np.divide:
-            return given[0] * np.reciprocal(1.0 * given[1])
-        if operation is np.negative:
-            return -1.0 * self
-        fixed = [_Value(self.builder, _code(each)) for each in given]
-        result = self._applied(operation, *fixed)
-        if not (tape := next((each.tape for each in given if getattr(each, "tape", None)), None)):
-            return result
-        slopes = zip(given, _SLOPES[operation](result, *fixed), strict=True)
-        tape.append(result := _Value(self.builder, result.code, tape))
-        result.slopes = [(each, slope) for each, slope in slopes if getattr(each, "tape", None)]
-        return result
-
-    def _applied(self, operation: Any, *given: "_Value") -> "_Value":
-        builder, codes = self.builder, [each.code for each in given]
-        if operation is np.exp:
-            return _exponential(*given)
-        if operation is np.sqrt:
-            kind = ir.FunctionType(_VECTOR, [_VECTOR])
-            root = get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64")
-            return _Value(builder, builder.call(root, codes))
-        if operation in _ARITHMETIC:
-            emit = getattr(builder, _ARITHMETIC[operation])
-            return _Value(builder, emit(*[_code(1.0), *codes][-2:], flags=["contract"]))
-        choices = {np.maximum: codes, np.minimum: codes[::-1], np.greater: map(_code, (1, 0))}
-        return _Value(
-            builder, builder.select(builder.fcmp_ordered(">", *codes), *choices[operation])
-        )
-
-
-def _code(value: Any) -> Any:
-    return value.code if isinstance(value, _Value) else _VECTOR([float(value)] * LANES)
-
-
-def _exponential(x: Any) -> Any:
-    """A series squared six times, good to 1e-12 within ±10. The library's goes lane by lane."""
-    small, total = np.minimum(np.maximum(x, -50.0), 50.0) / 64, 1 / factorial(9)
-    for order in reversed(range(9)):
-        total = total * small + 1 / factorial(order)
-    for _ in range(6):
-        total = total * total
-    return total
-
-
-def differentiated(formula: Callable[..., tuple[Any, ...]]) -> list[Any]:
-    """The nonlinear, tangent-linear and adjoint forms, as functions of (values, changes, wires).
-
-    The first two are arrays of lanes. `wires` has the place there of the formula's first result,
-    and then of each argument. Arguments that must be given by name are constants. The adjoint
-    adds to the arguments' changes.
+    `values` and `derivatives` are flat arrays of (wire, lane). `wires[0]` says where in them the
+    formula's results begin, and `wires[1:]` where each of its arguments is.
     """
-    return [_form(formula, mode) for mode in (NONLINEAR, TANGENT, ADJOINT)]
+
+    nonlinear: Any
+    """Writes the values of the results."""
+
+    tangent: Any
+    """Writes the values of the results, and their perturbations from those of the arguments."""
+
+    adjoint: Any
+    """Adds to the gradients with respect to the arguments, from those for the results."""
 
 
-def _form(formula: Callable[..., tuple[Any, ...]], mode: int) -> Any:
+def differentiated(formula: Formula) -> Forms:
+    """The three forms of a formula. Its keyword-only arguments count as constants."""
+    return Forms(_form(formula, NONLINEAR), _form(formula, TANGENT), _form(formula, ADJOINT))
+
+
+def _form(formula: Formula, mode: int) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        values, changes, wires = (
-            context.make_array(kind)(context, builder, array).data
-            for kind, array in zip(signature.args, arguments, strict=True)
+        values, derivatives, wires = (
+            data_pointer(context, builder, array_type, array)
+            for array_type, array in zip(signature.args, arguments, strict=True)
+        )
+        _emit_form(
+            formula, mode, _Wired(builder, values, wires), _Wired(builder, derivatives, wires)
         )
 
-        def address(array: Any, wire: int, offset: int = 0) -> Any:
-            first = builder.load(builder.gep(wires, [ir.IntType(32)(wire)]))
-            place = builder.add(first, first.type(offset))
-            return builder.gep(builder.bitcast(array, _VECTOR.as_pointer()), [place])
+    @intrinsic
+    def form(typing_context: Any, values: Any, derivatives: Any, wires: Any) -> Any:
+        return types.void(values, derivatives, wires), emit
 
-        def load(place: Any) -> _Value:
-            return _Value(builder, builder.load(place, align=8))
-
-        tape: list[_Value] = []
-        given, parameters = {}, inspect.signature(formula).parameters
-        for wire, (name, parameter) in enumerate(parameters.items(), 1):
-            given[name] = value = load(address(values, wire))
-            if parameter.kind != parameter.KEYWORD_ONLY:
-                value.tape = tape
-                tape.append(value)
-        inputs = {id(each): address(changes, wire) for wire, each in enumerate(tape, 1)}
-        results = formula(**given)
-
-        if mode == ADJOINT:
-            ends = [(each, load(address(changes, 0, i))) for i, each in enumerate(results)]
-            for key, gradient in _backwards(tape, ends).items():
-                if key in inputs:
-                    builder.store((load(inputs[key]) + gradient).code, inputs[key], align=8)
-            return
-        known = {key: load(place) for key, place in inputs.items()} if mode == TANGENT else {}
-        for node in tape[len(inputs) :] if known else ():
-            first, *more = (slope * known[id(parent)] for parent, slope in node.slopes)
-            known[id(node)] = sum(more, first)
-        for index, result in enumerate(results):
-            builder.store(result.code, address(values, 0, index), align=8)
-            if known:
-                builder.store(known[id(result)].code, address(changes, 0, index), align=8)
-
-    return intrinsic(lambda _, values, changes, wires: (types.void(values, changes, wires), emit))
+    return form
 
 
-def _backwards(tape: list[_Value], ends: list[tuple[_Value, _Value]]) -> dict[int, _Value]:
-    """The gradient for each value, from those for the results."""
-    gradients: dict[int, _Value] = {}
+class _Wired:
+    """The values or the derivatives, as one call of a formula reaches them through its wires."""
 
-    def give(node: _Value, part: _Value) -> None:
-        gradients[id(node)] = gradients[id(node)] + part if id(node) in gradients else part
+    def __init__(self, builder: Any, array: Any, wires: Any) -> None:
+        self._builder = builder
+        self._array = builder.bitcast(array, VECTOR.as_pointer())
+        self._wires = wires
 
-    for node, gradient in ends:
-        give(node, gradient)
-    for node in reversed(tape):
-        for parent, slope in node.slopes if id(node) in gradients else ():
-            give(parent, slope * gradients[id(node)])
+    def argument(self, number: int) -> Any:
+        """The address of one of the formula's arguments."""
+        return self._builder.gep(self._array, [self._wire(1 + number)])
+
+    def result(self, number: int) -> Any:
+        """The address of one of the formula's results."""
+        first = self._wire(0)
+        return self._builder.gep(self._array, [self._builder.add(first, first.type(number))])
+
+    def load(self, address: Any) -> Traced:
+        return Traced(self._builder, self._builder.load(address, align=_ALIGNMENT))
+
+    def store(self, address: Any, value: Traced) -> None:
+        self._builder.store(value.code, address, align=_ALIGNMENT)
+
+    def _wire(self, index: int) -> Any:
+        return self._builder.load(self._builder.gep(self._wires, [INT32(index)]))
+
+
+def _emit_form(formula: Formula, mode: int, values: _Wired, derivatives: _Wired) -> None:
+    """Write the instructions of one form of a formula."""
+    # The variable arguments come first in a signature, so argument i is at place i on the tape.
+    tape: list[Traced] = []
+    arguments = {}
+    for number, parameter in enumerate(inspect.signature(formula).parameters.values()):
+        argument = values.load(values.argument(number))
+        if parameter.kind != parameter.KEYWORD_ONLY:
+            argument.record(tape)
+        arguments[parameter.name] = argument
+    argument_addresses = [derivatives.argument(number) for number in range(len(tape))]
+
+    results = formula(**arguments)
+
+    if mode == NONLINEAR:
+        for number, result in enumerate(results):
+            values.store(values.result(number), result)
+    elif mode == TANGENT:
+        of_arguments = [derivatives.load(address) for address in argument_addresses]
+        perturbations = _chain_forwards(tape, of_arguments)
+        for number, result in enumerate(results):
+            values.store(values.result(number), result)
+            derivatives.store(derivatives.result(number), perturbations[result.place])
+    else:
+        for_results = [
+            derivatives.load(derivatives.result(number)) for number in range(len(results))
+        ]
+        for place, gradient in _chain_backwards(tape, results, for_results).items():
+            if place < len(argument_addresses):
+                # Added, because other calls use the same value, and this call may use it twice.
+                address = argument_addresses[place]
+                derivatives.store(address, derivatives.load(address) + gradient)
+
+
+def _chain_forwards(tape: list[Traced], of_arguments: list[Traced]) -> list[Traced]:
+    """The perturbation of every value on a tape, from those of the arguments at its start."""
+    perturbations = list(of_arguments)
+    for value in tape[len(of_arguments) :]:
+        terms = [slope.factor * perturbations[slope.operand] for slope in value.slopes]
+        perturbations.append(sum(terms[1:], start=terms[0]))
+    return perturbations
+
+
+def _chain_backwards(
+    tape: list[Traced], results: Sequence[Traced], for_results: list[Traced]
+) -> dict[int, Traced]:
+    """The gradient with respect to each value that the results depend on, by place on the tape."""
+    gradients: dict[int, Traced] = {}
+
+    def accumulate(place: int, term: Traced) -> None:
+        if place in gradients:
+            gradients[place] = gradients[place] + term
+        else:
+            gradients[place] = term
+
+    for result, gradient in zip(results, for_results, strict=True):
+        accumulate(result.place, gradient)
+    # A value's gradient is complete once all later values have been passed.
+    for value in reversed(tape):
+        if value.place in gradients:
+            for slope in value.slopes:
+                accumulate(slope.operand, slope.factor * gradients[value.place])
     return gradients
