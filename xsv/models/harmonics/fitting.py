@@ -1,8 +1,9 @@
 """Spectra of analysed fields on any regular or Gaussian global grid.
 
-Each zonal wave is fitted by least squares, weighted with the quadrature rule of the latitudes.
-On a fine grid that is the usual transform. On a coarse one it still returns exactly every scale
-that the grid resolves, and leaves the smaller ones at zero.
+A field is first split into zonal waves. Each wave is then fitted with the Legendre functions of its
+order, by least squares that are weighted with the quadrature rule of the latitudes. On a fine grid
+that is the usual transform. On a coarse grid it still returns exactly every scale that the grid
+resolves, and leaves the smaller scales at zero.
 """
 
 import numpy as np
@@ -10,75 +11,113 @@ import numpy as np
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.layout import EAST, NORTH
 from xsv.models.harmonics.grid import legendre, shared_grid
-from xsv.models.quantities import EARTH_RADIUS as RADIUS
+from xsv.models.quantities import EARTH_RADIUS
 
 
 class Fit:
-    """A fit from `lat` and evenly spaced `lon`, in degrees, to a truncation."""
+    """A fit from `lat` and evenly spaced `lon`, in degrees, to a truncation.
+
+    Fields are (..., lat, lon), and spectra are (..., entry). `kept` is the highest degree that the
+    spectra have: the truncation, or less if the grid is too coarse for that.
+    """
 
     def __init__(self, lat: Array, lon: Array, truncation: int) -> None:
         # Files disagree on what a wind at the pole means, and a point has no area.
-        self._rows = np.abs(lat) < 90
-        self._lat = np.radians(lat[self._rows])
-        self._lon, self._truncation = np.radians(lon), truncation
+        self._is_off_pole = np.abs(lat) < 90
+        self._lat = np.radians(lat[self._is_off_pole])
+        self._lon = np.radians(lon)
+        self._truncation = truncation
+
         resolved = min(len(self._lat) - 1, (len(lon) - 1) // 2)
         self.kept = min(resolved, truncation)
-        # Scales beyond the truncation are fitted too, so that they do not alias into it.
-        self._values, self._slopes = legendre(self.kept, min(resolved, 2 * truncation), self._lat)
+        # Degrees beyond the truncation are fitted too, so that they do not alias into it.
+        highest_fitted = min(resolved, 2 * truncation)
+        self._functions, self._slopes = legendre(self.kept, highest_fitted, self._lat)
 
-        polynomials = np.polynomial.legendre.legvander(np.sin(self._lat), len(self._lat) - 1)
-        self._root_weights = np.sqrt(np.linalg.solve(polynomials.T, np.eye(len(self._lat))[0]))
+        # Both sides of a least-squares problem are multiplied by the roots of its weights.
+        self._root_weights = np.sqrt(_quadrature_weights(self._lat))
 
     def winds(self, u: Array, v: Array) -> tuple[Array, Array]:
-        """The spectra of ψ and χ for winds of shape (..., lat, lon)."""
-        waves = np.concatenate([self._waves(u), self._waves(v)], axis=1)
-        fitted = []
+        """The spectra of the streamfunction ψ and of the velocity potential χ of a wind."""
+        waves = np.concatenate([self._waves(u), self._waves(v)], axis=1)  # (m, u then v, field)
+        psi, chi = [], []
         for m, wave in enumerate(waves):
-            north = self._slopes[m, max(m, 1) :] * self._root_weights
-            east = 1j * m * self._values[m, max(m, 1) :] * self._root_weights / np.cos(self._lat)
-            rotational_and_divergent = np.block([[-north, east], [east, north]]) / RADIUS
-            fitted.append(np.linalg.lstsq(rotational_and_divergent.T, wave)[0])
-        divergent = [each[len(each) // 2 :] for each in fitted]
-        return self._spectra(fitted, u.shape[:-2]), self._spectra(divergent, u.shape[:-2])
+            # The derivatives of each harmonic on the unit sphere, as (degree, lat).
+            lowest = _lowest_degree(m)
+            north = self._slopes[m, lowest:] * self._root_weights
+            east = 1j * m * self._functions[m, lowest:] * self._root_weights / np.cos(self._lat)
+            # The winds (u, v) of a harmonic of ψ, and under them those of a harmonic of χ.
+            harmonic_winds = np.block([[-north, east], [east, north]]) / EARTH_RADIUS
+
+            coefficients = np.linalg.lstsq(harmonic_winds.T, wave)[0]
+            degrees = len(north)
+            psi.append(coefficients[:degrees])
+            chi.append(coefficients[degrees:])
+        return self._spectra(psi, u.shape[:-2]), self._spectra(chi, u.shape[:-2])
 
     def winds_on_grid(self, u: Array, v: Array) -> tuple[Array, Array]:
-        """Winds at the truncation, on its Gaussian grid."""
-        (psi, chi), synthesis = self.winds(u, v), shared_grid(self._truncation).synthesis
-        return synthesis(chi, EAST) - synthesis(psi, NORTH), synthesis(psi, EAST) + synthesis(
-            chi, NORTH
-        )
+        """A wind at the truncation, on the truncation's Gaussian grid."""
+        psi, chi = self.winds(u, v)
+        grid = shared_grid(self._truncation)
+        eastward = grid.synthesis(chi, EAST) - grid.synthesis(psi, NORTH)
+        northward = grid.synthesis(psi, EAST) + grid.synthesis(chi, NORTH)
+        return eastward, northward
 
     def on_grid(self, values: Array) -> Array:
-        """A field at the truncation, on its Gaussian grid."""
+        """A field at the truncation, on the truncation's Gaussian grid."""
         anomaly = shared_grid(self._truncation).synthesis(self.scalar(values))
         return anomaly + self.mean(values)[..., None, None]
 
     def scalar(self, values: Array) -> Array:
-        """The spectrum of a field of shape (..., lat, lon), less its global mean."""
+        """The spectrum of a field, less its global mean."""
         anomaly = values - self.mean(values)[..., None, None]
-        fitted = [
-            np.linalg.lstsq((self._values[m, max(m, 1) :] * self._root_weights).T, wave)[0]
-            for m, wave in enumerate(self._waves(anomaly))
-        ]
-        return self._spectra(fitted, values.shape[:-2])
+        coefficients = []
+        for m, wave in enumerate(self._waves(anomaly)):
+            functions = self._functions[m, _lowest_degree(m) :] * self._root_weights
+            coefficients.append(np.linalg.lstsq(functions.T, wave)[0])
+        return self._spectra(coefficients, values.shape[:-2])
 
     def mean(self, values: Array) -> Array:
-        """The global mean of a field of shape (..., lat, lon)."""
-        return np.asarray(values[..., self._rows, :].mean(axis=-1) @ self._root_weights**2)
+        """The global mean of a field."""
+        zonal_means = values[..., self._is_off_pole, :].mean(axis=-1)
+        return np.asarray(zonal_means @ self._root_weights**2)
 
     def _waves(self, values: Array) -> Array:
-        """Weighted complex amplitudes by (m, lat, field)."""
+        """The complex amplitudes of the zonal waves, times the root weights: (m, lat, field)."""
         m = np.arange(self.kept + 1)[:, None]
-        analysis = np.where(m, 2, 1) * np.exp(-1j * m * self._lon) / len(self._lon)
-        fields = values[..., self._rows, :].reshape(-1, len(self._lat), len(self._lon))
-        return (fields @ analysis.T).T * self._root_weights[:, None]
+        # A field is Re Σ amplitude exp(imλ), so a wave takes in both +m and -m.
+        counts = np.where(m > 0, 2, 1)
+        fourier = counts * np.exp(-1j * m * self._lon) / len(self._lon)  # (m, lon)
+        fields = values[..., self._is_off_pole, :].reshape(-1, len(self._lat), len(self._lon))
+        return (fields @ fourier.T).T * self._root_weights[:, None]
 
-    def _spectra(self, fitted: list[Array], leading: tuple[int, ...]) -> Array:
+    def _spectra(self, by_order: list[Array], leading_shape: tuple[int, ...]) -> Array:
+        """Spectra, from each order's complex coefficients as (degree from the lowest, field)."""
+        fields = by_order[0].shape[1]
         size = self._truncation + 1
-        spectra = np.zeros((fitted[0].shape[1], size, size), complex)
-        for m, amplitudes in enumerate(fitted):
-            lowest = max(m, 1)
-            spectra[:, m, lowest : self.kept + 1] = amplitudes[: self.kept + 1 - lowest].T
-        order, degree, part = shared_grid(self._truncation).entries
-        entries = spectra[:, order, degree]
-        return np.where(part, entries.imag, entries.real).reshape(*leading, -1)
+        table = np.zeros((fields, size, size), complex)  # (field, m, n)
+        for m, coefficients in enumerate(by_order):
+            lowest = _lowest_degree(m)
+            table[:, m, lowest : self.kept + 1] = coefficients[: self.kept + 1 - lowest].T
+
+        # A spectrum's padding has degree 0, for which the table has only zeros.
+        order, degree, is_imaginary = shared_grid(self._truncation).entries
+        by_entry = table[:, order, degree]
+        spectra = np.where(is_imaginary, by_entry.imag, by_entry.real)
+        return spectra.reshape(*leading_shape, -1)
+
+
+def _lowest_degree(m: int) -> int:
+    """The lowest degree of an order that is fitted. Degree 0 is the global mean."""
+    return max(m, 1)
+
+
+def _quadrature_weights(lat: Array) -> Array:
+    """Weights that give the exact global mean of as many Legendre polynomials as there are points.
+
+    On Gaussian latitudes these are Gauss's weights. The latitudes are in radians.
+    """
+    polynomials = np.polynomial.legendre.legvander(np.sin(lat), len(lat) - 1)  # (lat, degree)
+    means = np.zeros(len(lat))
+    means[0] = 1  # every polynomial but the constant has a mean of zero
+    return np.linalg.solve(polynomials.T, means)
