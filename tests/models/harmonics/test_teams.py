@@ -9,6 +9,7 @@ import xsv
 from xsv import _threads
 from xsv.labelled.flow.flow import read_flow
 from xsv.models.harmonics import teams
+from xsv.models.harmonics.compiled.layout import Team
 
 
 @pytest.fixture(params=["sphere", "dry", "moist"])
@@ -20,18 +21,27 @@ def banded(request, analysis, full_analysis):
 
 
 def test_no_result_depends_on_the_number_of_threads(banded, monkeypatch):
-    model, found, sizes = read_flow(banded).model, [], set()
+    model = read_flow(banded).model
     x, y = np.random.default_rng(0).standard_normal((2, 1, model.state.size))
-    team = teams.Team
-    monkeypatch.setattr(teams, "Team", lambda *parts: sizes.add(parts[1]) or team(*parts))
-    for count in 1, 2, 4:
-        monkeypatch.setattr(teams, "cores", lambda count=count: count)
-        run = model.propagator(3600.0)
-        found.append((run(x), run.T(y), model.forecast(model.state[None], [3600.0])[0]))
-    assert 2 in sizes
-    for each in found[1:]:
-        np.testing.assert_array_equal(each, found[0])
-    assert np.vdot(found[1][0], y) == pytest.approx(np.vdot(x, found[1][1]), rel=1e-10)
+    team_sizes = set()
+
+    def noted_team(member, size, marks):
+        team_sizes.add(size)
+        return Team(member, size, marks)
+
+    def results_on(cores):
+        monkeypatch.setattr(teams, "cores", lambda: cores)
+        linear = model.propagator(3600.0)
+        return linear(x), linear.T(y), model.forecast(model.state[None], [3600.0])[0]
+
+    monkeypatch.setattr(teams, "Team", noted_team)
+    on_one, on_two, on_four = results_on(1), results_on(2), results_on(4)
+    assert 2 in team_sizes
+    np.testing.assert_array_equal(on_two, on_one)
+    np.testing.assert_array_equal(on_four, on_one)
+
+    tangent, adjoint, _ = on_two
+    assert np.vdot(tangent, y) == pytest.approx(np.vdot(x, adjoint), rel=1e-10)
 
 
 @pytest.mark.parametrize("failing", [0, 1])

@@ -1,4 +1,8 @@
-"""Linear models in single precision: half the bytes, and twice the numbers in a register."""
+"""Linear models in single precision: half the bytes, and twice the numbers in a register.
+
+A kernel computes in the precision of the arrays that it is given. So a linear run is in single
+precision once its coefficients and its stored trajectory are.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,25 +14,33 @@ from xsv.models.harmonics.grid import aligned
 from xsv.models.harmonics.paths import Scheme
 
 _NEGLIGIBLE = 1e-14
-"""Of an array's largest number. The polar tails of Legendre functions would underflow, slowly."""
+"""Numbers below this share of an array's largest become zero. The polar tails of the Legendre
+functions would otherwise underflow, and processors are slow at arithmetic that underflows."""
 
 
 def in_single(numbers: Any) -> Any:
-    """An array of floats in single precision, or a named tuple with all such arrays so."""
+    """A copy in single precision of an array of floats, or of all such arrays in a named tuple.
+
+    Anything else is returned as it is.
+    """
     if isinstance(numbers, tuple):
-        return type(numbers)(*map(in_single, numbers))
+        members = [in_single(member) for member in numbers]
+        return type(numbers)(*members)
     if not isinstance(numbers, np.ndarray) or numbers.dtype.kind != "f":
         return numbers
-    result, sizes = aligned(*numbers.shape, dtype="float32"), np.abs(numbers)
-    result[...] = np.where(sizes > _NEGLIGIBLE * sizes.max(initial=0), numbers, 0)
-    return result
+
+    sizes = np.abs(numbers)
+    matters = sizes > _NEGLIGIBLE * sizes.max(initial=0)
+    rounded = aligned(*numbers.shape, dtype="float32")
+    rounded[...] = np.where(matters, numbers, 0)
+    return rounded
 
 
 @dataclass(frozen=True)
 class Single:
-    """A scheme that keeps its trajectory in single precision, and so runs its linear models in it.
+    """A `Scheme` that stores its trajectory, and so runs its linear models, in single precision.
 
-    The forecast itself stays in double, so that its rounding does not grow.
+    The forecast itself stays in double precision, so that its rounding errors do not grow.
     """
 
     scheme: Scheme
@@ -38,13 +50,16 @@ class Single:
         return self.scheme.bulk
 
     def room(self, steps: int) -> Array:
-        return aligned(steps, *self.scheme.room(0).shape[1:], dtype="float32")
+        shape_of_a_step = self.scheme.room(0).shape[1:]
+        return aligned(steps, *shape_of_a_step, dtype="float32")
 
     def advance(self, lengths: list[float], block: Array, basic: Array | None) -> None:
-        exact = None if basic is None else self.scheme.room(len(lengths))
-        self.scheme.advance(lengths, block, exact)
-        if basic is not None:
-            basic[...] = exact
+        if basic is None:
+            self.scheme.advance(lengths, block, None)
+            return
+        in_double = self.scheme.room(len(lengths))
+        self.scheme.advance(lengths, block, in_double)
+        basic[...] = in_double
 
-    def linear(self, *given: Any, **options: Any) -> None:
-        self.scheme.linear(*given, **options)
+    def linear(self, *arguments: Any, **options: Any) -> None:
+        self.scheme.linear(*arguments, **options)

@@ -1,43 +1,66 @@
-"""One run on several cores, each of which takes some bands of latitudes.
+"""One run of a model on several cores, by a team of threads.
 
-The bands are fixed by the grid and summed in order, so no result depends on the number of threads.
+Each member of the team takes some of the grid's bands of latitudes. The bands are fixed by the grid
+and are summed in order, so no result depends on the number of threads. `compiled/meetings.py` shows
+how the members wait for each other.
 """
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from math import ceil
 
 import numpy as np
 
 from xsv._threads import cores
+from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.layout import Team
 
-_LINE = 16
-"""Whole numbers in two cache lines, which processors fetch together."""
+_MARKS_PER_ROW = 16
+"""How many integers fill two cache lines, which processors fetch together."""
 
-ALONE = Team(0, 1, np.zeros((2, _LINE), "int64"))
+
+def _new_marks(size: int) -> Array:
+    """`Team.marks`: a row for each member, and a last row that reports a failure."""
+    return np.zeros((size + 1, _MARKS_PER_ROW), "int64")
+
+
+ALONE = Team(0, 1, _new_marks(1))
+"""The team of a thread that works by itself."""
 
 
 def as_team(work: Callable[[Team], object], bands: int) -> None:
-    """Call `work` on as many threads as there are cores for, this one as member 0."""
-    if bands < 2 or (most := cores()) < 2:
+    """Call `work` once for each member of a team, side by side. This thread is member 0."""
+    size = _team_size(bands)
+    if size == 1:
         work(ALONE)
         return
-    size = -(-bands // -(-bands // most))  # no more than shortens the longest share
-    marks = np.zeros((size + 1, _LINE), "int64")
+    marks = _new_marks(size)
 
-    def member(number: int) -> None:
+    def report_failure() -> None:
+        # The other members would otherwise wait for ever at their next meeting.
+        marks[size] = 1
+
+    def work_as_helper(member: int) -> None:
         try:
-            work(Team(number, size, marks))
+            work(Team(member, size, marks))
         except BaseException:
-            marks[size] = 1
+            report_failure()
             raise
 
     with ThreadPoolExecutor(size - 1) as pool:
-        try:
-            helpers = [pool.submit(member, number) for number in range(1, size)]
+        try:  # starting a thread can fail too
+            helpers = [pool.submit(work_as_helper, member) for member in range(1, size)]
             work(Team(0, size, marks))
         except BaseException:
-            marks[size] = 1
+            report_failure()
             raise
     for helper in helpers:
-        helper.result()
+        helper.result()  # raises the helper's error, if there was any
+
+
+def _team_size(bands: int) -> int:
+    """The fewest threads that finish some bands as soon as all the cores would."""
+    if bands < 2:
+        return 1
+    bands_per_member = ceil(bands / max(cores(), 1))
+    return ceil(bands / bands_per_member)
