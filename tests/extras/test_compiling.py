@@ -39,7 +39,11 @@ def run_kernel(folder, factor):
     """What the kernel gives for 2 in a new process, and whether the kernel came from disk."""
     (folder / "layout.py").write_text(f"FACTOR = {factor}")
     program = "from kernel import scaled; print(scaled(2), len(scaled.stats.cache_hits))"
-    output = subprocess.check_output([sys.executable, "-B", "-c", program], cwd=folder)
+    output = subprocess.check_output(
+        [sys.executable, "-B", "-c", program],
+        cwd=folder,
+        env=os.environ | {"NUMBA_CACHE_DIR": str(folder)},
+    )
     result, cache_hits = map(int, output.split())
     return result, cache_hits > 0
 
