@@ -200,7 +200,7 @@ class Grid:
         """The tables of the `plan` by band of latitudes: (band, kind, chunk, harmonic, lane)."""
         if self._chunks < _CHUNKS_PER_BAND:
             bands = 1
-        else:  # from T42 on: an even number, which two threads share equally
+        else:  # an even number, which two threads share equally
             bands = 2 * ceil(self._chunks / (2 * _CHUNKS_PER_BAND))
         chunks_per_band = ceil(self._chunks / bands)
 

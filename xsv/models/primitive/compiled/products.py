@@ -22,7 +22,7 @@ Each product is weighted, so that the transposed transform is the integral that 
 A scalar is multiplied by the point's `area`. A vector has a factor cos φ, and meets another in the
 transform, so its `vector_weight` is the area over cos²φ. The same weight serves for v²/2.
 
-Each loop makes all of a layer's products in one sweep, which reads every grid only once. A name
+Each loop makes all of a layer's products together, and so passes over the grids only once. A name
 that begins with `d_` is a perturbation, and one with `g_` is the gradient with respect to that.
 """
 
