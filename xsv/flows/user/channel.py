@@ -13,7 +13,17 @@ from xsv.labelled.user.norms import gram
 from xsv.linalg.operators import Array
 
 _Y = Legendre([0, 1])
+"""The polynomial y."""
+
 _PROFILES = {"poiseuille": 1 - _Y**2, "couette": _Y}
+
+# A basis polynomial is (1 - y²) to some power, times a Legendre polynomial. At the walls the
+# velocity v vanishes together with its slope, and the vorticity η just vanishes.
+_V_POWER = 2
+_ETA_POWER = 1
+
+_EXTRA_NODES = 6
+"""With this many more Gaussian nodes than polynomials, all the integrals are exact."""
 
 
 def channel(profile: str, reynolds: float, alpha: float, beta: float, *, n: int = 64) -> xr.Dataset:
@@ -46,41 +56,75 @@ def channel(profile: str, reynolds: float, alpha: float, beta: float, *, n: int 
     array([196.])
     """
     speed = _PROFILES[one_of(profile, "profile", _PROFILES)]
-    reynolds, n = positive(reynolds, "reynolds"), whole_number(n, "n", 4)
-    if not (is_number(alpha) and is_number(beta) and 0 < (k2 := alpha**2 + beta**2) < np.inf):
+    reynolds = positive(reynolds, "reynolds")
+    n = whole_number(n, "n", 4)
+    if not (is_number(alpha) and is_number(beta) and 0 < alpha**2 + beta**2 < np.inf):
         raise InputError("alpha and beta must be numbers, and not both zero")
-    y, weights = np.polynomial.legendre.leggauss(n + 6)
-    points = np.polynomial.legendre.leggauss(n)[0]
+    mass, forces = _galerkin_matrices(speed, reynolds, alpha, beta, n)
 
-    def basis(power: int, at: Array, order: int = 0) -> Array:
-        shapes = ((1 - _Y**2) ** power * Legendre.basis(degree) for degree in range(n))
-        return np.transpose([shape.deriv(order)(at) for shape in shapes])
+    # The state is the values at n points, so that it can be drawn and given a region.
+    points, _ = np.polynomial.legendre.leggauss(n)
+    to_values = scipy.linalg.block_diag(_basis(_V_POWER, n, points), _basis(_ETA_POWER, n, points))
+    to_coefficients = np.linalg.inv(to_values)
+    mass = to_coefficients.T @ mass @ to_coefficients
+    forces = to_coefficients.T @ forces @ to_coefficients
+    generator = np.linalg.solve(mass, forces)
 
-    def inner(tests: Array, values: Array) -> Array:
-        return tests.T @ (weights[:, None] * values)
-
-    v, eta, slope = basis(2, y), basis(1, y), basis(1, y, 1)
-    laplacian = basis(2, y, 2) - k2 * v
-    u, shear, curvature = (speed.deriv(order)(y)[:, None] for order in range(3))
-    mass = scipy.linalg.block_diag(-inner(v, laplacian), inner(eta, eta))
-    orr = (
-        1j * alpha * inner(v, u * laplacian - curvature * v)
-        - inner(laplacian, laplacian) / reynolds
-    )
-    squire = (
-        -1j * alpha * inner(eta, u * eta) - (inner(slope, slope) + k2 * mass[n:, n:]) / reynolds
-    )
-    forces = np.block([[orr, np.zeros((n, n))], [-1j * beta * inner(eta, shear * v), squire]])
-
-    # From the values at the points to the polynomials' coefficients.
-    fit = np.linalg.inv(scipy.linalg.block_diag(basis(2, points), basis(1, points)))
-    energy = fit.T @ mass @ fit
-    names = {"v": "wall-normal velocity", "eta": "wall-normal vorticity"}
+    # The energy is ∫(|dv/dy|² + k²|v|² + |η|²)dy / 8k², and the mass matrix is that integral.
+    symmetric_mass = (mass + mass.T) / 2
+    energy = gram(symmetric_mass / (8 * (alpha**2 + beta**2)))
     state = xr.Dataset(
-        {name: ("y", np.zeros(n), described(title)) for name, title in names.items()},
+        {
+            "v": ("y", np.zeros(n), described("wall-normal velocity")),
+            "eta": ("y", np.zeros(n), described("wall-normal vorticity")),
+        },
         {"y": ("y", points, described("distance from the centre"))},
     )
-    generator = np.linalg.solve(energy, fit.T @ forces @ fit)
-    return from_matrix(
-        generator, state=state, norms={"energy": gram((energy + energy.T) / (16 * k2))}
+    return from_matrix(generator, state=state, norms={"energy": energy})
+
+
+def _galerkin_matrices(
+    speed: Legendre, reynolds: float, alpha: float, beta: float, n: int
+) -> tuple[Array, Array]:
+    """The matrices of mass @ dc/dt = forces @ c, for the coefficients c of v and then of η.
+
+    With k² = α² + β² and the Laplacian Δ = d²/dy² - k², the equations are
+
+        -∂Δv/∂t = iα(UΔv - U″v) - Δ²v/R     (Orr-Sommerfeld)
+          ∂η/∂t = -iαUη + Δη/R - iβU′v      (Squire)
+
+    Each is multiplied by a basis polynomial and integrated, the viscous terms by parts.
+    """
+    k2 = alpha**2 + beta**2
+    y, weights = np.polynomial.legendre.leggauss(n + _EXTRA_NODES)
+
+    def integrals(tests: Array, terms: Array) -> Array:
+        return tests.T @ (weights[:, None] * terms)
+
+    # All of these are arrays of (node, polynomial), or columns.
+    v = _basis(_V_POWER, n, y)
+    laplacian_v = _basis(_V_POWER, n, y, derivative=2) - k2 * v
+    eta = _basis(_ETA_POWER, n, y)
+    eta_slope = _basis(_ETA_POWER, n, y, derivative=1)
+    u = speed(y)[:, None]
+    shear = speed.deriv(1)(y)[:, None]
+    curvature = speed.deriv(2)(y)[:, None]
+
+    v_mass = -integrals(v, laplacian_v)
+    v_advection = 1j * alpha * integrals(v, u * laplacian_v - curvature * v)
+    v_viscosity = -integrals(laplacian_v, laplacian_v) / reynolds
+    eta_mass = integrals(eta, eta)
+    eta_advection = -1j * alpha * integrals(eta, u * eta)
+    eta_viscosity = -(integrals(eta_slope, eta_slope) + k2 * eta_mass) / reynolds
+    tilting = -1j * beta * integrals(eta, shear * v)
+
+    forces = np.block(
+        [[v_advection + v_viscosity, np.zeros((n, n))], [tilting, eta_advection + eta_viscosity]]
     )
+    return scipy.linalg.block_diag(v_mass, eta_mass), forces
+
+
+def _basis(power: int, count: int, y: Array, derivative: int = 0) -> Array:
+    """The basis polynomials, or their derivatives, as an array of (point, polynomial)."""
+    polynomials = [(1 - _Y**2) ** power * Legendre.basis(degree) for degree in range(count)]
+    return np.transpose([polynomial.deriv(derivative)(y) for polynomial in polynomials])
