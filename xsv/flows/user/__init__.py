@@ -1,1 +1,1 @@
-"""Flows of users' own models."""
+"""Flows of users' own models: one file for each way of giving a model."""

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, ModelError
-from xsv.flows.user.start import Start, State, one_at_a_time, read_step
+from xsv.flows.user.start import Start, State, one_at_a_time, read_timing
 from xsv.labelled.conventions.arguments import positive
 from xsv.labelled.conventions.times import Time
 from xsv.labelled.space.grid import coordinates, on_grid
 from xsv.linalg.operators import Array
 from xsv.models.user.differences import BlackBox
-from xsv.models.user.dynamics import Functions
+from xsv.models.user.dynamics import Block, Functions, block_length
 from xsv.models.user.layout import Layout
 
 
@@ -35,6 +35,7 @@ def from_functions(
     ----------
     state
         The basic state. Its variables may have different dimensions, and NaN marks masked points.
+        Its CF bounds and cell measures are no fields, but give the sizes of its cells.
     tangent
         `tangent(perturbation, time)` evolves one perturbation from time zero. It takes and returns
         what `state` is. Masked points arrive as zero, and what is returned there is ignored.
@@ -64,14 +65,18 @@ def from_functions(
     >>> xsv.from_functions(state, decay, decay).sv.solve(1, 1)["singular_value"].values.round(2)
     array([0.37])
     """
-    if not all(map(callable, (tangent, adjoint, forecast or tangent))):
+    if not (callable(tangent) and callable(adjoint) and (forecast is None or callable(forecast))):
         raise InputError("tangent, adjoint and forecast must be functions of a state and a time")
     start = Start.read(state, periodic)
-    steps = [
-        _Labelled(f, start.layout, isinstance(state, xr.DataArray)) for f in (tangent, adjoint)
-    ]
-    nonlinear = forecast and _Labelled(forecast, start.layout, isinstance(state, xr.DataArray))
-    return start.flow(Functions(start.vector, steps[0], steps[1], nonlinear), norms, time_unit)
+    takes_array = isinstance(state, xr.DataArray)
+    dynamics = Functions(
+        start.layout,
+        start.vector,
+        _LabelledRun(tangent, takes_array),
+        _LabelledRun(adjoint, takes_array),
+        None if forecast is None else _LabelledRun(forecast, takes_array),
+    )
+    return start.flow(dynamics, norms, time_unit)
 
 
 def from_forecast(
@@ -86,8 +91,8 @@ def from_forecast(
 ) -> xr.Dataset:
     """A model given by its nonlinear forecast alone, which is differenced.
 
-    A state of up to 500 numbers gets its whole Jacobian, at one run for each, and then serves every
-    method. A larger one has no adjoint, and is solved with `solve(basis=..., runs=...)`. Runs go
+    A state of up to 500 numbers gets its whole Jacobian, at one run for each, and so has an
+    adjoint. A larger one has no adjoint, and is solved with `solve(basis=..., runs=...)`. Runs go
     side by side on dask's active scheduler, and are remembered so that none is made twice.
 
     Parameters
@@ -119,46 +124,54 @@ def from_forecast(
     """
     if not callable(forecast):
         raise InputError("forecast must be a function of a state and a time")
-    start, (length, time_unit) = Start.read(state, periodic), read_step(step, time_unit)
-    run = _Labelled(forecast, start.layout, isinstance(state, xr.DataArray), takes_turns=False)
-    size = None if increment is None else positive(increment, "increment")
-    return start.flow(BlackBox(run, start.vector, size, length), norms, time_unit)
+    start = Start.read(state, periodic)
+    timing = read_timing(step, time_unit)
+    if increment is not None:
+        increment = positive(increment, "increment")
+    run = _LabelledRun(forecast, isinstance(state, xr.DataArray), takes_turns=False)
+    dynamics = BlackBox(run, start.layout.size, increment, timing.step)
+    return start.flow(dynamics, norms, timing.time_unit)
 
 
 @dataclass(frozen=True)
-class _Labelled:
-    """A user's function of one labelled state, as a function of a block of plain ones."""
+class _LabelledRun:
+    """A user's function of one labelled state, as a function of a block of plain arrays.
+
+    The function is given a Dataset, or a DataArray if it `takes_array`. If it `takes_turns`, only
+    one thread calls it at a time.
+    """
 
     function: Callable[[Any, float], Any]
-    layout: Layout
-    is_array: bool
+    takes_array: bool
     takes_turns: bool = True
 
-    def __call__(self, block: Mapping[str, Array], time: float) -> dict[str, Array]:
-        variables = self.layout.variables
-        coords = coordinates(axis for each in variables.values() for axis in each.axes)
-        results: dict[str, list[Array]] = {name: [] for name in variables}
-        for values in zip(*block.values(), strict=True):
-            given = xr.Dataset(
-                {
-                    n: ([a.name for a in v.axes], x)
-                    for (n, v), x in zip(variables.items(), values, strict=True)
-                },
-                coords,
-            )
-            with one_at_a_time if self.takes_turns else nullcontext():
-                final = self.function(next(iter(given.values())) if self.is_array else given, time)
-                for name, each in results.items():
-                    each.append(self._copy_of(final, name))
-        return {name: np.array(each) for name, each in results.items()}
+    def __call__(self, layout: Layout, block: Block, time: float) -> Block:
+        coords = coordinates(layout.axes.values())
+        lock = one_at_a_time if self.takes_turns else nullcontext()
+        results: dict[str, list[Array]] = {name: [] for name in layout.variables}
+        for row in range(block_length(block)):
+            fields = {
+                name: (variable.dims, block[name][row])
+                for name, variable in layout.variables.items()
+            }
+            initial: State = xr.Dataset(fields, coords)
+            if self.takes_array:
+                (only_name,) = fields
+                initial = initial[only_name]
+            with lock:  # the result is copied before the next call can overwrite it
+                final = self.function(initial, time)
+                for name in layout.variables:
+                    results[name].append(self._copy_of_field(final, name, layout))
+        return {name: np.array(rows) for name, rows in results.items()}
 
-    def _copy_of(self, final: Any, name: str) -> Array:
-        variables = self.layout.variables
-        if isinstance(final, xr.DataArray) and len(variables) == 1:
+    def _copy_of_field(self, final: Any, name: str, layout: Layout) -> Array:
+        """One variable of what the function returned, in the order of the state's grid."""
+        if isinstance(final, xr.DataArray) and len(layout.variables) == 1:
             final = {name: final}
         if not isinstance(final, Mapping) or not isinstance(final.get(name), xr.DataArray):
-            title = getattr(self.function, "__name__", "the function")
+            function_name = getattr(self.function, "__name__", "the function")
             raise ModelError(
-                f"{title} must return labelled arrays like the state's, {name!r} among them"
+                f"{function_name} must return labelled arrays like the state's, {name!r} among them"
             )
-        return on_grid(final[name], variables[name].axes, f"the returned {name!r}").values.copy()
+        field = on_grid(final[name], layout.variables[name].axes, f"the returned {name!r}")
+        return field.values.copy()

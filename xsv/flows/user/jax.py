@@ -3,13 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
 from xsv.flows.user.start import Start, State
 from xsv.labelled.conventions.times import Time
-from xsv.models.user.autodiff import Differentiated
+from xsv.models.user.autodiff import JaxForecast
 
 
 def from_jax(
@@ -51,5 +50,4 @@ def from_jax(
     if not callable(forecast):
         raise InputError("forecast must be a function of a dict of arrays and a time")
     start = Start.read(state, periodic)
-    dtypes = {str(name): np.result_type(each.dtype, np.float32) for name, each in start.ds.items()}
-    return start.flow(Differentiated(forecast, start.vector, dtypes), norms, time_unit)
+    return start.flow(JaxForecast(forecast, start.float_dtypes()), norms, time_unit)

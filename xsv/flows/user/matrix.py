@@ -9,11 +9,12 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.flows.user.start import Start, State, one_at_a_time, read_step
+from xsv.flows.user.start import Start, State, one_at_a_time, read_timing
 from xsv.labelled.conventions.times import Time
-from xsv.labelled.user.norms import has_imaginary_part, in_pairs, read_matrix
+from xsv.labelled.user.matrices import as_real_matrix, read_matrix
+from xsv.labelled.user.norms import has_imaginary_part
 from xsv.linalg.operators import Array
-from xsv.models.user.dynamics import Matrix
+from xsv.models.user.matrix import Matrix
 
 
 def from_matrix(
@@ -55,49 +56,64 @@ def from_matrix(
     """
     is_operator = isinstance(matrix, scipy.sparse.linalg.LinearOperator)
     entries = _read_operator(matrix) if is_operator else read_matrix(matrix, "the matrix")
-    length, time_unit = read_step(step, time_unit)
-    size = entries.shape[0]
-    state = xr.DataArray(np.zeros(size), dims="element") if state is None else state
-    is_complex = (
-        entries.dtype.kind == "c"
-        or any(map(np.iscomplexobj, state.values() if isinstance(state, xr.Dataset) else [state]))
-        or any(map(has_imaginary_part, norms.values() if isinstance(norms, Mapping) else ()))
-    )
+    timing = read_timing(step, time_unit)
+    rows = entries.shape[0]
+    if state is None:
+        state = xr.DataArray(np.zeros(rows), dims="element")
+
+    is_complex = _is_anything_complex(entries, state, norms)
     start = Start.read(state, periodic, is_complex=is_complex)
-    if (points := start.layout.size // (1 + is_complex)) != size:
-        raise InputError(f"the matrix has {size} rows and the state {points} unmasked points")
+    if start.layout.points != rows:
+        raise InputError(
+            f"the matrix has {rows} rows and the state {start.layout.points} unmasked points"
+        )
     if is_complex:
-        entries = _operator_in_pairs(entries) if is_operator else in_pairs(entries)
-    dynamics = Matrix(entries, length)
-    return start.flow(dynamics, norms, time_unit)
+        entries = _as_real_operator(entries) if is_operator else as_real_matrix(entries)
+    return start.flow(Matrix(entries, timing.step), norms, timing.time_unit)
 
 
-def _operator_in_pairs(operator: Any) -> Any:
-    forward, backward = (partial(_on_pairs, each) for each in (operator.matvec, operator.rmatvec))
-    return scipy.sparse.linalg.LinearOperator(
-        (2 * operator.shape[0],) * 2, matvec=forward, rmatvec=backward, dtype=float
-    )
-
-
-def _on_pairs(product: Callable[[Array], Array], pairs: Array) -> Array:
-    vector = np.ascontiguousarray(pairs, float).ravel().view(complex)
-    return np.ascontiguousarray(product(vector), complex).view(float)
+def _is_anything_complex(entries: Any, state: State, norms: Mapping[str, Any] | None) -> bool:
+    if entries.dtype.kind == "c":
+        return True
+    fields = list(state.values()) if isinstance(state, xr.Dataset) else [state]
+    if any(np.iscomplexobj(field) for field in fields):
+        return True
+    return isinstance(norms, Mapping) and any(has_imaginary_part(norm) for norm in norms.values())
 
 
 def _read_operator(operator: Any) -> Any:
-    """A user's LinearOperator, run on one vector at a time."""
+    """A user's LinearOperator, made to run on one vector at a time."""
     if operator.shape[0] != operator.shape[1]:
         raise InputError(f"the operator must be square; its shape is {operator.shape}")
     try:
         operator.rmatvec(np.zeros(operator.shape[0]))
     except NotImplementedError:
         raise InputError("the operator needs an rmatvec, which is the adjoint") from None
-    forward, backward = (partial(_in_turn, each) for each in (operator.matvec, operator.rmatvec))
     return scipy.sparse.linalg.LinearOperator(
-        operator.shape, matvec=forward, rmatvec=backward, dtype=operator.dtype
+        operator.shape,
+        matvec=partial(_product_in_turn, operator.matvec),
+        rmatvec=partial(_product_in_turn, operator.rmatvec),
+        dtype=operator.dtype,
     )
 
 
-def _in_turn(product: Callable[[Array], Array], vector: Array) -> Array:
+def _product_in_turn(product: Callable[[Array], Array], vector: Array) -> Array:
     with one_at_a_time:
-        return np.array(product(vector))
+        return np.array(product(vector))  # a copy, in case the operator reuses its buffer
+
+
+def _as_real_operator(operator: Any) -> Any:
+    """A complex operator as the real one that acts on real and imaginary parts, taken in turn."""
+    size = 2 * operator.shape[0]
+    return scipy.sparse.linalg.LinearOperator(
+        (size, size),
+        matvec=partial(_product_of_parts, operator.matvec),
+        rmatvec=partial(_product_of_parts, operator.rmatvec),
+        dtype=float,
+    )
+
+
+def _product_of_parts(product: Callable[[Array], Array], parts: Array) -> Array:
+    # NumPy keeps the two parts of a complex number side by side too, so a view converts.
+    vector = np.ascontiguousarray(parts, float).ravel().view(complex)
+    return np.ascontiguousarray(product(vector), complex).view(float)

@@ -37,7 +37,8 @@ def from_model(model: Model) -> xr.Dataset:
     >>> xsv.from_model(Doubling()).sv.solve(3, 1)["singular_value"].values.round(2)
     array([8.])
     """
-    needed = [name for name in vars(Model) if not name.startswith("_")]
-    if missing := [name for name in needed if not hasattr(model, name)]:
+    protocol_members = [name for name in vars(Model) if not name.startswith("_")]
+    missing = [name for name in protocol_members if not hasattr(model, name)]
+    if missing:
         raise InputError(f"the model lacks {', '.join(missing)}; see the Model protocol")
-    return bare_flow(Flow(AdaptedModel(model), {}))
+    return bare_flow(Flow(AdaptedModel(model), labels={}))

@@ -3,13 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
-from xsv.flows.user.start import Start, State, read_step
+from xsv.flows.user.start import Start, State, read_timing
 from xsv.labelled.conventions.times import Time
-from xsv.models.user.autograd import Traced
+from xsv.models.user.autograd import TorchForecast
 
 
 def from_torch(
@@ -55,6 +54,7 @@ def from_torch(
     """
     if not callable(forecast):
         raise InputError("forecast must be a function of a dict of tensors and a time")
-    start, (length, time_unit) = Start.read(state, periodic), read_step(step, time_unit)
-    dtypes = {str(name): np.result_type(each.dtype, np.float32) for name, each in start.ds.items()}
-    return start.flow(Traced(forecast, start.vector, dtypes, length, device), norms, time_unit)
+    start = Start.read(state, periodic)
+    timing = read_timing(step, time_unit)
+    dynamics = TorchForecast(forecast, start.float_dtypes(), timing.step, device)
+    return start.flow(dynamics, norms, timing.time_unit)

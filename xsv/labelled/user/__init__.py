@@ -1,1 +1,1 @@
-"""Users' own models, from labelled states and back to a Dataset."""
+"""Users' own models: reading a labelled state and its norms, and storing them in a Dataset."""

@@ -1,4 +1,4 @@
-"""How a Dataset holds on to a model that is code."""
+"""How a Dataset holds on to a model whose dynamics are a user's code."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from xsv.models.capabilities import FullModel
 
 
 class Attached(str):
-    """An attribute that is a plain word in a file, and carries a live model everywhere else.
+    """The value of an attribute that carries a live model.
 
-    It survives xarray's copies, and travels to dask workers with the Dataset.
+    It is a string, so that `to_netcdf` accepts it and writes the words "not stored". The model
+    survives xarray's copies, and travels to dask workers with the Dataset.
     """
 
     __slots__ = ("model",)
@@ -20,6 +21,8 @@ class Attached(str):
         self = super().__new__(cls, "not stored")
         self.model = model
         return self
+
+    # xarray copies attributes freely. All the copies share the model, and so the model's caches.
 
     def __copy__(self) -> Attached:
         return self

@@ -1,8 +1,17 @@
-"""The form of a user's model in a Dataset.
+"""How a Dataset stores a user's model, and how the model is rebuilt from a file.
 
-All that is not code is stored: the layout as JSON in the settings, and masks, norms and matrices as
-constants. Every axis keeps its original order as `<dim>_position`, since the user's code and
-matrices depend on it.
+Everything but code is stored. The model's settings hold its definition, a JSON text with the axes,
+the variables and the norms. The arrays are constants of the model, and so variables of the Dataset:
+
+    <dim>_position              the original order of an axis, on which code and matrices depend
+    <dim>_share                 the shares of an axis, if they came from the state's own cells
+    <variable>_mask             where a variable is masked
+    <norm>_weight_<variable>    the weights of a norm, unless they are all equal
+    <norm>_factor               the matrix of a norm
+    <variable>_eof, _eof_dual   the patterns of a state that is reduced to EOFs, and their duals
+    matrix                      the matrix of a linear model
+
+A sparse matrix is stored as its entries, with `<name>_row` and `<name>_column` beside them.
 """
 
 import json
@@ -16,12 +25,22 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.conventions.attributes import described
 from xsv.labelled.space.grid import without_copies
-from xsv.labelled.user.layout import axis_with_geometry
+from xsv.labelled.user.layout import numeric_axis
+from xsv.labelled.user.shares import MeasuredAxis, with_shares
 from xsv.linalg.operators import Array
 from xsv.models.protocol import PART, Attributes, Axis, Constant, Loader
-from xsv.models.user.dynamics import Dynamics, Matrix
+from xsv.models.user.dynamics import Dynamics
 from xsv.models.user.layout import Layout, ReducedLayout, Variable, Weighting
+from xsv.models.user.matrix import Matrix
 from xsv.models.user.model import UserModel
+
+Definition = dict[str, Any]
+"""The definition of a model or of one of its parts, in the types that JSON has."""
+
+_Constants = dict[str, Constant]
+
+_DENSE = -1
+"""What a definition has for a dense matrix, where a sparse matrix has its number of entries."""
 
 
 def user_model(
@@ -32,160 +51,198 @@ def user_model(
     time_unit: float | None,
 ) -> UserModel:
     """A model together with its stored form."""
-    axes = {axis.name: axis for each in layout.variables.values() for axis in each.axes}
-    constants = {
-        f"{dim}_position": Constant(
-            (axis,),
-            np.arange(len(axis.values), dtype="int32"),
-            described(f"original place along {dim}"),
-        )
-        for dim, axis in axes.items()
-    }
-
-    def keep_matrix(name: str, entries: Any) -> int:
-        """The number of its stored entries if it is sparse, and otherwise -1."""
-        is_sparse = not isinstance(entries, np.ndarray)
-        coo = entries.tocoo() if is_sparse else None
-        parts = (
-            {"": entries} if coo is None else {"": coo.data, "_row": coo.row, "_column": coo.col}
-        )
-        for suffix, values in parts.items():
-            constants[name + suffix] = Constant(
-                _matrix_axes(name, values.shape), values, described(name + suffix)
-            )
-        return entries.nnz if is_sparse else -1
-
-    for name, variable in layout.variables.items():
-        if variable.missing.any():
-            constants[f"{name}_mask"] = Constant(
-                variable.axes, variable.missing.astype("int8"), described(f"where {name} is masked")
-            )
-    stored_norms: dict[str, Any] = {}
-    for norm, each in norms.items():
-        stored_norms[norm] = {"units": each.units, "kinds": dict(each.kinds), "uniform": {}}
-        if each.weights is None:
-            stored_norms[norm]["factor"] = keep_matrix(f"{norm}_factor", each.factor)
-        for name, weights in (each.weights or {}).items():
-            if np.ptp(weights):
-                attrs = described(f"weight of {name} in the {norm} norm")
-                constants[f"{norm}_weight_{name}"] = Constant(
-                    layout.variables[name].axes, weights, attrs
-                )
-            else:
-                stored_norms[norm]["uniform"][name] = float(weights.flat[0])
-    definition: dict[str, Any] = {
-        "axes": {
-            d: {"size": len(a.values), "attrs": dict(a.attrs), "period": a.period}
-            for d, a in axes.items()
-        },
+    # Each `_store` function adds its arrays to the constants, and returns its part of the
+    # definition. The text of the definition enters a checksum, so the order of its keys matters.
+    constants: _Constants = {}
+    definition: Definition = {
+        "axes": {dim: _store_axis(axis, constants) for dim, axis in layout.axes.items()},
         "variables": {
-            name: {
-                "dims": [a.name for a in v.axes],
-                "attrs": dict(v.attrs),
-                "masked": bool(v.missing.any()),
-            }
-            for name, v in layout.variables.items()
+            name: _store_variable(name, variable, constants)
+            for name, variable in layout.variables.items()
         },
-        "norms": stored_norms,
+        "norms": {name: _store_norm(name, norm, layout, constants) for name, norm in norms.items()},
         "time_unit": time_unit,
     }
     if isinstance(layout, ReducedLayout):
-        definition["eofs"] = layout.size
-        for suffix, rows in (("eof", layout.patterns), ("eof_dual", layout.duals)):
-            for name, values in layout.arrays(rows, 0.0).items():
-                own = (_eof_axis(layout.size), *layout.variables[name].axes)
-                title = f"{'dual of the ' * ('dual' in suffix)}empirical orthogonal function"
-                constants[f"{name}_{suffix}"] = Constant(own, values, described(title))
-    if layout.waves is not None:
+        definition["eofs"] = _store_eofs(layout, constants)
+    if layout.is_complex:
         definition["complex"] = True
     if isinstance(dynamics, Matrix) and dynamics.is_stored:
-        definition["matrix"] = {
-            "entries": keep_matrix("matrix", dynamics.entries),
-            "step": dynamics.step,
-        }
-    return UserModel(
-        layout,
-        dynamics,
-        norms,
-        state,
-        time_unit,
-        ({"definition": json.dumps(definition)}, constants),
-    )
+        entry_count = _store_matrix("matrix", dynamics.entries, constants)
+        definition["matrix"] = {"entries": entry_count, "step": dynamics.step}
+    settings = {"definition": json.dumps(definition)}
+    return UserModel(layout, dynamics, norms, state, time_unit, settings, constants)
 
 
 def restore(ds: xr.Dataset, settings: Attributes, load: Loader) -> UserModel:
-    """The model that a file describes; it has dynamics only if they are a stored matrix."""
+    """The model that a file describes. It can run only if its dynamics are a stored matrix."""
     definition = json.loads(settings["definition"])
-    axes = {}
-    for dim, each in definition["axes"].items():
-        if ds.sizes.get(dim) != each["size"] or f"{dim}_position" not in ds:
-            raise InputError(f"the Dataset has lost part of the model's grid along {dim!r}")
-        position = ds[f"{dim}_position"]
-        for other in set(position.dims) - {dim}:
-            position = without_copies(position, str(other))
-        values = ds[dim].values[np.argsort(position.values)]
-        values = values.astype(str) if values.dtype.kind == "O" else values
-        axes[dim] = axis_with_geometry(dim, values, each["attrs"], each["period"])
+    axes = {dim: _restore_axis(ds, dim, stored, load) for dim, stored in definition["axes"].items()}
     if definition.get("complex"):
         axes[PART.name] = PART
-    variables = {}
-    for name, each in definition["variables"].items():
-        own = tuple(axes[dim] for dim in each["dims"])
-        missing = (
-            load(f"{name}_mask", own) > 0
-            if each["masked"]
-            else np.zeros([len(a.values) for a in own], bool)
-        )
-        variables[name] = Variable(own, each["attrs"], missing)
+    variables = {
+        name: _restore_variable(name, stored, axes, load)
+        for name, stored in definition["variables"].items()
+    }
     layout = Layout(variables)
-    if count := definition.get("eofs"):
-        patterns, duals = (
-            layout.states(
-                {
-                    n: load(f"{n}_{suffix}", (_eof_axis(count), *v.axes))
-                    for n, v in variables.items()
-                },
-                "the file",
-            )
-            for suffix in ("eof", "eof_dual")
-        )
-        layout = ReducedLayout(variables, patterns, duals)
-
-    def load_matrix(name: str, entries: int) -> Any:
-        shape = (layout.size, layout.size)
-        if entries < 0:
-            return load(name, _matrix_axes(name, shape))
-        values, rows, columns = (
-            load(name + s, _matrix_axes(name, (entries,))) for s in ("", "_row", "_column")
-        )
-        return scipy.sparse.csr_array((values, (rows.astype(int), columns.astype(int))), shape)
-
-    norms = {}
-    for norm, each in definition["norms"].items():
-        if "factor" in each:
-            norms[norm] = Weighting(
-                each["units"], each["kinds"], factor=load_matrix(f"{norm}_factor", each["factor"])
-            )
-            continue
-        weights = {
-            name: np.full(v.missing.shape, each["uniform"][name])
-            if name in each["uniform"]
-            else load(f"{norm}_weight_{name}", v.axes)
-            for name, v in variables.items()
-        }
-        norms[norm] = Weighting(each["units"], each["kinds"], weights)
+    if "eofs" in definition:
+        layout = _restore_eofs(layout, definition["eofs"], load)
+    norms = {
+        name: _restore_norm(name, stored, layout, load)
+        for name, stored in definition["norms"].items()
+    }
     dynamics = Dynamics()
-    if stored := definition.get("matrix"):
-        dynamics = Matrix(load_matrix("matrix", stored["entries"]), stored["step"])
+    if "matrix" in definition:
+        entries = _restore_matrix("matrix", definition["matrix"]["entries"], layout.size, load)
+        dynamics = Matrix(entries, definition["matrix"]["step"])
     return user_model(layout, dynamics, norms, np.zeros(layout.size), definition["time_unit"])
 
 
-def _matrix_axes(name: str, shape: tuple[int, ...]) -> tuple[Axis, ...]:
-    dims = ("output", "input") if len(shape) == 2 else ("entry",)
-    return tuple(
-        Axis(f"{name}_{dim}", np.arange(size, dtype="int32"), described(f"{dim} of {name}"))
-        for dim, size in zip(dims, shape, strict=True)
-    )
+def _store_axis(axis: Axis, constants: _Constants) -> Definition:
+    dim = axis.name
+    positions = np.arange(len(axis.values), dtype="int32")
+    attrs = described(f"original place along {dim}")
+    constants[f"{dim}_position"] = Constant((axis,), positions, attrs)
+    stored: Definition = {"size": len(positions), "attrs": dict(axis.attrs), "period": axis.period}
+    if isinstance(axis, MeasuredAxis):
+        assert axis.shares is not None
+        attrs = described(f"share of each cell along {dim}")
+        constants[f"{dim}_share"] = Constant((axis,), axis.shares, attrs)
+        stored["measured"] = True
+    return stored
+
+
+def _restore_axis(ds: xr.Dataset, dim: str, stored: Definition, load: Loader) -> Axis:
+    if ds.sizes.get(dim) != stored["size"] or f"{dim}_position" not in ds:
+        raise InputError(f"the Dataset has lost part of the model's grid along {dim!r}")
+    positions = ds[f"{dim}_position"]
+    for other_dim in set(positions.dims) - {dim}:
+        positions = without_copies(positions, str(other_dim))
+    values = ds[dim].values[np.argsort(positions.values)]
+
+    attrs = stored["attrs"]
+    if values.dtype.kind in "OU":
+        axis = Axis(dim, values.astype(str), attrs)
+    else:
+        # The question is not what the axis is, but how it was weighted when it was stored. Every
+        # release has given this standard name to just those axes that it weighted as latitudes.
+        was_latitude = attrs.get("standard_name") == "latitude"
+        axis = numeric_axis(dim, values, attrs, stored["period"], is_latitude=was_latitude)
+    if not stored.get("measured"):
+        return axis
+    shares = load(f"{dim}_share", (axis,))
+    if not shares.any():  # subtracting one flow from another has cancelled them
+        shares = np.ones(len(shares))
+    return with_shares(axis, shares)
+
+
+def _store_variable(name: str, variable: Variable, constants: _Constants) -> Definition:
+    is_masked = bool(variable.missing.any())
+    if is_masked:
+        attrs = described(f"where {name} is masked")
+        constants[f"{name}_mask"] = Constant(variable.axes, variable.missing.astype("int8"), attrs)
+    return {"dims": list(variable.dims), "attrs": dict(variable.attrs), "masked": is_masked}
+
+
+def _restore_variable(
+    name: str, stored: Definition, all_axes: Mapping[str, Axis], load: Loader
+) -> Variable:
+    axes = tuple(all_axes[dim] for dim in stored["dims"])
+    if stored["masked"]:
+        missing = load(f"{name}_mask", axes) > 0
+    else:
+        missing = np.zeros([len(axis.values) for axis in axes], bool)
+    return Variable(axes, stored["attrs"], missing)
+
+
+def _store_norm(
+    norm_name: str, norm: Weighting, layout: Layout, constants: _Constants
+) -> Definition:
+    stored: Definition = {"units": norm.units, "kinds": dict(norm.kinds), "uniform": {}}
+    if norm.weights is None:
+        stored["factor"] = _store_matrix(f"{norm_name}_factor", norm.factor, constants)
+        return stored
+    for name, weights in norm.weights.items():
+        if np.ptp(weights) == 0:
+            stored["uniform"][name] = float(weights.flat[0])
+        else:
+            attrs = described(f"weight of {name} in the {norm_name} norm")
+            axes = layout.variables[name].axes
+            constants[f"{norm_name}_weight_{name}"] = Constant(axes, weights, attrs)
+    return stored
+
+
+def _restore_norm(norm_name: str, stored: Definition, layout: Layout, load: Loader) -> Weighting:
+    if "factor" in stored:
+        factor = _restore_matrix(f"{norm_name}_factor", stored["factor"], layout.size, load)
+        return Weighting(stored["units"], stored["kinds"], factor=factor)
+    weights = {}
+    for name, variable in layout.variables.items():
+        if name in stored["uniform"]:
+            weights[name] = np.full(variable.shape, stored["uniform"][name])
+        else:
+            weights[name] = load(f"{norm_name}_weight_{name}", variable.axes)
+    return Weighting(stored["units"], stored["kinds"], weights)
+
+
+def _store_eofs(layout: ReducedLayout, constants: _Constants) -> int:
+    """Store the patterns and their duals as maps, and return their number."""
+
+    def store(suffix: str, rows: Array, long_name: str) -> None:
+        for name, maps in layout.arrays(rows, 0.0).items():
+            axes = (_eof_axis(layout.size), *layout.variables[name].axes)
+            constants[f"{name}_{suffix}"] = Constant(axes, maps, described(long_name))
+
+    store("eof", layout.patterns, "empirical orthogonal function")
+    store("eof_dual", layout.duals, "dual of the empirical orthogonal function")
+    return layout.size
+
+
+def _restore_eofs(layout: Layout, count: int, load: Loader) -> ReducedLayout:
+    def rows(suffix: str) -> Array:
+        maps = {
+            name: load(f"{name}_{suffix}", (_eof_axis(count), *variable.axes))
+            for name, variable in layout.variables.items()
+        }
+        return layout.states(maps, "the file")
+
+    return ReducedLayout(layout.variables, rows("eof"), rows("eof_dual"))
+
+
+def _store_matrix(name: str, entries: Any, constants: _Constants) -> int:
+    """Store a matrix, and return its number of entries if it is sparse, or else `_DENSE`."""
+    if isinstance(entries, np.ndarray):
+        constants[name] = Constant(_dense_axes(name, len(entries)), entries, described(name))
+        return _DENSE
+    sparse = entries.tocoo()
+    axes = _sparse_axes(name, sparse.nnz)
+    arrays = {name: sparse.data, f"{name}_row": sparse.row, f"{name}_column": sparse.col}
+    for array_name, values in arrays.items():
+        constants[array_name] = Constant(axes, values, described(array_name))
+    return sparse.nnz
+
+
+def _restore_matrix(name: str, entry_count: int, size: int, load: Loader) -> Any:
+    if entry_count == _DENSE:
+        return load(name, _dense_axes(name, size))
+    axes = _sparse_axes(name, entry_count)
+    values = load(name, axes)
+    rows = load(f"{name}_row", axes).astype(int)
+    columns = load(f"{name}_column", axes).astype(int)
+    return scipy.sparse.csr_array((values, (rows, columns)), (size, size))
+
+
+def _dense_axes(name: str, size: int) -> tuple[Axis, ...]:
+    return _index_axis(name, "output", size), _index_axis(name, "input", size)
+
+
+def _sparse_axes(name: str, entry_count: int) -> tuple[Axis, ...]:
+    return (_index_axis(name, "entry", entry_count),)
+
+
+def _index_axis(name: str, meaning: str, size: int) -> Axis:
+    indices = np.arange(size, dtype="int32")
+    return Axis(f"{name}_{meaning}", indices, described(f"{meaning} of {name}"))
 
 
 def _eof_axis(count: int) -> Axis:

@@ -1,1 +1,1 @@
-"""Users' own models: matrices, tangent and adjoint functions, and JAX forecasts."""
+"""Users' own models, on plain arrays: matrices, tangent and adjoint functions, and forecasts."""

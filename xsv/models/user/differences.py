@@ -1,4 +1,9 @@
-"""A tangent-linear model by finite differences, for a forecast that is a black box."""
+"""A tangent-linear model by finite differences, for a forecast that is a black box.
+
+The tangent along a direction d is (M(x + εd) - M(x)) / ε. The length ε is set by the increment:
+the largest change of any point, relative to the root mean square of its variable. Too small an
+increment drowns in the forecast's rounding errors, and too large an increment is not linear.
+"""
 
 import hashlib
 import threading
@@ -13,156 +18,201 @@ import numpy as np
 from xsv._scheduling import mapped
 from xsv.errors import InputError, ModelError, warn
 from xsv.linalg.operators import Array, Operator
-from xsv.models.user.dynamics import Functions, Step
+from xsv.models.user.dynamics import Code, Run
 from xsv.models.user.layout import Layout
 
 SMALL = 500
-"""The largest state that gets its whole Jacobian."""
+"""The largest state that gets its whole Jacobian, and with the Jacobian an adjoint."""
 
-_KEPT_BYTES = 2**30
-_STEPS = 10.0 ** np.arange(-7, 0)
-_GOOD, _POOR = 1e-4, 1e-2
-"""How far differences of two sizes may disagree: to be taken at once, and without a warning."""
+_BYTES_OF_FORECASTS = 2**30
+_BYTES_OF_JACOBIANS = 2**28
+"""How much a model remembers."""
+
+_INCREMENTS = 10.0 ** np.arange(-7, 0)
+"""The increments that are tried, in this order, if the user gives none."""
+
+_GOOD_DISAGREEMENT = 1e-4
+"""An increment whose difference is this close to one ten times as large is taken at once."""
+
+_POOR_DISAGREEMENT = 1e-2
+"""If even the best increment disagrees by more than this, there is a warning."""
 
 
-class BlackBox(Functions):
-    """A forecast alone. `increment` is the size of a difference; None finds one for each time."""
+class BlackBox(Code):
+    """A forecast alone. Without an `increment`, one is found for each basic state and time."""
 
     def __init__(
-        self, forecast: Step, state: Array, increment: float | None, step: float | None
+        self, forecast: Run, state_size: int, increment: float | None, step: float | None
     ) -> None:
-        super().__init__(state, forecast, forecast, forecast, step)
-        is_small = state.size <= SMALL
+        super().__init__(step)
+        is_small = state_size <= SMALL
         self.traits = replace(
             self.traits, explicit=is_small, has_adjoint=is_small, is_large=not is_small
         )
-        self._increment = increment
+        self._forecast = forecast
+        self._given_increment = increment
+        # All that is remembered is filed under the `_key` of a state and a time.
         self._increments: dict[bytes, float] = {}
         self._jacobians: dict[bytes, Array] = {}
-        self.__setstate__({})
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("_runs", "_locks")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._runs: OrderedDict[bytes, Array] = OrderedDict()
+        self._final_states: OrderedDict[bytes, Array] = OrderedDict()
         self._locks: dict[bytes, Any] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Locks cannot be pickled, and the forecasts are too large to send to a worker.
+        return vars(self) | {"_final_states": OrderedDict(), "_locks": {}}
+
     def forecast(self, layout: Layout, states: Array, times: Sequence[float]) -> Array:
-        return np.array([self._ends(layout, states, time) for time in times])
+        return np.array([self._remembered_forecasts(layout, states, time) for time in times])
 
     def propagator(self, layout: Layout, state: Array, time: float) -> Operator:
         self.whole_steps(time)
-        key = _key(state, time)
+        if not time:
+            return Operator(layout.size, layout.size, np.copy, np.copy)
 
-        def jacobian() -> Array:
+        def forward(perturbations: Array) -> Array:
+            if self.traits.has_adjoint:
+                return perturbations @ self._jacobian(layout, state, time)
+            return self._tangents(layout, state, time, perturbations)
+
+        def backward(gradients: Array) -> Array:
             if not self.traits.has_adjoint:
                 raise InputError(
                     "this needs an adjoint, which a large model from from_forecast does not have"
                 )
-            with self._locks.setdefault(key, threading.RLock()):
-                if (known := self._jacobians.get(key)) is None:
-                    known = self._images(layout, state, time, np.eye(len(state)))
-                    if len(self._jacobians) * known.nbytes > _KEPT_BYTES / 4:
-                        self._jacobians.clear()
-                    self._jacobians[key] = known
-            return known
+            return gradients @ self._jacobian(layout, state, time).T
 
-        def forward(block: Array) -> Array:
-            if self.traits.has_adjoint:
-                return block @ jacobian()
-            return self._images(layout, state, time, block)
+        return Operator(layout.size, layout.size, forward, backward)
 
-        if not time:
-            return Operator(layout.size, layout.size, np.copy, np.copy)
-        return Operator(layout.size, layout.size, forward, lambda y: y @ jacobian().T)
+    def _lock_of(self, key: bytes) -> Any:
+        """The lock by which only one thread works on a state and time, while the others wait."""
+        return self._locks.setdefault(key, threading.RLock())
 
-    def _images(self, layout: Layout, state: Array, time: float, block: Array) -> Array:
+    def _jacobian(self, layout: Layout, state: Array, time: float) -> Array:
+        """The Jacobian as an array of (initial element, final element)."""
+        key = _key(state, time)
+        with self._lock_of(key):
+            jacobian = self._jacobians.get(key)
+            if jacobian is None:
+                jacobian = self._tangents(layout, state, time, np.eye(len(state)))
+                if len(self._jacobians) * jacobian.nbytes > _BYTES_OF_JACOBIANS:
+                    self._jacobians.clear()
+                self._jacobians[key] = jacobian
+        return jacobian
+
+    def _tangents(self, layout: Layout, state: Array, time: float, directions: Array) -> Array:
         """The differences along some directions, at an increment that has been checked."""
-        with self._locks.setdefault(key := _key(state, time), threading.RLock()):
+        key = _key(state, time)
+        with self._lock_of(key):
             if key not in self._increments:
-                self._increments[key] = self._checked(layout, state, time, block)
-        return self._differences(layout, state, time, block, self._increments[key])
+                self._increments[key] = self._best_increment(layout, state, time, directions)
+        return self._differences(layout, state, time, directions, self._increments[key])
 
     def _differences(
-        self, layout: Layout, state: Array, time: float, block: Array, increment: float | Array
+        self, layout: Layout, state: Array, time: float, directions: Array, increment: float | Array
     ) -> Array:
-        """No point moves by more than the increment times its variable's root mean square."""
-        arrays = layout.arrays(state[None], np.nan)
-        sizes = {
-            n: np.sqrt(np.nanmean(x**2)) if np.nan_to_num(x).any() else 1.0
-            for n, x in arrays.items()
-        }
-        scales = layout.states(
-            {n: np.full(x.shape, sizes[n]) for n, x in arrays.items()}, "the state"
-        )
-        peaks = np.abs(block / scales).max(axis=1, keepdims=True)
-        lengths = increment / np.where(peaks > 0, peaks, 1)
-        ends = self._ends(layout, np.vstack([state, state + lengths * block]), time)
-        return (ends[1:] - ends[0]) / lengths
+        """One difference for each direction. `increment` may be a column, with a row for each."""
+        largest_changes = np.abs(directions / _scales(layout, state)).max(axis=1, keepdims=True)
+        lengths = increment / np.where(largest_changes > 0, largest_changes, 1)
+        starts = np.vstack([state, state + lengths * directions])
+        finals = self._remembered_forecasts(layout, starts, time)
+        return (finals[1:] - finals[0]) / lengths
 
-    def _checked(self, layout: Layout, state: Array, time: float, block: Array) -> float:
-        """An increment at which a difference is the same as at ten times that."""
-        probe = np.random.default_rng(0).standard_normal((1, len(block))) @ block
+    def _best_increment(
+        self, layout: Layout, state: Array, time: float, directions: Array
+    ) -> float:
+        """The increment whose difference agrees best with a difference ten times as large."""
+        # One random mixture of the directions stands for them all.
+        probe = np.random.default_rng(0).standard_normal((1, len(directions))) @ directions
+        candidates = [self._given_increment] if self._given_increment else _INCREMENTS.tolist()
 
-        def disagreement(increment: float) -> float:
-            pair = np.round([[increment], [10 * increment]], 15)
-            small, large = self._differences(layout, state, time, probe[[0, 0]], pair)
-            size = min(np.linalg.norm(small), np.linalg.norm(large))
-            return float(np.linalg.norm(small - large) / size) if size else np.inf
-
-        errors: dict[float, float] = {}
-        for increment in [self._increment] if self._increment else _STEPS.tolist():
+        disagreements: dict[float, float] = {}
+        for increment in candidates:
             try:
-                errors[increment] = disagreement(increment)
-            except ModelError:  # too large a perturbation for this model
-                if not errors:
+                disagreement = self._disagreement(layout, state, time, probe, increment)
+            except ModelError:
+                if not disagreements:
                     raise
+                break  # the model ran with smaller increments, so this one is too large
+            disagreements[increment] = disagreement
+            least = min(disagreements.values())
+            # Past the best increment, nonlinearity makes every larger one worse.
+            is_past_the_best = least < _POOR_DISAGREEMENT and disagreement > 5 * least
+            if disagreement < _GOOD_DISAGREEMENT or is_past_the_best:
                 break
-            if (
-                errors[increment] < _GOOD
-                or errors[increment] > 5 * min(errors.values()) < 5 * _POOR
-            ):
-                break
-        best = min(errors, key=errors.__getitem__)
-        if np.isinf(errors[best]):
-            raise ModelError(
-                "the forecast does not change when its state does; check that it uses the state "
-                "that it is given, and keeps enough digits"
-            )
-        if errors[best] > _POOR:
-            warn(
-                f"the forecast's differences are noisy or nonlinear: at increments of {best:g} and "
-                f"{10 * best:g} they disagree by {100 * errors[best]:.2g} %, and results may be as "
-                f"far out; keep more digits, fix any random seed, shorten the time or change "
-                f"increment="
-            )
+
+        best = min(disagreements, key=lambda increment: disagreements[increment])
+        _report_disagreement(best, disagreements[best])
         return best
 
-    def _ends(self, layout: Layout, states: Array, time: float) -> Array:
-        """Forecasts. Those that are new run side by side, and each is kept as it arrives."""
+    def _disagreement(
+        self, layout: Layout, state: Array, time: float, probe: Array, increment: float
+    ) -> float:
+        """The relative gap between the differences at an increment and at ten times that."""
+        # Rounded, ten times this increment is exactly the next candidate, whose run is then known.
+        increments = np.round([[increment], [10 * increment]], 15)
+        small, large = self._differences(layout, state, time, np.vstack([probe, probe]), increments)
+        size = min(np.linalg.norm(small), np.linalg.norm(large))
+        if not size:
+            return np.inf
+        return float(np.linalg.norm(small - large) / size)
+
+    def _remembered_forecasts(self, layout: Layout, states: Array, time: float) -> Array:
+        """The forecasts of some states. Those that have not been made before run side by side."""
         self.whole_steps(time)
         keys = [_key(state, time) for state in states]
-        ends = {key: end for key in keys if (end := self._runs.get(key)) is not None}
-        new = {key: state for key, state in zip(keys, states, strict=True) if key not in ends}
-        order = list(new)
+        finals: dict[bytes, Array] = {}
+        new_states: dict[bytes, Array] = {}
+        for key, state in zip(keys, states, strict=True):
+            final = self._final_states.get(key)
+            if final is None:
+                new_states[key] = state
+            else:
+                finals[key] = final
+        new_keys = list(new_states)
 
-        def keep(index: int, end: Array) -> None:
-            ends[order[index]] = self._runs[order[index]] = end
-            if len(self._runs) * end.nbytes > _KEPT_BYTES:
-                self._runs.popitem(last=False)
+        # A forecast is remembered as it arrives, so that a later failure does not lose it.
+        def remember(index: int, final: Array) -> None:
+            finals[new_keys[index]] = final
+            self._final_states[new_keys[index]] = final
+            if len(self._final_states) * final.nbytes > _BYTES_OF_FORECASTS:
+                self._final_states.popitem(last=False)  # the oldest
 
-        mapped(
-            partial(_one, self._forecast, layout, time), [*new.values()], "forecasts", "runs", keep
+        run = partial(_forecast_of_one, self._forecast, layout, time)
+        mapped(run, list(new_states.values()), "forecasts", "runs", remember)
+        return np.array([finals[key] for key in keys])
+
+
+def _scales(layout: Layout, state: Array) -> Array:
+    """For every element, the root mean square of its variable; 1 for a variable that is zero."""
+    scales = {}
+    for name, values in layout.arrays(state[None], np.nan).items():
+        scale = 1.0
+        if np.nan_to_num(values).any():
+            scale = np.sqrt(np.nanmean(values**2))
+        scales[name] = np.full(values.shape, scale)
+    return layout.states(scales, "the state")
+
+
+def _report_disagreement(increment: float, disagreement: float) -> None:
+    if np.isinf(disagreement):
+        raise ModelError(
+            "the forecast does not change when its state does; check that it uses the state "
+            "that it is given, and keeps enough digits"
         )
-        return np.array([ends[key] for key in keys])
+    if disagreement > _POOR_DISAGREEMENT:
+        warn(
+            f"the forecast's differences are noisy or nonlinear: at increments of {increment:g} "
+            f"and {10 * increment:g} they disagree by {100 * disagreement:.2g} %, and results may "
+            "be as far out; keep more digits, fix any random seed, shorten the time or change "
+            "increment="
+        )
 
 
-def _one(forecast: Any, layout: Layout, time: float, state: Array) -> Array:
-    arrays = forecast(layout.arrays(state[None], 0.0), time)
-    return layout.states(arrays, f"the forecast, over a time of {time:g},")[0]
+def _forecast_of_one(forecast: Run, layout: Layout, time: float, state: Array) -> Array:
+    final = forecast(layout, layout.arrays(state[None], 0.0), time)
+    return layout.states(final, f"the forecast, over a time of {time:g},")[0]
 
 
 def _key(state: Array, time: float) -> bytes:
+    # Adding zero turns -0.0 into 0.0, which is the same number in other bytes.
     return hashlib.sha256(np.append(state + 0.0, time).tobytes()).digest()

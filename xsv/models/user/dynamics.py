@@ -1,49 +1,66 @@
-"""The ways in which a user can give a model's dynamics."""
+"""The dynamics of a user's model: what all kinds share, and those that are given as functions.
+
+A block is a stack of states along a first axis. The rest of xsv sees a block as one array of
+(state, element). A user's code sees an array for each variable, and the `Layout` converts.
+"""
 
 from __future__ import annotations
 
+import itertools
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import count
-from typing import Any
 
 import numpy as np
-import scipy
 
-from xsv.errors import InputError, ModelError
-from xsv.linalg.operators import Array, Operator, integrated_exponential, matrix, selection
+from xsv.errors import InputError
+from xsv.linalg.operators import Array, Operator
 from xsv.models.protocol import Traits
 from xsv.models.user.layout import Layout
 
-Step = Callable[[Mapping[str, Array], float], Mapping[str, Array]]
-"""From a block of states, as an array for each variable, and a time, to another such block."""
+Block = Mapping[str, Array]
+"""Several states, as an array of (state, *grid) for each variable."""
+
+Run = Callable[[Layout, Block, float], Block]
+"""A forecast, tangent-linear model or adjoint, which takes a block over some length of time."""
 
 
 class Dynamics:
-    """Dynamics that stayed behind when a result was saved. Subclasses are the real ones."""
+    """How a state evolves.
+
+    This base class stands in for code that a reopened file does not hold, and so it refuses to run.
+    """
 
     traits = Traits(has_forecast=True)
 
     def propagator(self, layout: Layout, state: Array, time: float) -> Operator:
+        """The tangent-linear model about a basic state, from time zero."""
         raise detached()
 
     def forecast(self, layout: Layout, states: Array, times: Sequence[float]) -> Array:
+        """The nonlinear forecasts of some states, as an array of (time, state, element)."""
         raise detached()
 
     def generator(self) -> Operator | None:
+        """The matrix A of dx/dt = Ax, if it is known."""
         return None
 
     def forced_response(self, layout: Layout, time: float) -> Operator | None:
+        """The response to a constant forcing, if it is known exactly."""
         return None
 
     def whole_steps(self, time: float) -> int:
-        """How many of the model's steps make a time; zero if it has no fixed step."""
+        """How many of the model's steps make a time; zero if the model has no fixed step.
+
+        A time that is no multiple of the step is refused.
+        """
         step = self.traits.step
-        count = 0 if step is None else round(time / step)
-        if step is not None and abs(count * step - time) > 1e-9 * time:
+        if step is None:
+            return 0
+        steps = round(time / step)
+        if abs(steps * step - time) > 1e-9 * time:
             raise InputError(f"the time {time:g} is no multiple of the model's step, {step:g}")
-        return count
+        return steps
 
 
 def detached() -> InputError:
@@ -54,129 +71,75 @@ def detached() -> InputError:
     )
 
 
-class Matrix(Dynamics):
-    """A linear model: the generator of dx/dt = Ax, or with `step` the propagator over one step."""
+class Code(Dynamics):
+    """Dynamics that call a user's code, and check what the code returns."""
 
-    def __init__(self, entries: Any, step: float | None) -> None:
-        self.entries, self.step = entries, step
-        self.is_stored = not isinstance(entries, scipy.sparse.linalg.LinearOperator)
-        self.traits = Traits(
-            explicit=self.is_stored and entries.shape[0] <= 2000,
-            is_linear=True,
-            has_forecast=True,
-            is_trusted=self.is_stored,
-            identity="" if self.is_stored else uuid.uuid4().hex,
-            step=step,
+    def __init__(self, step: float | None = None, *, has_forecast: bool = True) -> None:
+        # Two pieces of code cannot be compared, so every model counts as different from any other.
+        self.traits = Traits(has_forecast=has_forecast, identity=uuid.uuid4().hex, step=step)
+
+    def _forecasts(
+        self, forecast: Run, layout: Layout, states: Array, times: Sequence[float]
+    ) -> Array:
+        return np.array(
+            [self._checked_run(forecast, layout, states, time, "the forecast") for time in times]
         )
 
-    def propagator(self, layout: Layout, state: Array, time: float) -> Operator:
-        entries, size = self.entries, self.entries.shape[0]
-        steps = self.whole_steps(time)
-        whole = None
-        if isinstance(entries, np.ndarray):
-            with np.errstate(all="ignore"):
-                whole = (
-                    scipy.linalg.expm(entries * time)
-                    if self.step is None
-                    else np.linalg.matrix_power(entries, steps)
-                )
+    def _operator(self, tangent: Run, adjoint: Run, layout: Layout, time: float) -> Operator:
+        """A tangent and its adjoint as one operator. Their runs are numbered for messages."""
+        tangent_numbers = itertools.count(1)
+        adjoint_numbers = itertools.count(1)
 
-        def run(block: Array, adjoint: bool) -> Array:
-            if whole is not None:
-                result = block @ (whole if adjoint else whole.T)
-            elif self.step is None:
-                one = entries.T if adjoint else entries
-                result = (
-                    scipy.sparse.linalg.expm_multiply(one * time, block.T, traceA=0.0).T
-                    if time
-                    else block
-                )
-            else:
-                result = block
-                for _ in range(steps):
-                    result = ((entries.T if adjoint else entries) @ result.T).T
-            if not np.abs(result).max() < 1e150:
-                raise ModelError(f"the matrix gave NaN or overflowed over a time of {time:g}")
-            return result
+        def forward(perturbations: Array) -> Array:
+            what = f"tangent-linear run {next(tangent_numbers)}"
+            return self._checked_run(tangent, layout, perturbations, time, what)
 
-        return Operator(size, size, lambda x: run(x, False), lambda y: run(y, True))
+        def backward(gradients: Array) -> Array:
+            what = f"adjoint run {next(adjoint_numbers)}"
+            return self._checked_run(adjoint, layout, gradients, time, what)
 
-    def forecast(self, layout: Layout, states: Array, times: Sequence[float]) -> Array:
-        return np.array([self.propagator(layout, states[0], time)(states) for time in times])
+        return Operator(layout.size, layout.size, forward, backward)
 
-    def forced_response(self, layout: Layout, time: float) -> Operator | None:
-        if self.step is not None or not self.is_stored:
-            return None
-        size, state = layout.size, np.zeros(layout.size)
-        if isinstance(self.entries, np.ndarray):
-            self.propagator(layout, state, time)(np.ones((1, size)))  # which refuses an overflow
-            return matrix(integrated_exponential(self.entries, time))
-        # The forcing is a second state, which feeds the first and never changes.
-        blocks = [[self.entries, scipy.sparse.eye_array(size)], [None, 0 * self.entries]]
-        both = Matrix(scipy.sparse.block_array(blocks, format="csr"), None)
-        first = np.arange(2 * size) < size
-        return selection(first) @ both.propagator(layout, state, time) @ selection(~first).T
-
-    def generator(self) -> Operator:
-        dense = self.entries @ np.eye(self.entries.shape[0])
-        if self.step is None:
-            return matrix(dense)
-        values = np.linalg.eigvals(dense)
-        if ((values.imag == 0) & (values.real <= 0)).any():
-            raise InputError(
-                "the propagator has an eigenvalue that is zero or negative, so no generator"
-            )
-        return matrix(scipy.linalg.logm(dense).real / self.step)
+    def _checked_run(
+        self, run: Run, layout: Layout, states: Array, time: float, what: str
+    ) -> Array:
+        self.whole_steps(time)
+        returned = run(layout, layout.arrays(states, 0.0), time)
+        # Only its results show the precision of the code. Solvers set their tolerance by it.
+        if any(np.asarray(array).dtype == np.float32 for array in returned.values()):
+            self.traits = replace(self.traits, precision=float(np.finfo(np.float32).eps))
+        return layout.states(returned, f"{what}, over a time of {time:g},")
 
 
-class Functions(Dynamics):
-    """Tangent and adjoint functions about one `state`, and perhaps a nonlinear forecast."""
+class Functions(Code):
+    """Tangent and adjoint functions about one basic state, and perhaps a nonlinear forecast."""
 
     def __init__(
-        self,
-        state: Array,
-        tangent: Step,
-        adjoint: Step,
-        forecast: Step | None,
-        step: float | None = None,
+        self, layout: Layout, state: Array, tangent: Run, adjoint: Run, forecast: Run | None
     ) -> None:
-        self._state, self._tangent, self._adjoint, self._forecast = (
-            state,
-            tangent,
-            adjoint,
-            forecast,
-        )
-        self.traits = Traits(
-            has_forecast=forecast is not None, identity=uuid.uuid4().hex, step=step
-        )
+        super().__init__(has_forecast=forecast is not None)
+        self._layout = layout
+        self._state = state
+        self._tangent = tangent
+        self._adjoint = adjoint
+        self._forecast = forecast
 
     def propagator(self, layout: Layout, state: Array, time: float) -> Operator:
+        if layout is not self._layout:  # an attached result keeps the layout that it stored
+            state = self._layout.states(layout.arrays(state[None], 0.0), "the state")[0]
         if np.linalg.norm(state - self._state) > 1e-6 * np.linalg.norm(self._state):
             raise InputError(
                 "the tangent function belongs to the state that it was given with; call "
                 "from_functions again for another one"
             )
-        return self._linear(layout, self._tangent, self._adjoint, time)
+        return self._operator(self._tangent, self._adjoint, layout, time)
 
     def forecast(self, layout: Layout, states: Array, times: Sequence[float]) -> Array:
         if self._forecast is None:
             raise InputError("this needs the nonlinear model; give from_functions a forecast=")
-        return np.array(
-            [self._run(layout, self._forecast, states, t, "the forecast") for t in times]
-        )
+        return self._forecasts(self._forecast, layout, states, times)
 
-    def _linear(self, layout: Layout, tangent: Step, adjoint: Step, time: float) -> Operator:
-        forward, backward = count(1), count(1)
-        return Operator(
-            layout.size,
-            layout.size,
-            lambda x: self._run(layout, tangent, x, time, f"tangent-linear run {next(forward)}"),
-            lambda y: self._run(layout, adjoint, y, time, f"adjoint run {next(backward)}"),
-        )
 
-    def _run(self, layout: Layout, step: Step, states: Array, time: float, name: str) -> Array:
-        self.whole_steps(time)
-        arrays = step(layout.arrays(states, 0.0), time)
-        if any(np.asarray(each).dtype == np.float32 for each in arrays.values()):
-            self.traits = replace(self.traits, precision=float(np.finfo(np.float32).eps))
-        return layout.states(arrays, f"{name}, over a time of {time:g},")
+def block_length(block: Block) -> int:
+    """How many states a block holds."""
+    return len(next(iter(block.values())))

@@ -1,9 +1,12 @@
-"""A state of named variables, laid end to end without their masked points."""
+"""The layout of a user's state: how its gridded variables make one vector.
+
+The variables are flattened and laid end to end, and their masked points are left out.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,96 +27,141 @@ class Variable:
     attrs: Attributes
     missing: Array
 
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.axes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.missing.shape
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the last axis holds the real and the imaginary part."""
+        return bool(self.axes) and self.axes[-1].waves == PART.waves
+
 
 @dataclass(frozen=True, eq=False)
 class Weighting:
-    """A norm whose square is Σ weights × x², or the squared length of `factor` times the state.
+    """The definition of a norm, by either `weights` or `factor`.
 
-    `kinds` names the part of the norm that each variable belongs to.
+    With `weights`, an array for each variable, the squared norm is Σ weights × x². With `factor`,
+    a dense or sparse matrix W, the norm is the length of Wx. `kinds` names the part of the norm
+    that each variable belongs to, such as "kinetic".
     """
 
     units: str
     kinds: Mapping[str, str]
     weights: Mapping[str, Array] | None = None
-    factor: object = None
+    factor: Any = None
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The variables of a state, in order."""
+    """The variables of a state, in order.
+
+    `set_aside` names the other variables of the user's Dataset, such as the bounds of its cells.
+    """
 
     variables: Mapping[str, Variable]
+    _: KW_ONLY
+    set_aside: frozenset[str] = frozenset()
 
     @cached_property
     def kept(self) -> Array:
-        """Which of all the variables' points are in the state."""
-        return np.concatenate([~each.missing.ravel() for each in self.variables.values()])
+        """Which of the points of all variables, laid end to end, are in the state."""
+        return np.concatenate([~variable.missing.ravel() for variable in self.variables.values()])
 
     @property
     def size(self) -> int:
+        """The length of the state."""
         return int(self.kept.sum())
 
     @property
+    def axes(self) -> dict[str, Axis]:
+        """The axes of all variables, by name."""
+        return {axis.name: axis for variable in self.variables.values() for axis in variable.axes}
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the state holds complex numbers, as real and imaginary parts in turn."""
+        return all(variable.is_complex for variable in self.variables.values())
+
+    @property
+    def points(self) -> int:
+        """The number of unmasked points, of which a complex one takes two elements of the state."""
+        return self.size // 2 if self.is_complex else self.size
+
+    @property
     def waves(self) -> Partition | None:
-        """For a complex state, the one sector that pairs its parts."""
-        if not all(each.axes[-1:] == (PART,) for each in self.variables.values()):
+        """A complex state as a single wave, which tells solvers that phases are all alike."""
+        if not self.is_complex:
             return None
-        return Partition(self.size, (Sector(0, *np.arange(self.size).reshape(-1, 2).T),))
+        real_parts = np.arange(0, self.size, 2)
+        return Partition(self.size, (Sector(0, real_parts, real_parts + 1),))
 
     def from_grid(self) -> Operator:
         """From the values at all points to the state."""
         return selection(self.kept)
 
     def arrays(self, states: Array, fill: float) -> dict[str, Array]:
-        """A block of states as an array for each variable, with `fill` at masked points."""
-        whole = np.full((len(states), self.kept.size), fill)
-        whole[:, self.kept] = states
-        parts = np.split(
-            whole, np.cumsum([v.missing.size for v in self.variables.values()]), axis=1
-        )
-        return {
-            name: part.reshape(len(states), *variable.missing.shape)
-            for (name, variable), part in zip(self.variables.items(), parts, strict=False)
-        }
+        """Some states as an array of (state, *grid) for each variable, with `fill` where masked."""
+        all_points = np.full((len(states), self.kept.size), fill)
+        all_points[:, self.kept] = states
+        arrays = {}
+        start = 0
+        for name, variable in self.variables.items():
+            stop = start + variable.missing.size
+            arrays[name] = all_points[:, start:stop].reshape(len(states), *variable.shape)
+            start = stop
+        return arrays
 
-    def states(self, arrays: Mapping[str, Array], step: str) -> Array:
-        """The inverse of `arrays`, for what a model returned from some `step`."""
+    def arrays_of_one(self, state: Array, fill: float) -> dict[str, Array]:
+        """A single state as an array for each variable."""
+        return {name: array[0] for name, array in self.arrays(state[None], fill).items()}
+
+    def states(self, arrays: Mapping[str, Array], source: str) -> Array:
+        """The inverse of `arrays`. `source` says, for messages, what returned the arrays."""
         columns = []
         for name, variable in self.variables.items():
-            if name not in arrays or np.shape(arrays[name])[1:] != variable.missing.shape:
-                found = np.shape(arrays[name])[1:] if name in arrays else "nothing"
+            shape = np.shape(arrays[name])[1:] if name in arrays else "nothing"
+            if shape != variable.shape:
                 raise ModelError(
-                    f"{step} must return {name!r} of shape {variable.missing.shape}, not {found}"
+                    f"{source} must return {name!r} of shape {variable.shape}, not {shape}"
                 )
             values = np.asarray(arrays[name])
             if np.iscomplexobj(values):
-                raise ModelError(f"{step} returned complex numbers in {name!r}")
-            columns.append(values.reshape(len(values), -1)[:, ~variable.missing.ravel()])
-            if not np.isfinite(columns[-1]).all():
-                raise ModelError(f"{step} returned NaN or infinity in {name!r}")
+                raise ModelError(f"{source} returned complex numbers in {name!r}")
+            unmasked = values.reshape(len(values), -1)[:, ~variable.missing.ravel()]
+            if not np.isfinite(unmasked).all():
+                raise ModelError(f"{source} returned NaN or infinity in {name!r}")
+            columns.append(unmasked)
         return np.hstack(columns).astype(float)
 
     def fields(self) -> dict[str, Field]:
-        """Each variable as a field of the state."""
-        owner = np.repeat(list(self.variables), [v.missing.size for v in self.variables.values()])
-        return {
-            name: Field(
-                variable.axes,
-                selection(~variable.missing).T @ selection(owner[self.kept] == name),
-                variable.attrs,
-                missing=variable.missing if variable.missing.any() else None,
+        """Each variable as a field: an operator from the state to the variable's whole grid."""
+        sizes = [variable.missing.size for variable in self.variables.values()]
+        variable_of_element = np.repeat(list(self.variables), sizes)[self.kept]
+        fields = {}
+        for name, variable in self.variables.items():
+            pick_elements = selection(variable_of_element == name)
+            spread_on_grid = selection(~variable.missing).T
+            missing = variable.missing if variable.missing.any() else None
+            fields[name] = Field(
+                variable.axes, spread_on_grid @ pick_elements, variable.attrs, missing=missing
             )
-            for name, variable in self.variables.items()
-        }
+        return fields
 
     def norm(self, weighting: Weighting) -> Norm:
-        """A norm whose density is the square of each element of the factored state."""
-        if weighting.weights is not None:
-            weights = np.concatenate([weighting.weights[name].ravel() for name in self.variables])
-            root = np.sqrt(weights[self.kept])
-            factor, inverse = diagonal(root), diagonal(1 / root)
+        """The norm ‖Wx‖. Its density on the grid is the square of each element of Wx."""
+        if weighting.weights is None:
+            factor = matrix(weighting.factor)
+            inverse = _inverse(weighting.factor)
         else:
-            factor, inverse = matrix(weighting.factor), _inverse(weighting.factor)
+            weights = np.concatenate([weighting.weights[name].ravel() for name in self.variables])
+            roots = np.sqrt(weights[self.kept])
+            factor = diagonal(roots)
+            inverse = diagonal(1 / roots)
         density = [
             Field(field.axes, field.operator @ factor, {"kind": weighting.kinds[name]})
             for name, field in self.fields().items()
@@ -123,9 +171,10 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class ReducedLayout(Layout):
-    """A state of the amplitudes of some `patterns`, which are rows over the unmasked points.
+    """A state that holds the amplitudes of a few patterns, such as EOFs.
 
-    Their products with the rows of `duals` make the identity.
+    `patterns` and `duals` are arrays of (pattern, unmasked point). The product of a dual with a
+    field is the amplitude of its pattern, so `duals @ patterns.T` is the identity.
     """
 
     patterns: Array
@@ -139,23 +188,32 @@ class ReducedLayout(Layout):
         return matrix(self.duals) @ super().from_grid()
 
     def fields(self) -> dict[str, Field]:
-        shown = matrix(self.patterns).T
-        return {n: replace(f, operator=f.operator @ shown) for n, f in super().fields().items()}
+        return {name: self._of_amplitudes(field) for name, field in super().fields().items()}
 
     def norm(self, weighting: Weighting) -> Norm:
-        whole = Layout(self.variables).norm(weighting)
-        shown = matrix(self.patterns).T
-        density = [replace(field, operator=field.operator @ shown) for field in whole.density]
-        return Norm.by_blocks(whole.factor(self.patterns).T[None], density, whole.units)
+        on_grid = Layout(self.variables).norm(weighting)
+        density = [self._of_amplitudes(field) for field in on_grid.density]
+        tall_factor = on_grid.factor(self.patterns).T  # (unmasked point, pattern)
+        return Norm.by_blocks(tall_factor[None], density, on_grid.units)
+
+    def _of_amplitudes(self, field: Field) -> Field:
+        """A field of the unmasked points, as a field of the amplitudes."""
+        return replace(field, operator=field.operator @ matrix(self.patterns).T)
 
 
-def _inverse(factor: object) -> Operator:
+def _inverse(factor: Any) -> Operator:
+    """The inverse of a dense or sparse matrix, by its LU decomposition."""
+    singular = InputError("the factor of a norm is singular; it must be invertible")
     try:
-        solver: Any = scipy.sparse.linalg.splu(scipy.sparse.csc_array(factor))  # type: ignore[call-overload]
-        pivots = np.abs(solver.U.diagonal())
-    except RuntimeError:
-        pivots = np.zeros(1)
+        decomposition: Any = scipy.sparse.linalg.splu(scipy.sparse.csc_array(factor))
+    except RuntimeError:  # SciPy met a pivot of exactly zero
+        raise singular from None
+    pivots = np.abs(decomposition.U.diagonal())
     if pivots.min() <= 1e-14 * pivots.max():
-        raise InputError("the factor of a norm is singular; it must be invertible")
-    size = len(pivots)
-    return Operator(size, size, lambda x: solver.solve(x.T).T, lambda y: solver.solve(y.T, "T").T)
+        raise singular
+    return Operator(
+        len(pivots),
+        len(pivots),
+        lambda rows: decomposition.solve(rows.T).T,
+        lambda rows: decomposition.solve(rows.T, "T").T,
+    )

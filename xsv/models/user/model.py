@@ -15,7 +15,11 @@ from xsv.models.user.layout import Layout, Weighting
 
 
 class UserModel(FullModel):
-    """A model whose state is its own gridded variables, and whose times are in its own units."""
+    """A model whose state is its own gridded variables, and whose times are in its own units.
+
+    `weightings` define its norms. `settings` and `constants` are the form in which a Dataset
+    stores the model.
+    """
 
     name = "user"
     shear = None
@@ -27,21 +31,30 @@ class UserModel(FullModel):
         weightings: Mapping[str, Weighting],
         state: Array,
         time_unit: float | None,
-        stored: tuple[Attributes, Mapping[str, Constant]],
+        settings: Attributes,
+        constants: Mapping[str, Constant],
     ) -> None:
-        self.layout, self.dynamics, self.weightings = layout, dynamics, weightings
-        self.state, self.time_unit = state, time_unit
-        self.settings, self.constants = stored
-        self.variables, self.norm_names = tuple(layout.variables), tuple(weightings)
+        self.layout = layout
+        self.dynamics = dynamics
+        self.weightings = weightings
+        self.state = state
+        self.time_unit = time_unit
+        self.settings = settings
+        self.constants = constants
+        self.variables = tuple(layout.variables)
+        self.norm_names = tuple(weightings)
         self._waves = Waves(zonal=layout.waves)
         self._norms: dict[str, Norm] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("fields", "from_grid")} | {
-            "_norms": {}
-        }
+        # The cached operators may hold what cannot be pickled, and are quickly made again.
+        state: dict[str, Any] = vars(self) | {"_norms": {}}
+        state.pop("fields", None)
+        state.pop("from_grid", None)
+        return state
 
     def __copy__(self) -> "UserModel":
+        # The default copy would go through `__getstate__`, and so lose the cached operators.
         twin = object.__new__(UserModel)
         twin.__dict__.update(vars(self))
         return twin
@@ -83,6 +96,8 @@ class UserModel(FullModel):
 
 
 class _UserRunning(Running):
+    """Takes the generator from the dynamics, where they know it."""
+
     model: UserModel
 
     @property
@@ -95,6 +110,8 @@ class _UserRunning(Running):
 
 
 class _UserForcing(Forcing):
+    """Takes the response to a forcing from the dynamics, where they know it exactly."""
+
     model: UserModel
 
     def response(self, time: float) -> Operator:
