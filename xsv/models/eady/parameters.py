@@ -10,13 +10,20 @@ import numpy as np
 from xsv.errors import InputError
 from xsv.linalg.operators import Array
 
+_CHOICES = {"scheme": ("one_sided", "finite_volume"), "zonal_scheme": ("spectral", "centred")}
+_LEAST_COUNTS = {"nz": 3, "n_waves": 1, "nx": 3}
+
+_EXTENSIONS = ("beta", "wind_profile", "stability_profile")
+"""The parameters that go beyond Eady's own problem. Each is zero or empty when it is not used."""
+
 
 @dataclass(frozen=True)
 class Parameters:
-    """Lengths are in km and rates in s-1; `xsv.eady` describes each parameter.
+    """All that defines an Eady model. `xsv.eady` describes each parameter.
 
-    The profiles are the wind on the levels and N² between them. With them, `shear` and
-    `buoyancy_frequency` only set the units.
+    Lengths are in km and rates in s-1. `wind_profile` is the wind on each level, in m s-1, and
+    `stability_profile` is N² between each pair of levels. Where there is such a profile, `shear`
+    or `buoyancy_frequency` only sets the units of the equations.
     """
 
     nz: int
@@ -36,18 +43,21 @@ class Parameters:
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
-            if getattr(self, name) not in choices:
-                raise InputError(f"{name} must be one of {choices}, not {getattr(self, name)!r}")
-        for name, least in (("nz", 3), ("n_waves", 1), ("nx", 3)):
             value = getattr(self, name)
-            if not isinstance(value, Integral) or isinstance(value, bool) or value < least:
+            if value not in choices:
+                raise InputError(f"{name} must be one of {choices}, not {value!r}")
+        for name, least in _LEAST_COUNTS.items():
+            value = getattr(self, name)
+            is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+            if not is_whole or value < least:
                 raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
         for name in ("length", "height", "shear", "buoyancy_frequency", "coriolis"):
             value = getattr(self, name)
             if not (isinstance(value, Real) and 0 < float(value) < inf):
                 raise InputError(f"{name} must be a positive number, not {value!r}")
         for name in ("rest_level", "beta"):
-            if not (isinstance(value := getattr(self, name), Real) and isfinite(value)):
+            value = getattr(self, name)
+            if not (isinstance(value, Real) and isfinite(value)):
                 raise InputError(f"{name} must be a number, not {value!r}")
         if self.nx <= 2 * self.n_waves:
             raise InputError(
@@ -56,19 +66,26 @@ class Parameters:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """All but the extras that are not used, so that Eady's own problem keeps its checksum."""
-        return {k: v for k, v in asdict(self).items() if k not in _EXTRAS or v}
+        """The parameters that a Dataset stores, and from which its checksum is made."""
+        settings = asdict(self)
+        # Unused extensions are left out, so that Eady's own problem keeps its checksum.
+        for name in _EXTENSIONS:
+            if not settings[name]:
+                del settings[name]
+        return settings
 
     @property
     def is_uniform(self) -> bool:
-        """Whether this is Eady's own problem."""
-        return not any(getattr(self, name) for name in _EXTRAS)
+        """Whether this is Eady's own problem: uniform shear and stability, and no β."""
+        return not any(getattr(self, name) for name in _EXTENSIONS)
 
     @property
     def wind(self) -> Array:
-        """The wind on the levels, in m s-1."""
-        uniform = 1e3 * self.height * self.shear * (np.linspace(0, 1, self.nz) - self.rest_level)
-        return np.array(self.wind_profile) if self.wind_profile else uniform
+        """The basic wind on each level, in m s-1."""
+        if self.wind_profile:
+            return np.array(self.wind_profile)
+        z = np.linspace(0, 1, self.nz)  # as a share of the height, as `rest_level` is
+        return 1e3 * self.height * self.shear * (z - self.rest_level)
 
     @property
     def radius(self) -> float:
@@ -77,12 +94,9 @@ class Parameters:
 
     @property
     def time_unit(self) -> float:
-        """N/(fS) in seconds."""
+        """The unit of time, N/(fS), in seconds. S is the shear."""
         return self.buoyancy_frequency / (self.coriolis * self.shear)
 
-
-_EXTRAS = ("beta", "wind_profile", "stability_profile")
-_CHOICES = {"scheme": ("one_sided", "finite_volume"), "zonal_scheme": ("spectral", "centred")}
 
 PRESETS = {
     "leutbecher2007": Parameters(
@@ -106,3 +120,4 @@ PRESETS = {
         rest_level=0.5,
     ),
 }
+"""The channels of Leutbecher (2007) and of Frame (2006)."""
