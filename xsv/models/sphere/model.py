@@ -25,7 +25,7 @@ from xsv.models.protocol import Attributes, Constant, Loader, Norm, Traits
 from xsv.models.quantities import NORM_UNITS, OROGRAPHY_ATTRS
 from xsv.models.sphere.column import Column
 from xsv.models.sphere.equations import Damping, Equations
-from xsv.models.sphere.fields import Space
+from xsv.models.sphere.space import Space
 from xsv.models.sphere.stepping import RungeKutta, Standstill
 
 # CF has no names for the temperature and the height, which are departures from a level's mean.
@@ -72,7 +72,7 @@ class Sphere(SpectralModel):
         temperature_on_levels: bool = False,
     ) -> None:
         self.equations = Equations(shared_grid(truncation), column, damping, orography)
-        self.space = Space(self.equations, temperature_on_levels)
+        self.space = Space(self.equations, temperature_on_levels=temperature_on_levels)
         self.time_step = time_step
         self.frozen = frozen
         self.state = np.zeros(self.space.size)
@@ -166,7 +166,7 @@ class Sphere(SpectralModel):
             steady_state = self.state if self.held is None else self.held
             equations = equations.holding(self.to_scheme(steady_state[None]))
         if tendency is not None:
-            equations = equations.pushed(self.to_scheme(tendency[None])[0])
+            equations = equations.with_forcing(self.to_scheme(tendency[None])[0])
         return RungeKutta(equations)
 
     def to_scheme(self, states: Array, *, adjoint: bool = False) -> Array:
@@ -242,7 +242,7 @@ class _SphereRunning(SpectralRunning):
     def generator(self) -> Operator:
         model, equations = self.model, self.model.equations
         # The nonlinear tendency leaves behind the gradients that the linear one needs.
-        gradients = equations.room(1, 1)
+        gradients = equations.room_for_gradients()
         equations.tendency(NONLINEAR, gradients, model.to_scheme(model.state[None]))
 
         def replace_by_tendency(q: Array, *, adjoint: bool) -> None:
