@@ -13,7 +13,7 @@ import xsv
 from xsv.labelled.flow.flow import read_flow
 from xsv.models.harmonics.compiled.layout import NONLINEAR
 from xsv.models.primitive.column import Column, usual_edges
-from xsv.models.primitive.moisture import wired
+from xsv.models.primitive.wiring import step_column
 
 L = 2.501e6
 COLUMN = Column(usual_edges(20), is_moist=True)
@@ -27,7 +27,7 @@ def saturated(t, pressure):
 
 def stepped(t, q, *, sea=300.0, wet=0.0, wind=0.0, length=1800.0, column=COLUMN):
     fields = [*t, *q, np.log(1e5), wind, 0.0, sea, wet, 1.0, 1.0]
-    new = wired(lambda formula, _, *given: _called(formula, given), column, length, fields)
+    new = step_column(lambda formula, _, *given: _called(formula, given), column, length, fields)
     return tuple(map(np.array, new))
 
 
@@ -101,14 +101,16 @@ def test_the_sea_gives_the_bulk_fluxes():
 def test_the_compiled_physics_is_the_formulas(moist):
     model = read_flow(moist).model
     space, block = model.space, model.space.spectra(model.state[None])
-    model.scheme.moisture().step(NONLINEAR, block, 1800.0, block[0].copy())
+    model.scheme.moist_physics().step(NONLINEAR, block, 1800.0, block[0].copy())
     cosine = np.cos(np.radians(moist["lat"].values))[:, None]
     fields = [
         *moist["temperature"].values, *moist["humidity"].values,
         moist["log_surface_pressure"].values, *(moist[n].values[-1] * cosine for n in "uv"),
         moist["sea_temperature"].values, moist["sea_share"].values, cosine**-2, 1.0,
     ]  # fmt: skip
-    t, q, _ = wired(lambda f, _, *given: _called(f, given), space.equations.column, 1800.0, fields)
+    t, q, _ = step_column(
+        lambda f, _, *given: _called(f, given), space.equations.column, 1800.0, fields
+    )
     grids = [moist["u"], moist["v"], t, moist["log_surface_pressure"], q]
     expected = model.from_grid(np.concatenate([np.ravel(each) for each in grids])[None])
     assert_close(space.states(block) - model.state, expected - model.state, 1e-9)

@@ -1,175 +1,166 @@
-"""Horizontal diffusion, and the boundary layer of Buizza (1994).
+"""The dissipation of the primitive equations: horizontal diffusion, and the boundary layer.
 
-Both are linear, with coefficients that do not depend on the flow. So the nonlinear and linear
-models share them, and each is integrated exactly over a step, however thin the layers.
+Both are linear, with coefficients that do not depend on the flow. So the nonlinear and the
+tangent-linear model use the same code, and each process is integrated exactly over a step.
+
+A block is (vector, row, entry). The private methods read a `block`, and add its change to a
+`result`. For a time step the two are the same array.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
-import scipy
 
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.grid import aligned
-from xsv.models.primitive.column import SURFACE_TEMPERATURE, Column
+from xsv.models.primitive import boundary_layer
+from xsv.models.primitive.column import SURFACE_TEMPERATURE
 from xsv.models.primitive.space import Space
-from xsv.models.quantities import GAS_CONSTANT, GRAVITY, HEAT_CAPACITY
+from xsv.models.quantities import GAS_CONSTANT
 
-_SCALE_HEIGHT = GAS_CONSTANT * SURFACE_TEMPERATURE / GRAVITY
-_DEPTH = 1000.0
-_KARMAN = 0.4
 _LAND_SHARE = 0.29
-"""Of the Earth's surface: what every point is taken to be if there is no mask."""
-
-
-@dataclass(frozen=True)
-class Surface:
-    """A friction velocity in m s-1, and a roughness length in m."""
-
-    friction_velocity: float
-    roughness: float
-
-    def rates(self, column: Column) -> tuple[Array, Array]:
-        """The tendencies of wind and of temperature, as matrices over the layers.
-
-        The stress is that of a logarithmic profile. Dry static energy is mixed, and none passes
-        through the ground.
-        """
-        mixing, speed = self.mixing(column), _KARMAN * self.friction_velocity
-        lowest, wind = -_SCALE_HEIGHT * np.log(column.sigma[-1]), mixing.copy()
-        drag = speed / np.log1p(lowest / self.roughness)
-        wind[-1, -1] -= drag * column.sigma[-1] / (_SCALE_HEIGHT * column.thickness[-1])
-        return wind, mixing @ (np.eye(len(column)) + column.hydrostatic / HEAT_CAPACITY)
-
-    def mixing(self, column: Column) -> Array:
-        """The tendency of a tracer. The diffusivity is κu*z(1 - z/h)² up to the depth h."""
-        inner, speed = np.array(column.edges[1:-1]), _KARMAN * self.friction_velocity
-        z = -_SCALE_HEIGHT * np.log(inner)
-        diffusivity = speed * z * np.maximum(1 - z / _DEPTH, 0) ** 2
-        conductance = diffusivity * (inner / _SCALE_HEIGHT) ** 2 / np.diff(column.sigma)
-        steps = np.diff(np.eye(len(column)), axis=0)
-        return -(steps.T * conductance) @ steps / column.thickness[:, None]
-
-
-LAND, SEA = Surface(0.5, 0.05), Surface(0.2, 0.0005)
+"""The land's share of the earth's surface. Without a land mask, every point has this share."""
 
 
 @dataclass(frozen=True, eq=False)
 class Dissipation:
-    """Diffusion at `rate` at the truncation, and with `physics` a boundary layer.
-
-    `ground` is the spectrum of the surface geopotential, and `land` the land fraction on the grid.
-    """
+    """The diffusion and the boundary layer of one model."""
 
     space: Space
-    rate: float
+
+    diffusion_rate: float
+    """The rate of decay at the truncation, in s-1."""
+
     ground: Array | None
-    physics: bool
+    """The spectrum of the surface geopotential."""
+
+    has_boundary_layer: bool
+
     land: Array | None
+    """The land fraction, as (lat, lon)."""
 
     def apply(self, block: Array, length: float) -> None:
-        """Advance a block in place."""
-        self._diffuse(block, np.expm1(-length * self._rates), block, False)
-        self._mix(block, length, block, False)
+        """Take a time step of a block in place."""
+        self._diffuse(block, block, length, adjoint=False)
+        self._mix(block, block, length, adjoint=False)
 
     def apply_adjoint(self, block: Array, length: float) -> None:
         """The transpose of `apply`."""
-        self._mix(block, length, block, True)
-        self._diffuse(block, np.expm1(-length * self._rates), block, True)
+        self._mix(block, block, length, adjoint=True)
+        self._diffuse(block, block, length, adjoint=True)
 
-    def add_tendency(self, block: Array, changes: Array, *, adjoint: bool) -> None:
-        """Add the rate of change of a block, or its transpose."""
-        self._diffuse(block, -self._rates, changes, adjoint)
-        self._mix(block, None, changes, adjoint)
+    def add_tendency(self, block: Array, tendencies: Array, *, adjoint: bool) -> None:
+        """Add a block's rate of change to `tendencies`, or with `adjoint` the transposed map's."""
+        self._diffuse(block, tendencies, None, adjoint=adjoint)
+        self._mix(block, tendencies, None, adjoint=adjoint)
 
-    @cached_property
-    def _rates(self) -> Array:
-        wavenumber = self.space.equations.wavenumber
-        return self.rate * (wavenumber / wavenumber.max()) ** 4
+    def _diffuse(self, block: Array, result: Array, length: float | None, *, adjoint: bool) -> None:
+        """Add the change by ∇⁴ in a time step, or with no `length` the tendency."""
+        # By entry: the change over the value.
+        if length is None:
+            factors = -self._decay_rates
+        else:
+            factors = np.expm1(-length * self._decay_rates)
 
-    def _diffuse(self, block: Array, factors: Array, result: Array, adjoint: bool) -> None:
-        """Add the factors times the wind, the humidity, and the temperature as on a pressure level.
+        if self.ground is None:
+            self._damp(block, result, factors)
+            return
 
-        Over a mountain a sigma level is cold for its height alone, which must not be smoothed
-        away. That part is the mean lapse rate times the mountain's own share of ln pₛ.
-        """
-        e, rows = self.space.equations, self.space.equations.temperature
-        warmth = block[:, rows]
-        if self.ground is not None:
-            lapse, relief = (
-                self._lapse,
-                factors * self.ground / (GAS_CONSTANT * SURFACE_TEMPERATURE),
-            )
-            lifted = warmth @ relief @ lapse if adjoint else lapse @ warmth[..., :1] * relief
-        for part in slice(e.surface.start), e.humidity:
-            if result is block:
-                result[:, part] *= 1 + factors
+        # Over a mountain a sigma level is cold for its height alone, and that cold must not be
+        # smoothed away. So what diffuses is the temperature as it would be on a pressure level,
+        #     T + (∂T̄/∂ln σ) Φₛ/RTₛ,
+        # where T̄ is the global mean, which is entry 0. The correction is taken before the damping,
+        # since the damping may overwrite the block.
+        rows = self.space.column.rows.temperature
+        relief = factors * self.ground / (GAS_CONSTANT * SURFACE_TEMPERATURE)  # by entry
+        if adjoint:
+            correction = block[:, rows] @ relief @ self._lapse_rate  # (vector, layer)
+            self._damp(block, result, factors)
+            result[:, rows, 0] += correction
+        else:
+            correction = (self._lapse_rate @ block[:, rows, :1]) * relief  # (vector, layer, entry)
+            self._damp(block, result, factors)
+            result[:, rows] += correction
+
+    def _damp(self, block: Array, result: Array, factors: Array) -> None:
+        """Add `factors` times every row but that of ln pₛ, which does not diffuse."""
+        rows = self.space.column.rows
+        winds_and_temperature = slice(0, rows.temperature.stop)
+        for damped in (winds_and_temperature, rows.humidity):
+            if result is block:  # this needs no temporary array
+                result[:, damped] *= 1 + factors
             else:
-                result[:, part] += factors * block[:, part]
-        if self.ground is not None:
-            result[:, rows, 0 if adjoint else slice(None)] += lifted
+                result[:, damped] += factors * block[:, damped]
 
     @cached_property
-    def _lapse(self) -> Array:
-        e = self.space.equations
-        units = e.column.units[e.temperature]
-        return e.column.log_derivative * units / units[:, None]
+    def _decay_rates(self) -> Array:
+        """The rate at which ∇⁴ damps each entry."""
+        wavenumber = self.space.equations.wavenumber
+        return self.diffusion_rate * (wavenumber / wavenumber.max()) ** 4
 
-    def _mix(self, block: Array, length: float | None, result: Array, adjoint: bool) -> None:
-        """Add the boundary layer's change over a time, or its tendency."""
-        if not self.physics:
+    @cached_property
+    def _lapse_rate(self) -> Array:
+        """∂/∂ln σ, as the matrix (layer, layer) for temperatures in the units of a state."""
+        column = self.space.column
+        units = column.units[column.rows.temperature]
+        return column.log_derivative * units / units[:, None]
+
+    def _mix(self, block: Array, result: Array, length: float | None, *, adjoint: bool) -> None:
+        """Add the change by the boundary layer in a time step, or with no `length` the tendency."""
+        if not self.has_boundary_layer:
             return
-        layers = len(self.space.equations.column)
-        sea, land = _changes(self.space.equations.column, length)
-        depth = sea.shape[-1]
-        if self.space.equations.column.is_moist:
-            vapour = _vapour_change(self.space.equations.column, length)[-depth:, -depth:]
-            result[:, -depth:] += (vapour.T if adjoint else vapour) @ block[:, -depth:]
-        rows = np.arange(3)[:, None] * layers + np.arange(layers - depth, layers)
-        low, extra = block[:, rows], land - sea
-        sea, extra = (sea.mT, extra.mT) if adjoint else (sea, extra)
+        column = self.space.column
+        if column.is_moist:
+            mixing = boundary_layer.humidity_change(column, length)
+            if adjoint:
+                mixing = mixing.T
+            lowest_rows = slice(-len(mixing), None)  # a moist state ends with the humidity
+            result[:, lowest_rows] += mixing @ block[:, lowest_rows]
+
+        # The change is that over the sea, plus the land fraction times what land adds to it.
+        over_sea = boundary_layer.dry_changes(boundary_layer.SEA, column, length)
+        added_by_land = boundary_layer.dry_changes(boundary_layer.LAND, column, length) - over_sea
+        if adjoint:
+            # Multiplying by the land fraction is symmetric, and commutes with these matrices. So
+            # the matrices are all that has to be transposed.
+            over_sea, added_by_land = over_sea.mT, added_by_land.mT
+
+        rows = self._mixed_rows
+        mixed = block[:, rows]  # (vector, variable, mixed layer, entry)
         if self.land is None:
-            result[:, rows] += (sea + _LAND_SHARE * extra) @ low
-            return
-        # Multiplying by the mask on the grid is symmetric, and commutes with the matrices.
+            result[:, rows] += (over_sea + _LAND_SHARE * added_by_land) @ mixed
+        else:
+            result[:, rows] += over_sea @ mixed + self._times_land_fraction(added_by_land @ mixed)
+
+    @cached_property
+    def _mixed_rows(self) -> Array:
+        """The rows that `boundary_layer.dry_changes` acts on, as (variable, mixed layer)."""
+        column = self.space.column
+        count = boundary_layer.mixed_layer_count(column)
+        variables = (column.rows.rotational, column.rows.divergent, column.rows.temperature)
+        return np.array([np.arange(rows.stop - count, rows.stop) for rows in variables])
+
+    def _times_land_fraction(self, spectra: Array) -> Array:
+        """Spectra (vector, variable, mixed layer, entry), multiplied on the grid by the land."""
         from xsv.models.primitive.compiled.spectra import mask
 
-        equations, over_land = (
-            self.space.equations,
-            np.ascontiguousarray((extra @ low).swapaxes(1, 2)),
-        )
-        room = aligned(8, block.shape[-1]), aligned(3, equations.grid.folded_size)
-        parts = over_land.reshape(-1, *over_land.shape[2:])
-        mask(equations.grid.plan, equations.coefficients, self._weights, parts, *room)
-        result[:, rows] += sea @ low + over_land.swapaxes(1, 2)
+        grid, coefficients = self.space.grid, self.space.equations.coefficients
+        # The compiled code works in place, on layers that each have their three variables together.
+        by_layer = np.ascontiguousarray(spectra.swapaxes(1, 2))
+        layers = by_layer.reshape(-1, *by_layer.shape[2:])
+        scratch_spectra = aligned(8, spectra.shape[-1])
+        scratch_grids = aligned(3, grid.folded_size)
+        mask(grid.plan, coefficients, self._land_weights, layers, scratch_spectra, scratch_grids)
+        return by_layer.swapaxes(1, 2)
 
     @cached_property
-    def _weights(self) -> Array:
-        """The land's share of the area at each point, for a wind times cos φ and for heat."""
+    def _land_weights(self) -> Array:
+        """Two folded grids of the land fraction times the area: for winds, and for temperature."""
         grid = self.space.grid
-        return np.array(
-            [grid.folded(self.land * grid.weights / np.cos(grid.lat)[:, None] ** p) for p in (2, 0)]
-        )
-
-
-@lru_cache(maxsize=16)
-def _changes(column: Column, length: float | None) -> Array:
-    """For sea and land, and each part of a state: the matrix over the layers that are mixed."""
-    depth = 1 + int(np.sum(-_SCALE_HEIGHT * np.log(column.edges[1:-1]) < _DEPTH))
-    units = column.units[: len(column)]
-    rates = np.array(
-        [[wind, wind, warmth] for wind, warmth in (s.rates(column) for s in (SEA, LAND))]
-    )
-    rates = (rates * units / units[:, None])[..., -depth:, -depth:]
-    return rates if length is None else scipy.linalg.expm(length * rates) - np.eye(depth)
-
-
-@lru_cache(maxsize=16)
-def _vapour_change(column: Column, length: float | None) -> Array:
-    """The matrix for the humidity, which mixes everywhere as it does over the sea."""
-    units = column.units[: len(column)]
-    rates = SEA.mixing(column) * units / units[:, None]
-    return rates if length is None else scipy.linalg.expm(length * rates) - np.eye(len(column))
+        land_area = self.land * grid.weights
+        # A wind is multiplied by cos φ on its way to the grid, and again on its way back.
+        for_winds = land_area / np.cos(grid.lat)[:, None] ** 2
+        return np.array([grid.folded(for_winds), grid.folded(land_area)])

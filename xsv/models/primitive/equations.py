@@ -1,6 +1,7 @@
-"""The adiabatic, frictionless equations: their tendency, and their gravity waves.
+"""The numbers in the adiabatic, frictionless primitive equations, for one grid and column.
 
-Blocks are (vector, row, spectrum), as `compiled/layout.py` describes.
+The tendencies themselves are in `compiled/`. This module gathers what that code reads, in the
+tuples that `compiled/layout.py` describes.
 """
 
 from __future__ import annotations
@@ -15,58 +16,62 @@ from xsv.models.harmonics.grid import Grid, shared_grid
 from xsv.models.harmonics.single import in_single
 from xsv.models.primitive.column import Column
 from xsv.models.primitive.compiled.layout import Coefficients, Problem, Waves
-from xsv.models.quantities import EARTH_RADIUS, GAS_CONSTANT, KAPPA, ROTATION
+from xsv.models.primitive.winds import Winds
+from xsv.models.quantities import GAS_CONSTANT, KAPPA, ROTATION
 
 
 class Equations:
-    """The equations of one truncation and column."""
+    """The equations of one truncation and column.
+
+    Attributes
+    ----------
+    within_truncation
+        By entry of a spectrum: whether the entry is a harmonic of the model. The other entries are
+        padding, or have the one further degree that the components of a wind need.
+    wavenumber
+        By entry: the total wavenumber k = √(n(n + 1))/a in m-1, or zero beyond the truncation.
+    kept
+        By (row, entry): which numbers belong to a state.
+    """
 
     def __init__(self, truncation: int, column: Column) -> None:
         self.grid: Grid = shared_grid(truncation, has_mean=True, overhang=1)
-        self.column, layers = column, len(column)
-        self.rotational, self.divergent = slice(layers), slice(layers, 2 * layers)
-        self.winds, self.mass = slice(2 * layers), slice(2 * layers, 3 * layers + 1)
-        self.temperature = slice(2 * layers, 3 * layers)
-        self.surface, self.humidity = slice(3 * layers, 3 * layers + 1), slice(3 * layers + 1, None)
-        within = self.grid.used & (self.grid.entries[1] <= truncation)
-        self.wavenumber = np.sqrt(-self.grid.laplacian) * within
-        # Which entries a state has: a wind has no global mean.
-        self.kept = np.tile(within, (len(column.units), 1))
-        self.kept[self.winds, 0] = False
+        self.column = column
+
+        _, degrees, _ = self.grid.entries
+        self.within_truncation = self.grid.used & (degrees <= truncation)
+        self.wavenumber = np.where(self.within_truncation, np.sqrt(-self.grid.laplacian), 0.0)
+        self.winds = Winds(self.grid, self.wavenumber)
+
+        row_count = len(column.units)
+        self.kept = np.tile(self.within_truncation, (row_count, 1))
+        self.kept[column.rows.winds, 0] = False  # entry 0 is the global mean, which moves no air
 
     @cached_property
-    def turning(self) -> Array:
-        """The derivatives of a spectrum, times cos φ over k, as the bands of `_turn`."""
-        m, n, part = self.grid.entries
-        scale = np.divide(
-            1, self.wavenumber * EARTH_RADIUS, np.zeros(len(n)), where=self.wavenumber > 0
-        )
+    def inverse_wavenumber(self) -> Array:
+        """By entry: 1/k, or zero where k is zero."""
+        k = self.wavenumber
+        return np.divide(1, k, out=np.zeros(len(k)), where=k > 0)
 
-        def epsilon(degree: Array) -> Array:
-            return np.sqrt(np.maximum(degree**2 - m**2, 0) / np.abs(4 * degree**2 - 1))
+    def frequency(self, wind: float) -> float:
+        """A bound on the frequencies that the time scheme takes explicitly.
 
-        # What each entry gives to those two ahead, one ahead, one back and two back.
-        given = scale * [
-            -n * epsilon(n + 1),
-            m * (part == 0),
-            -m * (part == 1),
-            (n + 1) * epsilon(n),
-        ]
-        taken = [np.roll(band, shift) for band, shift in zip(given, (2, 1, -1, -2), strict=True)]
-        return np.array([taken, given[::-1]])
+        The bound is the frequency of the shortest wave in the strongest `wind`, plus Ω.
+        """
+        return float(wind * self.wavenumber.max()) + ROTATION
 
     @cached_property
     def coefficients(self) -> Coefficients:
         column = self.column
         return Coefficients(
             wavenumber=self.wavenumber,
-            kept=1.0 * self.kept[-1],
-            turning=self.turning,
+            kept=self.within_truncation.astype(float),
+            turning=self.winds.diagonals,
             units=column.units,
             thickness=column.thickness,
             foot=np.array(column.edges[1:], float),
             alpha=column.alpha,
-            planetary=2 * ROTATION / np.sqrt(3),
+            planetary=2 * ROTATION / np.sqrt(3),  # f = 2Ω sin φ, and the harmonic is √3 sin φ
             gas_constant=GAS_CONSTANT,
             kappa=KAPPA,
             is_moist=column.is_moist,
@@ -74,35 +79,44 @@ class Equations:
 
     @cached_property
     def problem(self) -> Problem:
-        """The equations for compiled steps, with the latitudes in bands that fit the cache."""
+        """All that a compiled time step reads."""
         grid = self.grid
-        bands, _, chunks, *_ = grid.banded.shape
-        area, secant = (
-            np.pad(each, (0, bands * chunks * LANES - len(each))).reshape(bands, -1)
-            for each in map(grid.by_lane, (grid.weights[:, 0], np.cos(grid.lat) ** -2))
+        return Problem(
+            plan=grid.plan,
+            tables=grid.banded,
+            area=self._by_band(grid.weights[:, 0]),
+            secant=self._by_band(np.cos(grid.lat) ** -2),
+            coefficients=self.coefficients,
+            waves=self._gravity_waves(),
         )
-        return Problem(grid.plan, grid.banded, area, secant, self.coefficients, self.waves)
 
     @cached_property
     def single_problem(self) -> Problem:
+        """The `problem` in single precision."""
         return in_single(self.problem)
 
-    @cached_property
-    def waves(self) -> Waves:
-        wind, speeds, mass = np.linalg.svd(self.column.coupling, full_matrices=False)
-        lifting = self.column.coupling[:, :-1]
-        matrices = wind.T, wind, mass, mass.T, lifting, lifting.T
-        return Waves(speeds, *map(np.ascontiguousarray, matrices))
+    def _by_band(self, by_latitude: Array) -> Array:
+        """Values that are the same in both hemispheres, as (band, latitude), padded with zeros."""
+        band_count, _, chunks_in_a_band, _, _ = self.grid.banded.shape
+        by_lane = self.grid.by_lane(by_latitude)
+        padding = band_count * chunks_in_a_band * LANES - len(by_lane)
+        return np.pad(by_lane, (0, padding)).reshape(band_count, -1)
 
-    @cached_property
-    def inverse_wavenumber(self) -> Array:
-        """The inverse of each wavenumber, and zero where that is zero."""
-        k = self.wavenumber
-        return np.divide(1, k, np.zeros(len(k)), where=k > 0)
-
-    def frequency(self, wind: float) -> float:
-        """A bound on the frequencies that are taken explicitly, given the strongest wind."""
-        return float(wind * self.wavenumber.max()) + ROTATION
+    def _gravity_waves(self) -> Waves:
+        # Each pair of singular vectors is one vertical mode: its wind, and its mass field.
+        coupling = self.column.coupling
+        wind_of_modes, speeds, modes_of_mass = np.linalg.svd(coupling, full_matrices=False)
+        from_temperature = coupling[:, :-1]  # the last column is that of ln pₛ
+        return Waves(
+            speeds=speeds,
+            wind_in=np.ascontiguousarray(wind_of_modes.T),
+            wind_out=np.ascontiguousarray(wind_of_modes),
+            mass_in=np.ascontiguousarray(modes_of_mass),
+            mass_out=np.ascontiguousarray(modes_of_mass.T),
+            lifting=np.ascontiguousarray(from_temperature),
+            lowering=np.ascontiguousarray(from_temperature.T),
+        )
 
 
 shared_equations = lru_cache(maxsize=4)(Equations)
+"""Equations whose tables are built once, however often a Dataset is read."""

@@ -1,16 +1,25 @@
 """One step of the semi-implicit Runge-Kutta scheme of Whitaker and Kar (2013), and its transpose.
 
-The scheme has three stages and needs no earlier time level, so a forecast can stop and go on at
-any step. With F the whole tendency and L that of gravity waves, stage i solves
+The scheme is implicit for gravity waves and explicit for all else (IMEX). It has three stages and
+needs no earlier time level, so a forecast can stop and go on at any step. Let F be the whole
+tendency, and L the linear tendency of gravity waves. From the state y(0), stage i = 0, 1, 2 solves
 
-    y(i) = y(0) + Δt Σ EXPLICIT(i, j) (F - L) y(j) + Δt Σ IMPLICIT(i, j) L y(j).
+    y(i + 1) = y(0) + Δt Σ [EXPLICIT(i, j) (F - L) + IMPLICIT(i, j) L] y(j) + γ L y(i + 1),
 
-L is never applied: for any z, (I - γL)⁻¹(r + γLz) = (I - γL)⁻¹(r + z) - z.
+where the sum is over j ≤ i and γ = Δt DIAGONAL(i). The result is y(3).
+
+L itself is never applied. Gather the known terms as r + γLz, with
+
+    r = y(0) + Δt Σ EXPLICIT(i, j) F y(j),    z = Σ (IMPLICIT - EXPLICIT)(i, j) y(j) / DIAGONAL(i).
+
+Then y(i + 1) = (I - γL)⁻¹(r + γLz) = (I - γL)⁻¹(r + z) - z. So a stage is a weighted sum, a solve,
+and another weighted sum. This module makes the weights, and `compiled/steps.py` takes the step.
 """
+
+from __future__ import annotations
 
 from copy import copy
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -23,55 +32,64 @@ from xsv.models.primitive.column import LIGHTNESS
 from xsv.models.primitive.compiled.layout import CARRIED, RUN, SLOTS, Room, Tableau
 from xsv.models.primitive.equations import Equations
 
+STAGES = 3
+
 _EXPLICIT = np.array([[1 / 3, 0, 0], [1 / 6, 1 / 2, 0], [1 / 2, -1 / 2, 1]])
 _IMPLICIT = np.array([[1 / 6, 0, 0], [1 / 3, 0, 0], [3 / 8, 0, 3 / 8]])
 _DIAGONAL = np.array([1 / 6, 1 / 3, 1 / 4])
 
-
-@lru_cache(maxsize=8)
-def _tableau(length: float | None, bands: int, single: bool) -> Tableau:
-    """A stage's r + z, and its result, from y(0), F(0), y(1), F(1), y(2), F(2) and the solution."""
-    z, start = (_IMPLICIT - _EXPLICIT) / _DIAGONAL[:, None], np.eye(3)[[0, 0, 0]]
-    pairs = (start + z, (length or 0) * _EXPLICIT), (-z, np.zeros((3, 3)))
-    before, after = (np.stack(pair, axis=-1).reshape(3, 6) for pair in pairs)
-    # The transpose of those sums. The gradient for a y also keeps what its tendency gave it.
-    uses = np.column_stack([np.zeros(6), *np.stack([before, after], axis=1).reshape(6, 6)])
-    uses[[0, 2, 4], [0, 2, 4]] += 1
-    implicit = np.zeros(0) if length is None else length * _DIAGONAL
-    after = np.column_stack([after, np.ones(3)])
-    tableau = Tableau(implicit, before, after, uses, np.ones(bands + 1))
-    return in_single(tableau) if single else tableau
-
-
-def _scratch(equations: Equations, dtype: Any) -> list[Array]:
-    rows, entries = equations.kept.shape
-    # Grids a power of two apart would all compete for the same lines of the cache.
-    grids = 2, CARRIED + 1, SLOTS, equations.grid.band_size + 5 * LANES
-    return [aligned(*shape, dtype=dtype) for shape in (grids, (8, entries), (rows, RUN))]
+GRID_PADDING = 5 * LANES
+"""Added to each grid's length. Grids a power of two apart would compete for lines of the cache."""
 
 
 class Stepper:
-    """Room for steps. `ground` is the spectrum of the surface geopotential."""
+    """Takes time steps of the dynamics, and owns the arrays that the steps work in.
+
+    A block is (vector, row, entry). `ground` is the spectrum of the surface geopotential. With
+    `single`, each step is taken in single precision, though the block stays in double.
+
+    In moist air the equations are the dry ones with the virtual temperature in place of the
+    temperature. A step converts its block to the virtual temperature, and back at the end.
+    """
 
     def __init__(self, equations: Equations, ground: Array | None, *, single: bool = False) -> None:
+        self._equations = equations
         self._problem = equations.single_problem if single else equations.problem
-        self._team, shape, tables = ALONE, equations.kept.shape, self._problem.tables
-        states, parts = (aligned(n, *shape, dtype=tables.dtype) for n in (8, len(tables) + 1))
-        self._room = Room(states, parts, *_scratch(equations, tables.dtype))
-        self._rounded = aligned(1, *shape, dtype=tables.dtype) if single else None
-        self._equations, units = equations, equations.column.units
-        self._lightness = LIGHTNESS * units[-1] / units[equations.temperature][-1]
-        if ground is not None:
-            units = units[equations.divergent, None]
-            self._room.parts[-1, equations.divergent] = -equations.wavenumber * ground / units
+        self._team = ALONE
+        rows, units = equations.column.rows, equations.column.units
 
-    def of(self, team: Team) -> "Stepper":
-        """The stepper of one member of a team. All must take the same steps of the same arrays."""
-        own = copy(self)
-        own._team = team
-        if team.member:
-            own._room = Room(*self._room[:2], *_scratch(self._equations, self._room.states.dtype))
-        return own
+        shape, dtype = equations.kept.shape, self._problem.tables.dtype
+        band_count = len(self._problem.tables)
+        states = aligned(8, *shape, dtype=dtype)
+        parts = aligned(band_count + 1, *shape, dtype=dtype)
+        if ground is not None:
+            # The last part of every tendency is -∇Φₛ, by which the orography drives divergence.
+            parts[-1, rows.divergent] = -equations.wavenumber * ground / units[rows.divergent, None]
+        self._room = self._member_room(states, parts)
+
+        # Where a state is rounded to single precision, as a block of one.
+        self._rounded = aligned(1, *shape, dtype=dtype) if single else None
+
+    def for_member(self, team: Team) -> Stepper:
+        """The stepper of one thread of a team. All must take the same steps of the same arrays."""
+        stepper = copy(self)
+        stepper._team = team
+        if team.member > 0:
+            stepper._room = self._member_room(self._room.states, self._room.parts)
+        return stepper
+
+    def _member_room(self, states: Array, parts: Array) -> Room:
+        """The two arrays that a team shares, with new scratch space for one member."""
+        row_count, entry_count = self._equations.kept.shape
+        slab_count = CARRIED + 1
+        grid_size = self._equations.grid.band_size + GRID_PADDING
+        return Room(
+            states=states,
+            parts=parts,
+            grids=aligned(2, slab_count, SLOTS, grid_size, dtype=states.dtype),
+            work=aligned(8, entry_count, dtype=states.dtype),
+            runs=aligned(row_count, RUN, dtype=states.dtype),
+        )
 
     def step(
         self,
@@ -81,32 +99,86 @@ class Stepper:
         basic: Array,
         forcing: Array | None = None,
     ) -> None:
-        """Step a block (vector, row, spectrum) in place, or with no length make it its tendency.
+        """Step a block in place. If `length` is None, replace the block by its tendency.
 
-        `basic` has the three stages of the whole state, which a nonlinear step writes. In moist
-        air the equations are the dry ones for the virtual temperature, which the stages have, and
-        so must the `forcing`.
+        `basic` is the whole state at each stage, as (stage, row, entry). A nonlinear step writes
+        it, and a linear step reads it. `forcing` has a tendency for each vector of the block. Both
+        arrays hold the virtual temperature.
         """
         from xsv.models.primitive.compiled.steps import step
 
-        tableau = _tableau(length, len(self._problem.tables), self._rounded is not None)
-        converts = self._rounded is not None and not self._team.member
-        self.make_virtual(block, adjoint=mode == ADJOINT)
-        for row in range(len(block)):
-            state = block[row : row + 1] if self._rounded is None else self._rounded
-            given = state[:0] if forcing is None else forcing[row : row + 1]
-            if converts:
-                state[0] = block[row]
-            step(self._problem, self._room, tableau, mode, state, basic, given, self._team)
-            if converts:
-                block[row] = state[0]
-        self.make_virtual(block, adjoint=mode == ADJOINT, sign=-1)
+        problem, room, team, rounded = self._problem, self._room, self._team, self._rounded
+        tableau = _tableau(length, len(problem.tables), single=rounded is not None)
 
-    def make_virtual(self, block: Array, *, adjoint: bool = False, sign: int = 1) -> None:
-        """Change states, or gradients, to those for the virtual temperature or back."""
-        if not (e := self._equations).column.is_moist or self._team.member:
+        self.make_virtual(block, adjoint=mode == ADJOINT)
+        for index in range(len(block)):
+            vector = slice(index, index + 1)
+            # The compiled step takes an empty block for no forcing.
+            state = block[vector] if rounded is None else rounded
+            state_forcing = state[:0] if forcing is None else forcing[vector]
+
+            # The members share the rounded state, so only the first copies to it and from it.
+            must_copy = rounded is not None and team.member == 0
+            if must_copy:
+                state[0] = block[index]
+            step(problem, room, tableau, mode, state, basic, state_forcing, team)
+            if must_copy:
+                block[index] = state[0]
+        self.undo_virtual(block, adjoint=mode == ADJOINT)
+
+    def make_virtual(self, block: Array, *, adjoint: bool = False) -> None:
+        """Convert states to the virtual temperature in place, or with `adjoint` their gradients."""
+        self._add_lightness(block, sign=1, adjoint=adjoint)
+
+    def undo_virtual(self, block: Array, *, adjoint: bool = False) -> None:
+        """The inverse of `make_virtual`."""
+        self._add_lightness(block, sign=-1, adjoint=adjoint)
+
+    def _add_lightness(self, block: Array, *, sign: int, adjoint: bool) -> None:
+        column = self._equations.column
+        # The members of a team share the block, so only the first may change it.
+        if not column.is_moist or self._team.member > 0:
             return
-        if adjoint:
-            block[:, e.humidity] -= sign * self._lightness * block[:, e.temperature]
+        rows, units = column.rows, column.units
+        # Every layer has the same ratio between its units of humidity and of temperature.
+        lightness = sign * (LIGHTNESS * units[rows.humidity][-1] / units[rows.temperature][-1])
+        if adjoint:  # a gradient converts by the transpose of the inverse
+            block[:, rows.humidity] -= lightness * block[:, rows.temperature]
         else:
-            block[:, e.temperature] += sign * self._lightness * block[:, e.humidity]
+            block[:, rows.temperature] += lightness * block[:, rows.humidity]
+
+
+@lru_cache(maxsize=8)
+def _tableau(length: float | None, band_count: int, *, single: bool) -> Tableau:
+    """The weights of the sums in a step. With no `length`, the tableau asks for a tendency only.
+
+    The sums are over seven arrays: y(0), F y(0), y(1), F y(1), y(2), F y(2), and the solution of
+    the stage's implicit equation.
+    """
+    states, tendencies, solution = [0, 2, 4], [1, 3, 5], 6
+    z = (_IMPLICIT - _EXPLICIT) / _DIAGONAL[:, None]  # (stage, j)
+
+    # Before the solve: r + z.
+    before = np.zeros((STAGES, 6))
+    before[:, states] = z
+    before[:, 0] += 1
+    if length is None:
+        implicit = np.zeros(0)
+    else:
+        before[:, tendencies] = length * _EXPLICIT
+        implicit = length * _DIAGONAL  # γ
+
+    # After the solve: the solution less z.
+    after = np.zeros((STAGES, 7))
+    after[:, states] = -z
+    after[:, solution] = 1
+
+    # The adjoint gathers the gradient for each array from all the sums that used the array. It
+    # keeps the gradient for stage i's first sum in place 2i + 1, and for the second in 2i + 2.
+    uses = np.zeros((6, 7))
+    uses[:, 1::2] = before.T
+    uses[:, 2::2] = after[:, :solution].T
+    uses[states, states] += 1  # the gradient for y(j) also keeps what came through F y(j)
+
+    tableau = Tableau(implicit, before, after, uses, ones=np.ones(band_count + 1))
+    return in_single(tableau) if single else tableau

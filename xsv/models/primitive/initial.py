@@ -1,78 +1,105 @@
-"""From fields on pressure levels to a state, and rid of fast gravity waves.
+"""Making an initial state: heights for an analysis that has none, and a filter for gravity waves.
 
-Fields are on the Gaussian grid as (case, level, lat, lon), and `levels` are ln p in Pa.
+Fields are on the Gaussian grid, as (case, level, lat, lon). The cases are the analysis's dates and
+members. `levels` are the analysis's own, as ln p with p in Pa, from the top down.
 """
-
-from collections.abc import Mapping
 
 import numpy as np
 
 from xsv.linalg.operators import Array
 from xsv.models.primitive import vertical
 from xsv.models.primitive.scheme import SemiImplicit
-from xsv.models.primitive.space import VARIABLES, Space
+from xsv.models.primitive.space import Space
 from xsv.models.quantities import GRAVITY, ROTATION
 
-_MEAN_SEA_LEVEL_PRESSURE = 101_100.0
+_MEAN_SEA_LEVEL_PRESSURE = 101_100.0  # Pa
+
 _WINDOW = 3 * 3600.0
-"""The filter reaches this far each way, and halves waves of twice this period."""
-
-
-def on_sigma(space: Space, columns: Mapping[str, tuple[Array, Array]], surface: Array) -> Array:
-    """States from the levels and values of each field aloft, and ln pₛ as one level."""
-    x = np.log(space.equations.column.sigma)[:, None, None] + surface
-    fields = [
-        vertical.at(n, {n: columns[n][1]}, columns[n][0], x) if n != VARIABLES[3] else surface
-        for n in space.variables
-    ]
-    return space.from_grid(np.concatenate(fields, axis=1).reshape(len(surface), -1))
+"""In s: how far the filter reaches each way. It halves a wave whose period is twice as long."""
 
 
 def anchored_heights(temperature: Array, levels: Array, surface: Array, ground: Array) -> Array:
-    """The heights of the levels, given ln pₛ and the orography that goes with it."""
-    fields = {"temperature": temperature, "height": vertical.thickness(temperature, levels)}
-    return fields["height"] + ground - vertical.at("height", fields, levels, surface)
+    """The heights of the levels, given that ln pₛ is `surface` at the height `ground`."""
+    relative_heights = vertical.heights_above_lowest(temperature, levels)
+    fields = {"temperature": temperature, "height": relative_heights}
+    return relative_heights + ground - vertical.at("height", fields, levels, surface)
 
 
 def balanced_heights(space: Space, u: Array, v: Array, temperature: Array, levels: Array) -> Array:
-    """The heights of the levels, in nonlinear balance with the rotational wind.
-
-    The temperature fixes them but for a constant in each column. That makes the balance hold in
-    the mean over the troposphere above the friction layer, where a misfit would sound loudest.
-    """
-    grid, k = space.grid, space.equations.wavenumber
-    pressure = np.exp(levels) / 100
-    weights = np.gradient(pressure) * ((pressure > 99) & (pressure < 851))
-    weights = weights if weights.any() else np.gradient(pressure)
+    """The heights of the levels, in nonlinear balance with the rotational wind."""
+    # The temperature fixes the heights, but for one constant in each column. That constant is
+    # chosen so that the balance holds in a mean over the levels.
+    relative_heights = vertical.heights_above_lowest(temperature, levels)
+    weights = _weights_for_balance(levels)
     used = np.flatnonzero(weights)
-    rotational = space.wind_to_grid_adjoint(grid.weights * u[:, used], grid.weights * v[:, used])[0]
-    east, north = space.wind_to_grid(rotational, 0 * rotational)
-    spin = grid.weights * (
-        grid.synthesis(-k * rotational) + 2 * ROTATION * np.sin(grid.lat)[:, None]
-    )
-    force = space.wind_to_grid_adjoint(spin * north, -spin * east)[1]
-    potential = grid.synthesis(force / np.where(k > 0, k, 1)) - (east**2 + north**2) / 2
+    geopotential = _balanced_geopotential(space, u[:, used], v[:, used])
+    misfit = geopotential / GRAVITY - relative_heights[:, used]
+    heights = relative_heights + np.average(misfit, axis=1, weights=weights[used], keepdims=True)
 
-    fields = {"temperature": temperature, "height": vertical.thickness(temperature, levels)}
-    misfit = potential / GRAVITY - fields["height"][:, used]
-    fields["height"] = fields["height"] + np.average(misfit, 1, weights[used], keepdims=True)
-    sea = vertical.at(
-        "height", fields, levels, np.full((1, 1, 1), np.log(_MEAN_SEA_LEVEL_PRESSURE))
-    )
-    return fields["height"] - np.sum(sea * grid.weights, axis=(2, 3), keepdims=True)
+    # Balance says nothing of the global mean. That is fixed by the usual pressure at sea level.
+    fields = {"temperature": temperature, "height": heights}
+    sea_level = np.full((1, 1, 1), np.log(_MEAN_SEA_LEVEL_PRESSURE))
+    height_of_sea_level = vertical.at("height", fields, levels, sea_level)
+    return heights - np.sum(height_of_sea_level * space.grid.weights, axis=(2, 3), keepdims=True)
+
+
+def _weights_for_balance(levels: Array) -> Array:
+    """The thickness of each level from 100 to 850 hPa, and zero for the other levels.
+
+    Those levels are above the friction layer and hold most of the mass. An analysis with no such
+    level has all its levels count.
+    """
+    pressures = np.exp(levels) / 100  # hPa
+    thicknesses = np.gradient(pressures)
+    is_free_troposphere = (pressures > 99) & (pressures < 851)
+    if not is_free_troposphere.any():
+        return thicknesses
+    return np.where(is_free_troposphere, thicknesses, 0.0)
+
+
+def _balanced_geopotential(space: Space, u: Array, v: Array) -> Array:
+    """The Φ for which the rotational part of a wind gains no divergence.
+
+    With η for the absolute vorticity, that is ∇²(Φ + (u² + v²)/2) = ∇·(ηv, -ηu).
+    """
+    grid, winds = space.grid, space.equations.winds
+    k = space.equations.wavenumber
+    rotational, _ = winds.from_grid(grid.weights * u, grid.weights * v)
+    u, v = winds.on_grid(rotational, np.zeros_like(rotational))
+
+    coriolis = 2 * ROTATION * np.sin(grid.lat)[:, None]
+    weighted_vorticity = grid.weights * (grid.synthesis(-k * rotational) + coriolis)
+    # The divergent part of a vector field is k times the potential whose gradient that part is.
+    _, divergent_force = winds.from_grid(weighted_vorticity * v, -weighted_vorticity * u)
+    potential = grid.synthesis(divergent_force / np.where(k > 0, k, 1))
+    return potential - (u**2 + v**2) / 2
 
 
 def initialised(space: Space, ground: Array | None, step: float, states: Array) -> Array:
-    """States after the digital filter of Lynch and Huang (1992), run without dissipation."""
-    count = 2 * int(np.ceil(_WINDOW / step))
-    turns = np.arange(count + 1)
-    weights = np.sinc(turns / count) * np.sinc(turns / (count + 1))
-    weights /= 2 * weights.sum() - weights[0]
-    scheme, filtered = SemiImplicit(space, ground, None), weights[0] * space.spectra(states)
-    for state, total in zip(states, filtered, strict=True):
-        for sign in (1, -1):
+    """States without their fast gravity waves, by the digital filter of Lynch and Huang (1992).
+
+    The result is a weighted mean in time over a short run forwards and a short run backwards.
+    `ground` is the spectrum of the surface geopotential, and `step` is a stable time step.
+    """
+    step_count = 2 * int(np.ceil(_WINDOW / step))  # each way, in steps of at most half of `step`
+    weights = _filter_weights(step_count)
+    scheme = SemiImplicit(space, ground, dissipation=None)  # dissipation cannot run backwards
+
+    means = weights[0] * space.spectra(states)
+    for state, mean in zip(states, means, strict=True):
+        for length in (_WINDOW / step_count, -_WINDOW / step_count):
             block = space.spectra(state[None])
             for weight in weights[1:]:
-                scheme.advance([sign * _WINDOW / count], block, None)
-                total += weight * block[0]
-    return space.states(filtered)
+                scheme.advance([length], block, None)
+                mean += weight * block[0]
+    return space.states(means)
+
+
+def _filter_weights(step_count: int) -> Array:
+    """The weight of the state at the start, and after each step in either direction."""
+    steps = np.arange(step_count + 1)
+    low_pass = np.sinc(steps / step_count)
+    lanczos_window = np.sinc(steps / (step_count + 1))
+    weights = low_pass * lanczos_window
+    # Every weight but the first is used twice, and all together must sum to one.
+    return weights / (2 * weights.sum() - weights[0])

@@ -56,13 +56,13 @@ class SigmaLevels(Levels):
             # A difference of two flows has no surface pressure. The standard atmosphere stands in.
             ground_height = np.broadcast_to(model.fields["height"].offset, surface.shape)
             surface = _STANDARD_PRESSURE * np.exp(-ground_height / _SCALE_HEIGHT)
-        return model.space.equations.column.sigma[:, None, None] * surface
+        return model.space.column.sigma[:, None, None] * surface
 
     def fields_at(self, pressures: Array, change: Array | None = None) -> dict[str, Array]:
         model = self.model
         basic = model.start_of_run(model.state[None])[0]
         rain = None
-        if moist_physics := model.scheme.moisture():
+        if moist_physics := model.scheme.moist_physics():
             rain = moist_physics.rain(basic)
             if change is not None:
                 # `on_pressure` differentiates by a complex step, so it takes a change as the

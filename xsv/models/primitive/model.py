@@ -120,7 +120,7 @@ class Primitive(SpectralModel):
         fields = dict(space.fields)
         ground = None  # the spectrum of the surface geopotential
         if orography is not None:
-            within_truncation = space.equations.kept[-1]
+            within_truncation = space.equations.within_truncation
             ground = GRAVITY * within_truncation * space.grid.synthesis_adjoint(orography, WEIGHTED)
             # The state gives heights above the ground, and the field is above sea level.
             ground_height = space.grid.synthesis(ground) / GRAVITY
@@ -175,7 +175,8 @@ class Primitive(SpectralModel):
 
     def start_of_run(self, states: Array) -> Array:
         spectra = self.space.spectra(states)
-        rows, column = self.space.equations.temperature, self.space.equations.column
+        column = self.space.column
+        rows = column.rows.temperature
         mean_temperatures = spectra[:, rows, 0] * column.units[rows]  # entry 0 is the global mean
         coldest = mean_temperatures.min()
         if coldest < _COLDEST_AIR:
@@ -199,7 +200,7 @@ class Primitive(SpectralModel):
 
     @property
     def moisture(self) -> Moisture[Self]:
-        if self.space.equations.column.is_moist:
+        if self.space.column.is_moist:
             return Moisture(self, self._without_humidity)
         return Moisture(self)
 
@@ -269,7 +270,7 @@ class _PrimitiveRunning(SpectralRunning):
             stepper.make_virtual(virtual_basic)
             stepper.step(mode, block, None, virtual_basic)
             model.dissipation.add_tendency(perturbations, block, adjoint=adjoint)
-            if moist_physics := model.scheme.moisture():
+            if moist_physics := model.scheme.moist_physics():
                 # The moist physics is an adjustment, so its tendency is its change in one second.
                 adjusted = perturbations.copy()
                 moist_physics.step(mode, adjusted, 1.0, basic[0])

@@ -1,10 +1,13 @@
-"""The moist physics as a part of a time step: its formulas wired into a column, and its room."""
+"""The moist physics as a part of a time step: surface fluxes, convection and condensation.
 
-from collections.abc import Callable
+`compiled/water.py` has the formulas, `wiring.py` joins them into a program for a column, and
+`compiled/columns.py` runs that program in every column. This module owns the arrays for that.
+"""
+
+from __future__ import annotations
+
 from copy import copy
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -12,115 +15,85 @@ from xsv.linalg.operators import Array
 from xsv.models.harmonics.compiled.layout import LANES, NONLINEAR, TANGENT, Team
 from xsv.models.harmonics.grid import aligned
 from xsv.models.harmonics.teams import ALONE
-from xsv.models.primitive.column import SURFACE_TEMPERATURE, Column
-from xsv.models.primitive.compiled import water
-from xsv.models.primitive.compiled.layout import SEA, Program
+from xsv.models.primitive import wiring
+from xsv.models.primitive.compiled.layout import ACTIVE, BASIC, SEA
 from xsv.models.primitive.equations import Equations
-from xsv.models.quantities import GAS_CONSTANT, GRAVITY, KAPPA
-
-_EXCHANGE = 1.2e-3
-"""The bulk coefficient for heat and vapour."""
-_CONVECTION, _CONDENSATION = 2 * 3600.0, 3600.0
-"""The times of relaxation, in s."""
+from xsv.models.primitive.imex_step import GRID_PADDING
 
 
 @dataclass(frozen=True, eq=False)
 class Sea:
-    """On the grid: the temperature of the sea, and the share of each cell that it covers."""
+    """The temperature of the sea in K, and the share of each cell that it covers, as (lat, lon)."""
 
     temperature: Array
     share: Array
 
 
-class Moisture:
-    """Room for steps of the moist physics. With no `sea` there are no surface fluxes."""
+class MoistPhysics:
+    """Takes steps of the moist physics. With no `sea` there are no surface fluxes."""
 
     def __init__(self, equations: Equations, sea: Sea | None) -> None:
-        self._equations, grid = equations, equations.grid
-        # Grids a power of two apart would all compete for the same lines of the cache.
-        grids = aligned(2, 2 * len(equations.column) + 3 + SEA, grid.folded_size + 5 * LANES)
-        surface = (0.0, 0.0) if sea is None else (sea.temperature, sea.share)
-        fixed = (*surface, np.cos(grid.lat)[:, None] ** -2, grid.weights)
-        for row, field in zip(grids[0, -SEA:], fixed, strict=True):
-            row[: grid.folded_size] = grid.folded(np.broadcast_to(field, grid.shape))
-        self._room, self._team = (grids, *self._scratch()), ALONE
+        self._equations = equations
+        self._team = ALONE
+        self._make_scratch_space()
 
-    def _scratch(self) -> tuple[Array, Array, Array]:
-        size = LANES * len(_program(self._equations.column, 1.0).constants)
-        return aligned(size), aligned(size), aligned(8, self._equations.kept.shape[1])
+        # The grids are (BASIC or ACTIVE, field, point), and a team shares them.
+        grid = equations.grid
+        field_count = wiring.field_count(equations.column)
+        self._grids = aligned(2, field_count, grid.folded_size + GRID_PADDING)
 
-    def of(self, team: Team) -> "Moisture":
-        """That of one member of a team, as for a `Stepper`."""
-        own = copy(self)
-        own._team = team
-        if team.member:
-            own._room = self._room[0], *self._scratch()
-        return own
+        # The last fields never change, and so are written once.
+        if sea is None:
+            sea = Sea(temperature=np.zeros(grid.shape), share=np.zeros(grid.shape))
+        secant_squared = np.cos(grid.lat)[:, None] ** -2
+        fixed_fields = (sea.temperature, sea.share, secant_squared, grid.weights)
+        for folded, field in zip(self._grids[BASIC, -SEA:], fixed_fields, strict=True):
+            folded[: grid.folded_size] = grid.folded(np.broadcast_to(field, grid.shape))
+
+    def _make_scratch_space(self) -> None:
+        """Make the arrays that each member of a team needs for itself."""
+        # A program has the same number of values for any length of step. The compiled code takes
+        # `LANES` columns at a time, so the values and their changes are (value, lane), flattened.
+        value_count = len(wiring.program(self._equations.column, 1.0).constants)
+        self._values = aligned(value_count * LANES)
+        self._changes = aligned(value_count * LANES)
+        self._spectra = aligned(8, self._equations.kept.shape[1])  # as `Room.work`
+
+    def for_member(self, team: Team) -> MoistPhysics:
+        """The physics of one thread of a team. All must take the same steps of the same arrays."""
+        physics = copy(self)
+        physics._team = team
+        if team.member > 0:
+            physics._make_scratch_space()
+        return physics
 
     def step(self, mode: int, block: Array, length: float, basic: Array) -> None:
-        """Step a block in place from the whole state `basic`, which a nonlinear step writes."""
+        """Step a block (vector, row, entry) in place.
+
+        `basic` is the whole state before the step, as (row, entry). A nonlinear step writes it,
+        and a linear step reads it.
+        """
         from xsv.models.primitive.compiled.columns import adjust
 
-        e, program = self._equations, _program(self._equations.column, length)
-        self._room[1].reshape(-1, LANES)[:] = program.constants[:, None]
+        equations, team = self._equations, self._team
+        plan, coefficients = equations.grid.plan, equations.coefficients
+        program = wiring.program(equations.column, length)
+        self._values.reshape(-1, LANES)[:] = program.constants[:, None]
+        room = (self._grids, self._values, self._changes, self._spectra)
         for state in block:
-            if mode == NONLINEAR and not self._team.member:
+            if mode == NONLINEAR and team.member == 0:  # the members share `basic`
                 basic[:] = state
-            adjust(e.grid.plan, e.coefficients, program, mode, basic, state, self._room, self._team)
+            adjust(plan, coefficients, program, mode, basic, state, room, team)
 
     def rain(self, basic: Array, change: Array | None = None) -> Array:
-        """The share of each column's mass that falls in a second, or the linear change of that."""
-        mode, state = (NONLINEAR, basic) if change is None else (TANGENT, change)
-        self.step(mode, state[None].copy(), 1.0, basic.copy())
-        return self._equations.grid.unfolded(self._room[0][1, -1])
+        """The share of each column's mass that falls as rain in a second, as (lat, lon).
 
-
-def wired(
-    call: Callable[..., Any], column: Column, length: float, fields: list[Any]
-) -> tuple[list[Any], list[Any], Any]:
-    """The new temperatures and humidities and the rain, from the first values of a `Program`.
-
-    `call` takes a formula, the number of its results, and its arguments.
-    """
-    layers, sigma, thickness = len(column), column.sigma, column.thickness
-    t, q, rest = fields[:layers], fields[layers : 2 * layers], fields[2 * layers : -1]
-    depth = GAS_CONSTANT * SURFACE_TEMPERATURE / GRAVITY * thickness[-1]
-    t[-1], q[-1], thinness = call(
-        water.exchange, 3, t[-1], q[-1], *rest, sigma[-1] ** -KAPPA, _EXCHANGE * length / depth
-    )
-
-    carried, own = [t[-1], 1.0, *[0.0] * 6], {}
-    for k in reversed(range(layers)):
-        below = min(k + 1, layers - 1)
-        given = t[k], q[k], t[below], q[-1], thinness, *carried, sigma[k], thickness[k]
-        results = call(water.rise, 12, *given, KAPPA * column.alpha[k] * (below - k))
-        carried, own[k] = results[:8], (results[1], *results[8:])
-
-    slow, quick = (-np.expm1(-length / each) for each in (_CONVECTION, _CONDENSATION))
-    *closure, rain = call(water.close, 6, q[-1], *carried[2:], slow, quick)
-    for k in range(layers):
-        given = t[k], q[k], thinness, *own[k], *closure, rain, sigma[k], thickness[k], quick
-        t[k], q[k], rain = call(water.relax, 3, *given)
-    return t, q, rain
-
-
-@lru_cache(maxsize=16)
-def _program(column: Column, length: float) -> Program:
-    """Wire the column with whole numbers for its values, and floats for constants."""
-    fields = list(range(2 * len(column) + 3 + SEA))
-    constants, calls = [0.0] * len(fields), []
-
-    def numbered(new: list[float]) -> list[int]:
-        constants.extend(new)
-        return list(range(len(constants) - len(new), len(constants)))
-
-    def call(formula: Callable[..., Any], count: int, *given: Any) -> list[int]:
-        wires = [each if isinstance(each, int) else numbered([each])[0] for each in given]
-        results = numbered([0.0] * count)
-        calls.append([water.FORMULAS.index(formula), results[0], *wires])
-        return results
-
-    t, q, rain = wired(call, column, length, fields)
-    widest = max(map(len, calls))
-    table = np.array([each + [0] * (widest - len(each)) for each in calls])
-    return Program(table, np.array(constants), np.array([*t, *q, rain]))
+        Given a `change` of the state `basic`, the result is the linear change of that rain.
+        """
+        one_second = 1.0
+        if change is None:
+            self.step(NONLINEAR, basic[None].copy(), one_second, basic.copy())
+        else:
+            self.step(TANGENT, change[None].copy(), one_second, basic.copy())
+        # A step leaves the rain in the last of the active grids.
+        return self._equations.grid.unfolded(self._grids[ACTIVE, -1])

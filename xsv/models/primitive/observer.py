@@ -1,6 +1,15 @@
-"""Observations at pressures, of a model whose levels move with the surface pressure."""
+"""Observations at given pressures, of a model whose levels move with the surface pressure.
+
+An observation at the pressure p lies at x = ln σ = ln p - ln pₛ. A perturbation changes the
+observed value of a field F in two ways: it changes F, and it changes x. To first order,
+
+    δ(observed value) = δF(x) - ∂F/∂x δ(ln pₛ),
+
+where x and ∂F/∂x are those of the basic state at the time of the observation.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,76 +17,94 @@ from xsv.linalg.operators import Array, Operator, diagonal, matrix, summed
 from xsv.models.interpolation import interpolation
 from xsv.models.observing import Observer, Positions
 from xsv.models.primitive import vertical
-from xsv.models.primitive.space import VARIABLES
+from xsv.models.primitive.space import DRY_VARIABLES
 from xsv.models.protocol import Axis, Field
 from xsv.models.quantities import PRESSURE_ATTRS
 
-_STANDARD = np.array([200.0, 250, 300, 400, 500, 700, 850, 925])
-_SURFACE = ("log_surface_pressure", "surface_pressure")
+_STANDARD_LEVELS = np.array([200.0, 250, 300, 400, 500, 700, 850, 925])
+"""In hPa: the levels of a sounding for which none are given."""
+
+_SURFACE_VARIABLES = ("log_surface_pressure", "surface_pressure")
 
 
 class PressureObserver(Observer):
-    """`states_at` gives the basic state at some times, about which observations are linearised."""
+    """The observer of the primitive equations. Positions have a `level` in hPa, and no `sigma`.
+
+    `states_at` takes some times, and returns the basic state at each.
+    """
 
     def __init__(
         self, fields: Mapping[str, Field], states_at: Callable[[Sequence[float]], Array]
     ) -> None:
-        super().__init__(fields, VARIABLES)
-        self._logs = np.log(self.axes.pop("sigma").values)
-        self.axes = {
-            "level": Axis("level", _STANDARD, PRESSURE_ATTRS, bounds=(0.01, 1100)),
-            **self.axes,
-        }
-        self.dims = {name: tuple(self.axes)[name in _SURFACE :] for name in (*fields, *_SURFACE)}
+        super().__init__(fields, DRY_VARIABLES)
         self._states_at = states_at
-        self._states: dict[float, Array] = {}
+        self._basic_states: dict[float, Array] = {}
+
+        # A pressure takes the place of sigma.
+        horizontal_axes = dict(self.axes)
+        self._sigma = horizontal_axes.pop("sigma").values
+        level = Axis("level", _STANDARD_LEVELS, PRESSURE_ATTRS, bounds=(0.01, 1100))
+        self.axes = {"level": level, **horizontal_axes}
+        self.dims = dict.fromkeys(fields, tuple(self.axes))
+        for name in _SURFACE_VARIABLES:
+            self.dims[name] = tuple(horizontal_axes)
 
     def expect(self, times: Sequence[float]) -> None:
-        if new := sorted(set(times) - self._states.keys()):
-            self._states.update(zip(new, self._states_at(new), strict=True))
-
-    def _state_at(self, time: float) -> Array:
-        self.expect([time])
-        return self._states[time]
+        new_times = sorted(set(times) - self._basic_states.keys())
+        if new_times:
+            self._basic_states.update(zip(new_times, self._states_at(new_times), strict=True))
 
     def has_limits(self, name: str) -> bool:
-        return name not in _SURFACE
+        return name not in _SURFACE_VARIABLES
 
     def beyond(self, name: str, positions: Positions, time: float) -> Array:
-        return self._log_sigma(positions, time) > 0
-
-    def operator(self, name: str, positions: Positions, time: float) -> Operator:
-        surface, basic = self._surface(positions), self._state_at(time)[None]
-        if name in _SURFACE:
-            return (
-                diagonal(np.exp(surface(basic)) / 100) @ surface if name == _SURFACE[1] else surface
-            )
-        x = self._log_sigma(positions, time) + 1j * vertical.STEP
-        index, weights = vertical.stencil(name, self._logs, x)
-        parts, slope = [], np.zeros(len(x))
-        for each, pair in weights.items():
-            field = self.fields[each]
-            upper, lower = (
-                interpolation(
-                    field, {**positions, "sigma": field.axes[0].values[index + step]}, len(x)
-                )
-                * weight[:, None]
-                for step, weight in enumerate(pair)
-            )
-            rows = (upper + lower).tocsr()
-            slope += rows.imag @ (field(basic) + field.offset).ravel() / vertical.STEP
-            parts.append(matrix(rows.real.copy()) @ field.operator)
-        # A higher surface pressure brings a higher level to the same pressure.
-        return summed([*parts, diagonal(-slope) @ surface])
+        return self._log_sigma(positions, time) > 0  # below the ground
 
     def on_grid(self, positions: Positions) -> Positions:
-        return {**positions, "sigma": np.nan_to_num(np.exp(self._log_sigma(positions, 0.0)), nan=1)}
+        sigma = np.exp(self._log_sigma(positions, time=0.0))
+        # An observation at the surface has no level, and lies at σ = 1.
+        return {**positions, "sigma": np.nan_to_num(sigma, nan=1)}
+
+    def operator(self, name: str, positions: Positions, time: float) -> Operator:
+        log_surface_pressure = self._log_surface_pressure(positions)
+        basic = self._basic_state(time)
+        if name == "log_surface_pressure":
+            return log_surface_pressure
+        if name == "surface_pressure":  # δpₛ = pₛ δ(ln pₛ), in hPa
+            return diagonal(np.exp(log_surface_pressure(basic)) / 100) @ log_surface_pressure
+
+        # With a complex step in x, each weight's imaginary part holds its derivative by x.
+        x = self._log_sigma(positions, time) + 1j * vertical.STEP
+        stencil = vertical.stencil(name, np.log(self._sigma), x)
+        terms = []
+        slope = np.zeros(len(x))  # ∂F/∂x
+        for field_name, weights in stencil.weights.items():
+            field = self.fields[field_name]
+            upper = self._on_level(field, positions, stencil.upper_level) * weights.upper[:, None]
+            lower = (
+                self._on_level(field, positions, stencil.upper_level + 1) * weights.lower[:, None]
+            )
+            from_grid = (upper + lower).tocsr()  # (observation, point of the grid)
+
+            terms.append(matrix(from_grid.real.copy()) @ field.operator)
+            basic_values = (field(basic) + field.offset).ravel()
+            slope += from_grid.imag @ basic_values / vertical.STEP
+        return summed([*terms, diagonal(-slope) @ log_surface_pressure])
+
+    def _on_level(self, field: Field, positions: Positions, levels: Array) -> Any:
+        """The sparse matrix that interpolates to each position on the level with a given index."""
+        return interpolation(field, {**positions, "sigma": self._sigma[levels]}, len(levels))
+
+    def _basic_state(self, time: float) -> Array:
+        """The basic state at a time, as a block of one."""
+        self.expect([time])
+        return self._basic_states[time][None]
 
     def _log_sigma(self, positions: Positions, time: float) -> Array:
-        return (
-            np.log(100 * positions["level"])
-            - self._surface(positions)(self._state_at(time)[None])[0]
-        )
+        """The x of each position, in the basic state at a time."""
+        log_surface_pressure = self._log_surface_pressure(positions)(self._basic_state(time))[0]
+        return np.log(100 * positions["level"]) - log_surface_pressure
 
-    def _surface(self, positions: Positions) -> Operator:
-        return super().operator(_SURFACE[0], positions, 0.0)
+    def _log_surface_pressure(self, positions: Positions) -> Operator:
+        """The map from a state to ln pₛ under each position, which is the same at any time."""
+        return super().operator("log_surface_pressure", positions, time=0.0)

@@ -1,48 +1,70 @@
-"""The layout of a state, and its physical fields and norms.
+"""The layout of a state of the primitive equations, and the state's fields and norms.
 
-A state holds the entries of `Equations.kept`, row after row. Each is in its unit of energy, so the
-total energy is the plain sum of squares. A moist state is a dry one followed by the humidity.
+The time scheme works on **spectra**, which are (vector, row, entry). `column.py` lists the rows.
+A **state** is the same numbers without the padding: the entries of `Equations.kept`, row after
+row. The humidity comes last, so a moist state begins with a whole dry one.
+
+Both are in units of energy, so that the total energy of a state is its plain sum of squares. A
+field on the grid is (sigma, lat, lon), in SI units.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from xsv.linalg.operators import Array, Operator, diagonal, stack, summed
-from xsv.linalg.sectors import Partition, Sector
+from xsv.linalg.sectors import Partition
+from xsv.models.harmonics.zonal import is_zonally_symmetric, zonal_partition
 from xsv.models.primitive.column import LIGHTNESS
 from xsv.models.primitive.equations import Equations
 from xsv.models.protocol import Axis, Field, Norm
 from xsv.models.quantities import GRAVITY, PRIMITIVE_ATTRS
 
-VARIABLES = ("u", "v", "temperature", "log_surface_pressure")
+DRY_VARIABLES = ("u", "v", "temperature", "log_surface_pressure")
+
+_SIGMA_ATTRS = {
+    "long_name": "pressure over surface pressure",
+    "units": "1",
+    "positive": "down",
+    "axis": "Z",
+}
+
+
+class _EnergyDensities(NamedTuple):
+    """Fields whose squares sum to each part of the energy."""
+
+    kinetic: list[Field]
+    potential: list[Field]
+    latent: list[Field]
 
 
 class Space:
-    """The states of one set of equations."""
+    """The states of one set of equations, and the linear maps from those states to the grid."""
 
     def __init__(self, equations: Equations) -> None:
-        self.equations, self.grid, column = equations, equations.grid, equations.column
-        self.variables = (*VARIABLES, "humidity") if column.is_moist else VARIABLES
+        self.equations = equations
+        self.grid = equations.grid
+        self.column = column = equations.column
+        self.variables: tuple[str, ...] = DRY_VARIABLES
+        if column.is_moist:
+            self.variables = (*DRY_VARIABLES, "humidity")
+
+        # By element of a state: its place in the flattened spectra, its row, and its harmonic.
         self._places = np.flatnonzero(equations.kept)
         self.size = len(self._places)
-        self.rows, entry = np.divmod(self._places, equations.kept.shape[1])
-        self._m, self.wavenumbers, self._part = self.grid.entries[:, entry]
-        attrs = {"long_name": "pressure over surface pressure", "units": "1"}
+        self.row_of_element, entries = np.divmod(self._places, equations.kept.shape[1])
+        self._orders, self.wavenumbers, self._parts = self.grid.entries[:, entries]
+
         sigma = Axis(
-            "sigma",
-            column.sigma,
-            attrs | {"positive": "down", "axis": "Z"},
-            bounds=(0.0, 1.0),
-            shares=column.thickness,
+            "sigma", column.sigma, _SIGMA_ATTRS, bounds=(0.0, 1.0), shares=column.thickness
         )
         self.axes = (sigma, *self.grid.axes)
-        self._secant = 1 / np.cos(self.grid.lat)[:, None]
 
     def spectra(self, states: Array) -> Array:
-        """States as padded spectra (vector, row, entry)."""
+        """States (vector, element) as padded spectra (vector, row, entry)."""
         padded = np.zeros((len(states), self.equations.kept.size))
         padded[:, self._places] = states
         return padded.reshape(len(states), *self.equations.kept.shape)
@@ -51,170 +73,186 @@ class Space:
         """The inverse, and the transpose, of `spectra`."""
         return spectra.reshape(len(spectra), -1).take(self._places, axis=1)
 
+    def elements_of(self, rows: slice) -> slice:
+        """The part of a state that holds some rows."""
+        start, stop = np.searchsorted(self.row_of_element, [rows.start, rows.stop])
+        return slice(start, stop)
+
     def has_no_waves(self, state: Array) -> bool:
         """Whether a state is zonally symmetric, to rounding."""
-        return bool(np.linalg.norm(state[self._m > 0]) <= 1e-13 * np.linalg.norm(state))
+        return is_zonally_symmetric(state, self._orders)
 
     @cached_property
     def waves(self) -> Partition:
         """The elements of each zonal wavenumber."""
-        sectors = []
-        for m in range(self.grid.truncation + 1):
-            real, imag = (np.flatnonzero((self._m == m) & (self._part == part)) for part in (0, 1))
-            sectors.append(Sector(m, real, imag if m else None))
-        return Partition(self.size, tuple(sectors))
-
-    def wind_to_grid(self, rotational: Array, divergent: Array) -> tuple[Array, Array]:
-        """The components u and v, from the spectra of a wind's two parts."""
-        return self._component(0, rotational, divergent), self._component(1, rotational, divergent)
-
-    def wind_to_grid_adjoint(self, u: Array, v: Array) -> Array:
-        """The transpose of `wind_to_grid`; for weighted components, its inverse."""
-        return self._component_adjoint(0, u) + self._component_adjoint(1, v)
+        return zonal_partition(self._orders, self._parts)
 
     def strongest_wind(self, spectra: Array) -> float:
-        """In m s-1, of any of some states."""
-        winds = (
-            spectra[:, self.equations.winds]
-            * self.equations.column.units[self.equations.winds, None]
-        )
-        u, v = self.wind_to_grid(*np.split(winds, 2, axis=1))
+        """The highest wind speed in any of some spectra, in m s-1."""
+        rows, units = self.column.rows, self.column.units
+        rotational = spectra[:, rows.rotational] * units[rows.rotational, None]
+        divergent = spectra[:, rows.divergent] * units[rows.divergent, None]
+        u, v = self.equations.winds.on_grid(rotational, divergent)
         return float(np.sqrt((u**2 + v**2).max()))
-
-    def _component(self, which: int, rotational: Array, divergent: Array) -> Array:
-        east, north = (divergent, -rotational) if which == 0 else (rotational, divergent)
-        bands = self.equations.turning[0]
-        return self._secant * self.grid.synthesis(
-            _banded(bands, east, 1) + _banded(bands, north, 2)
-        )
-
-    def _component_adjoint(self, which: int, values: Array) -> Array:
-        spectra, bands = (
-            self.grid.synthesis_adjoint(self._secant * values),
-            self.equations.turning[1],
-        )
-        east, north = _banded(bands, spectra, 1), _banded(bands, spectra, 2)
-        return np.array((-north, east) if which == 0 else (east, north))
 
     @cached_property
     def fields(self) -> dict[str, Field]:
-        """The fields on the sigma levels. `height` is still that above the ground."""
-        e, identity = self.equations, np.eye(len(self.equations.column))
+        """The fields on the sigma levels. A space has no orography, so heights are above ground."""
+        equations, column = self.equations, self.column
+        rows, winds = column.rows, equations.winds
+        identity = np.eye(len(column))
+        k = equations.wavenumber
         operators = {
-            "u": self._wind(0),
-            "v": self._wind(1),
-            "temperature": self._scalar(e.temperature, identity),
-            "log_surface_pressure": self._scalar(e.surface, np.ones((1, 1))),
-            "height": self._scalar(e.temperature, e.column.hydrostatic / GRAVITY),
-            "psi": self._scalar(e.rotational, identity, e.inverse_wavenumber),
-            "vorticity": self._scalar(e.rotational, identity, -e.wavenumber),
-            "divergence": self._scalar(e.divergent, identity, -e.wavenumber),
+            "u": self._wind_component(winds.u, winds.u_transposed),
+            "v": self._wind_component(winds.v, winds.v_transposed),
+            "temperature": self._scalar(rows.temperature, identity),
+            "log_surface_pressure": self._scalar(rows.surface, np.ones((1, 1))),
+            "height": self._scalar(rows.temperature, column.hydrostatic / GRAVITY),
+            # The rows of the wind hold kψ and kχ, and ∇² is -k².
+            "psi": self._scalar(rows.rotational, identity, equations.inverse_wavenumber),
+            "vorticity": self._scalar(rows.rotational, identity, -k),
+            "divergence": self._scalar(rows.divergent, identity, -k),
         }
-        if e.column.is_moist:
-            lift = self._scalar(e.humidity, LIGHTNESS * e.column.hydrostatic / GRAVITY)
-            operators["height"] = summed([operators["height"], lift])
-            operators["humidity"] = self._scalar(e.humidity, identity)
-        return {
-            name: Field(
-                self.axes[name == "log_surface_pressure" :],
-                operator,
-                PRIMITIVE_ATTRS[name],
-                is_vector=name in ("u", "v"),
+        if column.is_moist:
+            # Heights follow the virtual temperature, to which vapour adds.
+            from_vapour = self._scalar(rows.humidity, LIGHTNESS * column.hydrostatic / GRAVITY)
+            operators["height"] = summed([operators["height"], from_vapour])
+            operators["humidity"] = self._scalar(rows.humidity, identity)
+
+        fields = {}
+        for name, operator in operators.items():
+            axes = self.grid.axes if name == "log_surface_pressure" else self.axes
+            fields[name] = Field(
+                axes, operator, PRIMITIVE_ATTRS[name], is_vector=name in ("u", "v")
             )
-            for name, operator in operators.items()
-        }
+        return fields
 
     @cached_property
     def from_grid(self) -> Operator:
-        """The projection that is orthogonal in the total energy."""
-        units = self.equations.column.units
-        weights = self.grid.weights / units[:, None, None] ** 2 * np.ones(self.grid.shape)
-        return stack([self.fields[name].operator for name in self.variables]).T @ diagonal(weights)
+        """The map from the `variables` on the grid, end to end, to the nearest state in energy."""
+        # The map to the grid keeps the energy, so its transpose undoes it once each value has its
+        # weight in the energy. The levels of the variables line up with the rows, because u and v
+        # have the same units as the two parts of the wind.
+        to_grid = stack([self.fields[name].operator for name in self.variables])
+        weights = self.grid.weights / self.column.units[:, None, None] ** 2
+        return to_grid.T @ diagonal(weights * np.ones(self.grid.shape))
 
     def norm(self, name: str, latent_weight: float) -> Norm:
-        """A mean over area and mass, in which the humidity counts only for "moist_energy"."""
-        e, density = self.equations, self._densities
-        ends = {"kinetic": (e.winds.stop, 2), "energy": (e.mass.stop, 4)}
-        rows, parts = ends.get(name, (len(e.kept), 5))
-        support, root = self.rows < rows, np.sqrt(latent_weight)
-        scale = np.where(self.rows < e.mass.stop, 1.0, root)
-        latent = [replace(f, operator=f.operator @ diagonal(scale)) for f in density[4:parts]]
+        """The norm "kinetic", "energy" or "moist_energy". The last alone counts the humidity."""
+        rows, densities = self.column.rows, self._energy_densities
+        # A state is in units of energy already, so that only the humidity needs a factor.
+        factors = np.ones(self.size)
+        factors[self.elements_of(rows.humidity)] = np.sqrt(latent_weight)
+
+        if name == "kinetic":
+            is_counted = self.row_of_element < rows.winds.stop
+            terms = densities.kinetic
+        elif name == "energy":
+            is_counted = self.row_of_element < rows.mass.stop
+            terms = densities.kinetic + densities.potential
+        else:
+            is_counted = np.ones(self.size, bool)
+            latent = [
+                replace(density, operator=density.operator @ diagonal(factors))
+                for density in densities.latent
+            ]
+            terms = densities.kinetic + densities.potential + latent
+
         return Norm(
-            diagonal(support * scale),
-            diagonal(support / scale),
-            (*density[: min(parts, 4)], *latent),
-            "m s-1",
-            None if support.all() else support,
+            factor=diagonal(np.where(is_counted, factors, 0.0)),
+            inverse=diagonal(np.where(is_counted, 1 / factors, 0.0)),
+            density=tuple(terms),
+            units="m s-1",
+            support=None if is_counted.all() else is_counted,
         )
 
     @cached_property
-    def _densities(self) -> list[Field]:
-        """The energy's terms. That of the surface pressure is shared by mass among the layers."""
-        e, units = self.equations, self.equations.column.units
-        shared = np.sqrt(e.column.thickness)[:, None] / units[e.surface]
+    def _energy_densities(self) -> _EnergyDensities:
+        column, fields = self.column, self.fields
+        rows, units = column.rows, column.units
 
-        def density(operator: Operator, unit: Array, kind: str) -> Field:
-            scale = np.sqrt(self.grid.weights) / unit[:, None, None] * np.ones(self.grid.shape)
-            return Field(self.axes, diagonal(scale) @ operator, {"kind": kind})
-
-        terms = [
-            *(density(self.fields[n].operator, units[e.rotational], "kinetic") for n in "uv"),
-            density(self.fields["temperature"].operator, units[e.temperature], "potential"),
-            density(self._scalar(e.surface, shared), np.ones(len(shared)), "potential"),
+        kinetic = [
+            self._density(fields["u"].operator, units[rows.rotational], "kinetic"),
+            self._density(fields["v"].operator, units[rows.rotational], "kinetic"),
         ]
-        if e.column.is_moist:
-            terms.append(density(self.fields["humidity"].operator, units[e.humidity], "latent"))
-        return terms
+        # The layers share the energy of the surface pressure by their mass, so that a region of
+        # some layers has its part of that energy.
+        onto_layers = np.sqrt(column.thickness)[:, None] / units[rows.surface]
+        surface_by_layer = self._scalar(rows.surface, onto_layers)
+        potential = [
+            self._density(fields["temperature"].operator, units[rows.temperature], "potential"),
+            self._density(surface_by_layer, np.ones(len(column)), "potential"),
+        ]
+        latent = []
+        if column.is_moist:
+            latent = [self._density(fields["humidity"].operator, units[rows.humidity], "latent")]
+        return _EnergyDensities(kinetic, potential, latent)
 
-    def _wind(self, which: int) -> Operator:
-        return self._gridded(
-            self.equations.winds,
-            len(self.equations.column),
-            lambda spectra: self._component(which, *np.split(spectra, 2, axis=1)),
-            lambda values: np.concatenate(self._component_adjoint(which, values), axis=1),
-        )
+    def _density(self, on_grid: Operator, units: Array, kind: str) -> Field:
+        """A field in the `units` of its layers, and weighted so that its squares sum to a mean."""
+        weights = np.sqrt(self.grid.weights) / units[:, None, None] * np.ones(self.grid.shape)
+        return Field(self.axes, diagonal(weights) @ on_grid, {"kind": kind})
 
-    def _scalar(self, rows: slice, vertical: Array, factors: Array | float = 1.0) -> Operator:
-        return self._gridded(
-            rows,
-            len(vertical),
-            lambda spectra: self.grid.synthesis(factors * (vertical @ spectra)),
-            lambda values: factors * (vertical.T @ self.grid.synthesis_adjoint(values)),
-        )
+    def _wind_component(
+        self,
+        component: Callable[[Array, Array], Array],
+        transposed: Callable[[Array], tuple[Array, Array]],
+    ) -> Operator:
+        """The map from a state to u or v, given that method of `Winds` and its transpose."""
 
-    def _gridded(
+        def to_grid(spectra: Array) -> Array:
+            rotational, divergent = np.split(spectra, 2, axis=1)
+            return component(rotational, divergent)
+
+        def to_spectra(values: Array) -> Array:
+            return np.concatenate(transposed(values), axis=1)
+
+        return self._on_states(self.column.rows.winds, len(self.column), to_grid, to_spectra)
+
+    def _scalar(self, rows: slice, vertical: Array, by_entry: Array | float = 1.0) -> Operator:
+        """The map from some rows of a state to a scalar field.
+
+        The rows are multiplied by the matrix `vertical`, (level, row), and by a factor `by_entry`.
+        """
+
+        def to_grid(spectra: Array) -> Array:
+            return self.grid.synthesis(by_entry * (vertical @ spectra))
+
+        def to_spectra(values: Array) -> Array:
+            return by_entry * (vertical.T @ self.grid.synthesis_adjoint(values))
+
+        return self._on_states(rows, len(vertical), to_grid, to_spectra)
+
+    def _on_states(
         self,
         rows: slice,
-        layers: int,
-        forward: Callable[[Array], Array],
-        backward: Callable[[Array], Array],
+        level_count: int,
+        to_grid: Callable[[Array], Array],
+        to_spectra: Callable[[Array], Array],
     ) -> Operator:
-        """A field from a map of the spectra of some rows, in SI units, and from its transpose."""
-        kept, units = self.equations.kept[rows], self.equations.column.units
-        first = rows.indices(len(units))[0]
-        own = slice(*np.searchsorted(self.rows, [first, first + len(kept)]))
-        places, scale = np.flatnonzero(kept), units[self.rows[own]]
+        """The operator on states, for a map that reads only some rows.
 
-        def to_grid(states: Array) -> Array:
+        `to_grid` takes the spectra of those rows in SI units, and returns (vector, level, lat,
+        lon). `to_spectra` is its transpose.
+        """
+        kept = self.equations.kept[rows]
+        places = np.flatnonzero(kept)
+        elements = self.elements_of(rows)
+        units = self.column.units[self.row_of_element[elements]]
+
+        def forward(states: Array) -> Array:
             spectra = np.zeros((len(states), kept.size))
-            spectra[:, places] = scale * states[:, own]
-            return forward(spectra.reshape(len(states), *kept.shape))
+            spectra[:, places] = units * states[:, elements]
+            return to_grid(spectra.reshape(len(states), *kept.shape))
 
-        def transposed(values: Array) -> Array:
-            spectra = backward(values.reshape(len(values), layers, *self.grid.shape))
+        def backward(values: Array) -> Array:
+            spectra = to_spectra(values.reshape(len(values), level_count, *self.grid.shape))
             states = np.zeros((len(values), self.size))
-            states[:, own] = scale * spectra.reshape(len(values), -1).take(places, axis=1)
+            states[:, elements] = units * spectra.reshape(len(values), -1).take(places, axis=1)
             return states
 
-        return Operator(self.size, layers * int(np.prod(self.grid.shape)), to_grid, transposed)
+        return Operator(self.size, level_count * int(np.prod(self.grid.shape)), forward, backward)
 
 
 shared_space = lru_cache(maxsize=4)(Space)
-
-
-def _banded(bands: Array, spectra: Array, reach: int) -> Array:
-    """The pair of `Equations.turning` bands that lie `reach` from the diagonal, times spectra."""
-    result = np.zeros(spectra.shape)
-    result[..., reach:] = bands[2 - reach, reach:] * spectra[..., :-reach]
-    result[..., :-reach] += bands[1 + reach, :-reach] * spectra[..., reach:]
-    return result
+"""A space whose operators are built once, however often a Dataset is read."""
