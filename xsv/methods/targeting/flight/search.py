@@ -15,6 +15,7 @@ from xsv.labelled.space.great_circles import RADIUS, between
 from xsv.linalg.operators import Array
 from xsv.methods.targeting.best_sites import best_sites, not_yet_chosen
 from xsv.methods.targeting.flight.airspace import Airspace
+from xsv.methods.targeting.flight.areas import domain_area
 from xsv.methods.targeting.flight.gains import Gains, Signal
 from xsv.methods.targeting.flight.lattice import candidate_points
 from xsv.methods.targeting.flight.mission import Mission, Route
@@ -106,6 +107,11 @@ class Search:
             seconds_per_km=0,
         )
         scored = self._polished(without_aircraft, sites, _ROUGH)
+
+        # A model that is regional, or stops short of the poles, observes nothing beyond its grid.
+        domain = Airspace(domain_area(self.signal.vectors.model), None, mission.airfields, np.inf)
+        if scored is not None and not domain.allows(scored.route.drops).all():
+            scored = self._polished(replace(without_aircraft, airspace=domain), sites, _ROUGH)
         if scored is None:
             return sites
         return scored.route.drops
