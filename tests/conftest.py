@@ -12,7 +12,8 @@ import xsv
 from xsv.cli import main
 
 pytest.register_assert_rewrite("helpers")
-from helpers import continent, scattered  # noqa: E402
+import waves_on_a_jet  # noqa: E402
+from helpers import BUILT_IN_MODELS, background_of, continent, horizontal, scattered  # noqa: E402
 
 collect_ignore = ["extras"]  # they need large packages or much time, so .ci/run names them
 
@@ -71,6 +72,18 @@ def small_primitive(full_analysis):
 
 
 @pytest.fixture(scope="session")
+def small_user():
+    """144 degrees of freedom, from a user's matrix on `latitude` and `longitude`."""
+    return waves_on_a_jet.as_matrix()
+
+
+@pytest.fixture(scope="session")
+def small_user_functions():
+    """A user's nonlinear model on the grid of `small_user`."""
+    return waves_on_a_jet.as_functions()
+
+
+@pytest.fixture(scope="session")
 def sphere(analysis):
     return xsv.sphere(analysis)
 
@@ -80,9 +93,9 @@ def sample_svs(sphere):
     return sphere.sv.solve("48h")
 
 
-@pytest.fixture(scope="session", params=["small_eady", "small_sphere", "small_primitive"])
+@pytest.fixture(scope="session", params=[*BUILT_IN_MODELS, "small_user"])
 def flow(request):
-    """A small flow of each model."""
+    """A small flow of each built-in model, and of a user's."""
     return request.getfixturevalue(request.param)
 
 
@@ -91,7 +104,8 @@ def box(flow):
     """A region of `flow` that breaks the zonal symmetry."""
     if "x" in flow.dims:
         return {"x": slice(2000, 5500)}
-    return {"lat": slice(20, 70), "lon": slice(-70, 40)}
+    lat, lon = horizontal(flow)
+    return {lat: slice(20, 70), lon: slice(-70, 40)}
 
 
 @pytest.fixture(scope="session")
@@ -102,7 +116,7 @@ def routine(flow):
 @pytest.fixture(scope="session")
 def covariance(flow, routine):
     """The routine analysis error of `flow`."""
-    return flow.sv.background_error(length=800).sv.assimilate(routine)
+    return background_of(flow).sv.assimilate(routine)
 
 
 @pytest.fixture(scope="session")

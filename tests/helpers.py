@@ -6,6 +6,7 @@ from pathlib import Path
 
 import dask
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.linalg
 import xarray as xr
@@ -15,11 +16,61 @@ import xsv
 BALANCED = pytest.mark.parametrize("flow", ["small_eady", "small_sphere"], indirect=True)
 """For tests of what only the models of a streamfunction have."""
 
+BUILT_IN_MODELS = ["small_eady", "small_sphere", "small_primitive"]
+
+SPECTRAL = pytest.mark.parametrize("flow", BUILT_IN_MODELS, indirect=True)
+"""For tests of wavenumbers and truncations, which a user's model does not have."""
+
+BUILT_IN = pytest.mark.parametrize("flow", BUILT_IN_MODELS, indirect=True)
+"""For tests of the kinetic norm, or of the limits that xsv knows for its own models' winds."""
+
+ALSO_AS_FUNCTIONS = pytest.mark.parametrize(
+    "flow", [*BUILT_IN_MODELS, "small_user", "small_user_functions"], indirect=True
+)
+"""Adds a user's nonlinear functions, which run one state at a time: too slow for every test."""
+
 RADIUS, ROTATION = 6.371e6, 7.292e-5
+
+
+def is_users(flow):
+    """Whether a flow or a result is of the user's model in `waves_on_a_jet`."""
+    return "latitude" in flow.dims
+
+
+def horizontal(flow):
+    """The names of a flow's horizontal dimensions."""
+    return template(flow).dims[1:]
+
+
+def main_field(flow):
+    """The streamfunction, or the eastward wind of a user's model, which has no streamfunction."""
+    return "u" if is_users(flow) else "psi"
+
+
+def sounding_for(flow):
+    """None, which asks for the default sounding; or one for a user's model, which has none."""
+    if is_users(flow):
+        return xsv.soundings(lat=0, lon=0, levels=flow["level"].values)
+    return None
+
+
+def time_label(flow, time):
+    """How results label a time such as "6h". Those of a user's model count in its `time_unit`."""
+    length = pd.Timedelta(time)
+    return length / pd.Timedelta("1h") if is_users(flow) else length.to_timedelta64()
+
+
+def background_of(flow):
+    """Errors that the small grids resolve. A user's model has no homogeneous ones."""
+    if is_users(flow):
+        return flow.sv.background_error()
+    return flow.sv.background_error(length=800)
 
 
 def variables(flow):
     """The names of a flow's or a result's prognostic variables."""
+    if is_users(flow):
+        return ["u", "v", "temperature"]
     return ["u", "v", "temperature", "log_surface_pressure"] if "sigma" in flow.dims else ["psi"]
 
 
@@ -60,7 +111,9 @@ def pick(fields, index):
 
 
 def other_norm(flow, name):
-    """A norm of the balanced models, or else the second of the primitive equations."""
+    """A norm of the balanced models, or else the second of the flow's own."""
+    if is_users(flow):
+        return "euclidean"
     return "kinetic" if "sigma" in flow.dims else name
 
 
@@ -92,30 +145,36 @@ def basis(flow):
     """Independent fields that span the model's space, built from textbook functions."""
     if "sigma" in flow.dims:
         return _primitive_basis(flow)
+    if is_users(flow):
+        # One point at a time, with a wind as large as a unit ψ makes it in the other models.
+        return labelled(np.eye(3 * template(flow).size) / RADIUS, flow)
     if "x" in flow.dims:
         angle = 2 * np.pi * np.arange(flow.sizes["x"]) / flow.sizes["x"]
         waves = range(1, flow["sv_model"].attrs["n_waves"] + 1)
-        horizontal = [f(k * angle) for k in waves for f in (np.cos, np.sin)]
+        patterns = [f(k * angle) for k in waves for f in (np.cos, np.sin)]
     else:
         colat, lon = np.radians(90 - flow["lat"].values)[:, None], np.radians(flow["lon"].values)
-        horizontal = []
+        patterns = []
         for n in range(1, flow["sv_model"].attrs["truncation"] + 1):
             for m in range(n + 1):
                 harmonic = scipy.special.sph_harm_y(n, m, colat, lon)
-                horizontal += [harmonic.real, harmonic.imag] if m else [harmonic.real]
-    horizontal = np.reshape(horizontal, (len(horizontal), -1))
-    return labelled(np.kron(np.eye(flow["psi"].shape[0]), horizontal), flow)
+                patterns += [harmonic.real, harmonic.imag] if m else [harmonic.real]
+    patterns = np.reshape(patterns, (len(patterns), -1))
+    return labelled(np.kron(np.eye(flow["psi"].shape[0]), patterns), flow)
 
 
 def energy_factor(psi, flow, mask=1.0):
     """Rows whose squares sum to the energy in the mask, for the default vertical set-ups."""
-    if "sigma" in flow.dims:
+    if "sigma" in flow.dims or is_users(flow):
         weights = area_weights(flow) * mask / 2
-        factors = [1, 1, 1004.675 / 300, 287.05 * 300]
-        parts = [
-            psi[n] * np.sqrt(f * weights) for n, f in zip(variables(flow), factors, strict=True)
-        ]
-        return np.hstack([rows(each, flow) for each in parts])
+        factors = {
+            "u": 1,
+            "v": 1,
+            "temperature": 1004.675 / 300,
+            "log_surface_pressure": 287.05 * 300,
+        }
+        parts = [psi[name] * np.sqrt(factors[name] * weights) for name in variables(flow)]
+        return np.hstack([rows(part, flow) for part in parts])
     fields = flow.sv.fields(psi).transpose(..., *flow["psi"].dims)
     values = fields["psi"].values.reshape(-1, *flow["psi"].shape)
     mask = (xr.ones_like(flow["psi"]) * mask).values
@@ -142,7 +201,9 @@ def mask_of(region, flow):
     """Ones inside a box of slices, which may begin west of zero."""
     mask = xr.ones_like(template(flow))
     for dim, span in (region or {}).items():
-        values = flow[dim] if span.start >= 0 or dim != "lon" else (flow[dim] + 180) % 360 - 180
+        values = flow[dim]
+        if dim in ("lon", "longitude") and span.start < 0:
+            values = (values + 180) % 360 - 180
         mask = mask * ((values >= span.start) & (values <= span.stop))
     return mask
 
@@ -217,6 +278,13 @@ def scattered(flow, count, seed=0, **more):
     errors = {"psi": 5e5, "v": 1.5, "temperature": 0.7}
     if "x" in flow.dims:
         place = {"x": rng.uniform(0, 1e4, count), "z": rng.uniform(0, 10, count)}
+    elif is_users(flow):
+        errors = {"u": 1.0, "v": 1.5, "temperature": 0.7}
+        place = {
+            "lat": rng.uniform(-30, 67.5, count),
+            "lon": rng.uniform(-180, 180, count),
+            "level": rng.uniform(200, 925, count),
+        }
     else:
         errors |= {"u": 1.0, "height": 8.0}
         place = {
@@ -287,6 +355,9 @@ def area_weights(flow):
         weights = weights * np.diff(flow["sv_model"].attrs["sigma_edges"])[:, None, None]
     if "lat" in flow.dims:
         weights = weights * np.polynomial.legendre.leggauss(flow.sizes["lat"])[1][:, None]
+    if is_users(flow):
+        # The area of a band of fixed width is proportional to the cosine of its middle latitude.
+        weights = weights * np.cos(np.radians(flow["latitude"].values))[:, None]
     return weights / weights.sum()
 
 

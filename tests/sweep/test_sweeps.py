@@ -13,7 +13,15 @@ import pytest
 import threadpoolctl
 import xarray as xr
 from click.testing import CliRunner
-from helpers import assert_cf, assert_close, nothing_computed, scattered, variables
+from helpers import (
+    assert_cf,
+    assert_close,
+    nothing_computed,
+    other_norm,
+    scattered,
+    time_label,
+    variables,
+)
 
 import xsv
 from xsv.cli import main
@@ -62,13 +70,14 @@ def test_every_dimension_against_a_loop(flow, covariance, box, tmp_path):
         {"all": None, "box": box},
     )
     options = {"n": 3, "initial_norm": covariance}
+    second_norm = other_norm(flow, "kinetic")
     path = tmp_path / "sweep.nc"
     result = flows.sv.sweep(
         TIMES[:2],
         networks,
         path=path,
         region=regions,
-        norm=["energy", "kinetic"],
+        norm=["energy", second_norm],
         vectors=True,
         sensitivity=True,
         **options,
@@ -76,11 +85,12 @@ def test_every_dimension_against_a_loop(flow, covariance, box, tmp_path):
     assert_cf(path)
     assert list(tmp_path.iterdir()) == [path]
     for time, region, norm, date in [
-        ("6h", "all", "kinetic", 1),
+        ("6h", "all", second_norm, 1),
         ("12h", "box", "energy", 0),
         ("12h", "all", "energy", 1),
     ]:
-        point = result.sel(optimisation_time=time, region=region, norm=norm).isel(time=date)
+        label = time_label(flow, time)
+        point = result.sel(optimisation_time=label, region=region, norm=norm).isel(time=date)
         svs = states[date].sv.solve(time, region=regions[region], norm=norm, **options)
         expected = (
             svs.sv.hrr(networks).assign(svs.data_vars).assign(sensitivity=svs.sv.sensitivity_map())

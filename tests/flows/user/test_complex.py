@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy
 import xarray as xr
-from helpers import assert_close
+from helpers import assert_close, time_label
 
 import xsv
 from xsv.reproduce import butler1992
@@ -104,7 +104,7 @@ def test_growth_is_the_norm_of_the_propagator(wave):
     assert_close(curve.sv.plot().axes[0].lines[0].get_xdata(), times, 1e-12)
 
 
-def test_growth_of_the_built_in_models(flow, box):
+def test_growth_of_every_model(flow, box):
     curve = flow.sv.growth(["24h", "12h"], region=box)["singular_value"]
     first = flow.sv.solve("12h", 1, region=box)["singular_value"]
-    assert curve.sel(optimisation_time="12h") == pytest.approx(first.item())
+    assert curve.sel(optimisation_time=time_label(flow, "12h")) == pytest.approx(first.item())

@@ -6,25 +6,26 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import assert_cf, assert_close
+from helpers import assert_cf, assert_close, is_users, other_norm
 
 import xsv
 
 
 @pytest.fixture(scope="module")
 def svs(flow, box):
-    return flow.sv.solve("24h", 4, region=box, initial_norm="kinetic")
+    return flow.sv.solve("24h", 4, region=box, initial_norm=other_norm(flow, "kinetic"))
 
 
 def answers(svs):
+    norm = other_norm(svs, "kinetic")
     return np.concatenate([
         svs.sv.explained_variance("12h").values,
-        svs.sv.solve("6h", 2, orthogonal_to=svs, initial_norm="kinetic")["singular_value"].values,
+        svs.sv.solve("6h", 2, orthogonal_to=svs, initial_norm=norm)["singular_value"].values,
     ])  # fmt: skip
 
 
 def test_every_kind_of_result_is_cf(flow, svs, tmp_path):
-    whole = flow.sv.solve("12h", 2, initial_norm="kinetic")
+    whole = flow.sv.solve("12h", 2, initial_norm=other_norm(flow, "kinetic"))
     results = {
         "flow": flow,
         "svs": svs,
@@ -33,10 +34,11 @@ def test_every_kind_of_result_is_cf(flow, svs, tmp_path):
         "forecast": flow.sv.forecast("3h", svs),
         "adjoint": flow.sv.adjoint(svs, "3h"),
         "fields": svs.sv.fields(),
-        "waves": whole.sv.waves(),
         "modes": flow.sv.normal_modes(3),
         "check": flow.sv.check(),
     }
+    if not is_users(flow):
+        results["waves"] = whole.sv.waves()
     for name, result in results.items():
         result.to_netcdf(tmp_path / f"{name}.nc")
         assert_cf(tmp_path / f"{name}.nc")
@@ -50,10 +52,11 @@ def test_every_kind_of_result_is_cf(flow, svs, tmp_path):
 
 def test_a_new_process_gives_the_same_answers(svs, tmp_path):
     svs.to_netcdf(tmp_path / "svs.nc")
-    program = """
+    norm = other_norm(svs, "kinetic")
+    program = f"""
 import numpy as np, xarray as xr, xsv
 svs = xr.open_dataset("svs.nc")
-more = svs.sv.solve("6h", 2, orthogonal_to=svs, initial_norm="kinetic")
+more = svs.sv.solve("6h", 2, orthogonal_to=svs, initial_norm={norm!r})
 np.save("out.npy", np.r_[svs.sv.explained_variance("12h"), more["singular_value"]])
 """
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)

@@ -8,13 +8,16 @@ from helpers import (
     BALANCED,
     Kalman,
     assert_close,
+    background_of,
     both_phases,
     energy_factor,
+    main_field,
     pick,
     prognostic,
     random_fields,
     rows,
     scattered,
+    variables,
 )
 
 import xsv
@@ -22,7 +25,7 @@ import xsv
 
 @pytest.fixture(scope="module")
 def background(flow):
-    return flow.sv.background_error(length=800)
+    return background_of(flow)
 
 
 @pytest.fixture(scope="module")
@@ -65,8 +68,8 @@ def test_correlations_on_the_sphere(analysis):
     assert_close(found, (gaussian - mean) / (1 - mean), 0.01)
 
 
-def test_standard_deviations_are_those_of_the_matrix(background, kalman):
-    for name in ("psi", "v", "temperature"):
+def test_standard_deviations_are_those_of_the_matrix(flow, background, kalman):
+    for name in (main_field(flow), "v", "temperature"):
         assert_close(background[f"{name}_std"], kalman.std(kalman.background, name))
 
 
@@ -127,8 +130,9 @@ def test_correlated_errors(small_eady):
 def test_networks_can_be_assimilated_in_turn(flow, background, covariance, routine):
     more = scattered(flow, 10, 5)
     at_once = background.sv.assimilate(xr.concat([routine, more], "obs"))
-    assert_close(covariance.sv.assimilate(more)["psi_std"], at_once["psi_std"])
-    assert_close(covariance.sv.assimilate(more.isel(obs=[]))["psi_std"], covariance["psi_std"])
+    std = f"{main_field(flow)}_std"
+    assert_close(covariance.sv.assimilate(more)[std], at_once[std])
+    assert_close(covariance.sv.assimilate(more.isel(obs=[]))[std], covariance[std])
 
 
 def test_the_rank_k_form(background, covariance, routine, kalman):
@@ -183,13 +187,15 @@ def test_refusals(small_eady, small_sphere, analysis):
 
 
 def test_a_rank_k_analysis_leaves_the_error_that_it_states(flow, routine):
-    background = flow.sv.background_error(length=800)
+    background = background_of(flow)
     truth = background.sv.sample(4000)
     noise = np.random.default_rng(1).standard_normal((4000, routine.sizes["obs"]))
     departures = flow.sv.observe(truth, routine) + noise * routine["error"].values
     analysis = background.sv.assimilate(routine, rank=3, departures=departures)
-    left = (prognostic(analysis, "increment") - prognostic(truth)) ** 2
-    assert left.mean() == pytest.approx(float((analysis["psi_std"] ** 2).mean()), rel=0.03)
+    name = variables(flow)[0]
+    left = (analysis[f"{name}_increment"] - truth[name]) ** 2
+    stated = analysis[f"{name}_std"] ** 2
+    assert float(left.mean()) == pytest.approx(float(stated.mean()), rel=0.03)
 
 
 @pytest.mark.parametrize("norm", ["streamfunction", "enstrophy"])

@@ -6,6 +6,7 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
+from helpers import background_of
 
 import xsv
 from xsv.labelled.conventions.deferred import Deferred, is_waiting
@@ -29,7 +30,7 @@ def calls(monkeypatch):
 
 @pytest.fixture
 def waiting(covariance, flow, routine, calls):
-    start = flow.sv.background_error(length=800)
+    start = background_of(flow)
     calls.clear()
     return start.sv.assimilate(routine)
 

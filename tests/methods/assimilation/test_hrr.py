@@ -10,6 +10,7 @@ from helpers import (
     Kalman,
     assert_cf,
     assert_close,
+    background_of,
     labelled,
     pick,
     prognostic,
@@ -28,7 +29,7 @@ METHODS = ["basic", "improved", "exact"]
 
 @pytest.fixture(scope="module")
 def kalman(flow):
-    return Kalman(flow, flow.sv.background_error(length=800))
+    return Kalman(flow, background_of(flow))
 
 
 @pytest.fixture(scope="module")

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from helpers import (
+    ALSO_AS_FUNCTIONS,
+    SPECTRAL,
     assert_close,
     energy_factor,
     energy_products,
@@ -78,6 +80,7 @@ def test_the_full_sensitivity_is_the_gradient(flow, case, box):
     assert_close(projected, whole, 1e-6)
 
 
+@ALSO_AS_FUNCTIONS
 def test_a_corrected_forecast_removes_an_error_in_the_span(flow):
     svs = flow.sv.solve("24h", 3)
     truth = flow.sv.forecast("24h", -1e-4 * prognostic(svs, "initial").sum("sv"))
@@ -96,6 +99,7 @@ def finer(flow, analysis, full_analysis):
     return xsv.sphere(analysis, 10, time_step="2h")
 
 
+@SPECTRAL
 def test_perturbations_move_between_truncations(flow, finer):
     svs = flow.sv.solve("12h", 3).sv.unfold()
     lifted = finer.sv.regrid(prognostic(svs, "initial"))
@@ -111,6 +115,7 @@ def test_perturbations_move_between_truncations(flow, finer):
         flow.sv.propagate(finer.sv.regrid(random_fields(finer, 1)), "1h")
 
 
+@SPECTRAL
 def test_sets_of_different_truncations_compare(flow, finer):
     coarse, fine = flow.sv.solve("24h", 3), finer.sv.solve("24h", 4)
     lifted = finer.sv.regrid(prognostic(coarse.sv.unfold(), "initial"))

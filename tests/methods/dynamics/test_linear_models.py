@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import (
+    ALSO_AS_FUNCTIONS,
     BALANCED,
     assert_close,
     energy_products,
@@ -52,6 +53,7 @@ def test_check_catches_a_wrong_model(small_sphere, monkeypatch, forward, backwar
 
 
 @given(st.integers(0, 10**6), st.integers(0, 2000))
+@ALSO_AS_FUNCTIONS
 def test_adjoint_identity_on_the_grid(flow, seed, minutes):
     time = timedelta(minutes=minutes)
     x = random_fields(flow, 1, seed)
@@ -84,6 +86,7 @@ def test_every_field_and_norm_has_an_exact_transpose(flow):
         assert on_grid / np.sum(norm.factor(x) ** 2) == pytest.approx(1, rel=1e-12)
 
 
+@ALSO_AS_FUNCTIONS
 def test_extra_dimensions_broadcast_in_any_order(flow):
     x = random_fields(flow, 2)
     scale = xr.DataArray([1.0, -2, 3], {"scale": list("abc")})

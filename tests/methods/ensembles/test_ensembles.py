@@ -7,6 +7,8 @@ import pytest
 import scipy.stats
 import xarray as xr
 from helpers import (
+    ALSO_AS_FUNCTIONS,
+    BUILT_IN,
     area_weights,
     assert_close,
     energy_factor,
@@ -19,6 +21,7 @@ from helpers import (
     rows,
     saved,
     template,
+    time_label,
 )
 
 import xsv
@@ -114,6 +117,7 @@ def test_calibration_matches_the_spread_to_an_error(flow, svs, box):
     assert spread / wanted == pytest.approx(1)
 
 
+@ALSO_AS_FUNCTIONS
 def test_ensembles_are_lazy_and_independent_of_the_chunks(flow, svs, members, tmp_path):
     added = svs.sv.perturbations(6, 0.3)
     with nothing_computed():
@@ -126,7 +130,7 @@ def test_ensembles_are_lazy_and_independent_of_the_chunks(flow, svs, members, tm
         assert_close(prognostic(ensemble), prognostic(members), 1e-13)
     for lead in LEADS:
         assert_close(
-            prognostic(members).sel(lead_time=lead),
+            prognostic(members).sel(lead_time=time_label(flow, lead)),
             prognostic(flow.sv.forecast(lead, added)),
             1e-12,
         )
@@ -134,6 +138,7 @@ def test_ensembles_are_lazy_and_independent_of_the_chunks(flow, svs, members, tm
     assert template(saved(members, tmp_path)).dims[:2] == ("realization", "lead_time")
 
 
+@ALSO_AS_FUNCTIONS
 def test_scores(flow, members, box, tmp_path):
     truth = flow.sv.forecast(LEADS, 1e6 * pick(random_fields(flow, 1), 0))
     climate = 1e6 * pick(random_fields(flow, 1, 1), 0)
@@ -214,7 +219,7 @@ def test_an_ensemble_from_a_forecast_counts_on_from_it(flow, svs):
     added = later.sv.solve("6h", 2).sv.perturbations(2, 0.1, evolved=svs, evolved_amplitude=0.1)
     members = later.sv.ensemble(added, ["6h"])
     expected = later.sv.forecast(["6h"], added)
-    assert members["lead_time"].values == expected["lead_time"].values == np.timedelta64(30, "h")
+    assert members["lead_time"].values == expected["lead_time"].values == time_label(flow, "30h")
     assert_close(prognostic(members), prognostic(expected))
 
 
@@ -229,6 +234,7 @@ def test_an_ensemble_warns_of_scales_that_it_drops(small_sphere, sample_svs):
         small_sphere.sv.ensemble(sample_svs.sv.perturbations(2), "0h")
 
 
+@BUILT_IN
 def test_a_number_is_the_spread_within_the_region(flow, box):
     svs = flow.sv.solve("24h", 3, region=box)
     added = svs.sv.perturbations(4000, svs.sv.calibrate(0.2, norm="kinetic"))
@@ -239,6 +245,7 @@ def test_a_number_is_the_spread_within_the_region(flow, box):
     assert float(mean) * (7 / 6 if "x" in flow.dims else 1) == pytest.approx(0.2**2, rel=0.06)
 
 
+@BUILT_IN
 def test_unphysical_sizes_are_told_with_a_remedy_that_works(flow, svs):
     with pytest.warns(xsv.XsvWarning, match="unrealistically large") as caught:
         large = flow.sv.fields(svs.sv.perturbations(4, 20))

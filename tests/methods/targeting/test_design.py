@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import assert_close, template
+from helpers import assert_close, horizontal, is_users, sounding_for, template
 
 import xsv
 
@@ -14,17 +14,22 @@ def sites(flow, count, seed):
     rng = np.random.default_rng(seed)
     if "x" in flow.dims:
         return [xsv.soundings(x=x, levels=[2, 7]) for x in rng.uniform(0, 1e4, count)]
-    places = zip(rng.uniform(10, 80, count), rng.uniform(-120, 40, count), strict=True)
+    northmost = 67.5 if is_users(flow) else 80  # a user's domain ends at its last latitude
+    places = zip(rng.uniform(10, northmost, count), rng.uniform(-120, 40, count), strict=True)
     return [xsv.soundings(lat=lat, lon=lon) for lat, lon in places]
 
 
 @pytest.mark.parametrize("method", ["improved", "exact"])
 def test_an_impact_map_is_the_estimate_at_each_point(flow, hessian_svs, method):
-    impact = hessian_svs.sv.impact_map(method=method).stack(point=[...])[::7]
+    impact = hessian_svs.sv.impact_map(sounding_for(flow), method=method).stack(point=[...])[::7]
     standard = [200, 250, 300, 400, 500, 700, 850, 925]
     levels = standard if "sigma" in flow.dims else flow[template(flow).dims[0]].values
-    names = template(flow).dims[1:]
-    networks = [xsv.soundings(levels=levels, **{n: float(p[n]) for n in names}) for p in impact]
+    names = horizontal(flow)
+    keywords = ["x"] if "x" in names else ["lat", "lon"]
+    networks = []
+    for point in impact:
+        site = {keyword: float(point[name]) for keyword, name in zip(keywords, names, strict=True)}
+        networks.append(xsv.soundings(levels=levels, **site))
     assert_close(impact, hessian_svs.sv.hrr(networks, method)["reduction"][:, -1])
 
 

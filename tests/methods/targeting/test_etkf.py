@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_close, energy_factor, mask_of, scattered
+from helpers import assert_close, energy_factor, mask_of, scattered, sounding_for
 
 import xsv
 from xsv.methods.targeting.transforms import taper
@@ -59,7 +59,10 @@ def test_localisation_is_a_filter_for_each_cell_with_distant_errors_raised(small
 def test_a_wide_localisation_changes_nothing(flow, covariance, box):
     first = covariance.sv.sample(5)
     options = {"observing": first, "verifying": flow.sv.propagate(first, "6h"), "region": box}
-    for networks in (None, [scattered(flow, 4), scattered(flow, 9)]):
-        plain, wide = (flow.sv.etkf(networks, localisation=km, **options) for km in (None, 1e12))
+    for sites in (
+        {"sounding": sounding_for(flow)},
+        {"networks": [scattered(flow, 4), scattered(flow, 9)]},
+    ):
+        plain, wide = (flow.sv.etkf(localisation=km, **sites, **options) for km in (None, 1e12))
         for name in plain:
             assert_close(wide[name], plain[name])

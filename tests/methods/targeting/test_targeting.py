@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 import xarray as xr
 from helpers import (
+    ALSO_AS_FUNCTIONS,
     Kalman,
     assert_cf,
     assert_close,
+    background_of,
     both_phases,
     energy_factor,
     energy_products,
+    is_users,
     labelled,
     mask_of,
     other_norm,
@@ -17,6 +20,7 @@ from helpers import (
     random_fields,
     rows,
     scattered,
+    sounding_for,
     template,
     variables,
 )
@@ -62,15 +66,12 @@ def test_evolved_targeting_of_frame_2006(thesis):
 
 
 def test_sensitivity_sums_to_the_squared_values(flow, hessian_svs):
+    choices = [None, template(flow).dims[::-1], ()]
+    if not is_users(flow):
+        choices += ["wavenumber", ("wavenumber", template(flow).dims[0])]
     for svs in (flow.sv.solve("24h", 4, norm=other_norm(flow, "enstrophy")), hessian_svs):
         total = np.sum(both_phases(svs) ** 2)
-        for dims in (
-            None,
-            "wavenumber",
-            template(flow).dims[::-1],
-            ("wavenumber", template(flow).dims[0]),
-            (),
-        ):
+        for dims in choices:
             for norm in (None, "energy"):
                 found = svs.sv.sensitivity_map(dims, norm=norm)
                 assert float(found.sum()) == pytest.approx(total, rel=1e-10)
@@ -112,7 +113,7 @@ def test_soundings_in_a_target_across_the_seam(eady):
 @pytest.mark.parametrize("response", ["3dvar", "diagonal", "projection"])
 def test_with_all_vectors_eq_5_18_is_the_dense_trace_of_eq_5_5(flow, box, response, noisy):
     now = flow.sv.forecast("12h")
-    assumed = now.sv.background_error(length=800)
+    assumed = background_of(now)
     kalman = Kalman(now, assumed)
     evolved = kalman.coefficients(flow.sv.propagate(kalman.basis, "12h")).T
     energy = energy_products(kalman.basis, kalman.basis, flow)
@@ -132,10 +133,10 @@ def test_with_all_vectors_eq_5_18_is_the_dense_trace_of_eq_5_5(flow, box, respon
         network = xsv.network(
             variable=variables(flow)[0], error=1e5 if "psi" in flow else 1, **place
         )
-        with pytest.warns(xsv.XsvWarning, match="left out"):
-            spikes = flow.sv.propagate(
-                labelled(np.eye(rows(prognostic(flow), flow).size)[points], flow), "0h"
-            )
+        spikes = labelled(np.eye(rows(prognostic(flow), flow).size)[points], flow)
+        if not is_users(flow):  # a spectral model resolves only a part of a spike
+            with pytest.warns(xsv.XsvWarning, match="left out"):
+                spikes = flow.sv.propagate(spikes, "0h")
         gain = 0.7 * kalman.coefficients(spikes).T
     else:
         network = scattered(flow, 9)
@@ -183,10 +184,13 @@ def test_the_etkf_on_hessian_vectors_is_the_basic_estimate(flow, hessian_svs):
     found = hessian_svs.sv.etkf(networks)
     assert_close(found["signal_variance"], expected["reduction"], 1e-10)
     assert_close(found["fraction"], expected["fraction"], 1e-10)
-    assert_close(hessian_svs.sv.etkf()["signal_variance"], hessian_svs.sv.impact_map(), 1e-10)
+    sounding = sounding_for(flow)
+    everywhere = hessian_svs.sv.etkf(sounding=sounding)["signal_variance"]
+    assert_close(everywhere, hessian_svs.sv.impact_map(sounding), 1e-10)
 
 
 @pytest.mark.filterwarnings("ignore:.*sampling noise")
+@ALSO_AS_FUNCTIONS
 def test_the_etkf_is_the_kalman_filter_of_the_ensemble(flow, box, tmp_path):
     first = flow.sv.forecast("3h", 1e6 * random_fields(flow, 7))
     second, network = first.sv.forecast("12h"), scattered(flow, 5)

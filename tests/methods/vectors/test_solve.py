@@ -5,6 +5,7 @@ import pytest
 import scipy.linalg
 import xarray as xr
 from helpers import (
+    ALSO_AS_FUNCTIONS,
     BALANCED,
     assert_close,
     basis,
@@ -42,6 +43,7 @@ def test_values_and_vectors(flow, box, kind, solver):
     assert_close(final, np.diag(svs["singular_value"] ** 2))
 
 
+@ALSO_AS_FUNCTIONS
 def test_the_solvers_agree_in_sign_and_phase_whatever_the_seed(flow):
     dense = flow.sv.solve("24h", 4, solver="dense")
     for seed in (0, 1):

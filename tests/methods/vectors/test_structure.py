@@ -5,16 +5,19 @@ import pytest
 import xarray as xr
 from helpers import (
     BALANCED,
+    SPECTRAL,
     area_weights,
     assert_close,
     basis,
     energy_factor,
+    is_users,
     mask_of,
     pick,
     prognostic,
     rows,
     saved,
     template,
+    time_label,
 )
 
 import xsv
@@ -25,16 +28,25 @@ def svs(flow):
     return flow.sv.solve("24h", 3)
 
 
+def kinetic_energy(fields, flow):
+    if is_users(flow):  # its norms must be invertible, so it has no kinetic one
+        winds = fields.assign(temperature=0 * fields["temperature"])
+        return np.sum(energy_factor(winds, flow) ** 2, axis=1)
+    return flow.sv.norm(fields, "kinetic") ** 2
+
+
 def test_spectra_profiles_and_maps_sum_to_the_energy(flow, svs, tmp_path):
     shares = area_weights(flow).sum(template(flow).dims[0])
-    for method, weights in (("spectrum", 1), ("profile", 1), ("energy_map", shares)):
+    methods = {"profile": 1, "energy_map": shares}
+    if not is_users(flow):
+        methods["spectrum"] = 1
+    kinetic = kinetic_energy(prognostic(svs, "evolved"), flow)
+    for method, weights in methods.items():
         parts = saved(getattr(svs.sv, method)(), tmp_path) * weights
         sums = parts.sum([dim for dim in parts.dims if dim != "sv"])
         assert_close(sums["total_initial"], np.ones(3))
         assert_close(sums["total_evolved"], svs["singular_value"] ** 2)
-        assert_close(
-            sums["kinetic_evolved"], flow.sv.norm(prognostic(svs, "evolved"), "kinetic") ** 2
-        )
+        assert_close(sums["kinetic_evolved"], kinetic)
         assert_close(parts["kinetic_initial"] + parts["potential_initial"], parts["total_initial"])
 
 
@@ -43,6 +55,10 @@ def test_energy_is_put_where_it_is(flow, svs):
     top = xr.ones_like(template(flow)) * (flow[upright] == flow[upright][0])
     expected = np.sum(energy_factor(prognostic(svs, "evolved"), flow, top) ** 2, axis=1)
     assert_close(svs.sv.profile()["total_evolved"].isel({upright: 0}), expected)
+
+
+@SPECTRAL
+def test_a_single_wave_has_a_single_wavenumber(flow):
     spectrum = flow.sv.spectrum(pick(basis(flow), 3))["total"]
     assert_close(spectrum / spectrum.sum(), 1.0 * (spectrum["wavenumber"] == 2))
 
@@ -50,7 +66,8 @@ def test_energy_is_put_where_it_is(flow, svs):
 def test_evolution(flow, svs, tmp_path):
     through = saved(svs.sv.evolution(), tmp_path)
     assert_close(
-        prognostic(through).sel(lead_time="12h"), prognostic(flow.sv.propagate(svs, "12h"))
+        prognostic(through).sel(lead_time=time_label(flow, "12h")),
+        prognostic(flow.sv.propagate(svs, "12h")),
     )
     assert_close(
         through["amplitude"].isel(lead_time=[0, -1]), np.c_[np.ones(3), svs["singular_value"]]
@@ -172,7 +189,7 @@ def test_the_covariance_of_a_set_with_several_criteria(flow, box):
     both = xsv.combine([first, flow.sv.solve("12h", 2, region=box, orthogonal_to=first)])
     evolved = prognostic(flow.sv.propagate(both.sv.unfold(), "12h"))
     found = both.sv.covariance(time="12h", region={})
-    evolved = evolved["u"] if "sigma" in flow.dims else evolved
+    evolved = evolved["u"] if isinstance(evolved, xr.Dataset) else evolved
     assert_close(found["variance_evolved"], (evolved**2).sum("sv"))
 
 

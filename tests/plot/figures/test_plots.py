@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from cartopy import crs
-from helpers import BALANCED, scattered
+from helpers import BALANCED, SPECTRAL, scattered
 from matplotlib import pyplot
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
@@ -59,12 +59,8 @@ def test_curves_and_panels(flow):
     svs = flow.sv.solve("24h", 3)
     (ax,) = xsv.plot.singular_values({"day": svs, "half": flow.sv.solve("12h", 3)}).axes
     np.testing.assert_allclose(ax.lines[0].get_ydata(), svs["singular_value"])
-    (ax,) = svs.sv.plot.spectrum().axes
-    assert ax.lines[3].get_ydata().sum() == pytest.approx(
-        float((svs["singular_value"] ** 2).mean())
-    )
     (ax,) = svs.sv.plot.profile().axes
-    assert ax.yaxis_inverted() == ("lat" in flow.dims)
+    assert ax.yaxis_inverted() == ("z" not in flow.dims)
     titles = [ax.get_title(loc="left") for ax in svs.sv.plot.evolution(2, ["0h", "24h"]).axes]
     assert titles[1].startswith("SV 2 after 24 h")
     scores = flow.sv.ensemble(svs.sv.perturbations(4, 0.1), ["0h", "6h"]).sv.verify(
@@ -109,11 +105,22 @@ def test_the_options_of_a_map_work_on_plain_axes(small_sphere, name):
     assert r"\$5 a\$" in (drawing.figure.get_suptitle(), ax.get_title(loc="left"))
 
 
-def test_the_energy_of_a_perturbation(flow):
+def test_the_profile_of_a_perturbation(flow):
     added = flow.sv.solve("12h", 2).sv.perturbations(2, 1.0, rng=0)
-    for draw, axis in ((flow.sv.plot.spectrum, 1), (flow.sv.plot.profile, 0)):
-        total = draw(added).axes[0].lines[0].get_xydata()[:, axis].sum()
-        assert total == pytest.approx(float((flow.sv.norm(added) ** 2).mean()))
+    total = flow.sv.plot.profile(added).axes[0].lines[0].get_xydata()[:, 0].sum()
+    assert total == pytest.approx(float((flow.sv.norm(added) ** 2).mean()))
+
+
+@SPECTRAL
+def test_the_spectra_of_vectors_and_of_a_perturbation(flow):
+    svs = flow.sv.solve("24h", 3)
+    (ax,) = svs.sv.plot.spectrum().axes
+    assert ax.lines[3].get_ydata().sum() == pytest.approx(
+        float((svs["singular_value"] ** 2).mean())
+    )
+    added = flow.sv.solve("12h", 2).sv.perturbations(2, 1.0, rng=0)
+    total = flow.sv.plot.spectrum(added).axes[0].lines[0].get_xydata()[:, 1].sum()
+    assert total == pytest.approx(float((flow.sv.norm(added) ** 2).mean()))
 
 
 def test_an_animation_plays_and_saves(flow, tmp_path):

@@ -44,8 +44,8 @@ def test_between_two_points(leaning):
 def test_every_model_has_sections(flow, hessian_svs):
     first, last = hessian_svs.sv.plot.section(2, field="v").axes
     assert last.get_title(loc="left").startswith("SV 2 after 24 h: northward wind (m s⁻¹)")
-    assert first.yaxis_inverted() == ("lat" in flow.dims)
-    assert first.get_ylabel() == ("pressure (hPa)" if "lat" in flow.dims else "height (km)")
+    assert first.yaxis_inverted() == ("z" not in flow.dims)
+    assert first.get_ylabel() == ("height (km)" if "z" in flow.dims else "pressure (hPa)")
     assert any(line.get_label() == "verification region" for line in last.lines)
     (ax,) = hessian_svs.sv.plot.section(field="sensitivity").axes
     assert ax.collections[0].zmax == pytest.approx(1, 0.2)
