@@ -8,18 +8,6 @@ import xsv
 from xsv.reproduce import buizza1995, frame2006_figures, leutbecher2003, leutbecher2007
 
 
-def test_reproduce_matches_all_published_values(run):
-    result = run("reproduce")
-    assert result.exit_code == 0
-    assert "MISMATCH" not in result.output
-    assert "2133 5867 km" in result.output
-    assert "2.2 7.8 km" in result.output
-    assert "1251 2376 3366 3141 2119 1513" in result.output
-    assert "published    19.5     23.7     27.3     30.5     33.5" in result.output
-    assert result.output.count("computed") == 3 + 4 + 6 + 1 + 2 + 4
-    assert not list(Path().iterdir())
-
-
 def test_reproduce_fails_on_a_mismatch(run, monkeypatch):
     monkeypatch.setattr(leutbecher2007, "eady", lambda preset: xsv.eady(preset, nz=22))
     result = run("reproduce leutbecher2007")

@@ -35,3 +35,15 @@ def test_frame2006_draws_its_figures(run):
     assert run("reproduce frame2006").exit_code == 0
     assert pd.read_csv("xsv-reproduce/frame2006/findings.csv")["holds"].all()
     assert len(figures("xsv-reproduce/frame2006")) == 9
+
+
+def test_reproduce_matches_all_published_values(run):
+    result = run("reproduce")
+    assert result.exit_code == 0
+    assert "MISMATCH" not in result.output
+    assert "2133 5867 km" in result.output
+    assert "2.2 7.8 km" in result.output
+    assert "1251 2376 3366 3141 2119 1513" in result.output
+    assert "published    19.5     23.7     27.3     30.5     33.5" in result.output
+    assert result.output.count("computed") == 3 + 4 + 6 + 1 + 2 + 4
+    assert not list(Path().iterdir())

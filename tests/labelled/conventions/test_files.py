@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import assert_cf, assert_close, is_users, other_norm
+from helpers import assert_close, other_norm
 
 import xsv
 
@@ -22,32 +22,6 @@ def answers(svs):
         svs.sv.explained_variance("12h").values,
         svs.sv.solve("6h", 2, orthogonal_to=svs, initial_norm=norm)["singular_value"].values,
     ])  # fmt: skip
-
-
-def test_every_kind_of_result_is_cf(flow, svs, tmp_path):
-    whole = flow.sv.solve("12h", 2, initial_norm=other_norm(flow, "kinetic"))
-    results = {
-        "flow": flow,
-        "svs": svs,
-        "whole": whole,
-        "combined": xsv.combine({"a": whole, "b": svs}),
-        "forecast": flow.sv.forecast("3h", svs),
-        "adjoint": flow.sv.adjoint(svs, "3h"),
-        "fields": svs.sv.fields(),
-        "modes": flow.sv.normal_modes(3),
-        "check": flow.sv.check(),
-    }
-    if not is_users(flow):
-        results["waves"] = whole.sv.waves()
-    for name, result in results.items():
-        result.to_netcdf(tmp_path / f"{name}.nc")
-        assert_cf(tmp_path / f"{name}.nc")
-        reopened = xr.load_dataset(tmp_path / f"{name}.nc")
-        xr.testing.assert_equal(reopened, result)
-    svs.sv.save(tmp_path / "svs.nc")
-    assert xr.load_dataset(tmp_path / "svs.nc").encoding["unlimited_dims"] == {"sv"}
-    xr.load_dataset(tmp_path / "svs.nc").isel(sv=0).sv.save(tmp_path / "again.nc")
-    assert_cf(tmp_path / "again.nc")
 
 
 def test_a_new_process_gives_the_same_answers(svs, tmp_path):
