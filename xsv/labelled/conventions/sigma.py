@@ -15,7 +15,8 @@ _LOG_PRESSURE = "log_surface_pressure"
 _FORMULA_ATTRS = ("standard_name", "computed_standard_name", "formula_terms")
 
 _SUFFIXES = ("", "_basic")
-"""A flow has its own surface pressure, and a result has that of the flow which it carries."""
+"""How the name of a surface pressure may end. A flow has `ps`. A result, such as a set of vectors,
+holds a copy of its flow under names that end in "_basic", and so has `ps_basic`."""
 
 FORMULA_VARIABLES = ("ptop", *(f"ps{suffix}" for suffix in _SUFFIXES))
 
@@ -23,7 +24,8 @@ FORMULA_VARIABLES = ("ptop", *(f"ps{suffix}" for suffix in _SUFFIXES))
 def with_formula(ds: xr.Dataset, suffix: str = "") -> xr.Dataset:
     """The Dataset with the terms of the formula, if it has sigma levels and a surface pressure.
 
-    `suffix` ends the names of the whole state whose surface pressure places the levels.
+    The suffix says which surface pressure to use: "" for a flow's, or "_basic" for that of the
+    basic state in a result.
     """
     if "sigma" not in ds.coords or _LOG_PRESSURE + suffix not in ds:
         return ds
@@ -52,16 +54,29 @@ def with_formula_mended(ds: xr.Dataset) -> xr.Dataset:
     """
     if "sigma" not in ds.coords:
         return ds
-    stated = ds.variables["sigma"].attrs.get("formula_terms")
+    suffix = _suffix_in_formula(ds)
+    if suffix is None:
+        return ds
+
+    # The marker `WHOLE` is 1 in a flow, and so 0 in the difference of two flows. A difference of
+    # ln ps gives no surface pressure.
+    is_difference = WHOLE in ds and not ds[WHOLE].any()
+    if is_difference:
+        return _without_formula(ds)
+    if _LOG_PRESSURE + suffix in ds:
+        return with_formula(ds, suffix)
+    if f"ps{suffix}" in ds and "ptop" in ds:  # a selection has kept the terms themselves
+        return ds
+    return _without_formula(ds)
+
+
+def _suffix_in_formula(ds: xr.Dataset) -> str | None:
+    """The suffix of the `ps` that the formula names, or None if there is no formula of xsv's."""
+    stated_terms = ds.variables["sigma"].attrs.get("formula_terms")
     for suffix in _SUFFIXES:
-        if stated != _formula_terms(suffix):
-            continue
-        is_difference = WHOLE in ds and not ds[WHOLE].any()
-        if _LOG_PRESSURE + suffix in ds and not is_difference:
-            return with_formula(ds, suffix)
-        if is_difference or f"ps{suffix}" not in ds or "ptop" not in ds:
-            return _without_formula(ds)
-    return ds
+        if stated_terms == _formula_terms(suffix):
+            return suffix
+    return None
 
 
 def _without_formula(ds: xr.Dataset) -> xr.Dataset:
