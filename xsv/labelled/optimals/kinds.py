@@ -1,4 +1,8 @@
-"""The kinds of optimal perturbation, which share one form of Dataset."""
+"""The kinds of optimal perturbation, and the words for each.
+
+Every kind is stored like singular vectors: with initial fields, evolved fields, and a variable
+`singular_value`. Only the meaning of those differs.
+"""
 
 from typing import NamedTuple
 
@@ -8,7 +12,8 @@ STOCHASTIC = "stochastic"
 NONLINEAR = "nonlinear"
 
 FORCING_TIME = "forcing_time"
-"""The coordinate that marks fields as a tendency, summed over that time."""
+"""The name of a coordinate that marks fields as a forcing. Such fields are a constant tendency
+multiplied by a time, so that they have the units of a state. The coordinate holds that time."""
 
 
 class KindInWords(NamedTuple):
@@ -24,12 +29,12 @@ class KindInWords(NamedTuple):
     """What the variable `singular_value` means."""
 
     initial: str
-    """The words before a field's name in the long name of an initial vector."""
+    """The words before a field's name in the `long_name` of an initial vector."""
 
     evolved: str
-    """The words before a field's name in the long name of an evolved vector."""
+    """The words before a field's name in the `long_name` of an evolved vector."""
 
-    why: str
+    why_refused: str
     """Why a method that needs singular vectors refuses this kind."""
 
 
@@ -40,7 +45,7 @@ KINDS = {
         value="singular value",
         initial="initial",
         evolved="evolved",
-        why="",
+        why_refused="",
     ),
     FORCING: KindInWords(
         title="Forcing vectors",
@@ -48,7 +53,7 @@ KINDS = {
         value="response to a constant forcing",
         initial="forcing over the whole time of",
         evolved="response of",
-        why="they are errors of the model's tendency, and not of the initial state",
+        why_refused="they are errors of the model's tendency, and not of the initial state",
     ),
     STOCHASTIC: KindInWords(
         title="Stochastic optimals",
@@ -56,7 +61,9 @@ KINDS = {
         value="standard deviation of the response to noise",
         initial="noise pattern of",
         evolved="evolved",
-        why="they are patterns of noise that acts throughout the forecast, and not initial errors",
+        why_refused=(
+            "they are patterns of noise that acts throughout the forecast, and not initial errors"
+        ),
     ),
     NONLINEAR: KindInWords(
         title="Nonlinear optimals",
@@ -64,6 +71,6 @@ KINDS = {
         value="nonlinear amplification",
         initial="initial",
         evolved="evolved",
-        why="they are not orthogonal, and their growth neither adds nor scales",
+        why_refused="they are not orthogonal, and their growth neither adds nor scales",
     ),
 }

@@ -41,7 +41,7 @@ def require_singular(kind: str) -> None:
     if kind != SINGULAR:
         raise InputError(
             f"this needs singular vectors, and {KINDS[kind].title.lower()} will not do: "
-            f"{KINDS[kind].why}; use solve"
+            f"{KINDS[kind].why_refused}; use solve"
         )
 
 
