@@ -1,4 +1,9 @@
-"""Weather charts of any result on the sphere."""
+"""Weather charts of any result on the sphere.
+
+A map is made in three steps. The data become a `Subject` for each panel, which says what the panel
+is about. Each subject becomes a `Chart`: the arrays to shade and to contour at one level. The
+charts are then drawn, with `Overlays` such as observations and the outlines of regions on top.
+"""
 
 from __future__ import annotations
 
@@ -103,6 +108,7 @@ def map(  # noqa: A001
     shading = Shading.read(cmap, colour_levels, levels)
     networks = either(networks=networks, network=network)
     wind = flag(wind, "wind")
+    # The drawing code says `lat`, `lon` and `level`, whatever the data call their axes.
     renaming = renaming_for(data, field)
     extent = read_extent(with_renamed_keys(extent, renaming))
     selection = with_renamed_keys(selection, renaming)
@@ -117,20 +123,24 @@ def map(  # noqa: A001
         subject, overlays = _network_alone(data, target)
         subject_rows = [[subject]]
     else:
-        request = Request((*HORIZONTAL, *LEVEL_OPTIONS), field, when, perturbation, selection)
+        spatial_dims = (*HORIZONTAL, *LEVEL_OPTIONS)
+        request = Request(spatial_dims, field, when, perturbation, selection)
         subject_rows = rows_of_subjects(data, request)
         overlays = Overlays.read(networks, target, renaming)
 
+    # A row has one panel, or two for a vector: initial and evolved. Each level gets its own row.
     rows = []
     for subjects in subject_rows:
         for at_level in _one_for_each_level(selection, subjects[0]):
             rows.append(
                 [map_chart(subject, field, at_level, contours, wind) for subject in subjects]
             )
-    if ax is not None and np.size(ax) == len(rows):  # there is no room for the evolved vectors
+    # If the user gave axes for only one panel in each row, the evolved vectors are left out.
+    if ax is not None and np.size(ax) == len(rows):
         rows = [charts[:1] for charts in rows]
 
-    drawing, maps = axes_for_maps(rows, len(rows[0]), overlays, projection, extent, ax)
+    column_count = len(rows[0])
+    drawing, maps = axes_for_maps(rows, column_count, overlays, projection, extent, ax)
     for axes, chart in zip(maps, chain.from_iterable(rows), strict=True):
         draw_on_map(axes, chart, shading)
         overlays.draw(axes, chart.subject, with_legend=axes is maps[0])
@@ -139,16 +149,18 @@ def map(  # noqa: A001
 
 
 def _network_alone(network: xr.Dataset, target: Any) -> tuple[Subject, Overlays]:
-    """What the map of a network shows. A flight plan brings a sensitivity to draw it over."""
+    """What the map of a network shows. A flight plan is drawn over its own sensitivity."""
     overlays = Overlays.read(network, target, renaming={})
     if not is_plan(network):
-        return Subject(overlays.summary, ()), overlays
+        return Subject(heading=overlays.summary, notes=()), overlays
 
     fields = with_usual_names(chart_of(network))
     if "verification_weight" in fields:
         overlays = replace(overlays, region=mask_outline(fields["verification_weight"]))
     date = Flight.read(network).date
-    notes = () if date is None else valid_words({"time": xr.Variable((), date)}, None, 0.0)
+    notes: tuple[str, ...] = ()
+    if date is not None:  # the title then says when the map is valid
+        notes = valid_words({"time": xr.Variable((), date)}, clock=None, lead=0.0)
     subject = Subject(overlays.summary, notes, array=fields["sensitivity"], has_own_title=True)
     return subject, overlays
 
@@ -156,7 +168,8 @@ def _network_alone(network: xr.Dataset, target: Any) -> tuple[Subject, Overlays]
 def _one_for_each_level(selection: Mapping[str, Any], subject: Subject) -> list[dict[str, Any]]:
     """A selection that may list several levels, as one selection for each of those levels."""
     vertical_names = set(LEVEL_OPTIONS)
-    # A model may have another vertical, such as a depth. An array is split along that already.
+    # A model may have another vertical, such as a depth. A ready-made array needs no splitting
+    # along that, because `rows_of_subjects` has made a subject for each of its depths.
     if subject.array is None and subject.snapshot is not None:
         vertical = geometry.vertical(subject.snapshot.model)
         if vertical is not None:
@@ -169,5 +182,6 @@ def _one_for_each_level(selection: Mapping[str, Any], subject: Subject) -> list[
         return [dict(selection)]
     (name,) = selected
     levels = np.ravel(selection[name]).tolist()
-    # An empty list is passed on whole, to be refused where the level is read.
-    return [{**selection, name: level} for level in levels] or [dict(selection)]
+    if not levels:  # an empty list is passed on, to be refused where the level is read
+        return [dict(selection)]
+    return [{**selection, name: level} for level in levels]

@@ -1,4 +1,12 @@
-"""Charts of a model's grid values on plain axes, which serve a model with any axes."""
+"""Charts of a model's grid values on plain axes: matplotlib's own, with no map projection.
+
+These charts serve any model, whatever its dimensions. A `Subject` says what one panel is about,
+such as a vector and its basic state. A `GridView` turns the subject into a `Chart`, which holds the
+arrays to shade and to contour, and then draws the chart.
+
+An `Axis` is a dimension of the model's grid, and `ax` is where matplotlib draws. A complex field
+has the extra axis `PART`, with the labels "real" and "imaginary".
+"""
 
 from __future__ import annotations
 
@@ -42,6 +50,7 @@ class GridView:
 
     The view is a map if the field has one, and otherwise a section or a line. `selection` has the
     labels at which the other axes are cut; an axis that it omits is cut in the middle.
+    `renaming` takes the model's names for its axes to those that figures use, such as `lat`.
     """
 
     model: FullModel
@@ -59,11 +68,11 @@ class GridView:
         field_name: str | None = None,
         selection: Mapping[str, Any] | None = None,
     ) -> GridView:
-        """Check the user's options. The default field is the model's first variable."""
+        """The view for a user's options. The default field is the model's first variable."""
         field_name = one_of(field_name or model.variables[0], "field", model.fields)
         field = model.fields[field_name]
-        if not field.axes:
-            field = _single_numbers(model)
+        if not field.axes:  # one number makes no chart, so all such variables are drawn together
+            field = _scalars_as_one_field(model)
 
         renaming = renaming_of_model(model)
         field_axes = renamed_axes(field.axes, renaming)
@@ -78,14 +87,15 @@ class GridView:
         return cls(model, field_name, field, axes, labels, renaming)
 
     def chart(self, subject: Subject) -> Chart:
-        """The chart of a subject: its state or its array, over its basic state if that is known."""
+        """The chart that shades a subject's field, over contours of its basic state if known."""
         snapshot = subject.snapshot
         assert snapshot is not None
         if snapshot.states is None:
-            chart = Chart(subject, subject.array, "positive")  # the array is a sensitivity
+            # With no state to shade, the subject brings a ready-made array: a sensitivity.
+            chart = Chart(subject, subject.array, scale="positive")
         else:
             shaded = self._array(self.field_name, self.field, snapshot.states[0])
-            chart = Chart(subject, shaded, "signed")
+            chart = Chart(subject, shaded, scale="signed")
         if snapshot.basic is not None and self.axes.up is not None:
             chart = replace(chart, contours=self._basic_field(snapshot.basic))
 
@@ -95,7 +105,10 @@ class GridView:
         return chart.cut(shown_dims, self.selection)
 
     def keeping_whole(self, charts: Iterable[Chart]) -> GridView:
-        """The view with the seam of its map away from what some charts shade."""
+        """The view in which the edge of the map does not split the patterns in these charts.
+
+        The edge is put at the date line or at Greenwich, whichever is further from the patterns.
+        """
         fields = [chart.shaded for chart in charts if chart.shaded is not None]
         return replace(self, axes=self.axes.keeping_whole(fields))
 
@@ -116,7 +129,7 @@ class GridView:
             self.axes.outline(ax, region, REGION_STYLE)
 
     def regions(self, chart: Chart) -> list[xr.Variable]:
-        """The regions of a chart, seen through all the axes that are not shown."""
+        """A chart's verification regions, each as its greatest weight along the hidden axes."""
         return seen_through(chart.subject.regions, self.axes.dims)
 
     def places(self, columns: Mapping[str, Array]) -> Array:
@@ -133,6 +146,7 @@ class GridView:
 
     def _array(self, name: str, field: Field, state: Array) -> xr.DataArray:
         """One field of a state, on the whole of its grid."""
+        # A field that holds between the levels of its grid gains a coordinate that says where.
         coords = coordinates(field.axes) | true_positions(self.model, [name])
         array = xr.DataArray(States.single(state).variable(field), coords, name=name)
         return renamed(array, self.renaming)
@@ -168,9 +182,13 @@ def _grid_labels(
     return labels
 
 
-def _single_numbers(model: FullModel) -> Field:
-    """The variables that are single numbers, side by side, each weighted as in the first norm."""
+def _scalars_as_one_field(model: FullModel) -> Field:
+    """The variables that are single numbers, side by side along a new axis called "variable".
+
+    Their units may differ, so each is weighted as in the model's first norm.
+    """
     norm = model.norm(model.norm_names[0])
+    # A norm's density is a list of fields, whose squares sum to the square of the norm.
     terms = [term for term in norm.density if not term.axes]
     if not terms:
         raise InputError("this field has no dimension to draw it along")
