@@ -9,10 +9,11 @@ from xsv.models.capabilities.running import Runnable
 
 
 class Forcing:
-    """The default, for a model that cannot add a tendency inside its own time step.
+    """The default `model.forcing`, for a model that cannot add a tendency inside its time step.
 
-    The run is cut into equal pieces, and the tendency is added as a kick at the end of each piece.
-    The sizes of the kicks are the weights of a quadrature rule over the time of the run.
+    The response to a tendency f is ∫ M(t → T) f dt, where M propagates to the final time T. For
+    that integral, the run is cut into equal pieces. The state gets a kick w f at the start of the
+    run and at the end of each piece, where the w are the weights of a quadrature rule.
     """
 
     def __init__(self, model: Runnable) -> None:
@@ -31,6 +32,7 @@ class Forcing:
             return total
 
         def backward(gradients: Array) -> Array:
+            """The transpose of `forward`."""
             total = weights[-1] * gradients
             for piece, weight in zip(reversed(pieces), reversed(weights[:-1]), strict=True):
                 gradients = piece.T(gradients)
@@ -44,22 +46,27 @@ class Forcing:
         return np.array([self._forecast_to(time, state, tendency) for time in times])
 
     def _forecast_to(self, time: float, state: Array, tendency: Array) -> Array:
-        model = self.model
         if not time:
             return state
-        if model.traits.is_linear:  # the response then adds to the unforced forecast
-            return (
-                model.forecast(state[None], [time])[0, 0] + self.response(time)(tendency[None])[0]
-            )
+        if self.model.traits.is_linear:  # the response then adds to the unforced forecast
+            unforced = self._unforced_forecast(state, time)
+            response = self.response(time)
+            return unforced + response(tendency[None])[0]
         length, weights = self.quadrature(state, time)
         state = state + weights[0] * tendency
         for weight in weights[1:]:
-            state = model.forecast(state[None], [length])[0, 0] + weight * tendency
+            state = self._unforced_forecast(state, length) + weight * tendency
         return state
+
+    def _unforced_forecast(self, state: Array, time: float) -> Array:
+        forecasts = self.model.forecast(state[None], [time])  # (time, state, element)
+        return forecasts[0, 0]
 
     def quadrature(self, state: Array, time: float) -> tuple[float, Array]:
         """The length of the pieces, and the weights at the start and at the end of each piece."""
         length, count = self.model.running.equal_pieces(state, time)
+        # A model with a fixed time step is cut into its steps, whose number may be odd. Any other
+        # model is cut into an even number of pieces, as Simpson's rule needs.
         if self.model.traits.step:
             trapezium = np.r_[0.5, np.ones(count - 1), 0.5]
             return length, length * trapezium
