@@ -40,6 +40,8 @@ class Surface:
         # K = κ u* z (1 - z/h)², up to the depth h.
         diffusivity = _VON_KARMAN * self.friction_velocity * z * np.maximum(1 - z / _DEPTH, 0) ** 2
         conductance = diffusivity * (edges / _SCALE_HEIGHT) ** 2 / np.diff(column.sigma)
+        # The difference of x across each edge, times the conductance, is the flux through that
+        # edge. Minus the transpose then takes the difference of the fluxes across each layer.
         across_edges = differences(len(column))  # (edge, layer)
         return -(across_edges.T * conductance) @ across_edges / column.thickness[:, None]
 
@@ -55,6 +57,7 @@ class Surface:
 
     def temperature_tendency(self, column: Column) -> Array:
         """For the temperature. What mixes is the dry static energy over cp, T + Φ/cp."""
+        # The hydrostatic matrix takes T to Φ, so this matrix takes T to T + Φ/cp.
         static_energy = np.eye(len(column)) + column.hydrostatic / HEAT_CAPACITY
         return self.mixing(column) @ static_energy
 
@@ -72,10 +75,10 @@ def mixed_layer_count(column: Column) -> int:
 
 @lru_cache(maxsize=32)
 def dry_changes(surface: Surface, column: Column, length: float | None) -> Array:
-    """The matrices that give the change in a time step, or with no `length` the tendency.
+    """The matrices exp(AΔt) - I for a step of Δt = `length` seconds, or A itself if that is None.
 
-    They are (variable, mixed layer, mixed layer), in the units of a state. The three variables are
-    the rotational wind, the divergent wind and the temperature.
+    They are (variable, mixed layer, mixed layer). The three variables are the rotational wind, the
+    divergent wind and the temperature, each scaled as in a state: see `_changes`.
     """
     wind = surface.wind_tendency(column)
     tendencies = np.array([wind, wind, surface.temperature_tendency(column)])
@@ -90,8 +93,9 @@ def humidity_change(column: Column, length: float | None) -> Array:
 
 def _changes(tendencies: Array, column: Column, length: float | None) -> Array:
     """From matrices A in SI units, to exp(AΔt) - I for the mixed layers of a state."""
-    # The units of every variable vary from layer to layer in the same proportion, so those of the
-    # wind serve for all.
+    # A state holds x/u, where the unit u is the size of x that has unit energy in that layer. So
+    # A(i, j) becomes A(i, j) u(j) / u(i). Every variable has the same ratios u(j) / u(i), so the
+    # wind's units serve for all.
     units = column.units[column.rows.rotational]
     count = mixed_layer_count(column)
     tendencies = (tendencies * units / units[:, None])[..., -count:, -count:]

@@ -1,8 +1,12 @@
 """The time scheme of the primitive equations, and the choice of its step.
 
 Each time step has three parts in turn: the dynamics, the moist physics if there is any, and the
-dissipation. The adjoint takes their transposes in the opposite order. A block is (vector, row,
-entry), and `harmonics/paths.py` describes the methods of a `Scheme`.
+dissipation. The adjoint takes their transposes in the opposite order.
+
+A block is (vector, row, entry). A **row** is the spectrum of one variable in one layer, and an
+**entry** is one number of that spectrum. The **stages** of a step are the states at which its
+Runge-Kutta scheme takes the tendency. A **team** is the threads that share one run, each with its
+own bands of latitudes.
 """
 
 from collections.abc import Callable
@@ -31,7 +35,8 @@ _STEPS_IN_MINUTES = (60, 45, 40, 36, 30, 24, 20, 18, 15, 12, 10, 9, 8, 6, 5, 4, 
 """The steps of up to an hour that divide six hours."""
 
 _BEFORE_PHYSICS = STAGES
-"""Among the stored states of a moist step: the place of the state before the moist physics."""
+"""A moist step stores one more state after its stages: the state that enters the moist physics.
+This is the index of that state."""
 
 
 def safe_step(frequency: float) -> float:
@@ -71,15 +76,15 @@ class _Processes(NamedTuple):
     def _step_moist_physics(self, mode: int, block: Array, length: float, basic: Array) -> None:
         if self.moist_physics is None:
             return
-        # The moist physics always works in double precision. A nonlinear run is in double too, so
-        # this is then the stored state itself, which the physics writes.
+        # The moist physics needs double precision, so a state stored in single is copied. A
+        # nonlinear run stores doubles, and makes no copy: the physics fills in the stored state.
         before = np.asarray(basic[_BEFORE_PHYSICS], float)
         self.moist_physics.step(mode, block, length, before)
 
 
 @dataclass(frozen=True, eq=False)
 class SemiImplicit:
-    """The `Scheme` of the primitive equations.
+    """Takes the time steps of the primitive equations, as a `Scheme` of `harmonics/paths.py`.
 
     For the linear models it keeps the spectra of each step's stages, and not their grids. Spectra
     are a seventh of the size, and transforming them again costs little more than reading grids
@@ -100,11 +105,11 @@ class SemiImplicit:
     """A block of one constant tendency, which the nonlinear steps add."""
 
     def stepper(self, *, single: bool = False) -> Stepper:
-        """New room for the steps of the dynamics, for one run."""
+        """A new stepper of the dynamics, with work arrays for one run, single or double."""
         return Stepper(self.space.equations, self.ground, single=single)
 
     def moist_physics(self) -> MoistPhysics | None:
-        """New room for the steps of the moist physics, if the model has any."""
+        """New moist physics with work arrays for one run, or None if the model has none."""
         if not self._has_moist_physics:
             return None
         return MoistPhysics(self.space.equations, self.sea)
@@ -115,21 +120,25 @@ class SemiImplicit:
 
     @property
     def bulk(self) -> float:
-        # A moist step stores a third more rows, in a third more states. Its trajectory is allowed
-        # that much more memory, so that as many steps are kept as in a dry run.
+        """How much memory a stored trajectory may take, as a multiple of the usual limit."""
+        # A moist step stores 4 variables for 3, in 4 states for 3. With (4/3)² times the memory,
+        # as many steps are kept as in a dry run.
         return 16 / 9 if self._has_moist_physics else 1.0
 
     def room(self, steps: int) -> Array:
+        """An empty array for the basic states of some steps: (step, state, row, entry)."""
         states_in_a_step = STAGES + 1 if self._has_moist_physics else STAGES
-        return np.empty((steps, states_in_a_step, *self.space.equations.kept.shape))
+        state_shape = self.space.equations.kept.shape
+        return np.empty((steps, states_in_a_step, *state_shape))
 
     def advance(self, lengths: list[float], block: Array, basic: Array | None) -> None:
+        """Take nonlinear steps of these lengths in place, and store their stages in `basic`."""
         # If nothing is to be kept, every step writes its stages to the same place.
         stored = self.room(1) if basic is None else basic
         forcing = None if self.forcing is None else self.forcing.copy()
 
         def run(processes: _Processes) -> None:
-            if forcing is not None:
+            if forcing is not None:  # the dynamics works in the virtual temperature
                 processes.dynamics.make_virtual(forcing)
             for index, length in enumerate(lengths):
                 processes.step(NONLINEAR, block, length, stored[index % len(stored)], forcing)
@@ -157,6 +166,11 @@ class SemiImplicit:
         adjoint: bool,
         forcing: Array | None = None,
     ) -> None:
+        """Take tangent-linear or adjoint steps in place, about the stages that `advance` stored.
+
+        The forcing has a constant tendency for each vector. The adjoint does not read the forcing
+        as a tendency, but adds to it the gradient with respect to that tendency.
+        """
         steps = list(zip(lengths, basic, strict=True))
 
         def run_share(share: slice) -> None:
@@ -164,7 +178,7 @@ class SemiImplicit:
             their_forcing = None if forcing is None else forcing[share]
 
             def run(processes: _Processes) -> None:
-                if their_forcing is not None:
+                if their_forcing is not None:  # the dynamics works in the virtual temperature
                     processes.dynamics.make_virtual(their_forcing, adjoint=adjoint)
                 if adjoint:
                     for length, stages in reversed(steps):
@@ -175,7 +189,8 @@ class SemiImplicit:
                 if their_forcing is not None:
                     processes.dynamics.undo_virtual(their_forcing, adjoint=adjoint)
 
-            self._run_as_team(run, single=basic.dtype != float)
+            is_single_precision = basic.dtype != float
+            self._run_as_team(run, single=is_single_precision)
 
         # The cores share out the vectors first. Where a share has several cores, they form a team.
         by_slices(run_share, len(block))
@@ -197,4 +212,5 @@ class SemiImplicit:
 
         # The products of matrices are too small to gain from the threads of BLAS.
         with single_threaded(only_blas=True):
-            as_team(work, len(self.space.grid.banded))
+            band_count = len(self.space.grid.banded)
+            as_team(work, band_count)

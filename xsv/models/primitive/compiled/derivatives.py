@@ -5,7 +5,12 @@ That writes the formula's own instructions, and leaves a tape of all its interme
 their slopes. The chain rule forwards along the tape then writes the tangent-linear form, and the
 chain rule backwards writes the adjoint. No tape exists when the kernel runs.
 
-`harmonics/compiled/llvm.py` explains how to read an intrinsic.
+The formulas are those of the moist physics, in `water.py`. All their arguments and results lie in
+one array of values, and a **wire** is the index of a value in that array. Each value has several
+**lanes**: one number for each of the columns of air that the processor works on at once.
+
+Each form is an **intrinsic**: a function that writes LLVM's instructions into the numba kernel that
+calls it. `harmonics/compiled/llvm.py` explains how to read one.
 """
 
 import inspect
@@ -29,7 +34,8 @@ class Forms(NamedTuple):
     """The three forms of a formula. A kernel calls each as `form(values, derivatives, wires)`.
 
     `values` and `derivatives` are flat arrays of (wire, lane). `wires[0]` says where in them the
-    formula's results begin, and `wires[1:]` where each of its arguments is.
+    formula's results begin, and `wires[1:]` where each of its arguments is. The derivatives are
+    perturbations in the tangent-linear form, and gradients in the adjoint.
     """
 
     nonlinear: Any
@@ -48,6 +54,8 @@ def differentiated(formula: Formula) -> Forms:
 
 
 def _form(formula: Formula, mode: int) -> Any:
+    """The intrinsic for one form of a formula: `NONLINEAR`, `TANGENT` or `ADJOINT`."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         values, derivatives, wires = (
             data_pointer(context, builder, array_type, array)
@@ -65,7 +73,11 @@ def _form(formula: Formula, mode: int) -> Any:
 
 
 class _Wired:
-    """The values or the derivatives, as one call of a formula reaches them through its wires."""
+    """Finds a formula's arguments and results in the array of values, or in that of derivatives.
+
+    The methods compute nothing, but write instructions with llvmlite's builder. Its `gep` ("get
+    element pointer") gives the address of an element of an array.
+    """
 
     def __init__(self, builder: Any, array: Any, wires: Any) -> None:
         self._builder = builder
@@ -93,7 +105,8 @@ class _Wired:
 
 def _emit_form(formula: Formula, mode: int, values: _Wired, derivatives: _Wired) -> None:
     """Write the instructions of one form of a formula."""
-    # The variable arguments come first in a signature, so argument i is at place i on the tape.
+    # Constants are keyword-only, so they come last in the signature, and stay off the tape. Any
+    # other argument i is therefore at place i on the tape.
     tape: list[Traced] = []
     arguments = {}
     for number, parameter in enumerate(inspect.signature(formula).parameters.values()):
@@ -114,7 +127,7 @@ def _emit_form(formula: Formula, mode: int, values: _Wired, derivatives: _Wired)
         for number, result in enumerate(results):
             values.store(values.result(number), result)
             derivatives.store(derivatives.result(number), perturbations[result.place])
-    else:
+    else:  # the adjoint, which starts from the gradients with respect to the results
         for_results = [
             derivatives.load(derivatives.result(number)) for number in range(len(results))
         ]

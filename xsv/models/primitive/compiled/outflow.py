@@ -1,11 +1,19 @@
 """The outflow of mass from whole columns, on the grid, and the start of a sweep down the layers.
 
-With π = ln pₛ, and brackets for the mean over σ, the outflow of a column is
+Let M(σ) be the outflow from all the air above a level, D the divergence, v the wind and π = ln pₛ.
+With brackets for the mean over σ, the outflow of a whole column is
 
     M(ground) = [D] + [v]·∇π = -∂π/∂t.
 
-σ̇ needs it in every layer, so it is made first, from the transforms of the mean wind.
-`layout.py` shows the basic and the active grids.
+The vertical motion σ̇ needs M(ground) in every layer, so M(ground) is made before the sweep, from
+the transforms of the mean wind.
+
+The **basic** grids hold the whole state, and the **active** grids a perturbation or a gradient.
+Both are (slab, slot, point), so `get(basic, WHOLE, MEAN_U, point)` reads the slot `MEAN_U` of the
+slab `WHOLE`. That slab has the quantities of whole columns, among them the "slope" ∇π. The slab
+`CARRIED` has what each layer hands to the layer below. `layout.py` lists all the slots.
+
+A call covers one band of latitudes. Each `get`, `put` or `add` handles `LANES` latitudes at once.
 """
 
 from xsv.linalg.operators import Array
@@ -34,31 +42,33 @@ def begin(band: Band, basic: Array, active: Array, is_tangent: bool) -> None:
     In a tangent-linear run, the active grids gain the change of [v]·∇π.
     """
     for latitude in range(0, len(band.area), LANES):
+        # On the grid, the wind and ∇π each have a factor cos φ, which 1/cos²φ takes out again.
         secant_squared = load(band.secant, latitude)
         for point in points(band, latitude):
             by_wind = along_slope(basic, WHOLE, MEAN_U, basic, point)
             add(basic, WHOLE, OUTFLOW, point, secant_squared * by_wind)
-            if is_tangent:
+            if is_tangent:  # δ([v]·∇π) = [δv]·∇π + [v]·∇δπ
                 by_d_wind = along_slope(active, WHOLE, MEAN_U, basic, point)
                 by_d_slope = along_slope(basic, WHOLE, MEAN_U, active, point)
                 add(active, WHOLE, OUTFLOW, point, secant_squared * (by_d_wind + by_d_slope))
 
             # Nothing comes in through the top of the atmosphere.
             put(basic, CARRIED, MASS, point, constant(0.0))
-            for slot in range(HUMIDITY + 1):
+            for slot in range(HUMIDITY + 1):  # the humidity is the last slot of `CARRIED`
                 put(active, CARRIED, slot, point, constant(0.0))
 
 
 @internal
 def begin_adjoint(band: Band, basic: Array, active: Array) -> None:
-    """The transpose of the tangent-linear part of `begin`, which follows the lowest layer.
+    """The transpose of the tangent-linear part of `begin`. It runs after the sweep has ended.
 
     It leaves the gradients with respect to [D], [v] and ∇π in the slab `WHOLE`.
     """
     for latitude in range(0, len(band.area), LANES):
         secant_squared = load(band.secant, latitude)
         for point in points(band, latitude):
-            # `products.adjoint` has counted every M(k) from M(ground), and summed their gradients.
+            # `products.adjoint` takes each layer's M as M(ground) less the outflow below the layer.
+            # So M(ground) gains the gradients for every M, which the sweep has summed in `MASS`.
             add(active, WHOLE, OUTFLOW, point, get(active, CARRIED, MASS, point))
 
             gradient = secant_squared * get(active, WHOLE, OUTFLOW, point)
@@ -70,7 +80,10 @@ def begin_adjoint(band: Band, basic: Array, active: Array) -> None:
 
 @internal
 def weigh(band: Band, source: Array, active: Array) -> None:
-    """Write the outflow of the `source` grids, times each point's area, to the active grids."""
+    """Write the outflow of the `source` grids, times each point's area, to the active grids.
+
+    The areas are the weights of the integral that takes the outflow from the grid to its spectrum.
+    """
     for latitude in range(0, len(band.area), LANES):
         area = load(band.area, latitude)
         for point in points(band, latitude):
