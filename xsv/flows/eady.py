@@ -1,4 +1,4 @@
-"""Flows of the Eady model."""
+"""`xsv.eady`, which makes a flow of the Eady model: a Dataset with its settings and basic state."""
 
 from dataclasses import replace
 from typing import Any
@@ -47,7 +47,7 @@ def eady(
     nz
         The number of levels, both lids included.
     n_waves
-        The shortest wave, counted round the channel.
+        The highest zonal wavenumber: how many of the shortest waves fit round the channel.
     scheme
         "one_sided", as in both publications, is only of first order in the vertical: at 21
         levels it overstates growth by 5 to 17 %. "finite_volume" is of second order.
@@ -70,8 +70,8 @@ def eady(
     Returns
     -------
     xarray.Dataset
-        A flow with the basic wind `u(z)`, and no waves in `psi`. An edited `u` is used if its
-        shear is uniform or a `wind` was given, and is refused if not.
+        A flow with the basic wind `u(z)`, and no waves in the streamfunction `psi`. You may edit
+        `u` afterwards. Its shear must then stay uniform, unless the flow was made with `wind`.
 
     Examples
     --------
@@ -127,8 +127,8 @@ def _stability_of_layers(buoyancy_frequency: xr.DataArray, levels: Array) -> Arr
     def frequency_at(heights: Array) -> Array:
         return _profile_at(heights, buoyancy_frequency, "buoyancy_frequency", "s-1")
 
-    depth = levels[1]
-    above_base = depth * (np.arange(_POINTS_IN_LAYER) + 0.5) / _POINTS_IN_LAYER
+    layer_depth = levels[1]
+    above_base = layer_depth * (np.arange(_POINTS_IN_LAYER) + 0.5) / _POINTS_IN_LAYER
     heights = levels[:-1, None] + above_base  # by (layer, point)
     if (frequency_at(np.append(levels, heights)) <= 0).any():
         raise InputError("buoyancy_frequency must be positive at every height")
@@ -136,11 +136,12 @@ def _stability_of_layers(buoyancy_frequency: xr.DataArray, levels: Array) -> Arr
 
 
 def _profile_at(heights: Array, profile: Any, name: str, units: str) -> Array:
-    """A user's profile, in some units, at some heights in km. The profile must span the heights."""
+    """A user's profile, converted to the given units and interpolated to heights in km."""
     is_along_z = isinstance(profile, xr.DataArray) and profile.dims == ("z",)
     if not is_along_z or "z" not in profile.coords:
         raise InputError(f"{name} must be a DataArray along a coordinate 'z', in km")
     profile = without_pint(profile).sortby("z")
+    # `conversion` gives None where no units are stated. The numbers are then taken as they are.
     z = finite_values(profile["z"], "z") * (conversion(profile["z"], "km") or 1.0)
 
     spans_heights = z[0] <= heights.min() + 1e-6 and z[-1] >= heights.max() - 1e-6
