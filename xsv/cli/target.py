@@ -17,6 +17,7 @@ from xsv.files.networks.flight_plans import write_geojson
 from xsv.files.networks.network_files import read_network, write_csv
 from xsv.labelled.conventions.saving import save
 from xsv.labelled.flow.restoring import read_model
+from xsv.labelled.networks.reductions import variance_in_vectors
 from xsv.labelled.space import geometry
 from xsv.methods.dynamics.forecast import forecast
 from xsv.methods.targeting.flight.plan import plan_flight
@@ -189,7 +190,8 @@ def _report_design(
     outputs.write_all(writers, overwrite)
 
     axis_names = [axis.name for axis in geometry.horizontal(read_model(svs))]
-    click.echo("site" + "".join(f"{name:>9}" for name in axis_names) + "   variance removed")
+    axis_titles = "".join(f"{name:>9}" for name in axis_names)
+    click.echo(f"site{axis_titles}   removed of {variance_in_vectors(svs.sizes['sv'])}")
     # A site has a row for each observation, and its first row stands for it.
     sites, first_rows = np.unique(network["site"], return_index=True)
     for site, row in zip(sites, first_rows, strict=True):
@@ -202,7 +204,7 @@ def report_flight(svs: xr.Dataset, flight: xr.Dataset, files: FlightFiles, overw
     """Write the files of a flight, and print how much variance its sondes remove."""
     headline = (
         f"A flight of {float(flight['track_distance'][-1]):,.0f} km removes "
-        f"{100 * float(flight['fraction'][-1]):.1f} % of the variance"
+        f"{100 * float(flight['fraction'][-1]):.1f} % of {variance_in_vectors(svs.sizes['sv'])}"
     )
     title = "\n".join([headline, *valid_words(svs.coords.variables, None, 0.0)])
     draw = partial(plot.map, svs, field="sensitivity", networks=flight, title=title)

@@ -11,7 +11,7 @@ from xsv._scheduling import Failure
 from xsv.errors import SweepError
 from xsv.labelled.conventions.attributes import described, finish, numbered, squared
 from xsv.labelled.flow.flow import carried_flows
-from xsv.labelled.networks.reductions import variance_products
+from xsv.labelled.networks.reductions import variance_in_vectors, variance_products
 from xsv.labelled.optimals.covariance import Covariance, write_controls
 from xsv.labelled.optimals.kinds import KINDS, NONLINEAR
 from xsv.labelled.optimals.vector_set import COLUMN_ATTRS, value_units
@@ -206,7 +206,8 @@ def _with_scores(ds: xr.Dataset, outputs: _Outputs, variance_units: str) -> xr.D
         reduction = reduction.isel(network=0)
     else:
         ds.coords["network"] = plan.network_names
-    return ds.assign(variance_products(routine_variance, reduction, variance_units))
+    whole = variance_in_vectors("rank")
+    return ds.assign(variance_products(routine_variance, reduction, variance_units, whole))
 
 
 def _with_vectors(ds: xr.Dataset, outputs: _Outputs) -> xr.Dataset:

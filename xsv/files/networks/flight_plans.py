@@ -10,6 +10,7 @@ import xarray as xr
 from xsv._files import PathLike, whole_file
 from xsv.labelled.conventions.amounts import in_minutes
 from xsv.labelled.networks.flights import Flight, drops_of
+from xsv.labelled.networks.reductions import variance_scored_on
 from xsv.linalg.operators import Array
 
 
@@ -41,6 +42,7 @@ def drop_sheet(plan: xr.Dataset) -> dict[str, list[Any]]:
         "gain (%)": (100 * drops["fraction"]).round(2),
     }
     sheet = {title: values.tolist() for title, values in columns.items()}
+    sheet["gain_of"] = [variance_scored_on(drops)] * len(drop_waypoints)
 
     # Any waypoint between two stops is a turn.
     turns_by_leg = ["; ".join(waypoints[start + 1 : end]) for start, end in pairwise(flight.stops)]

@@ -70,6 +70,7 @@ _NAMES = {
     "site": ("site",),
     "reduction": ("reduction",),
     "fraction": ("fraction",),
+    "singular_vectors": ("singular_vectors",),
 }
 
 # Units that may end a name without brackets, as in "p_Pa" and "time_days".

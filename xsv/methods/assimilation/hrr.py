@@ -26,7 +26,7 @@ from xsv.labelled.conventions.attributes import finish, numbered, squared
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.flow.states import Labelled, read_values, to_grid
 from xsv.labelled.networks.observations import Observations
-from xsv.labelled.networks.reductions import report
+from xsv.labelled.networks.reductions import report, variance_in_vectors
 from xsv.labelled.networks.sets import Networks, NetworkSet
 from xsv.labelled.optimals.covariance import Covariance, read_covariance
 from xsv.labelled.optimals.vector_set import VectorSet, require_optimal
@@ -74,6 +74,7 @@ def hrr(
     xarray.Dataset
         Along `rank`, and `network` if there are several: the `variance` left, its `reduction`
         from the `routine_variance`, and that reduction as a `fraction`. A phase pair is one rank.
+        All count only the variance in that many vectors, and not that of the whole error.
 
     Examples
     --------
@@ -96,7 +97,8 @@ def hrr(
 
     rank = rank_coordinate(vectors)
     routine = xr.DataArray(routine_variance(vectors), {"rank": rank}, dims="rank")
-    result = report(routine, reduction, network_set, squared(vectors.units))
+    whole = variance_in_vectors("rank")
+    result = report(routine, reduction, network_set, squared(vectors.units), whole)
     title = "Hessian reduced-rank estimate"
     return finish(result, title, method=method_used, **network_set.joined.attrs)
 
@@ -196,7 +198,8 @@ def kalman_sensitivity(
     variances = squared_lengths(gradients.block)
     reduction = variances - _exact_variance_left(routine, gradients.block, network_set, sign=1)
     labelled_variances = gradients.rows.copy(data=variances.reshape(gradients.rows.shape))
-    result = report(labelled_variances, reduction, network_set, "1")
+    whole = "the error variance of the forecast aspect"
+    result = report(labelled_variances, reduction, network_set, "1", whole)
     return finish(result, "Kalman filter sensitivity", **network_set.joined.attrs)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from xsv.errors import warn
 from xsv.labelled.networks.observations import Observations
+from xsv.labelled.networks.reductions import variance_in_vectors
 from xsv.labelled.networks.sets import NetworkSet
 from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.linalg.operators import Array
@@ -43,8 +44,9 @@ def warn_if_overstated(
             name = "" if networks.names is None else f" for {networks.names.values[index].item()!r}"
             warn(
                 f"with {len(vectors)} vectors this estimate overstates the variance removed, and "
-                f"may rank networks wrongly: it gives {100 * estimate:.3g} %{name}, and the exact "
-                f"figure is at most {100 * bound:.3g} %; {remedy}"
+                f"may rank networks wrongly: of {variance_in_vectors(len(vectors))}, "
+                f"it gives {100 * estimate:.3g} %{name}, and the exact figure is at most "
+                f"{100 * bound:.3g} %; {remedy}"
             )
             return
 

@@ -14,6 +14,7 @@ from xsv.errors import InputError, warn
 from xsv.labelled.conventions.arguments import Seed, generator, whole_number
 from xsv.labelled.conventions.attributes import described, finish, squared
 from xsv.labelled.networks.observations import Observations
+from xsv.labelled.networks.reductions import long_names, variance_in_vectors
 from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.linalg.operators import Array, squared_lengths
 from xsv.linalg.update import posterior_root
@@ -158,24 +159,25 @@ def _statistics(vectors: VectorSet, without_network: Array, with_network: Array)
 
     units = squared(vectors.units)
     return xr.Dataset(coords={"rank": rank_coordinate(vectors)}).assign(
-        _with_standard_error("reduction", "realised reduction", units, reduction, removed)
-        | _with_standard_error(
-            "fraction", "realised fraction removed", "1", fraction, fraction_terms
-        )
+        _with_standard_error("reduction", units, reduction, removed)
+        | _with_standard_error("fraction", "1", fraction, fraction_terms)
     )
 
 
 def _with_standard_error(
-    name: str, meaning: str, units: str, mean: Array, samples: Array
+    name: str, units: str, mean: Array, samples: Array
 ) -> dict[str, xr.Variable]:
     """The variables for one statistic and its standard error, by rank and for the whole error."""
     standard_error = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
     variables = {}
-    for key, long_name, values in (
-        (name, meaning, mean),
-        (f"{name}_standard_error", f"standard error of {meaning}", standard_error),
+    in_vectors = long_names(variance_in_vectors("rank"))[name]
+    in_all = long_names("the whole forecast error variance")[name]
+    for key, prefix, values in (
+        (name, "realised", mean),
+        (f"{name}_standard_error", "standard error of realised", standard_error),
     ):
-        variables[key] = xr.Variable("rank", values[:-1], described(long_name, units))
-        of_whole = described(f"{long_name}, for the whole error", units)
+        by_rank = described(f"{prefix} {in_vectors}", units)
+        of_whole = described(f"{prefix} {in_all}", units)
+        variables[key] = xr.Variable("rank", values[:-1], by_rank)
         variables[f"total_{key}"] = xr.Variable((), values[-1], of_whole)
     return variables

@@ -13,6 +13,7 @@ from xsv.labelled.conventions.attributes import described, finish, squared
 from xsv.labelled.networks.columns import column_variable, read_columns
 from xsv.labelled.networks.observations import Observations
 from xsv.labelled.networks.positions import lacking_usual_columns, region_in_axis_names
+from xsv.labelled.networks.reductions import score_columns
 from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import model_axes
@@ -66,7 +67,8 @@ def design(
     -------
     xarray.Dataset
         A network, best site first. `site` numbers the sites (or `choice` does, if the model has a
-        dimension `site`), and `reduction` and `fraction` are cumulative up to each.
+        dimension `site`), and `reduction` and `fraction` are cumulative up to each. They count
+        only the variance in the vectors, whose number is in the column `singular_vectors`.
         The candidates' own `site` becomes `site_name`. `.sv.write_csv(path)` exports it.
 
     Examples
@@ -144,14 +146,8 @@ def _with_scores(
             free_name += "_"
         network = network.rename({number_column: free_name})
 
-    reduction = removed[site_of_row]
-    fraction = reduction / routine_variance(vectors)[-1]
     number_attrs = described("place of the site in the design")
-    reduction_attrs = described("variance removed up to this site", squared(vectors.units))
-    fraction_attrs = described("fraction of the variance removed up to this site")
-    scores = {
-        number_column: ("obs", site_of_row.astype("int32") + 1, number_attrs),
-        "reduction": ("obs", reduction, reduction_attrs),
-        "fraction": ("obs", fraction, fraction_attrs),
-    }
-    return network.assign(scores)
+    numbers = xr.Variable("obs", site_of_row.astype("int32") + 1, number_attrs)
+    routine = routine_variance(vectors)[-1]
+    scores = score_columns(removed[site_of_row], routine, squared(vectors.units), len(vectors))
+    return network.assign({number_column: numbers, **scores})

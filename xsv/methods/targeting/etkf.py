@@ -12,6 +12,7 @@ from xsv.labelled.conventions.times import Clock
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.flow.states import Labelled, pair_up, read_states
 from xsv.labelled.kinds import is_vector_set
+from xsv.labelled.networks.reductions import long_names, variance_in_vectors
 from xsv.labelled.networks.sets import Networks, NetworkSet
 from xsv.labelled.optimals.criteria import Criterion, NamedNorm
 from xsv.labelled.optimals.vector_set import VectorSet
@@ -101,25 +102,29 @@ def etkf(
         reach = positive(localisation, "localisation")
         transform = LocalTransform(model, criterion, departures, reach)
 
+    if vectors is None:
+        whole = f"the forecast variance of {transform.members} members"
+    else:
+        whole = variance_in_vectors(len(vectors))
     if networks is None:
         soundings = column_soundings(model, sounding, deadline)
         signal, chance = transform.by_column(soundings)
-        result = _result(transform, signal)
+        result = _result(transform, whole, signal)
     else:
         network_set = NetworkSet.read(model, networks).before(deadline)
         signal, chance, signal_map = transform.by_network(network_set)
-        result = _result(transform, signal, signal_map)
+        result = _result(transform, whole, signal, signal_map)
 
     has_default_options = inflation == 1 and norm is None and region is None
     if vectors is None:
-        attrs = described("fraction that unrelated members would give")
+        attrs = described(f"fraction of {whole} that unrelated members would remove")
         result["chance_fraction"] = (chance / (transform.variance or 1)).assign_attrs(attrs)
         _warn_of_chance(result, transform.members)
     elif isinstance(vectors.initial_norm, NamedNorm):
         warn(
             f"these vectors have a unit {vectors.initial_norm.name} norm and are no analysis "
-            f"errors, so the {100 * result['fraction'].max():.3g} % removed means little; solve "
-            "with initial_norm= an analysis error covariance"
+            f"errors, so the {100 * result['fraction'].max():.3g} % removed of {whole} means "
+            "little; solve with initial_norm= an analysis error covariance"
         )
     elif has_default_options and localisation is None:
         # The result is then a reduced-rank estimate, which may promise too much.
@@ -176,19 +181,21 @@ def _normalised(members: Array) -> Array:
 
 
 def _result(
-    transform: Transform, signal: xr.DataArray, signal_map: xr.DataArray | None = None
+    transform: Transform, whole: str, signal: xr.DataArray, signal_map: xr.DataArray | None = None
 ) -> xr.Dataset:
-    """The variables that ensembles and singular vectors both give."""
+    """The variables that ensembles and singular vectors both give. `whole` names their variance."""
     units = squared(transform.model.norm(transform.criterion.norm).units)
     variance = transform.variance
     result = xr.Dataset()
-    result["ensemble_variance"] = (), variance, described("variance of the ensemble", units)
+    result["ensemble_variance"] = (), variance, described(whole.removeprefix("the "), units)
     if signal_map is not None:
         attrs = described("signal variance in each cell at the verifying time", units)
         result["signal_map"] = signal_map.assign_attrs(attrs)
-    result["signal_variance"] = signal.assign_attrs(described("signal variance", units))
+    names = long_names(whole)
+    signal_attrs = described(f"signal variance: {names['reduction']}", units)
+    result["signal_variance"] = signal.assign_attrs(signal_attrs)
     fraction = signal / (variance or 1)
-    result["fraction"] = fraction.assign_attrs(described("fraction of the variance"))
+    result["fraction"] = fraction.assign_attrs(described(names["fraction"]))
     return result
 
 
@@ -202,6 +209,6 @@ def _warn_of_chance(result: xr.Dataset, members: int) -> None:
     worst = doubtful[chance[doubtful].argmax()]
     warn(
         f"{members} members are too few for these observations: they remove "
-        f"{100 * fraction[worst]:.3g} % of the variance, where sampling noise alone would give "
-        f"{100 * chance[worst]:.3g} %; use more members, or a shorter localisation="
+        f"{100 * fraction[worst]:.3g} % of their forecast variance, where sampling noise alone "
+        f"would give {100 * chance[worst]:.3g} %; use more members, or a shorter localisation="
     )

@@ -17,7 +17,7 @@ from xsv.labelled.conventions.attributes import finish, squared
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.comparing import require_same_grid, same_equations
 from xsv.labelled.flow.flow import Flow, bare_flow, read_flow
-from xsv.labelled.networks.reductions import report
+from xsv.labelled.networks.reductions import report, variance_in_vectors
 from xsv.labelled.networks.sets import Networks, NetworkSet
 from xsv.labelled.optimals.covariance import Covariance
 from xsv.labelled.optimals.criteria import NamedNorm, read_initial_norm
@@ -171,7 +171,8 @@ class _Experiment:
             reductions.append(reduction)
         routine = xr.DataArray(scale * np.sum(error_aspects**2))
         units = squared(model.norm(self.vectors.criteria[0].norm).units)
-        return report(routine, np.array(reductions), networks, units)
+        whole = variance_in_vectors(len(self.vectors))
+        return report(routine, np.array(reductions), networks, units, whole)
 
     def _assumed_covariance(self) -> Covariance:
         """The B that the assimilation believes in."""
@@ -186,9 +187,10 @@ def _warn_of_projection(experiment: _Experiment, networks: NetworkSet, result: x
     fractions = np.ravel(result["fraction"])
     best_rows = networks.rows[fractions.argmax()]
     by_3dvar = experiment.run(NetworkSet(networks.joined.take(best_rows), 1), "3dvar")
+    whole = variance_in_vectors(len(experiment.vectors))
     warn(
         "the default response, a projection, ignores the observations' errors and variables: "
-        f"the best network removes {100 * fractions.max():.3g} % by it, and "
+        f"the best network removes {100 * fractions.max():.3g} % of {whole} by it, and "
         f"{100 * by_3dvar['fraction']:.3g} % by 3D-Var; pass response='3dvar', or "
         "'projection' for the experiment of Frame (2006)"
     )

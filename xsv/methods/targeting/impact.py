@@ -11,6 +11,7 @@ from xsv._threads import single_threaded
 from xsv.labelled.conventions.arguments import one_of
 from xsv.labelled.conventions.attributes import described, squared
 from xsv.labelled.networks.observations import Observations
+from xsv.labelled.networks.reductions import variance_in_vectors
 from xsv.labelled.networks.sets import NetworkSet
 from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.labelled.space import geometry
@@ -59,7 +60,8 @@ def impact_map(
     if method is None:  # a user who names a method has accepted it
         warn_if_overstated(vectors, *best_column(soundings, impact))
     units = squared(vectors.units)
-    attrs = described("variance removed by one sounding", units, method=method_used)
+    whole = variance_in_vectors(len(vectors))
+    attrs = described(f"reduction by one sounding of {whole}", units, method=method_used)
     if _is_sampled(vectors.model, space.root):
         attrs["comment"] = f"the variance at each site is estimated from {_SAMPLES} samples"
     return impact.rename("impact").assign_attrs(attrs)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from xsv.models.protocol import Attributes
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_UPRIGHT_CHARACTERS = 42  # so many fit beside a panel that is 3 inches high
 _UNIT_SYMBOLS = {"degrees_north": "°N", "degrees_east": "°E"}
 _POWER = re.compile(r"(?<=[A-Za-z])-?\d+")  # such as the -1 of "m s-1"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -27,6 +29,11 @@ def label(attrs: Attributes) -> str:
     name = escaped(attrs["long_name"])
     unit_text = units(attrs)
     return f"{name} ({unit_text})" if unit_text else name
+
+
+def upright_label(attrs: Attributes) -> str:
+    """A `label` in lines that are short enough to run up the side of a panel."""
+    return textwrap.fill(label(attrs), _UPRIGHT_CHARACTERS)
 
 
 def units(attrs: Attributes) -> str:

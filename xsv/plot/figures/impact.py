@@ -10,10 +10,11 @@ from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import listed, one_of
 from xsv.labelled.conventions.times import hours
 from xsv.labelled.kinds import Kind
+from xsv.labelled.networks.reductions import long_names, variance_in_vectors
 from xsv.linalg.operators import Array
 from xsv.plot.canvas.drawing import Drawing, Title, titled
 from xsv.plot.canvas.shading import Shading
-from xsv.plot.canvas.style import escaped, label, legend, whole_ticks, zero_line
+from xsv.plot.canvas.style import escaped, label, legend, upright_label, whole_ticks, zero_line
 from xsv.plot.panels.results import require_kind
 
 _INCHES = (6.4, 3.8)
@@ -49,11 +50,12 @@ def reduction(
         raise InputError(needs)
     values = result[one_of(quantity, "quantity", list(map(str, result)))]
     ranks = result["rank"]
+    standard_error = result.get(f"{quantity}_standard_error")
+    values = _named(values, variance_in_vectors("rank"), is_realised=standard_error is not None)
 
     drawing = Drawing(ax, 1, 1, _INCHES)
     (axes,) = drawing.axes
     lines = axes.plot(ranks, values.transpose("rank", ...), marker=".")
-    standard_error = result.get(f"{quantity}_standard_error")
     if standard_error is not None:
         lower, upper = values - 2 * standard_error, values + 2 * standard_error
         axes.fill_between(ranks, lower, upper, color=lines[0].get_color(), alpha=0.2, linewidth=0)
@@ -61,7 +63,7 @@ def reduction(
         legend(axes, lines, result["network"].values)
     zero_line(axes)
     whole_ticks(axes.xaxis)
-    axes.set(xlabel=label(ranks.attrs), ylabel=label(values.attrs))
+    axes.set(xlabel=f"rank: {label(ranks.attrs)}", ylabel=upright_label(values.attrs))
     return titled(drawing, title)
 
 
@@ -119,14 +121,24 @@ def _by_time_and_network(result: xr.Dataset, quantity: str) -> xr.DataArray:
     other_dims = [dim for dim in values.dims if dim not in ("optimisation_time", "network")]
     if unselected := [dim for dim in other_dims if values.sizes[dim] != 1]:
         raise InputError(f"select one value along {listed(unselected)} first")
+    rank = int(values["rank"]) if "rank" in values.coords else None
+    values = _named(values, variance_in_vectors(rank))
     return values.squeeze(other_dims).transpose("optimisation_time", ...)
+
+
+def _named(values: xr.DataArray, whole: str, *, is_realised: bool = False) -> xr.DataArray:
+    """A gain with a long name that says what it is a share of, which older files do not."""
+    name = long_names(whole).get(str(values.name))
+    if name is None:
+        return values
+    return values.assign_attrs(long_name=f"realised {name}" if is_realised else name)
 
 
 def _draw_image(ax: Any, times: Array, values: xr.DataArray, colour_map: Any) -> None:
     """Draw values (time, network) as an image with a row for each network."""
     rows = np.arange(values.sizes["network"])
     image = ax.pcolormesh(times, rows, values.values.T, cmap=colour_map, rasterized=True)
-    ax.get_figure(root=True).colorbar(image, ax=ax, label=label(values.attrs))
+    ax.get_figure(root=True).colorbar(image, ax=ax, label=upright_label(values.attrs))
     named_rows = rows[:: math.ceil(len(rows) / _MOST_ROWS_NAMED)]
     ax.set_yticks(named_rows, [escaped(name) for name in values["network"].values[named_rows]])
     ax.set_ylabel("network")
@@ -139,4 +151,4 @@ def _draw_lines(ax: Any, times: Array, values: xr.DataArray, colour_map: Any) ->
     lines = ax.plot(times, values.values, marker=".")
     if "network" in values.dims:
         legend(ax, lines, values["network"].values)
-    ax.set_ylabel(label(values.attrs))
+    ax.set_ylabel(upright_label(values.attrs))

@@ -13,6 +13,7 @@ from xsv.errors import InputError
 from xsv.labelled.conventions.roles import on_lat_and_lon
 from xsv.labelled.networks.columns import read_columns
 from xsv.labelled.networks.flights import Flight, is_plan
+from xsv.labelled.networks.reductions import variance_scored_on
 from xsv.labelled.networks.sets import Networks, named
 from xsv.linalg.operators import Array
 from xsv.models.protocol import Axis
@@ -73,9 +74,10 @@ class Overlays:
             words = f"{sonde_count} sondes on {flight.flown[-1]:,.0f} km"
         else:
             words = f"{_sites(columns).shape[1]} sites"
-        if "fraction" not in columns:
+        if not _has_own_gain(columns):
             return words
-        return f"{words}, which remove {100 * columns['fraction'].max():.1f} % of the variance"
+        percentage = 100 * columns["fraction"].max()
+        return f"{words}, which remove {percentage:.1f} % of {variance_scored_on(columns)}"
 
     def places(self, subject: Subject) -> Array:
         """The places that a map must show for its overlays, as longitudes and latitudes in rows."""
@@ -167,6 +169,19 @@ def _columns(network: xr.Dataset, renaming: Renaming) -> dict[str, Array]:
 def _is_design(columns: Mapping[str, Array]) -> bool:
     """Whether a network was chosen site by site, and so has numbers worth showing."""
     return "site" in columns and "reduction" in columns
+
+
+def _has_own_gain(columns: Mapping[str, Array]) -> bool:
+    """Whether the greatest `fraction` in a network is the gain of just that network's sites.
+
+    The fraction is cumulative. So it holds for the first few sites of one design, but not for other
+    selections, nor for a design that has been joined to another network.
+    """
+    if not _is_design(columns) or "fraction" not in columns or columns["site"].dtype == object:
+        return False
+    # One design has a single fraction for each of its sites, which count from 1.
+    scored_sites, _ = np.unique([columns["site"], columns["fraction"]], axis=1)
+    return np.array_equal(scored_sites, np.arange(1, len(scored_sites) + 1))
 
 
 def _sites(columns: Mapping[str, Array]) -> Array:

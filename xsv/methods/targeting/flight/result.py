@@ -9,6 +9,7 @@ from xsv.labelled.conventions.times import time_variable
 from xsv.labelled.networks.columns import write_network
 from xsv.labelled.networks.flights import Flight
 from xsv.labelled.networks.observations import Observations
+from xsv.labelled.networks.reductions import long_names, score_columns, variance_in_vectors
 from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.labelled.space import great_circles
 from xsv.linalg.operators import Array
@@ -47,25 +48,27 @@ def flight_plan(
     unconstrained_gain = max(_unconstrained_gain(signal, unconstrained_sites, times), gain)
 
     total = routine_variance(vectors)[-1]
+    whole = variance_in_vectors(len(vectors))
     if gain < _USEFUL_SHARE * unconstrained_gain or mission.range < _USEFUL_RANGE:
         nearest = length_via(unconstrained_sites, mission.airfields).min()
         warn(
             f"a range of {mission.range:g} km is too short to reach much of use: it removes "
-            f"{100 * gain / total:.2g} % of the variance, and sondes anywhere "
+            f"{100 * gain / total:.2g} % of {whole}, and sondes anywhere "
             f"{100 * unconstrained_gain / total:.2g} %; the nearest good site takes "
             f"{nearest:,.0f} km, so raise the range, move the base or allow more area"
         )
 
     units = squared(vectors.units)
-    plan = _with_drop_columns(network, route, removed, total, units)
+    plan = _with_drop_columns(network, route, removed, vectors)
+    names = long_names(whole)
     by_range = xr.Variable("range", _gains_by_range(routes, gain, unconstrained_gain))
     anywhere = xr.Variable((), unconstrained_gain)
     for prefix, reduction, meaning in (
         ("range", by_range, "estimated for each range"),
         ("unconstrained", anywhere, "by as many sondes anywhere"),
     ):
-        reduction_attrs = described(f"variance removed, {meaning}", units)
-        fraction_attrs = described(f"fraction removed, {meaning}")
+        reduction_attrs = described(f"{names['reduction']}, {meaning}", units)
+        fraction_attrs = described(f"{names['fraction']}, {meaning}")
         plan[f"{prefix}_reduction"] = reduction.dims, reduction.values, reduction_attrs
         plan[f"{prefix}_fraction"] = reduction.dims, reduction.values / total, fraction_attrs
     ranges = mission.range * np.array(RANGE_MULTIPLES)
@@ -108,7 +111,7 @@ def _gains_by_range(
 
 
 def _with_drop_columns(
-    network: xr.Dataset, route: Route, removed: Array, total: float, units: str
+    network: xr.Dataset, route: Route, removed: Array, vectors: VectorSet
 ) -> xr.Dataset:
     """The network of a route, with what is known of each drop repeated in all the drop's rows."""
     rows_per_drop = network.sizes["obs"] // len(removed)
@@ -116,12 +119,12 @@ def _with_drop_columns(
     def column(by_drop: Array, long_name: str, column_units: str = "1") -> xr.Variable:
         return xr.Variable("obs", by_drop.repeat(rows_per_drop), described(long_name, column_units))
 
-    return network.assign(
+    network = network.assign(
         site=column(np.arange(1, len(removed) + 1, dtype="int32"), "number of the drop"),
         distance=column(route.flown_to_drops, "distance flown", "km"),
-        reduction=column(removed, "variance removed up to this drop", units),
-        fraction=column(removed / total, "fraction of the variance removed up to this drop"),
     )
+    total, units = routine_variance(vectors)[-1], squared(vectors.units)
+    return network.assign(score_columns(removed.repeat(rows_per_drop), total, units, len(vectors)))
 
 
 def _track_and_chart(vectors: VectorSet, mission: Mission, route: Route) -> xr.Dataset:
