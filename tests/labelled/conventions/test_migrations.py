@@ -16,12 +16,14 @@ def test_stored_vectors_evolve_as_they_did(name):
 def test_a_stored_flow_goes_with_new_results():
     flow = stored("primitive_flow", version=2)
     change = flow.sv.propagate(stored("primitive_vectors", version=2).sel(sv=1, drop=True), "0h")
+    # The last digit of a Gaussian latitude depends on the version of NumPy.
+    change = change.assign_coords(lat=flow["lat"])
     assert_close((flow + change).sv.forecast("2h")["u"], flow.sv.forecast("2h", change)["u"], 1e-9)
 
-    renewed = flow.sv.regrid(flow)
-    for flows in ([flow, renewed], [renewed, flow]):
+    renewed = flow.sv.regrid(flow).assign_coords(lat=flow["lat"])
+    for flows in ([flow, renewed], [renewed, flow], [renewed, renewed, flow]):
         forecasts = xr.concat(flows, "case").sv.forecast("2h")
-        assert_close(forecasts["u"][0], forecasts["u"][1], 1e-9)
+        assert_close(forecasts["u"][0], forecasts["u"][-1], 1e-9)
         assert forecasts["ps"].notnull().all()
 
 

@@ -69,3 +69,8 @@ def test_flows_that_do_not_store_their_step_can_still_be_joined(analysis):
     for first in (long, long.drop_vars("sv_time_step")):
         joined = xr.concat([first, earlier_release], "case")
         assert joined.sv.forecast("1h")["sv_model"].attrs["time_step"] == 1200
+
+
+def test_the_stored_step_is_no_field_of_a_users_state(small_sphere):
+    mine = xsv.from_functions(small_sphere, lambda x, time: x, lambda y, time: y)
+    assert "sv_time_step" not in mine.sv.fields()

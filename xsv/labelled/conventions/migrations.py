@@ -22,7 +22,8 @@ def possible_time_steps(ds: xr.Dataset) -> list[float]:
     """The time steps in seconds that the parts of a joined Dataset may have, likeliest first.
 
     A Dataset stores its step. A part that xsv 0.2 or earlier wrote does not, so the steps that
-    such a part usually has come next: the fractions of an hour, and the whole minutes.
+    such a part usually has come next: the fractions of an hour, and the whole minutes. They
+    also serve after arithmetic on the whole Dataset, which changes or drops the stored step.
     """
     stored = []
     if TIME_STEP in ds.variables:

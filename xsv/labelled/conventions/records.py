@@ -29,15 +29,15 @@ PROBLEM = "sv_problem"
 COVARIANCE = "sv_covariance"
 """The record that describes a background error."""
 
+RECORDS = (MODEL, PROBLEM, COVARIANCE)
+
 TIME_STEP = "sv_time_step"
-"""The scalar coordinate that repeats the model's time step.
+"""The scalar variable that repeats the model's time step.
 
 The default step follows the winds, so it differs between dates. When `concat` joins several dates
-it keeps the attributes of the first date only, but it keeps this coordinate for all of them.
+it keeps the attributes of the first date only, but it keeps this variable for all of them. It is
+no coordinate, because `concat` refuses a coordinate that the files of earlier releases lack.
 """
-
-RECORDS = (MODEL, PROBLEM, COVARIANCE, TIME_STEP)
-"""The coordinates that hold settings, and so are no labels of a state."""
 
 CODE = "code"
 """The attribute of `MODEL` that carries a model whose dynamics are the user's code."""

@@ -91,7 +91,7 @@ def carried_flows(model: FullModel, states: States) -> xr.Dataset:
     ds = states.dataset(model, ()).assign(basic_fields)
     ds = marked_as_whole(model, ds, BASIC_SUFFIX).assign(_constants(model))
     if states.rows.ndim:
-        return ds.assign_coords(_records(model))
+        return ds.assign_coords(_record(model))
 
     # A single flow records its size. If a user later scales the whole result, and so the flow
     # within it, `_is_unchanged` notices.
@@ -99,7 +99,7 @@ def carried_flows(model: FullModel, states: States) -> xr.Dataset:
     if size:
         attrs = described("squared length of the basic state, by which edits are noticed")
         ds[BASIC_SQUARE] = (), size**2, attrs
-    return ds.assign_coords(_records(model, **{BASIC_STATE_SIZE: size}))
+    return ds.assign_coords(_record(model, **{BASIC_STATE_SIZE: size}))
 
 
 def write_flows(model: FullModel, states: States, title: str, **attrs: object) -> xr.Dataset:
@@ -109,7 +109,7 @@ def write_flows(model: FullModel, states: States, title: str, **attrs: object) -
     has_offsets = any(np.any(field.offset) for field in model.fields.values())
     if has_offsets or model.levels.follow_surface:
         ds[WHOLE] = (), 1.0, described("1 in a whole state, and 0 in a difference of states")
-    return finish(ds.assign_coords(_records(model)), title, **attrs)
+    return finish(ds.assign_coords(_record(model)), title, **attrs)
 
 
 def bare_flow(flow: Flow) -> xr.Dataset:
@@ -132,21 +132,18 @@ def differing_constants(models: Sequence[FullModel], rows: xr.DataArray) -> dict
     return variables
 
 
-def _records(model: FullModel, **more_settings: float) -> dict[str, xr.Variable]:
-    """The scalar coordinates from which the model is rebuilt."""
+def _record(model: FullModel, **more_settings: float) -> dict[str, xr.Variable]:
+    """The scalar coordinate from which the model is rebuilt, by its name."""
     settings = {"model": model.name, **model.settings, **more_settings}
-    records = {MODEL: record("the model and its settings", settings)}
+    variable = record("the model and its settings", settings)
     if not model.traits.is_trusted:
         # No settings can rebuild a user's code, so the live model travels with the Dataset.
-        records[MODEL].attrs[CODE] = Attached(model)
-    elif "time_step" in settings:
-        attrs = described("time step of the model", "s")
-        records[TIME_STEP] = xr.Variable((), float(settings["time_step"]), attrs)
-    return records
+        variable.attrs[CODE] = Attached(model)
+    return {MODEL: variable}
 
 
 def _constants(model: FullModel) -> xr.Dataset:
-    """The model's constant arrays, such as its orography."""
+    """The model's constant arrays, such as its orography, and its time step."""
     variables = {}
     axes = []
     for name, constant in model.constants.items():
@@ -156,6 +153,8 @@ def _constants(model: FullModel) -> xr.Dataset:
     ds = xr.Dataset(variables, coordinates(axes))
     if variables and model.traits.is_dimensional:
         ds[COPIES] = (), 1.0, described("factor by which arithmetic has multiplied the constants")
+    if model.traits.is_trusted and "time_step" in model.settings:
+        ds[TIME_STEP] = (), float(model.settings["time_step"]), described("time step", "s")
     return ds
 
 

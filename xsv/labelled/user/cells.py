@@ -70,6 +70,12 @@ def fields_and_cells(state: xr.Dataset) -> tuple[xr.Dataset, Cells]:
 
 
 def derived_variables(state: xr.Dataset) -> list[str]:
+    """The variables that are no fields, in a state that was cut from one of xsv's flows."""
+    time_step = [TIME_STEP] if TIME_STEP in state.variables else []
+    return time_step + _formula_variables(state)
+
+
+def _formula_variables(state: xr.Dataset) -> list[str]:
     """The `ps` and `ptop` of a state that was cut from a flow of the primitive equations.
 
     xsv adds those for other programs to read. In any other state `ps` is a field like the rest.
@@ -90,8 +96,7 @@ def scalar_labels(fields: xr.Dataset) -> dict[Hashable, xr.Variable]:
     """The scalar coordinates that label a flow, such as its date, without references to others."""
     labels = {}
     for name, coordinate in fields.coords.variables.items():
-        # A state that was cut from a flow has the time step of that flow's model.
-        if coordinate.ndim or name == TIME_STEP:
+        if coordinate.ndim:
             continue
         label = coordinate.copy(deep=False)
         for key in _REFERENCES:
