@@ -9,7 +9,7 @@ import xarray as xr
 
 from xsv import plot
 from xsv.cli import flows, options, outputs
-from xsv.labelled.conventions.saving import save
+from xsv.labelled.conventions.saving import require_dataset_name, save
 from xsv.labelled.flow.flow import read_flow
 from xsv.methods.vectors.solve import solve as singular_vectors
 
@@ -52,6 +52,7 @@ def solve(
     figure = figure or output.with_suffix(".png")
     outputs.require_free([output, figure], flows.flow_files(sources, flow_options), overwrite)
     outputs.require_image(figure)
+    require_dataset_name(output)
     flow = flows.flow_from(sources, flow_options)
     read_flow(flow)  # the figure is of one date, so several are refused before the long work
 

@@ -11,7 +11,7 @@ from xsv._progress import progress
 from xsv._scheduling import Failure, SchedulerLostError, execute
 from xsv._version import VERSION
 from xsv.errors import InputError, SweepError, warn
-from xsv.labelled.conventions.saving import close_forgotten_files, write
+from xsv.labelled.conventions.saving import close_forgotten_files, require_dataset_name, write
 from xsv.sweep.checkpoints import Checkpoints
 from xsv.sweep.plan import Plan
 from xsv.sweep.result import lazy_result, saved_result
@@ -43,6 +43,7 @@ def run_to_file(plan: Plan, path: PathLike, overwrite: bool, **attrs: str) -> xr
     own_keys = _all_output_keys(plan) | {vectors_key(point) for point in plan.points}
 
     if not _holds_result(output, plan):
+        require_dataset_name(path)
         writable_file(path)
         if output.exists() and not overwrite:
             raise InputError(

@@ -21,6 +21,7 @@ from xsv.files.tables.headings import UNITS, is_header
 from xsv.files.tables.table import Table
 from xsv.files.tables.text import escape_formula, find_table, read_text
 from xsv.files.tables.workbooks import WORKBOOK_MARKS, read_sheet
+from xsv.labelled.conventions.saving import refuse_other_format
 from xsv.labelled.networks.columns import check_columns, is_network, read_columns, write_network
 from xsv.labelled.networks.flights import is_plan
 from xsv.labelled.networks.positions import without_repeated_positions
@@ -258,6 +259,7 @@ def write_csv(network: xr.Dataset, path: PathLike) -> None:
     --------
     >>> sondes.sv.write_csv("sondes.csv")
     """
+    refuse_other_format(path, "CSV")
     if is_plan(network):
         columns = drop_sheet(network)
     else:

@@ -10,8 +10,24 @@ import xarray as xr
 
 from xsv._files import PathLike, whole_file
 from xsv._scheduling import Failure, SchedulerLostError, execute, is_in_process
+from xsv.errors import InputError
 from xsv.labelled.conventions.attributes import encoded
 from xsv.labelled.conventions.sigma import with_formula_mended
+
+# The suffixes that promise each format. A NetCDF file of version 4 is also an HDF5 file.
+_SUFFIXES = {
+    "NetCDF": ".nc .nc4 .cdf .netcdf .h5 .hdf5 .hdf",
+    "zarr": ".zarr",
+    "CSV": ".csv .txt",
+    "GRIB": ".grib .grib1 .grib2 .grb .grb1 .grb2 .gb2",
+    "BUFR": ".bufr .bfr",
+    "a workbook": ".xlsx .xlsm .xls .ods",
+    "another kind of text": ".tsv .json .geojson .kml .gpx .xml .html .yaml .yml .toml .md .cdl",
+    "a picture": ".png .jpg .jpeg .gif .svg .pdf .eps .tif .tiff .mp4",
+    "a compressed file": ".zip .gz .tgz .bz2 .xz .zst .tar .7z .kmz",
+    "another binary format": ".npy .npz .mat .pkl .pickle .pt .parquet .feather .nc3 .h4 .hdf4 "
+    ".pp .shp .gpkg .sqlite .db .rds",
+}
 
 
 def save(ds: xr.Dataset, path: PathLike) -> None:
@@ -26,7 +42,7 @@ def save(ds: xr.Dataset, path: PathLike) -> None:
     ds
         Any flow, result or network.
     path
-        The file to write or replace.
+        The file to write or replace. A name that promises another format, such as GRIB, is refused.
 
     Examples
     --------
@@ -37,6 +53,7 @@ def save(ds: xr.Dataset, path: PathLike) -> None:
 
 def write(ds: xr.Dataset, path: PathLike, *, replace: bool | None = None) -> None:
     """Do the work of `save`. The argument `replace` is passed on to `whole_file`."""
+    require_dataset_name(path)
     ds = with_formula_mended(ds)
 
     # Neither format can hold a MultiIndex, so its levels become plain coordinates. Either branch
@@ -59,6 +76,23 @@ def write(ds: xr.Dataset, path: PathLike, *, replace: bool | None = None) -> Non
             if not str(error).startswith("NetCDF"):
                 raise
             raise OSError(f"cannot write {path} ({error}); is the disk full?") from error
+
+
+def require_dataset_name(path: PathLike) -> None:
+    """Refuse a name under which `save` would write something other than the name promises."""
+    if not str(path).rstrip("/").endswith(".zarr"):
+        refuse_other_format(path, "NetCDF")
+
+
+def refuse_other_format(path: PathLike, written: str) -> None:
+    """Refuse a name that promises another format than is `written`. Unknown suffixes pass."""
+    suffix = Path(str(path)).suffix.lower()
+    for promised, suffixes in _SUFFIXES.items():
+        if promised != written and suffix in suffixes.split():
+            raise InputError(
+                f"the name {path} promises {promised}, but the file would be {written}; `save` "
+                "writes .nc or .zarr, and `write_csv` writes a network as .csv"
+            )
 
 
 def close_forgotten_files() -> None:
