@@ -48,10 +48,10 @@ def plan_campaign(
     """
     # What can be refused is refused before the long work.
     start = read_flow(flow)
-    Criterion.read(start.model, time, region=region)
+    criterion = Criterion.read(start.model, time, region=region)
     whole_number(soundings, "the number of soundings")
     if candidates is not None:
-        Observations.read(start.model, [candidates], date=start.date)
+        Observations.read(start.model, [candidates], date=start.date, deadline=criterion.time)
 
     if routine is None:
         routine = _default_routine(start.model)

@@ -76,7 +76,7 @@ def make_plan(
     scoring_method = method_name(method)
     batches, network_names = [], None
     if networks is not None:
-        network_set = NetworkSet.read(first_model, networks, date=date).before(max(durations))
+        network_set = NetworkSet.read(first_model, networks, date=date, deadline=max(durations))
         batches = _split_into_batches(network_set, scoring_method)
         network_names = network_set.names
     require_at_most(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,8 +12,6 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.labelled.conventions.arguments import listed
-from xsv.labelled.conventions.dates import since
 from xsv.labelled.conventions.times import Clock
 from xsv.labelled.networks.columns import (
     OPTIONAL,
@@ -22,10 +20,11 @@ from xsv.labelled.networks.columns import (
     check_columns,
     numbers,
     read_columns,
-    refuse_rows,
     take_rows,
     usual_name,
 )
+from xsv.labelled.networks.dated_rows import dates_in_words, model_times
+from xsv.labelled.networks.domain import check_domain, is_outside
 from xsv.labelled.networks.operator import (
     by_time_and_variable,
     correlated_groups,
@@ -33,15 +32,17 @@ from xsv.labelled.networks.operator import (
     whitening_operator,
 )
 from xsv.labelled.networks.positions import with_axis_columns
-from xsv.labelled.space.grid import slack
+from xsv.labelled.networks.spare_rows import spare_rows
+from xsv.labelled.space import geometry
 from xsv.linalg.operators import Array, Operator
 from xsv.models.capabilities import FullModel
-from xsv.models.interpolation import interpolation
 from xsv.models.observing import Observer
-from xsv.models.protocol import Axis
 
 _HEIGHT_COLUMN = re.compile(r"(?i)(altitude|alt|height)(_|$)")
-_RESERVED_COLUMNS = {"variable", "error", "batch", *OPTIONAL}
+_TitledTables = list[tuple[str, Columns]]
+
+_SPARE = "is_spare"
+_RESERVED_COLUMNS = {"variable", "error", "batch", _SPARE, *OPTIONAL}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,8 @@ class Observations:
     There is a column for each of the model's axes, under the name of that axis. The others are
     `variable`, `error`, the `OPTIONAL` columns and `batch`. Times are in the model's units. The
     column `batch` numbers the networks that the rows came from, in order; errors correlate only
-    within a network. The `deadline` is the time at which the forecast is verified.
+    within a network. If any rows are `spare`, one more column marks them. The `deadline` is the
+    time at which the forecast is verified.
     """
 
     model: FullModel
@@ -66,13 +68,15 @@ class Observations:
         names: xr.Variable | None = None,
         *,
         date: Any = None,
+        deadline: float | None = None,
         sizes: Array | None = None,
     ) -> Observations:
         """Read some networks, one after another, and refuse any row that the model cannot use.
 
         Messages use the `names` of the networks. Rows with dates are set against `date`, which is
-        the flow's. If `sizes` is given, `networks` holds one Dataset with the rows of all networks,
-        and `sizes` says how many rows belong to each.
+        the flow's. Rows after a `deadline` draw a warning, and the model is never run to them. If
+        `sizes` is given, `networks` holds one Dataset with the rows of all networks, and `sizes`
+        says how many rows belong to each.
         """
         observer = model.levels.observer()
         if clashes := observer.axes.keys() & _RESERVED_COLUMNS:
@@ -83,9 +87,13 @@ class Observations:
             titles = [_network_title(labels, index) for index in range(len(networks))]
         else:
             titles = ["the networks"]
-        tables = [
-            _read_table(model, observer, network, title, date)
+        given = [
+            (title, read_columns(network, title))
             for network, title in zip(networks, titles, strict=True)
+        ]
+        tables = [
+            _in_model_terms(model, observer, table, title, date, deadline is not None)
+            for title, table in given
         ]
         if sizes is None:
             sizes = np.array([len(table["error"]) for table in tables])
@@ -93,8 +101,19 @@ class Observations:
         origins = _Origins(sizes, labels)
         columns = _joined(observer, tables, origins.row_name)
         columns["batch"] = origins.batch
-        _check_domain(model, observer, columns, origins.row_name)
-        observations = cls(model, columns)
+        is_spare = np.concatenate(
+            [
+                spare_rows(observer, table, origins.batch[rows], title)
+                for title, table, rows in _with_rows(given)
+            ]
+        )
+        if is_spare.any():
+            columns[_SPARE] = is_spare
+        check_domain(model, observer, columns, ~is_spare, origins.row_name)
+
+        # Late rows are named first, since finding the rows `beyond` may run the model.
+        observations = cls(model, columns, np.inf if deadline is None else deadline)
+        observations._warn_if_late(_late_dates(given, observations.late, date))
         _warn_if_mostly_beyond(observations, origins)
         return observations
 
@@ -115,13 +134,36 @@ class Observations:
         """The observations as they bear on a forecast for some time. Late ones draw a warning."""
         timely = replace(self, deadline=deadline)
         timely._remember(self.observer, self.beyond)
-        if late_count := timely.late.sum():
-            warn(
-                f"{late_count} of {len(self)} observations come after the verification time, "
-                f"{Clock(self.model).words(deadline)}, and get no credit; move them earlier, or "
-                "solve for a later time"
-            )
+        timely._warn_if_late()
         return timely
+
+    def _warn_if_late(self, dates: str = "") -> None:
+        """Warn of any late rows. `dates` is a clause that gives their dates, if they have any."""
+        if not self.late.any():
+            return
+        remedy = "move them earlier, or solve for a later time"
+        if dates:
+            remedy = f"{dates}, so use the analysis of their date, or solve for a later time"
+        warn(
+            f"{self.late.sum()} of {len(self)} observations come after the verification time, "
+            f"{Clock(self.model).words(self.deadline)}, and get no credit; {remedy}"
+        )
+
+    def without_spare(self) -> Observations:
+        """The rows that are not spare."""
+        if _SPARE not in self.columns:
+            return self
+        part = self.take(~self.spare)
+        del part.columns[_SPARE]
+        return part
+
+    def seeing_spare(self) -> Observations:
+        """The same rows, of which the spare ones are seen too if they lie within the domain."""
+        vertical = geometry.sounding_axis(self.observer)
+        if _SPARE not in self.columns or vertical is None:
+            return self
+        stays_spare = self.spare & is_outside(vertical, self.columns[vertical.name])
+        return replace(self, columns=self.columns | {_SPARE: stays_spare})
 
     def _remember(self, observer: Observer, beyond: Array) -> None:
         """Fill in two cached properties of a copy. Finding them again could cost a forecast."""
@@ -132,21 +174,26 @@ class Observations:
         """Which rows come after the deadline, by more than rounding."""
         return self.columns["time"] > self.deadline * (1 + 1e-12)
 
+    @property
+    def spare(self) -> Array:
+        """Which rows of dropsondes are repeats, or at levels that the model does not ask for."""
+        return self.columns.get(_SPARE, np.zeros(len(self), bool))
+
     @cached_property
     def beyond(self) -> Array:
         """Which rows lie within the model's domain, but where it does not know their variable."""
         observer = self.observer
         limited = [variable for variable in observer.dims if observer.has_limits(variable)]
-        every_row = np.ones(len(self), bool)
+        is_wanted = ~self.late & ~self.spare
         is_beyond = np.zeros(len(self), bool)
-        for group in by_time_and_variable(observer, self.columns, every_row, limited):
+        for group in by_time_and_variable(observer, self.columns, is_wanted, limited):
             is_beyond[group.rows] = observer.beyond(group.variable, group.positions, group.time)
         return is_beyond
 
     @property
     def unseen(self) -> Array:
         """Which rows are left out: they see nothing, and no error correlates with theirs."""
-        return self.late | self.beyond
+        return self.late | self.spare | self.beyond
 
     @property
     def attrs(self) -> dict[str, int]:
@@ -196,13 +243,29 @@ def _network_title(labels: list[Any] | None, index: int) -> str:
     return f"network {labels[index]!r}"
 
 
-def _read_table(
-    model: FullModel, observer: Observer, network: xr.Dataset, title: str, date: Any
+def _with_rows(tables: _TitledTables) -> Iterator[tuple[str, Columns, slice]]:
+    """The title and the columns of each table, and where it lies among the joined rows."""
+    start = 0
+    for title, table in tables:
+        stop = start + len(table["error"])
+        yield title, table, slice(start, stop)
+        start = stop
+
+
+def _late_dates(tables: _TitledTables, is_late: Array, date: Any) -> str:
+    """A clause on the late rows of the first dated table that has any, or else ""."""
+    for title, table, rows in _with_rows(tables):
+        if is_late[rows].any() and table["time"].dtype.kind == "M":
+            return dates_in_words(table, is_late[rows], title, date)
+    return ""
+
+
+def _in_model_terms(
+    model: FullModel, observer: Observer, table: Columns, title: str, date: Any, has_deadline: bool
 ) -> Columns:
     """The columns of one Dataset, with its times and positions in the model's terms."""
-    table = read_columns(network, title)
     if "time" in table:
-        table["time"] = _model_times(model, table["time"], title, date)
+        table = table | {"time": model_times(model, table, title, date, has_deadline=has_deadline)}
     table = with_axis_columns(observer, table)
     if "level" in observer.axes and "level" not in table:
         for name in table:
@@ -212,22 +275,6 @@ def _read_table(
                     "head a pressure altitude 'level (m)' or 'level (ft)'"
                 )
     return table
-
-
-def _model_times(model: FullModel, times: Array, title: str, date: Any) -> Array:
-    """A column of dates, lengths of time or plain numbers, as times in the model's units."""
-    if times.dtype.kind == "M":
-        times = since(times, date, f"the observations of {title}")
-    if times.dtype.kind == "m":
-        return Clock(model).from_seconds(times / np.timedelta64(1, "s"), f"each time of {title}")
-    # A plain number could be hours or seconds, so a dimensional model takes none but zero.
-    are_numbers = times.dtype.kind in "iuf"
-    if not are_numbers or (model.traits.is_dimensional and np.nan_to_num(times).any()):
-        raise InputError(
-            f"the times of {title} must be lengths of time after the analysis, such as '6h'; "
-            f"they are {times[0]!r} and so on"
-        )
-    return times
 
 
 def _joined(observer: Observer, tables: list[Columns], row_name: RowName) -> Columns:
@@ -257,60 +304,6 @@ def _joined_column(tables: list[Columns], name: str) -> Array:
     return np.concatenate(
         [table.get(name, missing[:length]) for table, length in zip(tables, lengths, strict=True)]
     )
-
-
-def _check_domain(
-    model: FullModel, observer: Observer, columns: Columns, row_name: RowName
-) -> None:
-    """Refuse a row whose variable the model lacks, or whose position is not in the model."""
-    variables = columns["variable"]
-    refuse_rows(
-        ~np.isin(variables, list(observer.dims)),
-        row_name,
-        lambda row: (
-            f"the variable {str(variables[row])!r} is unknown; this model has "
-            + listed(observer.dims)
-        ),
-    )
-    for name, axis in observer.axes.items():
-        variables_on_axis = [variable for variable, dims in observer.dims.items() if name in dims]
-        _check_axis(axis, columns[name], np.isin(variables, variables_on_axis), row_name)
-    refuse_rows(masked(model, columns), row_name, "it lies on or beside a masked point")
-
-
-def _check_axis(axis: Axis, positions: Array, is_needed: Array, row_name: RowName) -> None:
-    """Refuse a row that needs a position along an axis, and has none or one out of bounds."""
-    if not is_needed.any():
-        return
-    if axis.values.dtype.kind == "U":
-        raise InputError(f"observations need numbers along {axis.name!r}, which has names")
-    refuse_rows(is_needed & ~np.isfinite(positions), row_name, f"{axis.name} is missing")
-    low, high = axis.bounds or (axis.values.min(), axis.values.max())
-    is_outside = (positions < low - slack(axis)) | (positions > high + slack(axis))
-    refuse_rows(
-        is_needed & is_outside,
-        row_name,
-        lambda row: (
-            f"{axis.name}={positions[row]:g} lies outside the domain, which runs from "
-            f"{low:g} to {high:g}"
-        ),
-    )
-
-
-def masked(model: FullModel, columns: Columns) -> Array:
-    """Which observations would be interpolated from grid points that the model masks."""
-    is_masked = np.zeros(len(columns["variable"]), bool)
-    for name, field in model.fields.items():
-        if field.missing is None:
-            continue
-        rows = columns["variable"] == name
-        if not rows.any():
-            continue
-        on_axes = with_axis_columns(model.levels.observer(), columns)
-        positions = {dim: on_axes[dim][rows] for dim in field.dims}
-        weights = abs(interpolation(field, positions, rows.sum()))  # by (row, grid point)
-        is_masked[rows] = weights @ field.missing.ravel() > 1e-9
-    return is_masked
 
 
 def _warn_if_mostly_beyond(observations: Observations, origins: _Origins) -> None:

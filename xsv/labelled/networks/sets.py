@@ -7,7 +7,7 @@ Dataset along `network` and `obs`, as from `xr.concat(networks, "network")`.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeGuard
@@ -38,25 +38,31 @@ class NetworkSet:
     names: xr.Variable | None = None
 
     @classmethod
-    def read(cls, model: FullModel, networks: Networks, *, date: Any = None) -> NetworkSet:
-        """Read networks in any form in which a user gives them."""
+    def read(
+        cls,
+        model: FullModel,
+        networks: Networks,
+        *,
+        date: Any = None,
+        deadline: float | None = None,
+    ) -> NetworkSet:
+        """Read networks in any form in which a user gives them. See `Observations.read`."""
         if _is_stack(networks):
             # A stack may hold thousands of networks, and is much quicker to read in one piece.
             flat = _flattened(networks)
-            joined = Observations.read(model, [flat.rows], flat.names, date=date, sizes=flat.sizes)
+            joined = Observations.read(
+                model, [flat.rows], flat.names, date=date, deadline=deadline, sizes=flat.sizes
+            )
             return cls(joined, len(flat.sizes), flat.names)
         datasets, names = named(networks)
-        return cls(Observations.read(model, datasets, names, date=date), len(datasets), names)
+        joined = Observations.read(model, datasets, names, date=date, deadline=deadline)
+        return cls(joined, len(datasets), names)
 
     @cached_property
     def rows(self) -> list[slice]:
         """Where each network lies in `joined`."""
         edges = np.searchsorted(self.joined.columns["batch"], np.arange(self.count + 1))
         return [slice(start, stop) for start, stop in pairwise(edges.tolist())]
-
-    def before(self, deadline: float) -> NetworkSet:
-        """The networks as they bear on a forecast for some time. Late rows draw a warning."""
-        return replace(self, joined=self.joined.before(deadline))
 
     def __iter__(self) -> Iterator[Observations]:
         for rows in self.rows:

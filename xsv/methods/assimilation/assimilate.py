@@ -54,7 +54,7 @@ def observe(ds: xr.Dataset, perturbation: Labelled, network: xr.Dataset) -> xr.D
     18
     """
     flow = read_flow(ds)
-    observations = Observations.read(flow.model, [network], date=flow.date)
+    observations = Observations.read(flow.model, [network], date=flow.date).seeing_spare()
     seen = read_perturbations(flow.model, perturbation).mapped(observations.operator)
     attrs = described("perturbation at the observation, in the units of the variable")
     return xr.DataArray(
@@ -118,6 +118,7 @@ def assimilate(
 
 def updated(prior: Covariance, observations: Observations, rank: int | None = None) -> Covariance:
     """A covariance after more observations: exact, or from `rank` eigenpairs of their Hessian."""
+    observations = observations.without_spare()
     if len(observations) == 0:
         return prior
     eigenpairs = None

@@ -31,7 +31,7 @@ def require_routine(covariance: Covariance, denied: NetworkSet) -> None:
     for number, network in enumerate(denied, 1):
         title = "the network" if denied.count == 1 else f"network number {number}"
         times_denied: Counter[_Key] = Counter()
-        for row, key in enumerate(_keys(network)):
+        for row, key in enumerate(_keys(network.without_spare())):
             times_denied[key] += 1
             if times_denied[key] > times_assimilated[key]:
                 raise InputError(f"row {row} of {title} is not among the routine observations")

@@ -83,12 +83,14 @@ def hrr(
     """
     method_used = method_name(method)
     vectors, covariance = read_hessian_vectors(svs)
-    network_set = NetworkSet.read(vectors.model, networks, date=vectors.flow.date)
+    deadline = None if deny else vectors.verification_time
+    network_set = NetworkSet.read(
+        vectors.model, networks, date=vectors.flow.date, deadline=deadline
+    )
     if deny:
         require_routine(covariance, network_set)
         sign = -1
     else:
-        network_set = network_set.before(vectors.verification_time)
         sign = 1
 
     reduction = reductions(vectors, network_set, method_used, sign)  # (network, rank)
@@ -126,8 +128,9 @@ def hrr_vectors(svs: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
     """
     folded, covariance = read_hessian_vectors(svs)
     vectors = folded.unfolded()
-    observations = Observations.read(vectors.model, [network], date=vectors.flow.date)
-    observations = observations.before(vectors.verification_time)
+    observations = Observations.read(
+        vectors.model, [network], date=vectors.flow.date, deadline=vectors.verification_time
+    )
     observations = observations.take(~observations.late)
 
     # Within the span, the new vectors solve Λw = σ²Cw, where Λ holds the old variances and C is
@@ -238,6 +241,9 @@ def reductions(vectors: VectorSet, networks: NetworkSet, method: str, sign: int 
         removed = _removed_exactly(unfolded, networks, sign)
     else:
         removed = _removed_within_span(unfolded, networks, method, sign)
+    # A network that sees nothing removes exactly nothing, where the sums leave a rounding error.
+    is_unseen = networks.joined.unseen
+    removed[[is_unseen[rows].all() for rows in networks.rows]] = 0
     # A rank counts both phases of a wave as one vector, and so ends at the second phase.
     last_of_rank = np.cumsum(vectors.multiplicity) - 1
     return np.cumsum(removed, axis=1)[:, last_of_rank]

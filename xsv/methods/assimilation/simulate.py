@@ -67,8 +67,9 @@ def simulate(
     vectors, covariance = read_hessian_vectors(svs)
     if len(vectors.criteria) > 1:
         raise InputError("a simulation needs vectors of one criterion, not of a weighted sum")
-    observations = Observations.read(vectors.model, [network], date=vectors.flow.date)
-    observations = observations.before(vectors.criteria[0].time)
+    observations = Observations.read(
+        vectors.model, [network], date=vectors.flow.date, deadline=vectors.criteria[0].time
+    )
 
     observed = observations.whitened @ covariance.root  # Y
     shrinking = posterior_root(observed, is_large=covariance.is_large)  # F, with FFᵀ = (I + YᵀY)⁻¹

@@ -11,7 +11,8 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.networks.columns import Columns, read_columns, take_rows, write_network
-from xsv.labelled.networks.observations import Observations, masked
+from xsv.labelled.networks.domain import masked
+from xsv.labelled.networks.observations import Observations
 from xsv.labelled.networks.positions import in_usual_units, lacking_usual_columns, site_columns
 from xsv.labelled.space import geometry
 from xsv.linalg.operators import Array

@@ -87,8 +87,9 @@ def design(
     region = region_in_axis_names(model, either(within=within, area=area))
 
     network = every_column(model, None) if candidates is None else candidates
-    observations = Observations.read(model, [network], date=vectors.flow.date)
-    observations = observations.before(vectors.verification_time)
+    observations = Observations.read(
+        model, [network], date=vectors.flow.date, deadline=vectors.verification_time
+    )
     positions = observations.observer.on_grid(observations.columns)
     rows_in_region = np.flatnonzero(contains(model, region, positions))
     observations = observations.take(rows_in_region)

@@ -111,7 +111,9 @@ def etkf(
         signal, chance = transform.by_column(soundings)
         result = _result(transform, whole, signal)
     else:
-        network_set = NetworkSet.read(model, networks).before(deadline)
+        # An ensemble's observing time need not be the flow's date, so dates cannot be placed.
+        date = None if vectors is None else vectors.flow.date
+        network_set = NetworkSet.read(model, networks, date=date, deadline=deadline)
         signal, chance, signal_map = transform.by_network(network_set)
         result = _result(transform, whole, signal, signal_map)
 

@@ -105,8 +105,9 @@ def evolved_targeting(
     weight = positive(weight, "weight")
     if not isinstance(covariance, xr.Dataset | None):
         raise InputError("covariance must come from background_error or assimilate")
-    network_set = NetworkSet.read(vectors.model, networks, date=vectors.flow.date)
-    network_set = network_set.before(vectors.verification_time)
+    network_set = NetworkSet.read(
+        vectors.model, networks, date=vectors.flow.date, deadline=vectors.verification_time
+    )
 
     experiment = _Experiment(
         svs=svs,

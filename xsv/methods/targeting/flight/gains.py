@@ -23,7 +23,8 @@ import scipy
 from xsv._limits import require_memory
 from xsv._progress import progress
 from xsv.labelled.networks.columns import Columns, take_rows, write_network
-from xsv.labelled.networks.observations import Observations, masked
+from xsv.labelled.networks.domain import masked
+from xsv.labelled.networks.observations import Observations
 from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.labelled.space.geometry import horizontal
 from xsv.labelled.space.great_circles import degrees, on_sphere
