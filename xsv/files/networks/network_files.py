@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xsv._files import PathLike, existing_file, is_zarr, matching, whole_file
-from xsv.errors import InputError
+from xsv.errors import InputError, warn
 from xsv.files.networks.dropsondes import is_dropsonde, read_dropsondes
 from xsv.files.networks.flight_plans import drop_sheet
 from xsv.files.networks.foreign_positions import with_usual_positions
@@ -36,6 +36,10 @@ _READING_OPTIONS: dict[_Format, tuple[str, ...]] = {
     "workbook": ("decimal", "ignore", "sheet"),
     "text": ("decimal", "ignore", "encoding", "year"),
 }
+
+_DATASET_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
+_ASPEN_SUFFIXES = (".frd", ".eol", ".cls", ".csv", ".txt", ".bfr", ".wmo", ".png")
+"""The suffixes of the other files that may lie beside a sonde's NetCDF file."""
 
 
 def read_network(
@@ -64,6 +68,8 @@ def read_network(
 
     Dropsondes, as ASPEN writes them in NetCDF, are thinned to `levels`. Each observation has the
     date and the position at which the sonde passed its level. A failed sonde draws a warning.
+    A sonde counts once however many files hold it, and wild samples are left out. One that GPS
+    shows to have stopped aloft has no surface pressure, and its heights are those of GPS.
 
     Parameters
     ----------
@@ -80,12 +86,15 @@ def read_network(
     ignore
         Headers of columns to keep as text, though they look like a position, a level or a time.
     levels
-        For sites and dropsondes: the levels at which each sounding reports. The default is 200,
-        500 and 800 hPa, or every km from 0 to 10.
+        For sites and dropsondes: the levels at which each sounding reports. For sites the default
+        is 200, 500 and 800 hPa, or every km from 0 to 10. For dropsondes it is nine levels from 200
+        to 925 hPa, of which a model uses those at which it plans its own sondes.
     layer
         For sites and dropsondes: keep only the levels between these two, ends included.
     variables
         For sites and dropsondes: what is observed. The default is the wind and the temperature.
+        Dropsondes also have "height", "surface_pressure" and "humidity", which is specific
+        humidity in kg kg-1 and needs its `errors`.
     errors
         For sites and dropsondes: standard deviations by variable, each a number or one for each
         level. The defaults are a radiosonde's.
@@ -145,13 +154,40 @@ def _matching_files(paths: Any) -> list[Path]:
     for pattern in patterns:
         for match in matching(pattern):
             if match.is_dir() and not is_zarr(match):
-                files += sorted(match.glob("*.nc"))
+                files += _datasets_in(match)
             else:
                 files.append(match)
+    if len(files) > 1:
+        files = _without_companions(files)
     if not files:
-        raise InputError(f"there is no file in {paths}")
+        raise InputError(f"there is no NetCDF file in {paths}")
     by_true_path = {file.resolve(): file for file in files}
     return list(by_true_path.values())
+
+
+def _datasets_in(folder: Path) -> list[Path]:
+    """The NetCDF files and zarr stores of a folder, less the hidden ones."""
+    visible = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
+    return [path for path in visible if path.suffix.lower() in _DATASET_SUFFIXES]
+
+
+def _without_companions(files: list[Path]) -> list[Path]:
+    """Some files, less those that macOS adds and those in which ASPEN repeats a sonde as text."""
+    files = [file for file in files if not file.name.startswith(("._", ".DS_Store"))]
+    sonde_stems = {
+        file.with_suffix("") for file in files if file.suffix.lower() in _DATASET_SUFFIXES
+    }
+    companions = [
+        file
+        for file in files
+        if file.suffix.lower() in _ASPEN_SUFFIXES and file.with_suffix("") in sonde_stems
+    ]
+    if companions:
+        warn(
+            f"{len(companions)} files such as {companions[0].name} are left out, since each is "
+            "taken to repeat the NetCDF file of the same name"
+        )
+    return [file for file in files if file not in companions]
 
 
 def _format_of(file: Path) -> _Format:
