@@ -9,6 +9,7 @@ import numpy as np
 
 from xsv.errors import InputError
 from xsv.plot.canvas.style import escaped
+from xsv.plot.canvas.titles import fit_titles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,9 +57,15 @@ class Drawing:
 
 
 def titled(drawing: Drawing, title: Title) -> Drawing:
-    """Apply the user's `title=`: a title for each panel, or a single title above several panels."""
-    if title is None:
-        return drawing
+    """Apply the user's `title=`, if there is one, and make all titles fit."""
+    if title is not None:
+        _set_titles(drawing, title)
+    fit_titles(drawing.axes)
+    return drawing
+
+
+def _set_titles(drawing: Drawing, title: str | Sequence[str]) -> None:
+    """Set a title for each panel, or a single title above several panels."""
     if isinstance(title, str) or not np.iterable(title):
         titles = [title]
     else:
@@ -69,10 +76,9 @@ def titled(drawing: Drawing, title: Title) -> Drawing:
             ax.set_title(escaped(text), loc="left")
     elif len(titles) == 1:
         # The axes may lie in a subfigure, and then the title belongs to that subfigure.
-        drawing.axes[0].get_figure(root=False).suptitle(escaped(titles[0]))
+        drawing.axes[0].get_figure(root=False).suptitle(escaped(titles[0]), wrap=True)
     else:
         raise InputError(f"give one title, or one for each of the {len(drawing.axes)} panels")
-    return drawing
 
 
 def _new_axes(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +13,12 @@ from xsv.labelled.conventions.roles import role_of_axis, stated_direction
 from xsv.linalg.operators import Array
 from xsv.models.protocol import PART, Axis
 from xsv.plot.canvas.coastlines import COAST_STYLE, coastlines
+from xsv.plot.canvas.colour_bars import colour_bar
 from xsv.plot.canvas.extents import MAP_DIMS, Extent, completed, read_extent, set_limits
 from xsv.plot.canvas.map_axes import MapAxes
 from xsv.plot.canvas.outlines import cells_inside, outline, repeated
 from xsv.plot.canvas.projections import Focus
-from xsv.plot.canvas.shading import Mesh, Scale, Shading, colour_bar, sign_lines
+from xsv.plot.canvas.shading import Mesh, Scale, Shading, sign_lines
 from xsv.plot.canvas.style import (
     escaped,
     has_projection,
@@ -99,17 +100,25 @@ class PlainAxes:
         return np.array([x, y])
 
     def shade(
-        self, ax: Axes, field: xr.DataArray, scale: Scale, shading: Shading, span: Array
+        self,
+        axes: Sequence[Axes],
+        fields: Sequence[xr.DataArray],
+        scale: Scale,
+        shading: Shading,
+        span: Array,
     ) -> None:
-        """Draw a field in colours that cover the values in `span`, or else as a line."""
+        """Draw a field in each of some axes, in shared colours that cover `span`, or as a line."""
         if self.up is None:
-            self._draw_curve(ax, field)
+            for ax, field in zip(axes, fields, strict=True):
+                self._draw_curve(ax, field)
             return
-        mesh = self._mesh(field.variable)
-        filled = shading.fill(ax, mesh, scale, span=span, **in_degrees(ax))
-        if scale == "signed":
-            sign_lines(ax, mesh, filled, **in_degrees(ax))
-        colour_bar(ax, filled, label(field.attrs))
+        meshes = [self._mesh(field.variable) for field in fields]
+        colours = shading.colours(scale, np.array([mesh.values for mesh in meshes]), span)
+        for ax, mesh in zip(axes, meshes, strict=True):
+            filled = colours.fill(ax, mesh, **in_degrees(ax))
+            if scale == "signed":
+                sign_lines(ax, mesh, filled, **in_degrees(ax))
+        colour_bar(axes, filled, label(fields[0].attrs))
 
     def faint_contours(self, ax: Axes, field: xr.DataArray, levels: Any = None) -> None:
         """Draw a field as a grey background, unless it is uniform."""

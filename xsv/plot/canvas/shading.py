@@ -85,21 +85,28 @@ class Shading:
         nonzero_edges = edges[np.abs(edges) > 1e-9 * peak]
         return nonzero_edges if len(nonzero_edges) > 1 else edges
 
-    def fill(
-        self, ax: Axes, mesh: Mesh, scale: Scale, *, span: Array | None = None, **options: Any
-    ) -> QuadContourSet:
-        """Shade a mesh. The colours cover the values in `span`, by default those of the mesh."""
+    def colours(self, scale: Scale, shown: Array, span: Array) -> Colours:
+        """The colours for the values that are `shown`. The edges cover the values in `span`."""
+        edges = self.edges(scale, span)
+        cmap = self.cmap or _COLOUR_MAPS[scale]
+        return Colours(scale, edges, cmap, _ends_to_extend(shown, edges, scale))
+
+
+class Colours(NamedTuple):
+    """A colour for every value, which any number of panels may share."""
+
+    scale: Scale
+    edges: Array
+    cmap: Colormap | str
+    extend: str
+
+    def fill(self, ax: Axes, mesh: Mesh, **options: Any) -> QuadContourSet:
+        """Shade a mesh."""
         from matplotlib.colors import CenteredNorm
 
-        edges = self.edges(scale, mesh.values if span is None else span)
-        norm = CenteredNorm(0, np.abs(edges).max()) if scale == "signed" else None
+        norm = CenteredNorm(0, np.abs(self.edges).max()) if self.scale == "signed" else None
         return ax.contourf(
-            *mesh,
-            edges,
-            cmap=self.cmap or _COLOUR_MAPS[scale],
-            norm=norm,
-            extend=_ends_to_extend(mesh.values, edges, scale),
-            **options,
+            *mesh, self.edges, cmap=self.cmap, norm=norm, extend=self.extend, **options
         )
 
 
@@ -132,21 +139,6 @@ def labelled_contours(ax: Axes, mesh: Mesh, interval: float | None) -> float | N
         for text in ax.clabel(lines, levels[1::2], fmt="%g", fontsize=6.5, inline=False):
             text.set_in_layout(False)  # or a label at the edge would shrink the panel
     return interval
-
-
-def colour_bar(ax: Axes, filled: QuadContourSet, text: str, **options: Any) -> None:
-    """Draw the key to some shading."""
-    from matplotlib.ticker import MaxNLocator
-
-    bar = ax.figure.colorbar(filled, ax=ax, label=text, pad=0.03, **options)
-    edges = np.asarray(filled.levels)
-    most_ticks = 9
-    if len(edges) > most_ticks and np.allclose(edges, -edges[::-1]):
-        # Matplotlib would tick every second or third edge, which is lopsided about zero.
-        locator = MaxNLocator(most_ticks, steps=[1, 2, 5, 10])
-        ticks = np.asarray(locator.tick_values(edges[0], edges[-1]))
-        bar.set_ticks(ticks[np.abs(ticks) <= edges[-1] * (1 + 1e-9)].tolist())
-    bar.formatter.set_powerlimits((-3, 5))  # type: ignore[attr-defined]
 
 
 def _read_levels(levels: Any, spelling: str) -> int | Array | None:

@@ -18,9 +18,9 @@ from xsv.plot.canvas.extents import read_extent
 from xsv.plot.canvas.shading import Shading
 from xsv.plot.canvas.style import units
 from xsv.plot.panels.charts import Chart
-from xsv.plot.panels.map_panels import axes_for_maps, draw_on_map, map_chart
+from xsv.plot.panels.map_panels import axes_for_maps, draw_on_maps, map_chart
 from xsv.plot.panels.overlays import Overlays
-from xsv.plot.panels.section_panels import Route, section_panel
+from xsv.plot.panels.section_panels import Route, draw_sections, section_panel
 from xsv.plot.panels.stages import Stage
 from xsv.plot.panels.subjects import Subject, basic_states_after, vector_subject
 from xsv.plot.panels.usual_names import renaming_of_model, usual_axes, with_renamed_keys
@@ -28,7 +28,7 @@ from xsv.plot.panels.usual_names import renaming_of_model, usual_axes, with_rena
 _FRAME_COUNT = 17
 
 _Painter = Callable[..., float | None]
-"""A function that draws one frame. It has the options and the result of `Chart.draw`."""
+"""A function that draws one frame. It has the options and the result of `painting.paint`."""
 
 
 def frame_times(vectors: VectorSet, row: int) -> Any:
@@ -101,7 +101,7 @@ def _on_map(
     drawing, (axes,) = axes_for_maps([charts], 1, overlays, None, read_extent(extent), ax)
     overlays.draw(axes, frames[0], with_legend=False)  # the verification region
     axes.frame()
-    return drawing, [partial(draw_on_map, axes, chart, shading) for chart in charts]
+    return drawing, [partial(draw_on_maps, [axes], [chart], shading) for chart in charts]
 
 
 def _in_section(
@@ -119,7 +119,10 @@ def _in_section(
         panels.append(replace(panel, chart=_over_its_peak(panel.chart)))
     extent = read_extent(extent, (panels[0].across, panels[0].up))
     drawing = Drawing(ax, 1, 1, (7, 4.2))
-    return drawing, [partial(panel.draw, drawing.axes[0], shading, extent) for panel in panels]
+    painters: list[_Painter] = [
+        partial(draw_sections, drawing.axes, [panel], shading, extent) for panel in panels
+    ]
+    return drawing, painters
 
 
 def _over_its_peak(chart: Chart) -> Chart:

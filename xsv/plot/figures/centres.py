@@ -15,7 +15,7 @@ from xsv.plot.canvas.map_axes import MapAxes
 from xsv.plot.canvas.marks import write_beside
 from xsv.plot.canvas.shading import Shading
 from xsv.plot.canvas.style import escaped
-from xsv.plot.panels.map_panels import axes_for_maps, draw_on_map, map_chart
+from xsv.plot.panels.map_panels import axes_for_maps, draw_on_maps, map_chart
 from xsv.plot.panels.overlays import Overlays
 from xsv.plot.panels.results import vectors_to_draw
 from xsv.plot.panels.subjects import count_words, flow_subject, regions_of
@@ -64,7 +64,7 @@ def centres(
     overlays = Overlays({"centres": {"lon": lon, "lat": lat}})
     extent = read_extent(with_renamed_keys(extent, renaming_of_model(model)))
     drawing, (axes,) = axes_for_maps([[chart]], 1, overlays, projection, extent, ax)
-    draw_on_map(axes, chart, Shading())
+    draw_on_maps([axes], [chart], Shading())
     overlays.draw(axes, subject, with_legend=False)
     _write_numbers(axes, vectors.sv.values, lon, lat)
     axes.frame()

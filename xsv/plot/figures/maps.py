@@ -27,8 +27,9 @@ from xsv.plot.canvas.extents import read_extent
 from xsv.plot.canvas.shading import Shading
 from xsv.plot.panels.charts import LEVEL_OPTIONS
 from xsv.plot.panels.labels import valid_words
-from xsv.plot.panels.map_panels import HORIZONTAL, axes_for_maps, draw_on_map, map_chart
+from xsv.plot.panels.map_panels import HORIZONTAL, axes_for_maps, draw_on_maps, map_chart
 from xsv.plot.panels.overlays import Overlays, mask_outline
+from xsv.plot.panels.painting import colour_groups
 from xsv.plot.panels.requests import Request, renaming_for, rows_of_subjects
 from xsv.plot.panels.subjects import Subject
 from xsv.plot.panels.usual_names import with_renamed_keys, with_usual_names
@@ -88,7 +89,8 @@ def map(  # noqa: A001
     target
         A mask from `target_region`, to outline in blue. A verification region is green.
     cmap, colour_levels
-        The colour map, and the count of colours or their edges.
+        The colour map, and the count of colours or their edges. Panels share one scale, except
+        initial with evolved vectors, and levels whose whole values lie far apart.
     title
         A title for each panel, or one above them all.
     **selection
@@ -140,9 +142,12 @@ def map(  # noqa: A001
         rows = [charts[:1] for charts in rows]
 
     column_count = len(rows[0])
-    drawing, maps = axes_for_maps(rows, column_count, overlays, projection, extent, ax)
-    for axes, chart in zip(maps, chain.from_iterable(rows), strict=True):
-        draw_on_map(axes, chart, shading)
+    groups = colour_groups(rows, shading)
+    drawing, maps = axes_for_maps(rows, column_count, overlays, projection, extent, ax, len(groups))
+    charts = list(chain.from_iterable(rows))
+    for group in groups:
+        draw_on_maps([maps[place] for place in group], [charts[place] for place in group], shading)
+    for axes, chart in zip(maps, charts, strict=True):
         overlays.draw(axes, chart.subject, with_legend=axes is maps[0])
         axes.frame()
     return titled(drawing, title)

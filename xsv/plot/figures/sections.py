@@ -18,8 +18,9 @@ from xsv.plot.canvas.extents import read_extent
 from xsv.plot.canvas.shading import Shading
 from xsv.plot.canvas.style import refuse_projection
 from xsv.plot.panels.charts import LEVEL_OPTIONS
+from xsv.plot.panels.painting import colour_groups
 from xsv.plot.panels.requests import Request, renaming_for, rows_of_subjects
-from xsv.plot.panels.section_panels import Route, section_panel, vertical_dims
+from xsv.plot.panels.section_panels import Route, draw_sections, section_panel, vertical_dims
 from xsv.plot.panels.usual_names import renaming_of_data, with_renamed_keys
 
 _PANEL_INCHES = (6.0, 3.9)
@@ -91,16 +92,19 @@ def section(
     rows = rows_of_subjects(data, request)
     if ax is not None and np.size(ax) == len(rows):  # there is no room for the evolved vectors
         rows = [subjects[:1] for subjects in rows]
-    panels = [
-        section_panel(subject, field, contours, selection, route)
-        for subject in chain.from_iterable(rows)
+    panel_rows = [
+        [section_panel(subject, field, contours, selection, route) for subject in subjects]
+        for subjects in rows
     ]
+    panels = list(chain.from_iterable(panel_rows))
 
     extent = read_extent(with_renamed_keys(extent, renaming), (panels[0].across, panels[0].up))
     drawing = Drawing(ax, len(rows), len(rows[0]), _PANEL_INCHES)
-    for axes, panel in zip(drawing.axes, panels, strict=True):
+    for axes in drawing.axes:
         refuse_projection(axes)
-        panel.draw(axes, shading, extent)
+    for group in colour_groups([[panel.chart for panel in row] for row in panel_rows], shading):
+        group_axes = [drawing.axes[place] for place in group]
+        draw_sections(group_axes, [panels[place] for place in group], shading, extent)
     return titled(drawing, title)
 
 

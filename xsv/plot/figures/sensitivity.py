@@ -75,7 +75,7 @@ def sensitivity(
 
     drawing = Drawing(ax, 1, 1, (9, 4.2))
     (axes,) = drawing.axes
-    view.draw(axes, chart, shading)
+    view.draw([axes], [chart], shading)
     entries: dict[str, Any] = {}  # the artists of the legend, by name
     if subject.regions:
         entries[REGION_STYLE["label"]] = Line2D([], [], color=REGION_STYLE["color"])

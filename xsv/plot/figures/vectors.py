@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 import xarray as xr
@@ -81,8 +80,9 @@ def structures(
     view = view.keeping_whole(evolved_chart for _, evolved_chart in pairs)
 
     drawing = Drawing(ax, len(pairs), 2, (5.8, 2.5))
-    for axes, chart in zip(drawing.axes, chain.from_iterable(pairs), strict=True):
-        view.draw(axes, chart, shading)
+    # The initial vectors share one scale of colours, and the evolved ones another.
+    for column, charts in enumerate(zip(*pairs, strict=True)):
+        view.draw(drawing.axes[column::2], charts, shading)
     return titled(drawing, title)
 
 
@@ -145,7 +145,7 @@ def evolution(
 
     drawing = Drawing(ax, len(charts), 1, (6.4, 2.0))
     for axes, chart in zip(drawing.axes, charts, strict=True):
-        view.draw(axes, chart, shading)
+        view.draw([axes], [chart], shading)  # the vector grows, so each time has its own colours
         axes.label_outer()
     return titled(drawing, title)
 

@@ -12,15 +12,7 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import one_of
 from xsv.linalg.operators import Array
-from xsv.plot.canvas.shading import (
-    Mesh,
-    Scale,
-    Shading,
-    colour_bar,
-    labelled_contours,
-    scale_of,
-    sign_lines,
-)
+from xsv.plot.canvas.shading import Scale
 from xsv.plot.canvas.style import escaped, label, units
 from xsv.plot.panels.labels import chosen_indices, label_words
 from xsv.plot.panels.snapshots import Pressures, Snapshot
@@ -137,8 +129,7 @@ class Chart:
         """The title of a map or a section: what is shown and where, and below that the notes."""
         what = ""
         if self.quantity and not self.subject.has_own_title:
-            where = ", ".join(label_words(cut.label).removeprefix("level ") for cut in self.cuts)
-            what = _joined(" at ", self.quantity, where)
+            what = _joined(" at ", self.quantity, self.level_words)
         first_line = _joined(": ", escaped(self.subject.heading), what)
         return _joined("\n", first_line, ", ".join(self.subject.notes))
 
@@ -148,66 +139,25 @@ class Chart:
         where = [escaped(_short_words(cut)) for cut in self.cuts]
         return ", ".join([self.subject.heading, *where, *self.subject.notes])
 
-    def draw(
-        self,
-        ax: Any,
-        mesh_of: Callable[[xr.DataArray], Mesh],
-        shading: Shading,
-        *,
-        with_key: bool = True,
-        span: Array | None = None,
-        interval: float | None = None,
-    ) -> float | None:
-        """Shade and contour the chart, and return the interval between its contours.
+    @property
+    def colour_words(self) -> str:
+        """What the colour bar says of the shaded field."""
+        return _joined(" ", self.quantity, self.subject.measure)
 
-        `mesh_of` places an array in the axes. The frames of an animation give `span`, the values
-        that the colours cover, and `interval`, so that all frames share one key.
-        """
-        filled = None
-        if self.shaded is not None:
-            filled = self._shade(ax, mesh_of(self.shaded), shading, span)
-        contour_words = ""
-        if self.contours is not None:
-            interval = labelled_contours(ax, mesh_of(self.contours), interval)
-            if interval:
-                contour_words = _contour_words(self.contours, interval)
-        if with_key:
-            self._draw_key(ax, filled, contour_words)
-        ax.set_title(self.title, loc="left", fontsize=10, pad=12)
-        return interval
+    @property
+    def level_words(self) -> str:
+        """Where the chart is cut, such as "500 hPa"."""
+        return ", ".join(label_words(cut.label).removeprefix("level ") for cut in self.cuts)
 
-    def _shade(self, ax: Any, mesh: Mesh, shading: Shading, span: Array | None) -> Any:
-        assert self.shaded is not None
-        if not np.isfinite(mesh.values).any():
-            raise InputError(
-                f"{self.shaded.name} has no value in the figure: it lies below the ground, "
-                "beyond the model's levels or outside the extent"
-            )
-        scale = self.scale or scale_of(self.shaded.values.astype(float))
-        # With no span the colours cover the mesh, which is just the part of the field in view.
-        if span is None and self.span.size < self.shaded.size:
-            span = self.span
-        filled = shading.fill(ax, mesh, scale, span=span)
-        if scale == "signed" and self.contours is None:  # two sets of lines would be confusing
-            sign_lines(ax, mesh, filled)
-        return filled
-
-    def _draw_key(self, ax: Any, filled: Any, contour_words: str) -> None:
-        """Say below the panel what its colours and its contours are."""
-        if filled is not None:
-            colour_words = _joined(" ", self.quantity, self.subject.measure)
-            text = _joined("\n", colour_words, contour_words)
-            colour_bar(ax, filled, text, location="bottom", shrink=0.8, aspect=35)
-        elif contour_words:
-            ax.annotate(
-                contour_words,
-                xy=(0.5, 0),
-                xycoords="axes fraction",
-                xytext=(0, -18),
-                textcoords="offset points",
-                ha="center",
-                va="top",
-            )
+    def contour_words(self, interval: float | None) -> str:
+        """What the contours are, given their interval. With no interval there are no contours."""
+        if self.contours is None or not interval:
+            return ""
+        name = escaped(self.contours.attrs["long_name"])
+        level = self.contours.coords.get("level")
+        if level is not None and not level.ndim:
+            name += f" at {level.item():g} hPa"
+        return f"contours: {name}, every {interval:g} {units(self.contours.attrs)}".rstrip()
 
 
 def true_positions_along(array: xr.DataArray, dim: str) -> xr.DataArray:
@@ -243,14 +193,6 @@ def _contoured_field(
     if not contours:
         return None
     return next((basic[name] for name in defaults if name in basic), None)
-
-
-def _contour_words(field: xr.DataArray, interval: float) -> str:
-    name = escaped(field.attrs["long_name"])
-    level = field.coords.get("level")
-    if level is not None and not level.ndim:
-        name += f" at {level.item():g} hPa"
-    return f"contours: {name}, every {interval:g} {units(field.attrs)}".rstrip()
 
 
 def _wind_components(

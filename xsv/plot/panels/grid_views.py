@@ -10,7 +10,7 @@ has the extra axis `PART`, with the labels "real" and "imaginary".
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -112,14 +112,17 @@ class GridView:
         fields = [chart.shaded for chart in charts if chart.shaded is not None]
         return replace(self, axes=self.axes.keeping_whole(fields))
 
-    def draw(self, ax: Any, chart: Chart, shading: Shading) -> None:
-        """Draw a chart that has a field to shade, with its frame and its short title."""
-        assert chart.shaded is not None
-        assert chart.scale is not None
-        self.axes.shade(ax, chart.shaded, chart.scale, shading, chart.span)
-        self.axes.frame(ax)
-        self.draw_background(ax, chart)
-        ax.set_title(chart.short_title, loc="left")
+    def draw(self, axes: Sequence[Any], charts: Sequence[Chart], shading: Shading) -> None:
+        """Draw charts of one field in the same colours, each with its frame and its short title."""
+        fields = [chart.shaded for chart in charts if chart.shaded is not None]
+        scale = charts[0].scale
+        assert scale is not None
+        span = np.concatenate([chart.span for chart in charts], axis=None)
+        self.axes.shade(axes, fields, scale, shading, span)
+        for ax, chart in zip(axes, charts, strict=True):
+            self.axes.frame(ax)
+            self.draw_background(ax, chart)
+            ax.set_title(chart.short_title, loc="left")
 
     def draw_background(self, ax: Any, chart: Chart, contour_levels: Any = None) -> None:
         """Draw the basic state of a chart in grey, and the outlines of its regions."""

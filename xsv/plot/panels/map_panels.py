@@ -22,6 +22,7 @@ from xsv.plot.canvas.projections import Focus, projection_for, view_of
 from xsv.plot.canvas.shading import Shading, scale_of
 from xsv.plot.panels.charts import LEVEL_OPTIONS, Chart
 from xsv.plot.panels.overlays import Overlays
+from xsv.plot.panels.painting import Panel, paint
 from xsv.plot.panels.snapshots import Pressures
 from xsv.plot.panels.subjects import Subject
 from xsv.plot.panels.usual_names import usual_axes
@@ -33,8 +34,9 @@ _DEFAULT_LEVEL = 500.0  # hPa
 _STRONG = 0.22
 """A map is made to show the places where its field reaches this share of its peak."""
 
-_INCHES_FOR_WORDS = 1.75
-"""The height that a panel needs for its title and its colour bar."""
+# The height that a panel needs for its title, and that a colour bar needs with its words.
+_INCHES_FOR_TITLE = 0.85
+_INCHES_FOR_KEY = 0.9
 
 
 def map_chart(
@@ -73,11 +75,12 @@ def axes_for_maps(
     projection: Any,
     extent: Extent | None,
     ax: Any,
+    key_count: int = 1,
 ) -> tuple[Drawing, list[MapAxes]]:
     """The axes for rows of charts, with so many panels in a row.
 
     The panels of a row share a view that suits all the row's charts. For an animation the row
-    has all the frames, and there is one column.
+    has all the frames, and there is one column. Room is left for `key_count` colour bars.
     """
     if ax is not None and projection is not None:
         raise InputError("axes keep the projection that they were made with; give ax or projection")
@@ -87,10 +90,11 @@ def axes_for_maps(
     aspect = max(map(_aspect, projections, foci))
     is_one_wide_panel = len(rows) * columns == 1 and aspect < 0.9
     width = 8.0 if is_one_wide_panel else 6.0
-    height = 0.95 * width * aspect + _INCHES_FOR_WORDS
     layout = len(rows), columns
     if columns == 1 and len(rows) % 2 == 0:  # set single panels in pairs
         layout = len(rows) // 2, 2
+    keys_in_a_row = 1 / layout[0] if key_count <= columns else 1  # shared keys lie below all rows
+    height = 0.95 * width * aspect + _INCHES_FOR_TITLE + keys_in_a_row * _INCHES_FOR_KEY
 
     row_of_panel = [row for row in range(len(rows)) for _ in range(columns)]
     drawing = Drawing(ax, *layout, (width, height), [projections[row] for row in row_of_panel])
@@ -98,11 +102,16 @@ def axes_for_maps(
     return drawing, maps
 
 
-def draw_on_map(axes: MapAxes, chart: Chart, shading: Shading, **options: Any) -> float | None:
-    """Draw a chart and its wind on a map. The options and the result are those of `Chart.draw`."""
-    interval = chart.draw(axes.ax, axes.sampled, shading, **options)
-    if chart.wind:
-        axes.arrows(*chart.wind)
+def draw_on_maps(
+    maps: Sequence[MapAxes], charts: Sequence[Chart], shading: Shading, **options: Any
+) -> float | None:
+    """Draw charts in the same colours, with their wind. Options and result are those of `paint`."""
+    pairs = list(zip(maps, charts, strict=True))
+    panels = [Panel(chart, axes.ax, axes.sampled) for axes, chart in pairs]
+    interval = paint(panels, shading, **options)
+    for axes, chart in pairs:
+        if chart.wind:
+            axes.arrows(*chart.wind)
     return interval
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -23,6 +23,7 @@ from xsv.plot.canvas.sampling import SmoothField, is_wind_component
 from xsv.plot.canvas.shading import Mesh, Shading
 from xsv.plot.canvas.style import label, label_longitudes, latitude_words, longitude_words
 from xsv.plot.panels.charts import Chart, true_positions_along
+from xsv.plot.panels.painting import Panel, paint
 from xsv.plot.panels.snapshots import Pressures
 from xsv.plot.panels.subjects import Subject
 from xsv.plot.panels.usual_names import usual_axes
@@ -71,24 +72,18 @@ class SectionPanel:
     outlines: list[Array]
     ends: tuple[float, float] | None = None
 
-    def draw(
-        self, ax: Any, shading: Shading, extent: Extent | None, **options: Any
-    ) -> float | None:
-        """Draw the section. The options and the result are those of `Chart.draw`."""
-        interval = self.chart.draw(ax, self._mesh, shading, **options)
-        for line in self.outlines:
-            ax.plot(*line, **REGION_STYLE)
-        self._frame(ax, extent)
-        return interval
-
-    def _mesh(self, array: xr.DataArray) -> Mesh:
+    def mesh(self, array: xr.DataArray) -> Mesh:
+        """An array of the chart, as matplotlib contours it."""
         heights = true_positions_along(array, self.up).values
         return Mesh(array[self.across].values, heights, array.transpose(self.up, ...).values)
 
-    def _frame(self, ax: Any, extent: Extent | None) -> None:
+    def frame(self, ax: Any, extent: Extent | None) -> None:
+        """Draw the outlines, label the axes and set their limits."""
+        for line in self.outlines:
+            ax.plot(*line, **REGION_STYLE)
         shaded = self.chart.shaded
         assert shaded is not None
-        x, y, values = self._mesh(shaded)
+        x, y, values = self.mesh(shaded)
         if np.isnan(values).any():
             ax.set_facecolor("0.6")  # the ground shows through where there are no values
 
@@ -129,6 +124,22 @@ def section_panel(
         return _on_sphere(chart.cut((up, "lat", "lon"), selection), up, route)
     across = [str(dim) for dim in shaded.dims if dim != up][-1]
     return _in_plane(chart.cut((up, across), selection), across, up, route)
+
+
+def draw_sections(
+    axes: Sequence[Any],
+    sections: Sequence[SectionPanel],
+    shading: Shading,
+    extent: Extent | None,
+    **options: Any,
+) -> float | None:
+    """Draw sections in the same colours. The options and the result are those of `paint`."""
+    pairs = list(zip(axes, sections, strict=True))
+    panels = [Panel(section.chart, ax, section.mesh) for ax, section in pairs]
+    interval = paint(panels, shading, **options)
+    for ax, section in pairs:
+        section.frame(ax, extent)
+    return interval
 
 
 def vertical_dims(data: xr.Dataset | xr.DataArray) -> list[str]:
