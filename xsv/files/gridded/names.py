@@ -4,6 +4,7 @@ Which coordinate is the latitude, the longitude or the level is for `roles` to s
 adds only the user's own choice, the argument `names`.
 """
 
+import re
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
 
@@ -22,12 +23,14 @@ Overrides = Mapping[str, str]
 class Rule:
     """How a quantity is recognised: by a CF standard name, or else by a usual name in lower case.
 
-    `meaning` is what a message calls the quantity.
+    `meaning` is what a message calls the quantity. The `vague_names` of a field at the surface are
+    those that other fields bear too, such as the pressure of the tropopause.
     """
 
     meaning: str
     standard_names: tuple[str, ...]
     names: tuple[str, ...]
+    vague_names: tuple[str, ...] = ()
 
 
 def _wind(letter: str, direction: str) -> Rule:
@@ -106,6 +109,7 @@ RULES = {
         "surface pressure",
         ("surface_air_pressure",),
         ("sp", "ps", "psfc", "pressfc", "surface_pressure", "pres_p0_l1_gll0", "pressure_surface"),
+        vague_names=("pres",),
     ),
     "orography": Rule(
         "orography",
@@ -114,6 +118,7 @@ RULES = {
             *("orog", "orography", "z", "zs", "zsfc", "phis", "topo", "hgtsfc", "hgt_p0_l1_gll0"),
             *("surface_geopotential", "geopotential_at_surface", "geopotential_height_surface"),
         ),
+        vague_names=("hgt",),
     ),
     "land": Rule(
         "land fraction",
@@ -122,6 +127,9 @@ RULES = {
     ),
 }
 """The rule for each quantity that a data variable may hold."""
+
+_ELSEWHERE = re.compile(r"tropopause|cloud|sea.?level|meansea|max.*wind|isotherm|\d ?(hpa|mb)")
+"""The words with which a file describes a pressure or a height that is not that of the ground."""
 
 COORDINATES = {"level": "pressure", "lat": "latitude", "lon": "longitude"}
 """The three coordinates of a field, each with what a message calls it."""
@@ -144,6 +152,26 @@ def variable_candidates(
     by_standard_name = [str(name) for name in among if name in with_standard_name]
     by_name = [str(name) for name in among if _plain(name) in rule.names]
     return by_standard_name or by_name
+
+
+def vague_candidates(ds: xr.Dataset, quantity: str, overrides: Overrides) -> list[str]:
+    """The variables that have a vague name of a quantity, and no sign of being anything else."""
+    if quantity in overrides:
+        return []
+    return [
+        str(name)
+        for name, array in ds.items()
+        if _plain(name) in RULES[quantity].vague_names and _may_be_at_surface(array, overrides)
+    ]
+
+
+def _may_be_at_surface(array: xr.DataArray, overrides: Overrides) -> bool:
+    """Whether a pressure or a height has no level, and no attribute that puts it elsewhere."""
+    if coordinate_candidates(array.coords.variables, "level", overrides):
+        return False
+    keys = ("standard_name", "long_name", "level_desc", "GRIB_typeOfLevel")
+    description = " ".join(_plain(array.attrs.get(key, "")) for key in keys)
+    return not _ELSEWHERE.search(description)
 
 
 def coordinate_candidates(

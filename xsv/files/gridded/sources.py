@@ -19,6 +19,7 @@ from xsv.files.gridded.names import (
     meaning_of,
     only_candidate,
     unrecognised,
+    vague_candidates,
     variable_candidates,
 )
 from xsv.files.gridded.selecting import Selection
@@ -59,7 +60,13 @@ class Sources:
                 if candidates:
                     holdings.append(Holding(ds[only_candidate(candidates, quantity)], ds))
                     break
-        return holdings
+        if holdings or where == "aloft":
+            return holdings
+        return [
+            Holding(ds[name], ds)
+            for ds in self.datasets
+            for name in vague_candidates(ds, quantity, self.overrides)
+        ]
 
     def arrays(self, quantity: str, where: Where) -> list[xr.DataArray]:
         """The variables of `holdings`, without their Datasets."""
