@@ -55,15 +55,21 @@ class Atmosphere:
 
 
 def read_atmosphere(
-    analysis: Analysis, overrides: Overrides, selection: Selection, *, fill: bool, moist: bool
+    analysis: Analysis,
+    overrides: Overrides,
+    selection: Selection,
+    *,
+    top: float,
+    fill: bool,
+    moist: bool,
 ) -> Atmosphere:
-    """Winds and temperature, and whatever the analysis has of the rest."""
+    """Winds and temperature, and whatever the analysis has of the rest, up to `top` in hPa."""
     with opened(analysis, overrides, selection, with_mass=True, with_water=moist) as sources:
         present = _quantities_present(sources)
-        u = read_columns(sources, "u", WIND, fill=fill)
-        v = read_columns(sources, "v", WIND, fill=fill)
+        u = read_columns(sources, "u", WIND, top=top, fill=fill)
+        v = read_columns(sources, "v", WIND, top=top, fill=fill)
         require_one_atmosphere(u.field, v.field)
-        temperature = _read_temperature(sources, fill=fill)
+        temperature = _read_temperature(sources, top=top, fill=fill)
         temperature_field = with_same_cases(u.field, temperature.field)
         aloft = [u, v, temperature]
 
@@ -84,7 +90,7 @@ def read_atmosphere(
         humidity = None
         sea = None
         if moist:
-            humidity = read_humidity(sources, temperature_field, fill=fill)
+            humidity = read_humidity(sources, temperature_field, top=top, fill=fill)
             aloft.append(humidity.columns)
             sea = read_sea(sources)
 
@@ -124,9 +130,9 @@ def _are_on_model_levels(aloft: list[Columns]) -> bool:
     return bool(on_model_levels)
 
 
-def _read_temperature(sources: Sources, *, fill: bool) -> Columns:
+def _read_temperature(sources: Sources, *, top: float, fill: bool) -> Columns:
     """The temperature in K, which below the ground goes on at the standard lapse rate."""
-    columns = read_columns(sources, "temperature", Measure("K"), fill=fill)
+    columns = read_columns(sources, "temperature", Measure("K"), top=top, fill=fill)
     field = columns.field
     # So far the degrees have the size of kelvins, but count from the zero of the files' scale.
     arrays = sources.arrays("temperature", "aloft")
@@ -152,7 +158,7 @@ def _read_temperature(sources: Sources, *, fill: bool) -> Columns:
 def _read_height(sources: Sources, temperature: xr.DataArray, *, fill: bool) -> Columns:
     """The geopotential height in m, which below the ground goes on hydrostatically."""
     units = _units_of_geopotential(sources.arrays("geopotential", "aloft")[0])
-    columns = read_columns(sources, "geopotential", Measure(units), fill=fill)
+    columns = read_columns(sources, "geopotential", Measure(units), top=0.0, fill=fill)
     field = columns.field
     log_pressures = np.log(field["level"].values)
     mean_temperature = _mean_profile(temperature, field["level"].values)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,14 @@ from xsv.files.gridded.assembling import assembled
 from xsv.files.gridded.cases import Cases
 from xsv.files.gridded.global_grid import on_globe, share_one_grid
 from xsv.files.gridded.joining import with_same_cases
-from xsv.files.gridded.levels import filled_downward, level_pressures, level_weights, with_levels
+from xsv.files.gridded.levels import (
+    filled_downward,
+    level_pressures,
+    level_weights,
+    levels_up_to,
+    refuse_missing,
+    with_levels,
+)
 from xsv.files.gridded.model_levels import NOMINAL_SURFACE, Formula, ModelLevels, read_formula
 from xsv.files.gridded.names import find_coordinate
 from xsv.files.gridded.parts import GRID
@@ -28,15 +36,17 @@ _NEVER_DRY_BELOW = 500.0
 
 
 class Measure(NamedTuple):
-    """The units in which a variable is wanted, and the largest size that is plausible in them."""
+    """How a variable is read, and what it may hold."""
 
     units: str
-    limit: float = np.inf
+    limit: float = np.inf  # the largest size that is plausible in those units
+    may_skip_levels: bool = False  # merging Datasets leaves empty the levels that a field lacks
+    may_be_dry: bool = False  # a gap at the top of a column counts as zero
 
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """A variable on as many levels as the analysis has.
+    """A variable on the analysis's own levels, as far up as the model needs.
 
     Attributes
     ----------
@@ -45,8 +55,12 @@ class Columns:
         unless there is a `surface_pressure`.
     below_ground
         Where values were missing at the foot of a column, and were copied from above.
+    top
+        The highest level that the analysis has, whether or not it was read.
     taken_as_dry
         How many values were missing at the top of a column of humidity, and were set to zero.
+    empty_levels
+        The levels that held no value at all, and were left out.
     surface_pressure
         For an analysis on model levels, its surface pressure in Pa by (..., lat, lon). The field
         is then on levels of constant σ = p/pₛ, each labelled by its nominal pressure, 1000 hPa × σ.
@@ -54,7 +68,9 @@ class Columns:
 
     field: xr.DataArray
     below_ground: Array
+    top: float
     taken_as_dry: int = 0
+    empty_levels: tuple[float, ...] = ()
     surface_pressure: xr.DataArray | None = None
 
     def pressures(self) -> Array:
@@ -74,33 +90,37 @@ class OnPressures(NamedTuple):
 
 
 def read_columns(
-    sources: Sources, quantity: str, measure: Measure, *, fill: bool, may_be_dry: bool = False
+    sources: Sources, quantity: str, measure: Measure, *, top: float, fill: bool
 ) -> Columns:
-    """A quantity on all its levels.
+    """A quantity on its levels from the ground up to `top` in hPa. No other level is loaded.
 
-    With `fill`, a gap at the foot of a column takes the value above the gap. With `may_be_dry`, a
-    gap at the top of a column becomes zero.
+    With `fill`, a gap at the foot of a column takes the value above the gap.
     """
-    variable = _find(sources, quantity, wanted=None)
-    levels = variable.cases.levels
-    if len(levels) < 2:
-        raise InputError(
-            f"{variable.cases.name!r} has a single level, and the model needs a column"
-        )
-    columns = _load(variable, levels, measure, fill=fill, may_be_dry=may_be_dry)
+    variable = _find(sources, quantity, wanted=None, top=top)
+    levels = levels_up_to(top, variable.cases.levels)
     if variable.terrain is None:
-        return columns
+        return _require_column(_load(variable, levels, measure, fill=fill))
+
+    model_levels, surface_pressure = variable.terrain
+    needed = model_levels.up_to_sigma(levels[0] / NOMINAL_SURFACE, _as_one_level(surface_pressure))
+    columns = _require_column(_load(variable, needed.labels, measure, fill=False))
+    loaded = model_levels.with_labels(columns.field["level"].values)
 
     # Near the ground, model levels are levels of sigma already, and so lose nothing here.
-    model_levels, surface_pressure = variable.terrain
     surface_pressure = _matched(surface_pressure, columns.field)
     surface = _as_one_level(surface_pressure)
-    values = columns.field.values
-    on_sigma = np.empty_like(values)
-    for index, sigma in enumerate(levels / NOMINAL_SURFACE):
-        on_sigma[..., [index], :, :] = model_levels.interpolated(values, surface, sigma * surface)
-    field = columns.field.copy(data=on_sigma)
-    return replace(columns, field=field, surface_pressure=surface_pressure)
+    field = columns.field.sel(level=levels_up_to(top, loaded.labels)).copy()
+    for index, sigma in enumerate(field["level"].values / NOMINAL_SURFACE):
+        layer = loaded.interpolated(columns.field.values, surface, sigma * surface)
+        field.values[..., [index], :, :] = layer
+    nowhere = np.zeros(field.shape, bool)
+    return replace(columns, field=field, below_ground=nowhere, surface_pressure=surface_pressure)
+
+
+def _require_column(columns: Columns) -> Columns:
+    if columns.field.sizes["level"] < 2:
+        raise InputError(f"{columns.field.name!r} has a single level, and the model needs a column")
+    return columns
 
 
 def read_on_pressures(
@@ -134,7 +154,9 @@ class _Variable(NamedTuple):
     terrain: _Terrain | None  # None on pressure levels
 
 
-def _find(sources: Sources, quantity: str, wanted: Sequence[float] | None) -> _Variable:
+def _find(
+    sources: Sources, quantity: str, wanted: Sequence[float] | None, top: float = 0.0
+) -> _Variable:
     """The selected cases of a quantity, from all the sources that have it aloft."""
     holdings = sources.holdings(quantity, "aloft")
     fields = []
@@ -154,7 +176,7 @@ def _find(sources: Sources, quantity: str, wanted: Sequence[float] | None) -> _V
             "keep one kind"
         )
 
-    cases = _on_one_grid(Cases.read(fields, sources.selection), wanted)
+    cases = _on_one_grid(Cases.read(fields, sources.selection), wanted, top)
     if not formulas:
         return _Variable(cases, None)
     used = [(holdings[index], formulas[index]) for index in cases.used_parts]
@@ -227,7 +249,7 @@ def _on_other_levels(field: xr.DataArray, values: Array) -> xr.DataArray:
     return xr.DataArray(values, field.drop_vars("level").coords, field.dims)
 
 
-def _on_one_grid(cases: Cases, wanted: Sequence[float] | None) -> Cases:
+def _on_one_grid(cases: Cases, wanted: Sequence[float] | None, top: float) -> Cases:
     """Cases that share a grid. Of several grids, the one with most of the needed levels is kept."""
     parts_by_grid: dict[bytes, list[int]] = {}
     for index, part in cases.used_parts.items():
@@ -236,7 +258,7 @@ def _on_one_grid(cases: Cases, wanted: Sequence[float] | None) -> Cases:
     if len(parts_by_grid) == 1:
         return cases
 
-    needed = cases.levels
+    needed = levels_up_to(top, cases.levels)
     if wanted is not None:
         needed = needed[level_weights(needed, wanted).any(axis=0)]
     on_each_grid = [cases.of_parts(indices) for indices in parts_by_grid.values()]
@@ -255,29 +277,37 @@ def _on_one_grid(cases: Cases, wanted: Sequence[float] | None) -> Cases:
     return kept
 
 
-def _load(
-    variable: _Variable, levels: Array, measure: Measure, *, fill: bool, may_be_dry: bool = False
-) -> Columns:
+def _load(variable: _Variable, levels: Array, measure: Measure, *, fill: bool) -> Columns:
     """A variable on some of its levels, with its gaps filled or else refused."""
     cases = variable.cases
     reaches_below_ground = variable.terrain is None  # model levels never do
     fill = fill and reaches_below_ground
-    levels_to_read = levels
-    if fill:  # the value that fills a gap may come from any level above
-        levels_to_read = cases.levels[cases.levels <= levels.max()]
-    field = assembled(cases, levels_to_read, lambda part: _in_units(part, measure.units))
+    convert = partial(_in_units, units=measure.units)
+    field = assembled(cases, levels, convert)
+
+    is_empty = np.zeros(len(levels), bool)
+    if measure.may_skip_levels:
+        is_empty = _are_empty(field, keep_top=measure.may_be_dry)
+        field = field.isel(level=~is_empty)
 
     taken_as_dry = 0
-    if may_be_dry:
+    if measure.may_be_dry:
         is_above_all_values = field.notnull().cumsum("level") == 0
         is_dry = is_above_all_values & (field["level"] < _NEVER_DRY_BELOW)
         field = field.where(~is_dry, 0.0)
         taken_as_dry = int(is_dry.sum())
 
-    was_missing = field.sel(level=levels).isnull().values
-    if fill:
-        field = filled_downward(field).sel(level=levels).transpose(..., *GRID)
-    _refuse_missing(field, could_fill=reaches_below_ground and not fill)
+    was_missing = field.isnull().values
+    if fill and was_missing.any():
+        # The value that fills a gap may lie on a level in between, or above a gap in the first.
+        reach = 0.0 if was_missing[..., 0, :, :].any() else levels[0]
+        is_within_reach = (cases.levels >= reach) & (cases.levels < levels[-1])
+        others = np.setdiff1d(cases.levels[is_within_reach], levels)
+        column = field
+        if others.size:
+            column = xr.concat([field, assembled(cases, others, convert)], "level")
+        field = filled_downward(column).sel(level=field["level"].values).transpose(..., *GRID)
+    refuse_missing(field, could_fill=reaches_below_ground and not fill)
 
     size = float(abs(field).max())
     if size > measure.limit:
@@ -285,26 +315,16 @@ def _load(
             f"{cases.name!r} reaches {size:.3g} {measure.units}, which is implausible; correct its "
             "units, its packing or its fill value"
         )
-    return Columns(field, was_missing, taken_as_dry)
+    top = float(cases.levels[0])
+    return Columns(field, was_missing, top, taken_as_dry, tuple(levels[is_empty].tolist()))
 
 
-def _refuse_missing(field: xr.DataArray, *, could_fill: bool) -> None:
-    """Refuse a field with gaps, and suggest filling them if they look like mountains."""
-    is_missing = field.isnull()
-    if not is_missing.any():
-        return
-    # A gap under a mountain has no values beneath it, and never covers the globe.
-    has_value_beneath = is_missing.shift(level=1, fill_value=False) & ~is_missing
-    covers_globe = is_missing.all(("lat", "lon"))
-    if could_fill and not has_value_beneath.any() and not covers_globe.any():
-        remedy = "if they lie below the ground, pass fill_below_ground=True"
-    else:
-        remedy = "they are not below the ground, so the file is incomplete"
-    levels = field["level"].values[is_missing.any(set(field.dims) - {"level"})]
-    raise InputError(
-        f"{field.name!r} has {int(is_missing.sum())} missing values at {listed(levels.tolist())} "
-        f"hPa; {remedy}"
-    )
+def _are_empty(field: xr.DataArray, *, keep_top: bool) -> Array:
+    """Which levels have no value in any case. `keep_top` spares those above all the values."""
+    has_values = field.notnull().any(set(field.dims) - {"level"}).values
+    if keep_top or not has_values.any():  # a field without any value is refused for its gaps
+        return ~has_values & np.logical_or.accumulate(has_values)
+    return ~has_values
 
 
 def _in_units(field: xr.DataArray, units: str) -> xr.DataArray:

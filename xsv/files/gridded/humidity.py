@@ -22,6 +22,8 @@ _RELATIVE = "relative_humidity"
 _LARGEST_FRACTION = {_SPECIFIC: 0.05, _RELATIVE: 2.0}
 """For each kind of humidity, in order of preference, the most that is plausible."""
 
+_MEASURE = Measure("1", may_skip_levels=True, may_be_dry=True)
+
 
 @dataclass(frozen=True)
 class Humidity:
@@ -31,10 +33,12 @@ class Humidity:
     source: str
 
 
-def read_humidity(sources: Sources, temperature: xr.DataArray, *, fill: bool) -> Humidity:
+def read_humidity(
+    sources: Sources, temperature: xr.DataArray, *, top: float, fill: bool
+) -> Humidity:
     """The analysis's specific humidity, or else the one that follows from its relative humidity."""
     kind = _choose_kind(sources)
-    columns = read_columns(sources, kind, Measure("1"), fill=fill, may_be_dry=True)
+    columns = read_columns(sources, kind, _MEASURE, top=top, fill=fill)
     field = with_same_cases(temperature, columns.field)
     columns = replace(columns, field=field)
     if columns.surface_pressure is not None:

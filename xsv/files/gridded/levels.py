@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
+from xsv.labelled.conventions.arguments import listed
 from xsv.labelled.conventions.units import conversion
 from xsv.linalg.operators import Array
 from xsv.models.vertical import log_pressure_weights
@@ -78,6 +79,31 @@ def outside_analysis(pressure: float, top: float, bottom: float) -> InputError:
     return InputError(
         f"the level {pressure:g} hPa lies outside the analysis, which has {top:g} to {bottom:g} "
         "hPa; nothing is extrapolated, so choose levels within those"
+    )
+
+
+def levels_up_to(top: float, levels: Array) -> Array:
+    """Those of some sorted levels that are needed to interpolate anywhere below a top, in hPa."""
+    first = np.searchsorted(levels, top, side="right") - 1
+    return levels[max(min(first, len(levels) - 2), 0) :]
+
+
+def refuse_missing(field: xr.DataArray, *, could_fill: bool) -> None:
+    """Refuse a field with gaps, and suggest filling them if they look like mountains."""
+    is_missing = field.isnull()
+    if not is_missing.any():
+        return
+    # A gap under a mountain has no values beneath it, and never covers the globe.
+    has_value_beneath = is_missing.shift(level=1, fill_value=False) & ~is_missing
+    covers_globe = is_missing.all(("lat", "lon"))
+    if could_fill and not has_value_beneath.any() and not covers_globe.any():
+        remedy = "if they lie below the ground, pass fill_below_ground=True"
+    else:
+        remedy = "they are not below the ground, so the file is incomplete"
+    levels = field["level"].values[is_missing.any(set(field.dims) - {"level"})]
+    raise InputError(
+        f"{field.name!r} has {int(is_missing.sum())} missing values at {listed(levels.tolist())} "
+        f"hPa; {remedy}"
     )
 
 

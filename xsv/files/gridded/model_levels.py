@@ -91,6 +91,18 @@ class ModelLevels:
         last = np.searchsorted(over_highest_ground, max(wanted), side="right")
         return self.at_indices(slice(max(first, 0), last + 1))
 
+    def up_to_sigma(self, sigma: float, surface_pressure: Array) -> ModelLevels:
+        """The levels that are needed to interpolate to any σ = p/pₛ from the ground up to one."""
+        # A level lies at its largest σ over the highest ground.
+        lowest_pressure = surface_pressure.min()
+        sigmas = self.pressures(lowest_pressure) / lowest_pressure
+        first = np.searchsorted(sigmas, sigma) - 1
+        return self.at_indices(slice(max(first, 0), None))
+
+    def with_labels(self, labels: Array) -> ModelLevels:
+        """The levels that have some nominal pressures."""
+        return self.at_indices(np.isin(self.labels, labels))
+
     def interpolated(
         self, values: Array, surface_pressure: Array, pressure: Array | float
     ) -> Array:

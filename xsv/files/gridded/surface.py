@@ -16,6 +16,9 @@ from xsv.labelled.conventions.units import conversion, without_pint
 from xsv.labelled.space.grid import finite_values
 from xsv.models.quantities import GRAVITY
 
+HIGHEST_GROUND = 300.0
+"""In hPa. No mountain reaches this level."""
+
 _NO_UNITS = ("", "1", "-", "none", "unknown", "dimensionless")
 
 # In m. The earth's highest ground lies between these, however much a grid has smoothed it.
@@ -78,7 +81,7 @@ def read_surface_pressure(
         to_pascals = 100.0 if field.max() < 1200 else 1.0
     pressure = field * to_pascals
     # The lowest is that on the highest mountains, and the highest is that near sea level.
-    if not (pressure.min() > 30_000 and 80_000 <= pressure.max() < 115_000):
+    if not (pressure.min() > 100 * HIGHEST_GROUND and 80_000 <= pressure.max() < 115_000):
         raise InputError(
             f"the surface pressure {field.name!r} comes to {pressure.min() / 100:.4g} to "
             f"{pressure.max() / 100:.4g} hPa, which is implausible; correct its units"

@@ -7,7 +7,7 @@ import numpy as np
 
 from xsv.errors import warn
 from xsv.files.gridded.atmosphere import Atmosphere
-from xsv.files.gridded.surface import Ground
+from xsv.files.gridded.surface import HIGHEST_GROUND, Ground
 from xsv.flows.primitive.surface import (
     FLAT,
     LOWEST_WITHOUT_MOUNTAINS,
@@ -18,6 +18,7 @@ from xsv.flows.primitive.surface import (
 )
 from xsv.flows.primitive.truncated import Profiles, Truncated, map_on_model_grid
 from xsv.linalg.operators import Array
+from xsv.models.primitive.column import Column
 from xsv.models.primitive.space import Space
 
 # In hPa. An analysis that reaches these levels draws no warning, however far the model goes on.
@@ -32,6 +33,12 @@ class DryStart:
     states: Array
     surface: Surface
     attrs: dict[str, Any]
+
+
+def highest_level_used(column: Column) -> float:
+    """In hPa: the model needs nothing of an analysis above this, over any mountain."""
+    # Balance with the wind takes in the whole troposphere, however low the model's top level is.
+    return min(float(column.sigma[0]) * HIGHEST_GROUND, _HIGH_ENOUGH)
 
 
 def dry_start(

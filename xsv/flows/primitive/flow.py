@@ -15,7 +15,7 @@ from xsv.files.gridded.joining import without_grid
 from xsv.files.gridded.sources import Analysis
 from xsv.files.gridded.surface import Ground, read_given_ground
 from xsv.files.gridded.winds import idle_labels
-from xsv.flows.primitive.fitting import dry_start, land_fraction
+from xsv.flows.primitive.fitting import dry_start, highest_level_used, land_fraction
 from xsv.flows.primitive.humidity import moistened, sea_beneath
 from xsv.flows.steps import chosen_step
 from xsv.labelled.conventions.arguments import flag, mapping, positive, whole_number
@@ -118,7 +118,8 @@ def primitive(
     fill = flag(fill_below_ground, "fill_below_ground")
 
     # Every flow begins as a dry one.
-    atmosphere = read_atmosphere(analysis, overrides, selection, fill=fill, moist=moist)
+    top = highest_level_used(column)
+    atmosphere = read_atmosphere(analysis, overrides, selection, top=top, fill=fill, moist=moist)
     space = shared_space(shared_equations(truncation, column))
     start = dry_start(atmosphere, space, given_ground, is_flat=orography is False)
     states = start.states

@@ -46,10 +46,12 @@ def moistened(
     is_above_analysis = model_levels < profiles.levels[0]
     on_sigma = np.where(is_above_analysis, 0.0, profiles.at(model_levels).clip(0))
 
-    top = float(field["level"][0])
-    attrs = {"humidity_source": humidity.source, "humidity_top": top}
+    top = humidity.columns.top
+    attrs: dict[str, Any] = {"humidity_source": humidity.source, "humidity_top": top}
     if top > _DRY_ABOVE and is_above_analysis.any():
         warn(f"the analysis has no humidity above {top:.0f} hPa, so the air there is taken as dry")
+    if humidity.columns.empty_levels:
+        attrs["levels_without_humidity"] = np.array(humidity.columns.empty_levels)
     missing = humidity.columns.taken_as_dry
     if missing:
         attrs["values_taken_as_dry"] = missing
