@@ -7,6 +7,7 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.files.gridded.fields import Columns, Measure, read_columns
+from xsv.files.gridded.heights import read_heights
 from xsv.files.gridded.humidity import Humidity, read_humidity, read_sea
 from xsv.files.gridded.joining import require_one_atmosphere, with_same_cases
 from xsv.files.gridded.names import Overrides
@@ -14,10 +15,8 @@ from xsv.files.gridded.selecting import Selection
 from xsv.files.gridded.sources import Analysis, Sources, Where, opened
 from xsv.files.gridded.surface import Ground, read_ground, read_surface_pressure
 from xsv.files.gridded.winds import WIND
-from xsv.labelled.conventions.units import conversion, kelvins_at_zero
-from xsv.linalg.operators import Array
-from xsv.models.quantities import GAS_CONSTANT, GRAVITY, LAPSE
-from xsv.models.vertical import log_pressure_weights
+from xsv.labelled.conventions.units import kelvins_at_zero
+from xsv.models.quantities import LAPSE
 
 _REQUIRED = ("u", "v", "temperature")
 _WHERE: dict[str, Where] = {
@@ -74,10 +73,12 @@ def read_atmosphere(
         aloft = [u, v, temperature]
 
         height_field = None
+        true_units = {}
         if "geopotential" in present:
-            height = _read_height(sources, temperature.field, fill=fill)
-            height_field = with_same_cases(u.field, height.field)
-            aloft.append(height)
+            heights = read_heights(sources, temperature_field, fill=fill)
+            height_field = with_same_cases(u.field, heights.columns.field)
+            true_units = heights.true_units
+            aloft.append(heights.columns)
 
         surface_pressure = temperature.surface_pressure  # model levels come with their own
         if surface_pressure is None and "surface_pressure" in present:
@@ -85,7 +86,7 @@ def read_atmosphere(
             surface_pressure = read_surface_pressure(arrays, sources)
         if surface_pressure is not None:
             surface_pressure = with_same_cases(u.field, surface_pressure)
-        ground = read_ground(sources)
+        ground = read_ground(sources, true_units)
 
         humidity = None
         sea = None
@@ -153,65 +154,3 @@ def _read_temperature(sources: Sources, *, top: float, fill: bool) -> Columns:
         is_below_ground = columns.below_ground[..., level, :, :]
         np.copyto(kelvins[..., level, :, :], from_above, where=is_below_ground)
     return replace(columns, field=field.copy(data=kelvins))
-
-
-def _read_height(sources: Sources, temperature: xr.DataArray, *, fill: bool) -> Columns:
-    """The geopotential height in m, which below the ground goes on hydrostatically."""
-    units = _units_of_geopotential(sources.arrays("geopotential", "aloft")[0])
-    columns = read_columns(sources, "geopotential", Measure(units), top=0.0, fill=fill)
-    field = columns.field
-    log_pressures = np.log(field["level"].values)
-    mean_temperature = _mean_profile(temperature, field["level"].values)
-    heights = field.values / _values_per_metre(field, mean_temperature)
-
-    is_same_grid = temperature.sizes == field.sizes
-    if is_same_grid:
-        temperature = temperature.transpose(*field.dims)
-    for level in range(1, len(log_pressures)):
-        if is_same_grid:
-            layer_temperature = temperature.values[..., level - 1 : level + 1, :, :].mean(axis=-3)
-        else:
-            layer_temperature = mean_temperature[level]
-        log_ratio = log_pressures[level] - log_pressures[level - 1]
-        from_above = heights[..., level - 1, :, :] - _thickness(layer_temperature, log_ratio)
-        is_below_ground = columns.below_ground[..., level, :, :]
-        np.copyto(heights[..., level, :, :], from_above, where=is_below_ground)
-    return replace(columns, field=field.copy(data=heights))
-
-
-def _units_of_geopotential(field: xr.DataArray) -> str:
-    """The units to read a field in: those of a height, unless it states others."""
-    try:
-        conversion(field, "m")
-    except InputError:
-        return "m2 s-2"
-    return "m"
-
-
-def _mean_profile(temperature: xr.DataArray, levels: Array) -> Array:
-    """The mean temperature of all the columns, at some levels."""
-    profile = temperature.mean([dim for dim in temperature.dims if dim != "level"])
-    return log_pressure_weights(profile["level"].values, levels) @ profile.values
-
-
-def _values_per_metre(field: xr.DataArray, mean_temperature: Array) -> float:
-    """1 if a field is a height, and g if it is a geopotential.
-
-    Files often lack the units or confuse the two. So the thickness of the top layer, which no
-    mountain reaches, is compared with the thickness that the temperature gives that layer.
-    """
-    top, second = np.log(field["level"].values[:2])
-    expected = _thickness(mean_temperature[:2].mean(), second - top)
-    ratio = np.median(field.values[..., 0, :, :] - field.values[..., 1, :, :]) / expected
-    for factor in (1.0, GRAVITY):
-        if 0.7 < ratio / factor < 1.3:
-            return factor
-    raise InputError(
-        f"the layers of {field.name!r} are {ratio:.3g} times as thick as the temperature makes "
-        "them, in m; correct its units"
-    )
-
-
-def _thickness(temperature: Array, log_pressure_ratio: float) -> Array:
-    """The hypsometric equation: the thickness in m of a layer with some mean temperature."""
-    return GAS_CONSTANT / GRAVITY * temperature * log_pressure_ratio

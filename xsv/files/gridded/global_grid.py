@@ -45,6 +45,11 @@ def share_one_grid(field: xr.DataArray, other: xr.DataArray) -> bool:
     return all(np.array_equal(field[name], other[name]) for name in ("lat", "lon"))
 
 
+def area_mean(values: Array, lat: Array) -> Array:
+    """The mean over the globe of values by (..., lat, lon)."""
+    return np.average(values.mean(axis=-1), axis=-1, weights=np.cos(np.radians(lat)))
+
+
 def _horizontal_coordinates(
     field: xr.DataArray, overrides: Overrides
 ) -> tuple[xr.DataArray, xr.DataArray]:

@@ -1,10 +1,13 @@
-"""Refusing variables of an analysis that do not belong together."""
+"""Bringing the variables of an analysis together, and refusing those that do not belong."""
 
+import numpy as np
 import xarray as xr
 
 from xsv.errors import InputError
 from xsv.files.gridded.parts import GRID
 from xsv.labelled.conventions.arguments import listed
+from xsv.linalg.operators import Array
+from xsv.models.vertical import log_pressure_weights
 
 
 def require_one_atmosphere(u: xr.DataArray, v: xr.DataArray) -> None:
@@ -31,6 +34,13 @@ def with_same_cases(reference: xr.DataArray, other: xr.DataArray) -> xr.DataArra
             "select them"
         ) from error
     return other.transpose(*reference_cases.dims, ...)
+
+
+def at_points_of(reference: xr.DataArray, other: xr.DataArray) -> Array:
+    """Another field of the same cases, on a reference's levels and at its nearest grid points."""
+    nearest = other.sel(lat=reference["lat"].values, lon=reference["lon"].values, method="nearest")
+    weights = log_pressure_weights(other["level"].values, reference["level"].values)
+    return np.einsum("kl,...lyx->...kyx", weights, nearest.values)
 
 
 def without_grid(field: xr.DataArray) -> xr.DataArray:

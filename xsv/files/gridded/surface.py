@@ -1,5 +1,6 @@
 """Fields at the ground: orography, land and surface pressure."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,9 +36,18 @@ class Ground:
     land: xr.DataArray | None = None
 
 
-def read_ground(sources: Sources) -> Ground:
-    """The orography and the land fraction that an analysis has."""
+def read_ground(sources: Sources, true_units: Mapping[str, str]) -> Ground:
+    """The orography and the land fraction that an analysis has.
+
+    `true_units` maps a label that proved false on the heights aloft to the units that they have.
+    """
     heights = _read_constant(sources, "orography")
+    if heights is not None and _units_of(heights) in true_units:
+        # The orography shares the mistake if only the true units give it the earth's mountains.
+        relabelled = heights.assign_attrs(units=true_units[_units_of(heights)])
+        peak = float(abs(heights).max())
+        if _LOWEST_PEAK < peak * _to_metres(relabelled, peak) < _HIGHEST_PEAK:
+            heights = relabelled
     land = _read_constant(sources, "land")
     return Ground(
         orography=None if heights is None else read_orography(heights),
@@ -50,7 +60,7 @@ def read_given_ground(orography: xr.DataArray | xr.Dataset | PathLike) -> Ground
     if isinstance(orography, xr.DataArray):
         return Ground(read_orography(orography))
     with opened(orography, {}, {}, with_mass=True) as sources:
-        ground = read_ground(sources)
+        ground = read_ground(sources, {})
         if ground.orography is None:
             names = listed(sources.variable_names())
             raise InputError(f"found no orography among {names}; open it, and pass the DataArray")
