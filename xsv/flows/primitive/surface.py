@@ -10,6 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xsv.errors import warn
+from xsv.flows.primitive.consistency import (
+    warn_of_impossible_sea_level,
+    warn_of_other_surface_pressure,
+)
 from xsv.flows.primitive.truncated import LOG_NOMINAL_SURFACE, Profiles, Truncated
 from xsv.linalg.operators import Array
 from xsv.models.harmonics.fitting import Fit
@@ -74,6 +78,11 @@ def surface_on_pressure_levels(
     else:
         orography = FLAT
     level = _level_at(orography.heights_or_zero(space), heights, analysis.temperature)
+
+    _check_sea_level(heights, analysis.temperature, 0.0, space)
+    has_own_ground = chosen is None and orography is not FLAT
+    if has_own_ground and analysis.log_surface_pressure is not None:
+        warn_of_other_surface_pressure(level, analysis.log_surface_pressure, space)
     return Surface(orography, level, 0.0, pressure_source)
 
 
@@ -100,12 +109,26 @@ def surface_on_model_levels(
         own = _orography_from_balance(analysis, space, to_log_pressure)
     else:
         own = FLAT
+
+    own_ground = own.heights_or_zero(space)
+    heights = _heights_above(own_ground, own_level, analysis.temperature)
+    _check_sea_level(heights, analysis.temperature, to_log_pressure, space)
+    if analysis.height is not None:
+        derived = _level_at(own_ground, analysis.height, analysis.temperature) + to_log_pressure
+        warn_of_other_surface_pressure(derived, analysis.log_surface_pressure, space)
     if chosen is None or chosen is own:
         return Surface(own, own_level, to_log_pressure, "surface pressure")
 
-    heights = _heights_above(own.heights_or_zero(space), own_level, analysis.temperature)
     level = _level_at(chosen.heights_or_zero(space), heights, analysis.temperature)
     return Surface(chosen, level, to_log_pressure, "surface pressure")
+
+
+def _check_sea_level(
+    heights: Profiles, temperature: Profiles, to_log_pressure: Array | float, space: Space
+) -> None:
+    """Heights that hang on a false ground or surface pressure miss the sea by kilometres."""
+    sea_level = _level_at(np.zeros(space.grid.shape), heights, temperature)
+    warn_of_impossible_sea_level(sea_level + to_log_pressure, space)
 
 
 def _heights_of_pressure_levels(
