@@ -5,17 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from xsv.errors import InputError
+from xsv.errors import InputError, warn
 from xsv.files.gridded.fields import Columns, Measure, read_columns
-from xsv.files.gridded.global_grid import share_one_grid
-from xsv.files.gridded.joining import with_same_cases
+from xsv.files.gridded.global_grid import area_mean, share_one_grid
+from xsv.files.gridded.joining import at_points_of, with_same_cases
 from xsv.files.gridded.names import meaning_of
 from xsv.files.gridded.sources import Sources
 from xsv.files.gridded.surface import read_surface
 from xsv.labelled.conventions.units import conversion, kelvins_at_zero
 from xsv.linalg.operators import Array
 from xsv.models.quantities import GAS_CONSTANT, VAPOUR_CONSTANT
-from xsv.models.vertical import log_pressure_weights
 
 _SPECIFIC = "humidity"
 _RELATIVE = "relative_humidity"
@@ -23,6 +22,14 @@ _LARGEST_FRACTION = {_SPECIFIC: 0.05, _RELATIVE: 2.0}
 """For each kind of humidity, in order of preference, the most that is plausible."""
 
 _MEASURE = Measure("1", may_skip_levels=True, may_be_dry=True)
+
+# In hPa.
+_TROPOPAUSE = 100.0  # the air above this holds next to no vapour
+_MOIST_LAYER = 700.0  # most of the vapour is below this
+_BOUNDARY_LAYER = 900.0
+
+_PLAUSIBLE_MEAN = (0.2, 1.1)
+"""The mean relative humidity of the moist layer over the globe. Real analyses have about 0.65."""
 
 
 @dataclass(frozen=True)
@@ -36,8 +43,28 @@ class Humidity:
 def read_humidity(
     sources: Sources, temperature: xr.DataArray, *, top: float, fill: bool
 ) -> Humidity:
-    """The analysis's specific humidity, or else the one that follows from its relative humidity."""
-    kind = _choose_kind(sources)
+    """The analysis's specific humidity, or else the one that follows from its relative humidity.
+
+    The relative humidity is also taken if it spans more of the troposphere.
+    """
+    first_kind, *other_kinds = _kinds_present(sources)
+    humidity = _read_kind(sources, first_kind, temperature, top=top, fill=fill)
+    whole_depth = _depth(temperature["level"].values)
+    if other_kinds and _humid_depth(humidity) < whole_depth:
+        try:
+            other = _read_kind(sources, other_kinds[0], temperature, top=top, fill=fill)
+        except InputError as error:
+            warn(f"the {humidity.source} is incomplete, and the other kind is of no use: {error}")
+        else:
+            humidity = max(humidity, other, key=_humid_depth)
+    _require_lower_levels(humidity.columns.field, temperature)
+    _warn_of_implausible_mean(humidity.columns, temperature)
+    return humidity
+
+
+def _read_kind(
+    sources: Sources, kind: str, temperature: xr.DataArray, *, top: float, fill: bool
+) -> Humidity:
     columns = read_columns(sources, kind, _MEASURE, top=top, fill=fill)
     field = with_same_cases(temperature, columns.field)
     columns = replace(columns, field=field)
@@ -73,17 +100,63 @@ def read_sea(sources: Sources) -> xr.DataArray | None:
     return field
 
 
-def _choose_kind(sources: Sources) -> str:
-    """The kind of humidity to read. A kind that the user names goes before the other."""
+def _kinds_present(sources: Sources) -> list[str]:
+    """The kinds of humidity to choose from. A kind that the user names rules out the other."""
     named_kinds = [kind for kind in _LARGEST_FRACTION if kind in sources.overrides]
     kinds = named_kinds or list(_LARGEST_FRACTION)
-    for kind in kinds:
-        if sources.holdings(kind, "aloft"):
-            return kind
+    present = [kind for kind in kinds if sources.holdings(kind, "aloft")]
+    if present:
+        return present
     try:
         sources.refuse_absent(kinds[0])
     except InputError as error:
         raise InputError(f"moist=True needs specific or relative humidity: {error}") from None
+
+
+def _depth(levels: Array) -> float:
+    """How many hPa some levels span, between the boundary layer and the tropopause."""
+    if not levels.size:
+        return 0.0
+    return float(np.ptp(levels.clip(_TROPOPAUSE, _BOUNDARY_LAYER)))
+
+
+def _humid_depth(humidity: Humidity) -> float:
+    """The depth that is spanned by the levels that hold some vapour in every case."""
+    field = humidity.columns.field
+    has_vapour = (field > 0).any(("lat", "lon"))
+    in_every_case = has_vapour.all(set(has_vapour.dims) - {"level"})
+    return _depth(field["level"].values[in_every_case.values])
+
+
+def _require_lower_levels(humidity: xr.DataArray, temperature: xr.DataArray) -> None:
+    """Below its lowest level the humidity is held constant, which leaves the air too dry."""
+    bottom = float(humidity["level"][-1])
+    if bottom >= min(_BOUNDARY_LAYER, float(temperature["level"][-1])):
+        return
+    fault = f"the humidity {humidity.name!r} ends at {bottom:.0f} hPa and does not reach the ground"
+    remedy = "add its lower levels, or a relative humidity that has them"
+    if bottom < _MOIST_LAYER:
+        raise InputError(f"{fault}, near which most of the vapour is; {remedy}")
+    warn(f"{fault}, so the boundary layer is too dry; {remedy}")
+
+
+def _warn_of_implausible_mean(columns: Columns, temperature: xr.DataArray) -> None:
+    """Warn if in any case the lower air is, over the whole globe, a desert or a cloud."""
+    is_low = columns.field["level"].values >= _MOIST_LAYER
+    if not is_low.any():
+        return
+    field = columns.field.isel(level=is_low)
+    pressures = columns.pressures()[..., is_low, :, :]
+    saturated = _specific_humidity(np.ones(1), at_points_of(field, temperature), pressures)
+    means = area_mean(field.values / saturated, field["lat"].values).mean(axis=-1)
+    lowest, highest = _PLAUSIBLE_MEAN
+    implausible = np.extract((means < lowest) | (means > highest), means)
+    if implausible.size:
+        warn(
+            f"{field.name!r} gives the air below {_MOIST_LAYER:.0f} hPa a mean relative humidity "
+            f"of {100 * implausible[0]:.3g} %, where the earth's has about 65 %; check its values "
+            "and its units"
+        )
 
 
 def _as_fraction(field: xr.DataArray, kind: str, sources: Sources) -> Array:
@@ -92,10 +165,17 @@ def _as_fraction(field: xr.DataArray, kind: str, sources: Sources) -> Array:
     highest = float(field.max())
     limit = _LARGEST_FRACTION[kind]
     scale = 1.0
-    if kind == _RELATIVE and highest > limit:  # a percentage often has no units
-        has_units = conversion(sources.arrays(kind, "aloft")[0], "1") is not None
-        if not has_units:
+    if kind == _RELATIVE:
+        stated = conversion(sources.arrays(kind, "aloft")[0], "1")
+        is_labelled_percent = stated is not None and np.isclose(stated, 0.01)
+        if stated is None and highest > limit:  # a percentage often has no units
             scale = 100.0
+        elif is_labelled_percent and 0 < highest < limit / 100:
+            scale = 0.01
+            warn(
+                f"the relative humidity {field.name!r} is nowhere above {100 * highest:.2g} %, so "
+                "it is taken as a fraction; if it is one, give it the units '1'"
+            )
     # Spectral models leave small negative values.
     if not (lowest / scale > -0.2 * limit and highest / scale < limit):
         raise InputError(
@@ -111,8 +191,7 @@ def _on_levels_of(humidity: xr.DataArray, temperature: xr.DataArray) -> Array:
         raise InputError(
             f"{humidity.name!r} and the temperature do not share one grid; regrid them"
         )
-    weights = log_pressure_weights(temperature["level"].values, humidity["level"].values)
-    return np.einsum("kl,...lyx->...kyx", weights, temperature.values)
+    return at_points_of(humidity, temperature)
 
 
 def _specific_humidity(relative: Array, temperature: Array, pressure: Array) -> Array:
