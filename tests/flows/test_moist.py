@@ -64,7 +64,8 @@ def test_humidity_that_is_missing_aloft_is_dry_and_reported(full_analysis):
     rest, q = full_analysis.drop_vars("specific_humidity"), full_analysis[["specific_humidity"]]
     with pytest.warns(xsv.XsvWarning, match="no humidity above 300 hPa"):
         short = made([rest, q.sel(level=slice(300, None))])
-    with pytest.warns(xsv.XsvWarning, match="34816 missing values aloft"):
+    # The model uses the levels from 30 hPa down, and ten of those are blank.
+    with pytest.warns(xsv.XsvWarning, match=f"{10 * 32 * 64} missing values aloft"):
         blank = made([rest, q.where(q["level"] >= 300)])
     assert short.attrs["humidity_top"] == 300
     assert abs(short["humidity"][0]).max() == abs(blank["humidity"][0]).max() == 0
@@ -76,7 +77,10 @@ def test_water_that_cannot_be_right_is_refused(full_analysis):
     for analysis, words in [
         (full_analysis.drop_vars(q.name), "needs specific or relative humidity"),
         (full_analysis.assign({q.name: q.copy(data=1000 * q.values)}), "correct its units"),
-        (full_analysis.assign({q.name: q.where(q["level"] != 700)}), "missing values"),
+        (
+            full_analysis.assign({q.name: q.where((q["level"] != 700) | (q["lat"] < 0))}),
+            "missing values",
+        ),
         (full_analysis.assign(sst=0 * q[0].reset_coords(drop=True).drop_attrs() + 20), "units"),
     ]:
         with pytest.raises(xsv.InputError, match=words):

@@ -27,8 +27,8 @@ _ROUNDING = 20.0  # in m, which counts in the thinnest layers
 
 _MID_TROPOSPHERE = 500.0
 """In hPa. Below this a few levels tell the mean temperature, as no tropopause lies between them."""
-_LARGEST_SCATTER = 4.0
-"""In K. The heights of real analyses imply their temperature there to within about 1 K."""
+_LARGEST_SCATTER = 3.0
+"""In K. Real heights imply the temperature there to 0.6 K, or 1.6 K on two levels."""
 
 
 @dataclass(frozen=True)

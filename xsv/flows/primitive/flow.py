@@ -54,7 +54,8 @@ def primitive(
         Global u, v and temperature on pressure levels, with the geopotential or the surface
         pressure or both, in any form that `sphere` takes. Without either, the surface pressure
         comes from balance with the wind, and a warning says so. An analysis on model levels keeps
-        its own surface pressure, and should come with its orography.
+        its own surface pressure, and should come with its orography. Fields that contradict one
+        another draw a warning or an error.
     truncation
         The largest total wavenumber.
     levels
