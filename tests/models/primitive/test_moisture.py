@@ -131,6 +131,7 @@ def test_the_generator_is_the_start_of_the_propagator(moist):
     assert np.vdot(tendency(x), y) == pytest.approx(np.vdot(x, tendency.T(y)), 1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:.*mean relative humidity")
 def test_with_no_humidity_the_dry_values_return(full_analysis):
     desert = full_analysis.assign(specific_humidity=0 * full_analysis["specific_humidity"])
     flows = (xsv.primitive(desert, 6, 4, moist=moist) for moist in (False, True))
@@ -139,6 +140,7 @@ def test_with_no_humidity_the_dry_values_return(full_analysis):
     assert abs(moist["humidity_evolved"]).max() < 1e-15
 
 
+@pytest.mark.filterwarnings("ignore:.*mean relative humidity")
 def test_water_is_only_moved_by_the_dynamics(full_analysis):
     thin = full_analysis.assign(specific_humidity=full_analysis["specific_humidity"] / 20)
     run = xsv.primitive(thin, 10, 8, moist=True, physics=False).sv.forecast(["0h", "24h"])

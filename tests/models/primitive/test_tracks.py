@@ -14,7 +14,8 @@ def vortex(lat0, lon0, drift):
     spin = np.sign(lat0) * 5 * np.exp(-(x**2 + y**2) / 72) + 0 * p
     u = drift * np.cos(np.radians(lat)) - y * spin
     fields = analysis(u=u, v=x * spin, t=250 + 0 * p, q=1e-5 + 0 * p)
-    with pytest.warns(xsv.XsvWarning, match="balance"):
+    too_dry = pytest.warns(xsv.XsvWarning, match="mean relative humidity")
+    with too_dry, pytest.warns(xsv.XsvWarning, match="balance"):
         return xsv.primitive(fields, 21, 4, physics=False, moist=True, initialise=False)
 
 
