@@ -13,7 +13,7 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import listed, positive
-from xsv.labelled.space import near
+from xsv.labelled.space import near, shapes
 from xsv.labelled.space.geometry import latitude_and_longitude, nearest
 from xsv.labelled.space.grid import (
     extent,
@@ -116,15 +116,27 @@ def _near_track(model: FullModel, region: Mapping[str, Any]) -> xr.Variable:
     return xr.Variable((lat.name, lon.name), is_near.astype(float))
 
 
-def _require_sphere(model: FullModel) -> tuple[Axis, Axis]:
+def _require_sphere(model: FullModel, what: str = "a region round a position") -> tuple[Axis, Axis]:
     axes = latitude_and_longitude(model)
     if axes is None:
-        raise InputError("a region round a position needs a model with latitude and longitude")
+        raise InputError(f"{what} needs a model with latitude and longitude")
     return axes
 
 
+def parts_of(areas: Any) -> list[Any]:
+    """The single regions and polygons in a user's list of them, which may also be just one."""
+    # A list of numbers, such as a position, is no list of areas, and is refused when it is read.
+    if isinstance(areas, list | tuple) and not any(np.isscalar(part) for part in areas):
+        return [single for part in areas for single in parts_of(part)]
+    return [areas]
+
+
 def contains(model: FullModel, region: Region | None, positions: Mapping[str, Array]) -> Array:
-    """Which of some positions, which need not be grid points, lie in a region."""
+    """Which of some positions, which need not be grid points, lie in a region or a polygon."""
+    if shapes.is_polygon(region):
+        lat, lon = _require_sphere(model, "a polygon")
+        area = shapes.polygon_area(region, "the region")
+        return shapes.covers(area, positions[lat.name], positions[lon.name])
     axes = model_axes(model)
     count = len(next(iter(positions.values())))
     inside = np.ones(count, bool)
@@ -249,4 +261,7 @@ def _within(axis: Axis, span: slice, labels: Array) -> Array:
     margin = slack(axis)
     if axis.period and np.isfinite([start, stop]).all():
         return (labels - start + margin) % axis.period <= stop - start + 2 * margin
+    if axis.period:  # an open end reaches to the seam, so bring the labels into the grid's period
+        seam = axis.values.min() - margin
+        labels = (labels - seam) % axis.period + seam
     return (labels >= start - margin) & (labels <= stop + margin)

@@ -1,6 +1,7 @@
 """The set of sites whose soundings together remove the most variance."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,7 +18,7 @@ from xsv.labelled.networks.reductions import score_columns
 from xsv.labelled.optimals.vector_set import VectorSet
 from xsv.labelled.space import geometry
 from xsv.labelled.space.grid import model_axes
-from xsv.labelled.space.regions import Region, contains
+from xsv.labelled.space.regions import contains, parts_of
 from xsv.linalg.operators import Array
 from xsv.methods.assimilation.hrr import Method, read_hessian_vectors, routine_variance
 from xsv.methods.targeting.best_sites import best_sites, not_yet_chosen
@@ -32,9 +33,9 @@ def design(
     *,
     method: Method = "exact",
     spacing: float | None = None,
-    within: Region | None = None,
+    within: Any = None,
     exchanges: int = 10,
-    area: Region | None = None,
+    area: Any = None,
 ) -> xr.Dataset:
     """Choose the sites whose soundings together remove the most forecast error variance.
 
@@ -57,7 +58,7 @@ def design(
     spacing
         The least distance between sites, in km.
     within
-        The region in which sites may lie.
+        Where sites may lie: a region, a shapely polygon in degrees, or a list of those.
     exchanges
         The most rounds of exchanges; 0 keeps the first choice.
     area
@@ -84,14 +85,17 @@ def design(
     count = whole_number(n, "n")
     whole_number(exchanges, "exchanges", 0)
     least_distance = 0.0 if spacing is None else positive(spacing, "spacing")
-    region = region_in_axis_names(model, either(within=within, area=area))
+    regions = [
+        region_in_axis_names(model, part) for part in parts_of(either(within=within, area=area))
+    ]
 
     network = every_column(model, None) if candidates is None else candidates
     observations = Observations.read(
         model, [network], date=vectors.flow.date, deadline=vectors.verification_time
     )
     positions = observations.observer.on_grid(observations.columns)
-    rows_in_region = np.flatnonzero(contains(model, region, positions))
+    is_inside = [contains(model, region, positions) for region in regions]
+    rows_in_region = np.flatnonzero(np.any(is_inside, axis=0))
     observations = observations.take(rows_in_region)
     rows = site_rows(observations)
     if count > len(rows):
