@@ -57,8 +57,8 @@ def drop_sheet(plan: xr.Dataset) -> dict[str, list[Any]]:
 def write_geojson(plan: xr.Dataset, path: PathLike) -> None:
     """Write a flight plan as GeoJSON (RFC 7946), whole or not at all.
 
-    The track comes first, as points 25 km apart along its great circles and cut at 180°. A point
-    for each drop follows, with its row of the drop sheet.
+    The track comes first, as points along its great circles, cut at 180°. They are 25 km apart, or
+    closer near a pole. A point for each drop follows, with its row of the drop sheet.
 
     Parameters
     ----------

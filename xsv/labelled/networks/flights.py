@@ -18,7 +18,7 @@ from xsv.errors import InputError
 from xsv.labelled.conventions.attributes import described, numbered
 from xsv.labelled.conventions.roles import on_lat_and_lon
 from xsv.labelled.networks.columns import POSITIONS, Columns, is_network, read_columns, take_rows
-from xsv.labelled.space import great_circles
+from xsv.labelled.space import arcs, great_circles
 from xsv.labelled.space.grid import without_copies
 from xsv.linalg.operators import Array
 
@@ -26,6 +26,9 @@ _CHART_DIMS = {"lat": "chart_lat", "lon": "chart_lon"}
 """The chart's dimensions have names of their own, because `lat` and `lon` run along `obs`."""
 
 _DATE = "analysis_time"
+
+_LINE_TOLERANCE = 0.25
+"""How many km the track may stray from its great circles when it is drawn or written."""
 
 
 def is_plan(ds: object) -> bool:
@@ -103,14 +106,18 @@ class Flight:
         }
 
     def line(self, step: float = 25.0) -> Array:
-        """A row of longitudes and a row of latitudes along the track, at most `step` km apart."""
+        """A row of longitudes and a row of latitudes along the track, at most `step` km apart.
+
+        Near a pole they are closer, so that straight lines between them still follow the track.
+        """
         points = great_circles.on_sphere(self.lat, self.lon)
         legs = []
         for start, end, length in zip(points[:-1], points[1:], np.diff(self.flown), strict=True):
             # The end of a leg is left to the next leg, which starts there.
             shares = np.linspace(0, 1, int(length // step) + 1, endpoint=False)
             legs.append(great_circles.between(start, end, shares))
-        lat, lon = great_circles.degrees(np.vstack([*legs, points[-1]]))
+        line = arcs.filled_in(np.vstack([*legs, points[-1]]), _LINE_TOLERANCE)
+        lat, lon = great_circles.degrees(line)
         return np.array([lon, lat])
 
 
