@@ -5,7 +5,7 @@ distances are in km, and times are in seconds after the analysis. The gain of so
 forecast error variance that they remove.
 
 `plan` is the way in. `arguments` makes a `mission` of the user's options, with its `areas` and
-`airspace`. `search` finds a route: it builds `tours` among the points of a `lattice`, and has
-`polish` move the drops off those points, both by the quick estimates of `gains`. `result` scores
-the route exactly.
+`airspace`, which has `walls`. `search` finds a route: it builds `tours` among the points of a
+`lattice`, and has `polish` move the drops off those points, both by the quick estimates of `gains`.
+`result` scores the route exactly, and `safety` checks it against the areas once more.
 """

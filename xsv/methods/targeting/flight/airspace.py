@@ -1,32 +1,26 @@
 """Where sondes may fall, and the shortest ways round the areas that an aircraft must avoid.
 
-Three rings surround each area to avoid. The innermost is made of walls, which no leg of the track
-may cross. No sonde falls inside the second. The corners of the outermost are where the aircraft may
-turn. A shortest way is either direct, or runs from corner to corner along legs that cross no wall.
+No leg of the track may come near the `walls` along the edges of those areas. A shortest way is
+either direct, or turns at some of the corners that lie just outside the bends of the walls.
 """
 
 import numpy as np
 import scipy
 
 from xsv.errors import InputError
+from xsv.labelled.space import arcs, shapes
 from xsv.labelled.space.great_circles import apart, degrees, on_sphere
+from xsv.labelled.space.shapes import Area
 from xsv.linalg.operators import Array
-from xsv.methods.targeting.flight.areas import BEYOND_POLE, Area
+from xsv.methods.targeting.flight import walls
 
-# How many degrees each ring lies outside the area to avoid.
-_WALL_MARGIN = 0.04
-_DROP_MARGIN = 0.08
-_CORNER_MARGIN = 0.12
-
-_LONGEST_SIDE = 4.0
-"""In degrees. A ring is straight in latitude and longitude, while walls and legs are great circles.
-Over a side this short, the two differ by less than the gap between the rings."""
-
-_WALL_ALLOWANCE = 1000
-"""A wall counts if its first end is within so many km more than the range, since its other end may
-be in range."""
+KM_PER_DEGREE = 100
+"""Roughly. It only puts distances from an area's edge on one scale with distances in km."""
 
 _MOST_CORNERS = 700
+
+_PAIRS_AT_ONCE = 100_000
+"""About so many pairs of a leg and a wall are tested together, which bounds the memory."""
 
 
 def length_via(points: Array, airfields: Array) -> Array:
@@ -43,39 +37,41 @@ class Airspace:
     def __init__(
         self, allowed: Area | None, avoid: Area | None, airfields: Array, reach: float
     ) -> None:
-        import shapely
-
-        self._drop_area: Area = allowed
+        self.allowed = allowed
+        self.avoided = None if avoid is None or avoid.is_empty else avoid
+        self.edges = [] if self.avoided is None else shapes.outlines(self.avoided)
+        """The true edges of the areas to avoid, each by (point, lon and lat)."""
         self._walls = np.empty((2, 0, 3))  # by (end, wall, xyz)
         self._corners = np.empty((0, 3))
         # By (corner, corner): the length of the shortest way, and its last corner but one.
         self._ways_between_corners: Array = np.empty((0, 0))
         self._previous_corner: Array = np.empty((0, 0), int)
-        if avoid is None or avoid.is_empty:
-            return
+        if self.avoided is not None:
+            self._build_walls(airfields, reach)
+            self._connect_corners()
 
-        no_drops = _widened(avoid, _DROP_MARGIN)
-        lat, lon = degrees(airfields)
-        if shapely.intersects_xy(no_drops, lon, lat).any():
+    def _build_walls(self, airfields: Array, reach: float) -> None:
+        """Find the walls and the corners that are in reach."""
+        lines = [arcs.thinned(line, walls.WALL_TOLERANCE) for line in self.edges_on_sphere]
+        sides = walls.sides(lines)
+        # Any point of a wall is within the wall's length of its start, both going and coming.
+        allowance = 2 * (apart(*sides) + walls.STOP_MARGIN)
+        self._walls = sides[:, length_via(sides[0], airfields) <= reach + allowance]
+        if (self._distance_outside(airfields) < walls.STOP_MARGIN).any():
             raise InputError("an airfield lies in an area to avoid, or within 10 km of one")
-        if allowed is None:
-            allowed = shapely.box(-400, -BEYOND_POLE, 400, BEYOND_POLE)  # more than the world
-        self._drop_area = allowed - no_drops
 
-        walls = _ring_sides(avoid, _WALL_MARGIN)
-        self._walls = walls[:, length_via(walls[0], airfields) <= reach + _WALL_ALLOWANCE]
-        # Copies of the area to the east and the west give some corners twice.
-        corners = np.unique(_ring_sides(avoid, _CORNER_MARGIN)[0].round(12), axis=0)
-        self._corners = corners[length_via(corners, airfields) <= reach]
-        self._connect_corners()
+        corners = np.vstack([self._corners, *(walls.corners_round(line) for line in lines)])
+        corners = corners[length_via(corners, airfields) <= reach]
+        corners = corners[~shapes.covers(self.avoided, *degrees(corners))]
+        if len(corners) > _MOST_CORNERS:
+            raise InputError(
+                f"the areas to avoid have {len(corners)} corners within range, and at most "
+                f"{_MOST_CORNERS} can be flown round; simplify them"
+            )
+        self._corners = corners[self._distance_outside(corners) >= walls.STOP_MARGIN]
 
     def _connect_corners(self) -> None:
         """Find the shortest way from every corner to every other."""
-        if len(self._corners) > _MOST_CORNERS:
-            raise InputError(
-                f"the areas to avoid have {len(self._corners)} corners within range, and at most "
-                f"{_MOST_CORNERS} can be flown round; simplify them"
-            )
         if not len(self._corners):
             return
         legs = self._direct_distances(self._corners, self._corners)
@@ -85,45 +81,84 @@ class Airspace:
         )
 
     @property
+    def edges_on_sphere(self) -> list[Array]:
+        return [on_sphere(edge[:, 1], edge[:, 0]) for edge in self.edges]
+
+    @property
     def outline(self) -> Array:
-        """A row of longitudes and a row of latitudes along the walls, with NaN after each wall."""
-        starts, ends = self._walls
-        breaks = np.full_like(starts, np.nan)
-        lat, lon = degrees(np.stack([starts, ends, breaks], axis=1).reshape(-1, 3))
-        return np.array([lon, lat])
+        """A row of longitudes and a row of latitudes along the `edges`, with NaN after each."""
+        broken = [np.vstack([edge, [np.nan, np.nan]]) for edge in self.edges]
+        return np.vstack([np.empty((0, 2)), *broken]).T
 
     @property
     def is_limited(self) -> bool:
-        """Whether there is anywhere that sondes may not fall."""
-        return self._drop_area is not None
+        """Whether there is anywhere in reach that sondes may not fall."""
+        return self.allowed is not None or bool(self._walls.size)
 
     def allows(self, points: Array) -> Array:
         """At which of some points sondes may fall."""
-        import shapely
-
-        if self._drop_area is None:
-            return np.ones(len(points), bool)
-        shapely.prepare(self._drop_area)  # builds an index the first time
-        lat, lon = degrees(points)
-        return shapely.contains_xy(self._drop_area, lon, lat)
+        is_allowed = self._is_in_allowed_area(points)
+        if self.avoided is not None:
+            is_allowed &= self._distance_outside(points) >= walls.STOP_MARGIN
+        return is_allowed
 
     def clearance(self, points: Array) -> Array:
-        """How many degrees inside the area for drops some points lie; negative outside it."""
+        """About how many degrees inside the area for drops some points lie; negative outside it."""
         import shapely
 
+        clearances = []
+        if self.allowed is not None:
+            lat, lon = degrees(points)
+            distance = shapely.distance(self.allowed.boundary, shapely.points(lon, lat))
+            clearances.append(np.where(self._is_in_allowed_area(points), distance, -distance))
+        if self._walls.size:
+            clearances.append((self._distance_outside(points) - walls.STOP_MARGIN) / KM_PER_DEGREE)
+        return np.min(clearances, axis=0)
+
+    def _is_in_allowed_area(self, points: Array) -> Array:
+        import shapely
+
+        if self.allowed is None:
+            return np.ones(len(points), bool)
+        shapely.prepare(self.allowed)  # builds an index the first time
         lat, lon = degrees(points)
-        distance = shapely.distance(self._drop_area.boundary, shapely.points(lon, lat))
-        return np.where(self.allows(points), distance, -distance)
+        return shapely.contains_xy(self.allowed, lon, lat)
+
+    def _distance_outside(self, points: Array) -> Array:
+        """The km from some points to the nearest wall; negative in an area to avoid."""
+        distance = arcs.distance_to_arcs(points, *self._walls)
+        return np.where(shapes.covers(self.avoided, *degrees(points)), -distance, distance)
 
     def point_in_each_part(self) -> Array:
         """A point in each separate part of the area for drops, however small the part."""
         import shapely
 
-        if self._drop_area is None:
-            return np.empty((0, 3))
-        parts = shapely.get_parts(self._drop_area)
-        lon, lat = shapely.get_coordinates(shapely.point_on_surface(parts)).T
+        points = [part.point_on_surface() for part in self._parts()]
+        lon, lat = shapely.get_coordinates(points).T
         return on_sphere(lat.clip(-90, 90), lon)
+
+    def grid_over_each_part(self, side: int) -> Array:
+        """So many rows and columns of points over the bounds of each part of the area for drops."""
+        shares = (np.arange(side) + 0.5) / side
+        grids = [np.empty((0, 3))]
+        for part in self._parts():
+            west, south, east, north = part.bounds
+            if east < -180 or west > 180:  # a far copy
+                continue
+            south, north = max(south, -90), min(north, 90)
+            east = min(east, west + 360)
+            lat, lon = np.meshgrid(south + shares * (north - south), west + shares * (east - west))
+            grids.append(on_sphere(lat.ravel(), lon.ravel()))
+        return np.vstack(grids)
+
+    def _parts(self) -> list[Area]:
+        """The separate parts of the allowed area, if there is one, less the areas to avoid."""
+        import shapely
+
+        if self.allowed is None:
+            return []
+        drop_area = self.allowed if self.avoided is None else self.allowed - self.avoided
+        return [part for part in shapely.get_parts(drop_area) if not part.is_empty]
 
     def distances(self, origins: Array, destinations: Array) -> Array:
         """The shortest ways, by (origin, destination). A way that does not exist is infinite."""
@@ -146,7 +181,7 @@ class Airspace:
         if not self._walls.size:
             return stops, np.arange(len(stops))
         turns_after_stop = [np.empty((0, 3))] * len(stops)
-        for leg in np.flatnonzero(self._is_blocked(stops[:-1], stops[1:])):
+        for leg in np.flatnonzero(walls.is_blocked(stops[:-1], stops[1:], self._walls)):
             turns = self._turning_points(stops[leg], stops[leg + 1])
             if turns is None:
                 return None
@@ -172,45 +207,11 @@ class Airspace:
     def _direct_distances(self, origins: Array, destinations: Array) -> Array:
         """The great-circle distances by (origin, destination), but infinite through a wall."""
         distances = apart(origins[:, None], destinations)
-        if self._walls.size:
-            for index, origin in enumerate(origins):
-                distances[index, self._is_blocked(origin, destinations)] = np.inf
+        if not self._walls.size or not distances.size:
+            return distances
+        legs = np.indices(distances.shape).reshape(2, -1)  # by (origin or destination, leg)
+        batch_count = distances.size * self._walls.shape[1] // _PAIRS_AT_ONCE + 1
+        for start, end in np.array_split(legs, batch_count, axis=1):
+            is_blocked = walls.is_blocked(origins[start], destinations[end], self._walls)
+            distances[start[is_blocked], end[is_blocked]] = np.inf
         return distances
-
-    def _is_blocked(self, starts: Array, ends: Array) -> Array:
-        """Which legs cross a wall.
-
-        The arcs AB and CD cross if the triangles ACB, BDA, CBD and DAC all turn the same way. The
-        sign of a triple product tells which way a triangle turns.
-        """
-        wall_starts, wall_ends = self._walls
-        leg_poles = np.cross(starts, ends)
-        wall_poles = np.cross(wall_starts, wall_ends)
-        # AB is the leg and CD the wall. The triple products are by (leg, wall).
-        acb = -leg_poles @ wall_starts.T
-        bda = leg_poles @ wall_ends.T
-        cbd = -ends @ wall_poles.T
-        dac = starts @ wall_poles.T
-        crosses = (acb * bda > 0) & (acb * cbd > 0) & (acb * dac > 0)
-        return np.asarray(crosses.any(axis=-1))
-
-
-def _widened(area: Area, margin: float) -> Area:
-    return area.buffer(margin, join_style="mitre")  # rounded joins would add many corners
-
-
-def _ring_sides(area: Area, margin: float) -> Array:
-    """The short sides of the rings that lie some degrees outside an area, by (end, side, xyz)."""
-    import shapely
-
-    boundary = shapely.segmentize(_widened(area, margin).boundary, _LONGEST_SIDE)
-    sides = []
-    for ring in shapely.get_parts(boundary):
-        vertices = shapely.get_coordinates(ring)
-        sides.append(np.array([vertices[:-1], vertices[1:]]))
-    lon, lat = np.moveaxis(np.concatenate(sides, axis=1), -1, 0)  # each by (end, side)
-    # Leave out the sides of the far copies of the area, and those wholly beyond a pole.
-    is_on_first_copy = np.abs(lon).min(axis=0) <= 180 + _LONGEST_SIDE
-    is_on_earth = np.abs(lat).min(axis=0) < 90
-    is_kept = is_on_first_copy & is_on_earth
-    return on_sphere(lat[:, is_kept].clip(-90, 90), lon[:, is_kept])

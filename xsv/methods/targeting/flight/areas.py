@@ -1,12 +1,10 @@
 """A user's regions and polygons as areas, for an aircraft to drop sondes in or to avoid.
 
-An area is a shape of shapely's, with longitude as x and latitude as y, in degrees. shapely knows
-only the plane. So an area is repeated to the east and the west, and is extended beyond any pole
-that it touches. It then has no false edge at 180° or at a pole.
+`labelled/space/shapes.py` tells what an area is. Only a mask and a list of grid points depend on
+the model's grid.
 """
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,20 +12,11 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.networks.positions import region_in_axis_names
-from xsv.labelled.space import geometry, near
-from xsv.labelled.space.regions import Region, range_ends, read_region
-from xsv.linalg.operators import Array
+from xsv.labelled.space import geometry, near, shapes
+from xsv.labelled.space.regions import Region, parts_of, range_ends, read_region
+from xsv.labelled.space.shapes import BEYOND_POLE, Area, Shape
 from xsv.models.capabilities import FullModel
 from xsv.models.protocol import Axis
-
-# shapely is imported where it is used, which keeps `import xsv` quick.
-Area = Any
-
-BEYOND_POLE = 100
-"""The latitude to which an area is extended if it touches the north pole."""
-
-_COPIES = (-720, -360, 0, 360, 720)
-"""The shifts in longitude at which an area is repeated."""
 
 
 def flight_axes(model: FullModel) -> tuple[Axis, Axis]:
@@ -45,17 +34,23 @@ def read_area(model: FullModel, area: Any, name: str) -> Area:
     """
     import shapely
 
-    # A list of numbers, such as a position, is no list of areas, and is refused below.
-    if isinstance(area, list | tuple) and not any(np.isscalar(part) for part in area):
-        return shapely.union_all([read_area(model, part, name) for part in area])
-    if isinstance(area, shapely.Polygon | shapely.MultiPolygon):
-        if not area.is_valid:
-            raise InputError(f"the polygon of {name} is not valid: {shapely.is_valid_reason(area)}")
-        shape = area
-    else:
-        shape = _shape_of_region(model, region_in_axis_names(model, area), name)
-    copies = [shapely.transform(shape, partial(_shifted, east=east)) for east in _COPIES]
-    return shapely.union_all(copies)
+    areas = []
+    for part in parts_of(area):
+        if shapes.is_polygon(part):
+            areas.append(shapes.polygon_area(part, name))
+        else:
+            areas.append(_area_of_region(model, region_in_axis_names(model, part), name))
+    return shapely.union_all(areas)
+
+
+def swapped_area(area: Any) -> Area:
+    """Where the polygons among a user's areas would lie if they were written as (lat, lon)."""
+    import shapely
+
+    polygons = [part for part in parts_of(area) if shapes.is_polygon(part)]
+    swapped = [shapely.transform(polygon, np.fliplr) for polygon in polygons]
+    on_earth = [shape for shape in swapped if np.abs(shape.bounds[1::2]).max() <= 90]
+    return shapely.union_all([shapes.repeated(shapes.mended(shape)) for shape in on_earth])
 
 
 def domain_area(model: FullModel) -> Area | None:
@@ -70,34 +65,61 @@ def domain_area(model: FullModel) -> Area | None:
     return read_area(model, ranges, "the model")
 
 
-def _shape_of_region(model: FullModel, region: Any, name: str) -> Area:
+def _area_of_region(model: FullModel, region: Any, name: str) -> Area:
+    import shapely
+
     latitude, longitude = flight_axes(model)
     horizontal_keys = {latitude.name, longitude.name, *near.KEYS}
     if isinstance(region, xr.DataArray) and set(region.dims) <= horizontal_keys:
-        return _grid_cells(model, region)
-    if isinstance(region, Mapping) and set(region) <= horizontal_keys:
-        if all(isinstance(selector, slice) for selector in region.values()):
-            return _box(model, region)
-        return _grid_cells(model, region)
-    raise InputError(
-        f"{name} must be a region in lat and lon alone, a shapely polygon, or a list of those"
-    )
+        return shapes.repeated(_grid_cells(model, region))
+    if not isinstance(region, Mapping) or not set(region) <= horizontal_keys:
+        raise InputError(
+            f"{name} must be a region in lat and lon alone, a shapely polygon, or a list of those"
+        )
+
+    # The area is what all the entries select.
+    entries = dict(region)
+    limits = []
+    if "around" in entries:
+        limits.append(near.area_near(entries))
+        entries = {key: entries[key] for key in entries if key not in near.KEYS}
+    labels = {key: entries[key] for key in entries if not isinstance(entries[key], slice)}
+    if labels or "radius" in entries:  # a radius without a position is refused there
+        limits.append(shapes.repeated(_grid_cells(model, labels or entries)))
+    ranges = {key: entries[key] for key in entries if key not in labels}
+    if ranges or not limits:
+        limits.append(shapes.repeated(_box(model, ranges, name)))
+    area = shapely.intersection_all(limits)
+    if not area.area:
+        raise InputError(f"the region of {name} is empty: its entries have no area in common")
+    if shapes.is_polygon(area):
+        return area
+    return area.buffer(0)  # drops the lines along which two limits merely touch
 
 
-def _box(model: FullModel, ranges: Mapping[str, slice]) -> Area:
+def _box(model: FullModel, ranges: Mapping[str, slice], name: str) -> Shape:
     """Ranges of latitude and longitude as a box with exactly those edges, whatever the grid."""
     import shapely
 
     latitude, longitude = flight_axes(model)
     south, north = range_ends(latitude, ranges.get(latitude.name, slice(None)))
     west, east = range_ends(longitude, ranges.get(longitude.name, slice(None)))
+    # An end a little beyond a pole is a usual way to say "up to the pole".
+    if any(BEYOND_POLE < abs(end) < np.inf for end in (south, north)):
+        raise InputError(
+            f"the latitudes of {name}, {south:g} to {north:g}, are not degrees of latitude; see "
+            "whether lat and lon are swapped"
+        )
+    south, north = np.clip([south, north], -90, 90)
     if np.isinf([west, east]).any():  # an open end reaches to the seam of the grid
         seam = float(longitude.values[0])
         west, east = np.clip([west, east], seam, seam + 360)
-    return shapely.box(west, max(south, -90), east, min(north, 90))
+    if south == north or west == east:
+        raise InputError(f"the region of {name} is empty: {dict(ranges)} has no area on the earth")
+    return shapely.box(west, south, east, north)
 
 
-def _grid_cells(model: FullModel, region: Region) -> Area:
+def _grid_cells(model: FullModel, region: Region) -> Shape:
     """The grid cells in which a region has any weight, joined into one shape."""
     import shapely
 
@@ -116,11 +138,3 @@ def _grid_cells(model: FullModel, region: Region) -> Area:
         lon_edges[column], lat_edges[row], lon_edges[column + 1], lat_edges[row + 1]
     )
     return shapely.union_all(cells).simplify(1e-9)  # drop the vertices along straight edges
-
-
-def _shifted(vertices: Array, east: float) -> Array:
-    """Rows of (lon, lat) moved east by some degrees, with those on a pole moved beyond it."""
-    lon, lat = vertices.T
-    lat = np.where(np.abs(lat) < 90, lat, BEYOND_POLE * np.sign(lat))
-    # Rounding makes the edges of neighbouring copies meet exactly.
-    return np.column_stack([lon + east, lat]).round(9)

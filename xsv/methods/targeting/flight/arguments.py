@@ -7,24 +7,28 @@ import numpy as np
 import xarray as xr
 
 from xsv._limits import require_at_most
-from xsv.errors import InputError
+from xsv.errors import InputError, warn
 from xsv.labelled.conventions.amounts import pressure, quantity
 from xsv.labelled.conventions.arguments import either, whole_number
 from xsv.labelled.conventions.dates import since
 from xsv.labelled.conventions.times import Clock, is_date, lead_seconds, read_date
 from xsv.labelled.flow.flow import Flow
 from xsv.labelled.networks.columns import Columns, take_rows
-from xsv.labelled.space import great_circles
+from xsv.labelled.space import great_circles, shapes
+from xsv.labelled.space.shapes import Area
 from xsv.linalg.operators import Array
 from xsv.methods.targeting.candidates import profile_of
 from xsv.methods.targeting.flight.airspace import Airspace, length_via
-from xsv.methods.targeting.flight.areas import Area, domain_area, flight_axes, read_area
+from xsv.methods.targeting.flight.areas import domain_area, flight_axes, read_area, swapped_area
 from xsv.methods.targeting.flight.lattice import within_reach
 from xsv.methods.targeting.flight.mission import RANGE_MULTIPLES, Mission
 from xsv.models.capabilities import FullModel
 
 _ROUND_THE_WORLD = 1e5
 """A range, in km, that reaches every point on the earth."""
+
+_SHEET_ROUNDING = 0.001
+"""In degrees. Drops keep this far inside their area, and so stay in it on the rounded sheet."""
 
 
 def read_mission(
@@ -59,6 +63,8 @@ def read_mission(
     range_km = quantity(reach, "km", "range")
     allowed = _allowed_area(model, within, within_name)
     avoided = None if avoid is None else read_area(model, avoid, "avoid")
+    for given, meant, name in ((within, allowed, within_name), (avoid, avoided, "avoid")):
+        _warn_if_swapped(given, meant, name, airfields, range_km)
     mission = Mission(
         airfields=airfields,
         range=range_km,
@@ -90,10 +96,28 @@ def _allowed_area(model: FullModel, within: Any, name: str) -> Area | None:
     domain = domain_area(model)
     if within is None:
         return domain
-    wanted = read_area(model, within, name)
+    wanted = read_area(model, within, name).buffer(-_SHEET_ROUNDING, join_style="mitre")
     if domain is None:
         return wanted
     return wanted & domain
+
+
+def _warn_if_swapped(given: Any, area: Area, name: str, airfields: Array, reach: float) -> None:
+    """Warn of polygons that are out of range, but would be in range if read as (lat, lon)."""
+    if given is None or _is_in_range(area, airfields, reach):
+        return
+    if _is_in_range(swapped_area(given), airfields, reach):
+        warn(
+            f"{name} lies wholly out of range, but would be in range with x and y swapped; the "
+            "vertices of a polygon are (lon, lat), though an airfield is (lat, lon)"
+        )
+
+
+def _is_in_range(area: Area, airfields: Array, reach: float) -> bool:
+    if shapes.covers(area, *great_circles.degrees(airfields)).any():
+        return True
+    lon, lat = np.vstack([np.empty((0, 2)), *shapes.outlines(area)]).T
+    return bool((length_via(great_circles.on_sphere(lat, lon), airfields) <= reach).any())
 
 
 def _takeoff_seconds(flow: Flow, takeoff: Any) -> float:

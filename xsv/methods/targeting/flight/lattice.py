@@ -12,6 +12,7 @@ ROUNDING_KM = 1e-6
 """A point is in range if it misses the range by no more than this."""
 
 _LATTICE_POINTS = 12_000
+_LEAST_POINTS_PER_SONDE = 20
 
 _SPARE_CANDIDATES = 150
 """How many more candidates there are than sondes."""
@@ -25,6 +26,16 @@ def within_reach(mission: Mission) -> Array:
     # The cap's points could miss the narrow band that a tight range leaves, or a small area.
     direct_line = between(base, destination, np.linspace(0, 1, 100))
     points = np.vstack([cap, direct_line, mission.airspace.point_in_each_part()])
+    points = _usable(mission, points)
+    if len(points) >= _LEAST_POINTS_PER_SONDE * mission.sondes:
+        return points
+    # The area is so small that the cap's points leave the sondes too little choice.
+    side = int(np.sqrt(_LEAST_POINTS_PER_SONDE * mission.sondes)) + 1
+    return np.vstack([points, _usable(mission, mission.airspace.grid_over_each_part(side))])
+
+
+def _usable(mission: Mission, points: Array) -> Array:
+    """Those of some points that are in range, and at which sondes may fall."""
     points = _in_range(mission, points)
     return points[mission.airspace.allows(points)]
 

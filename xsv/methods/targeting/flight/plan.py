@@ -65,9 +65,10 @@ def plan_flight(
         The least distance between two sondes. The default is 100 km, or range/2n if that is less.
     within
         Where sondes may fall: a region, a shapely polygon in degrees, or a list of those. The
-        aircraft may fly outside it.
+        aircraft may fly outside it. A polygon has vertices (lon, lat), and edges that are straight
+        in those and take the short way round.
     avoid
-        Areas, given likewise, that the whole track keeps out of.
+        Areas, given likewise, that the whole track keeps out of, by 3 km or more.
     ceiling
         The aircraft's level, above which a sonde sees nothing: hPa, "FL410" or "12 km".
     speed

@@ -14,6 +14,7 @@ import scipy
 
 from xsv.labelled.space.great_circles import RADIUS, apart
 from xsv.linalg.operators import Array
+from xsv.methods.targeting.flight.airspace import KM_PER_DEGREE
 from xsv.methods.targeting.flight.gains import Gains
 from xsv.methods.targeting.flight.lattice import tangent_planes
 from xsv.methods.targeting.flight.mission import Mission, Route
@@ -38,9 +39,6 @@ _STALLED_STEPS = 4
 _SPACING_MARGIN = 1.01
 _RANGE_MARGIN = 0.9995
 _EDGE_MARGIN_KM = 1
-
-_KM_PER_DEGREE = 100
-"""Roughly. It only puts the distance from an area's edge on the scale of the other rules."""
 
 
 def polished(
@@ -179,7 +177,7 @@ class _Trial:
             margins.append(np.array([_RANGE_MARGIN * mission.range - self.route.length]))
         if mission.airspace.is_limited:
             clearance = mission.airspace.clearance(self.route.drops)
-            margins.append(_KM_PER_DEGREE * clearance - _EDGE_MARGIN_KM)
+            margins.append(KM_PER_DEGREE * clearance - _EDGE_MARGIN_KM)
         return np.concatenate(margins) / problem.unit
 
     def margin_slopes(self) -> Array:
@@ -212,7 +210,7 @@ class _Trial:
         clearance = airspace.clearance(self.route.drops)
         # The clearance of a drop depends on its own offsets alone.
         changes = [np.diag(airspace.clearance(drops) - clearance) for drops in self._nudged_drops]
-        return _KM_PER_DEGREE * np.hstack(changes) / _NUDGE
+        return KM_PER_DEGREE * np.hstack(changes) / _NUDGE
 
 
 class _Trials:

@@ -18,6 +18,7 @@ from xsv.methods.targeting.candidates import at_sites
 from xsv.methods.targeting.flight.airspace import length_via
 from xsv.methods.targeting.flight.gains import Signal, exact_gains
 from xsv.methods.targeting.flight.mission import RANGE_MULTIPLES, Mission, Route
+from xsv.methods.targeting.flight.safety import require_safe
 from xsv.methods.targeting.flight.search import ScoredRoute
 from xsv.methods.targeting.sensitivity import per_area
 
@@ -130,5 +131,6 @@ def _with_drop_columns(
 def _track_and_chart(vectors: VectorSet, mission: Mission, route: Route) -> xr.Dataset:
     lat, lon = great_circles.degrees(route.track)
     flight = Flight(lat, lon, route.flown, route.stops, vectors.flow.date, mission.airspace.outline)
+    require_safe(flight, mission.airspace)
     regions = [criterion.region for criterion in vectors.criteria if criterion.region is not None]
     return flight.variables(per_area(vectors), regions)
