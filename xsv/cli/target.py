@@ -202,11 +202,12 @@ def _report_design(
 
 def report_flight(svs: xr.Dataset, flight: xr.Dataset, files: FlightFiles, overwrite: bool) -> None:
     """Write the files of a flight, and print how much variance its sondes remove."""
-    headline = (
+    gain = (
         f"A flight of {float(flight['track_distance'][-1]):,.0f} km removes "
-        f"{100 * float(flight['fraction'][-1]):.1f} % of {variance_in_vectors(svs.sizes['sv'])}"
+        f"{100 * float(flight['fraction'][-1]):.1f} %"
     )
-    title = "\n".join([headline, *valid_words(svs.coords.variables, None, 0.0)])
+    of_what = f"of {variance_in_vectors(svs.sizes['sv'])}"
+    title = "\n".join([gain, of_what, *valid_words(svs.coords.variables, None, 0.0)])
     draw = partial(plot.map, svs, field="sensitivity", networks=flight, title=title)
     writers = {
         files.netcdf: partial(save, flight),
@@ -217,7 +218,7 @@ def report_flight(svs: xr.Dataset, flight: xr.Dataset, files: FlightFiles, overw
     outputs.write_all(writers, overwrite)
 
     unconstrained = float(flight["unconstrained_fraction"])
-    click.echo(f"\n{headline}; sondes anywhere, {100 * unconstrained:.1f} %")
+    click.echo(f"\n{gain} {of_what}; sondes anywhere, {100 * unconstrained:.1f} %")
     for reach, fraction in flight["range_fraction"].to_series().items():
         click.echo(f"  with {reach:7,.0f} km: {100 * fraction:4.1f} %")
     click.echo(f"wrote {files.figure}, {files.drop_sheet}, {files.geojson} and {files.netcdf}")

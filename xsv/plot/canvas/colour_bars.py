@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 _MOST_TICKS = 9
+_POINTS_FOR_POWER = 10
 _CHARACTERS_BELOW = 72  # so many fit below a panel that is 6 inches wide
 
 
@@ -30,6 +31,9 @@ def colour_bar(axes: Sequence[Any], filled: Any, text: str, *, below: bool = Fal
     parents = axes[0] if len(axes) == 1 else axes
     bar = axes[0].figure.colorbar(filled, ax=parents, label=text, **options)
     _set_ticks(bar, np.asarray(filled.levels))
+    bar.formatter.set_locs(bar.get_ticks())
+    if below and bar.formatter.get_offset():  # a long label would run into the power of ten
+        bar.ax.xaxis.labelpad += _POINTS_FOR_POWER
 
 
 def _block_shape(axes: Sequence[Any]) -> tuple[int, int] | None:
