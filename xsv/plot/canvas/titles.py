@@ -16,13 +16,20 @@ def fit_titles(axes: Sequence[Any]) -> None:
     if all(_width(title, title.get_text()) <= _room(ax) for ax, title in titles):
         return
 
-    # A layout usually widens the panels. It takes time, and so is made only when in doubt.
+    # A layout usually widens the panels. It takes time, and so is made only when in doubt. A very
+    # long title would squeeze its panel, so the titles are broken before the layout and anew after.
+    texts = [title.get_text() for _, title in titles]
+    _set_broken(titles, texts)
     figure = axes[0].get_figure(root=True)
     if engine := figure.get_layout_engine():
         engine.execute(figure)
-    for ax, title in titles:
-        lines = [_broken(line, title, _room(ax)) for line in title.get_text().split("\n")]
-        title.set_text("\n".join(lines))
+        _set_broken(titles, texts)
+
+
+def _set_broken(titles: Sequence[tuple[Any, Any]], texts: Sequence[str]) -> None:
+    """Give the title of each of some axes its text, in lines that fit the room there is now."""
+    for (ax, title), text in zip(titles, texts, strict=True):
+        title.set_text("\n".join(_broken(line, title, _room(ax)) for line in text.split("\n")))
 
 
 def _left_title(ax: Any) -> Any:
