@@ -8,6 +8,8 @@
 Three improvements here reach into numba's internals: `_accepted`, `_ignore_constants` and
 `_guard_cache`. Each looks first for what it needs, and does nothing if numba has changed. A kernel
 is then a plain `njit` function, which gives the same results but compiles or runs more slowly.
+
+A **kernel** is any function that numba compiles.
 """
 
 import glob

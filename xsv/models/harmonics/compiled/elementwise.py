@@ -2,6 +2,9 @@
 
 The arrays of one call have the same size, which is a multiple of `LANES`. The result may be one of
 the operands.
+
+Each turn of a loop handles `LANES` numbers at once. `lanes.py` explains `load`, `store` and
+`constant`, and `decorators.py` explains `@internal`.
 """
 
 from xsv.linalg.operators import Array

@@ -1,8 +1,10 @@
 """The fast Fourier transform along the latitudes of one chunk of a folded grid, in place.
 
-The chunk is read as N **rows** of complex numbers, where N is the number of longitudes. A row has
-`LANES` real parts and then `LANES` imaginary parts. Each lane is a transform of its own, so all
-lanes take the same steps and no data is ever transposed. The transform is
+A **chunk** is `LANES` northern latitudes and their southern mirror images, at all N longitudes;
+`layout.py` shows it. Here it is read as N **rows** of complex numbers. A row has `LANES` real parts
+and then `LANES` imaginary parts, and each of the `LANES` positions is a **lane**. Each lane is a
+transform of its own, so all lanes take the same steps and no data is ever transposed. The transform
+is
 
     z(λ) = Σ Z(m) exp(imλ),     m = 0 ... N - 1,     λ = 2πj/N,
 
@@ -35,7 +37,7 @@ def waves_to_longitudes(plan: Plan, grid: Array, chunk_start: int) -> None:
     """Turn the rows Z(m) of the chunk that starts at an offset into the rows z(λ)."""
     length = len(plan.twiddles)
     for radix in plan.radices:
-        _pass(plan.twiddles, grid, chunk_start, length, radix, False)
+        _pass(plan.twiddles, grid, chunk_start, length, radix, False)  # not transposed
         length //= radix
 
 
@@ -45,7 +47,7 @@ def waves_to_longitudes_adjoint(plan: Plan, grid: Array, chunk_start: int) -> No
     length = 1
     for radix in plan.radices[::-1]:
         length *= radix
-        _pass(plan.twiddles, grid, chunk_start, length, radix, True)
+        _pass(plan.twiddles, grid, chunk_start, length, radix, True)  # transposed
 
 
 @inlined

@@ -1,7 +1,8 @@
 """Lanes: `LANES` numbers side by side, on which the processor does arithmetic all at once.
 
-The kernels work on `LANES` latitudes, or `LANES` entries of a spectrum, at a time. Written as
-loops, such short runs are not vectorised reliably. So this module gives numba a type for them:
+The compiled functions, or **kernels**, work on `LANES` latitudes, or `LANES` numbers of a spectrum,
+at a time. Written as loops, such short runs are not vectorised reliably. So this module gives numba
+a type for them:
 
     total = constant(0.0)                            # zero in every lane
     total = total + load(a, 8) * spread(b, 3)        # total += a.flat[8:16] * b.flat[3]
@@ -15,7 +16,8 @@ Arrays are addressed by a flat offset and without checks, so they must be contig
 Lanes have the precision of the array that they came from. Where the two precisions meet, single
 wins, so that one source serves both and its constants need no type.
 
-`llvm.py` explains how to read an intrinsic.
+An **intrinsic** is a function that is written as LLVM instructions. `llvm.py` explains how to read
+one.
 """
 
 import operator

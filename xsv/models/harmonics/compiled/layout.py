@@ -27,6 +27,9 @@ transform leaves them, which does not matter to products on the grid. `Grid.fold
 
 A **band** is a few neighbouring chunks, whose grids together fit a core's cache. The models work
 on one band at a time, and threads share out the bands.
+
+A **team** is the threads that share one run. At a **meeting**, each waits until all have arrived. A
+**kernel** is a function that numba compiles.
 """
 
 from typing import NamedTuple

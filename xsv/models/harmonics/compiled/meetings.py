@@ -1,9 +1,12 @@
 """How the threads of a team share out work and wait for each other.
 
-The members meet several times in each time step, and wait only briefly. Sleeping and waking would
-take longer than that, so a member that waits keeps reading the others' counts in `Team.marks`.
+A **team** is the threads that share one run of a model, and each thread is a **member**. At a
+**meeting**, every member waits until all have arrived. The members meet several times in each time
+step, and wait only briefly. Sleeping and waking would take longer than that, so a member that waits
+keeps reading `Team.marks`, where each member counts the meetings that it has come to.
 
-`llvm.py` explains how to read an intrinsic.
+An **intrinsic** is a function that is written as LLVM instructions. `llvm.py` explains how to read
+one.
 """
 
 import sys

@@ -1,6 +1,10 @@
 """The spherical harmonic transform, from a spectrum to a folded grid, and its transpose.
 
-`layout.py` shows both arrays. The transform of the coefficients c(m, n) has two stages:
+A **folded grid** keeps each northern latitude near its southern mirror image. It is made of
+**chunks** of `LANES` such pairs, and each pair has a **lane** of the vectors that the loops compute
+with. `layout.py` shows that grid, a spectrum, and the tables in a `Plan`.
+
+The transform of the coefficients c(m, n) has two stages:
 
     F(m, φ) = Σ c(m, n) P(m, n, φ)          over n: the Legendre sums, which give the zonal waves
     f(λ, φ) = Re Σ F(m, φ) exp(imλ)         over m: the Fourier transform, in `fourier.py`
@@ -128,6 +132,7 @@ def from_grid(plan: Plan, kind: int, grid: Array, spectrum: Array) -> None:
         table_a = (kind * chunks + chunk_a) * harmonics * LANES
         table_b = (kind * chunks + chunk_b) * harmonics * LANES
         for m in range(len(plan.starts) - 1):
+            # The last argument is the chunk's weight.
             wave_a = _put_wave_adjoint(grid, chunk_a * chunk_size, longitudes, kind, m, 1.0)
             wave_b = _put_wave_adjoint(grid, chunk_b * chunk_size, longitudes, kind, m, weight_b)
             for harmonic in range(plan.starts[m], plan.starts[m + 1], 2):

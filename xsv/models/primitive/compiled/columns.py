@@ -1,13 +1,18 @@
 """One time step of the moist physics in every column: nonlinear, tangent-linear or adjoint.
 
-The fields go to the grid, each column runs the `Program` that `layout.py` describes, and the
-changes come back to the spectrum. Unlike the dynamics, the physics needs a whole column at once.
-So its grids hold every layer and the whole globe. They are (2, field, point): the basic and the
-active grids, each with the fields of a `Program` as folded grids.
+The fields go to the grid, each column runs a `Program`, and the changes come back to the spectrum.
+A **program** is a list of calls of the formulas in `water.py`, as `layout.py` describes. Unlike the
+dynamics, the physics needs a whole column at once. So its grids hold every layer and the whole
+globe. They are (2, field, point): the **basic** grids have the whole state, and the **active**
+grids have a perturbation, a gradient or the changes. Each field is a folded grid, whose order of
+points `harmonics/compiled/layout.py` shows.
 
-The program runs on `LANES` columns at a time. It keeps its `values` as a flat array of (wire,
-lane). An array of the same shape has their `derivatives`: the perturbation of each value in a
-tangent-linear run, and the gradient with respect to each value in an adjoint run.
+The program runs on `LANES` columns at a time, and each of those columns is a **lane**. A **wire**
+is the number of one of the program's variables, and `values` is a flat array of (wire, lane). An
+array of the same shape has their `derivatives`: the perturbation of each value in a tangent-linear
+run, and the gradient with respect to each value in an adjoint run.
+
+A **team** is the threads that take the step together. At `meet`, each waits until all have arrived.
 """
 
 from xsv.linalg.operators import Array
@@ -65,8 +70,9 @@ def adjust(
     `basic` is the whole state before the step. Both it and `state` are (row, entry). Except in the
     adjoint, the rain or its perturbation is left in the last of the active grids.
 
-    `room` is the grids, the values, their derivatives, and spectra like `Room.work`. A team has the
-    grids in common. It shares out the fields for the transforms, and the columns in between.
+    `room` is the work arrays: the grids, the values, their derivatives, and scratch spectra like
+    `Room.work`. A team has the grids in common. Its members share out the fields for the
+    transforms, and the columns for the program.
     """
     grids, values, derivatives, work = room
 
@@ -178,6 +184,8 @@ def _run_program(
         store(values, field * LANES, load(basic, field * points + point))
     area = load(values, (fields - 1) * LANES)
 
+    # Each call is the number of a formula, and then its wires. The last `SEA` fields are fixed, and
+    # so have no derivatives.
     calls = program.calls
     if mode == TANGENT:
         for field in range(fields - SEA):

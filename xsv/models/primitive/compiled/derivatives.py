@@ -11,6 +11,8 @@ one array of values, and a **wire** is the index of a value in that array. Each 
 
 Each form is an **intrinsic**: a function that writes LLVM's instructions into the numba kernel that
 calls it. `harmonics/compiled/llvm.py` explains how to read one.
+
+A **kernel** is a function that numba compiles, and a **slope** is a partial derivative.
 """
 
 import inspect

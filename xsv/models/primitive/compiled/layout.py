@@ -1,6 +1,7 @@
 """How the arrays of the primitive equations lie in memory. This module needs no numba.
 
-`harmonics/compiled/layout.py` explains spectra and their entries, folded grids, lanes and bands.
+`harmonics/compiled/layout.py` explains spectra and their entries, folded grids, chunks, lanes,
+bands and teams.
 
 A **state** is (row, entry): each row is a spectrum. With L layers, counted from the top, it has
 
@@ -18,7 +19,7 @@ The **grids** of a tendency are (slab, slot, point), in SI units. A **slot** is 
 one quantity on one band of latitudes, and a **slab** is a set of slots. A tendency goes down
 through the layers and holds only two of them at a time, so that its grids stay in the cache:
 
-    slot   slabs 0 and 1: the even and the odd layers    slab WHOLE    slab CARRIED
+    slot   slabs 0 and 1: the even and the odd layers    slab COLUMN   slab CARRIED
            at first             and then the product
     0      U                    FORCE_U                  SLOPE_U       U
     1      V                    FORCE_V                  SLOPE_V       V
@@ -50,7 +51,7 @@ BASIC = 0
 ACTIVE = 1
 
 # The slabs, after those of the two layers.
-WHOLE = 2  # what belongs to the whole column
+COLUMN = 2  # what belongs to the whole column
 CARRIED = 3  # what each layer hands on to the layer below
 
 # The slots of a layer.
@@ -74,7 +75,7 @@ VAPOUR_V = 8
 SLOTS = 9
 """How many slots a slab has."""
 
-# The slots of `WHOLE`.
+# The slots of `COLUMN`.
 SLOPE_U = 0  # ∇π
 SLOPE_V = 1
 MEAN_U = 2  # the wind, averaged over σ
@@ -196,7 +197,7 @@ class Problem(NamedTuple):
 
 
 class Room(NamedTuple):
-    """The arrays that one member of a team takes time steps in. The team shares the first two."""
+    """The work arrays of one thread. All threads of a team share `states` and `parts`."""
 
     states: Array
     """(8, row, entry): the stages of the step and their tendencies, as `steps.py` lists them."""

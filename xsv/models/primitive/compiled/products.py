@@ -1,7 +1,9 @@
 """The products on the grid that make up the tendency: nonlinear, tangent-linear and adjoint.
 
-Let η be the absolute vorticity, D the divergence, π = ln pₛ and A = v·∇π. The **outflow** from
-all the layers above the foot of layer k is
+Let η be the absolute vorticity, D the divergence, π = ln pₛ and A = v·∇π. Layers are counted from
+the top. The upper edge of a layer is its **head**, and the lower edge its **foot**. α(k) is half
+the step in ln σ to the next level, or for the lowest layer all of the step to the ground. The
+**outflow** from all the layers above the foot of layer k is
 
     M(k) = M(k-1) + Δσ (D + A).
 
@@ -15,8 +17,18 @@ The tendencies, without the gradient of the geopotential, are then
     ∂T/∂t = heating - ∇·(vT),       heating = T (D + κω/p) - σ̇ ∂T/∂σ
     ∂π/∂t = -M(ground).
 
-This module makes the force, v²/2, the heating, the flux vT and M(ground). `spectra.py` takes them
-to the spectrum and differentiates them there. `layout.py` shows the basic and the active grids.
+This module makes the force, v²/2, the heating and the flux vT, and `outflow.py` makes M(ground).
+`spectra.py` takes them all to the spectrum and differentiates them there.
+
+The **basic** grids hold the whole state. The **active** grids hold a perturbation or a gradient,
+and receive the products. Both are (slab, slot, point), where a **slot** is the grid of one quantity
+and a **slab** is a group of slots. The slab `here` has layer k, and `below` has the next layer. The
+slab `COLUMN` has ∇π and M(ground), and `CARRIED` has what each layer hands to the next. `layout.py`
+lists the slots.
+
+A call covers one layer of one **band**, which is a group of latitudes. Each `get`, `put` or `add`
+handles `LANES` latitudes at once, as a short vector of the type `Lanes`. Such a vector does
+arithmetic only with its own type, so a plain number has to go through `constant`.
 
 Each product is weighted, so that the transposed transform is the integral that gives its spectrum.
 A scalar is multiplied by the point's `area`. A vector has a factor cos φ, and meets another in the
@@ -35,6 +47,7 @@ from xsv.models.harmonics.compiled.layout import LANES
 from xsv.models.primitive.compiled import vapour
 from xsv.models.primitive.compiled.layout import (
     CARRIED,
+    COLUMN,
     DIVERGENCE,
     FLUX_U,
     FLUX_V,
@@ -48,7 +61,6 @@ from xsv.models.primitive.compiled.layout import (
     SLOPE_V,
     TEMPERATURE,
     VORTICITY,
-    WHOLE,
     Band,
     Coefficients,
     U,
@@ -114,8 +126,8 @@ def nonlinear(coefficients: Coefficients, band: Band, k: int, basic: Array, acti
                 place = Place(here, below, point)
                 vapour.nonlinear(basic, active, place, area, vector_weight, layer.rate, sigma_dot)
 
-            slope_u = get(basic, WHOLE, SLOPE_U, point)
-            slope_v = get(basic, WHOLE, SLOPE_V, point)
+            slope_u = get(basic, COLUMN, SLOPE_U, point)
+            slope_v = get(basic, COLUMN, SLOPE_V, point)
             force_u = eta * v - u_sinking - gas_constant * t * slope_u
             force_v = constant(0.0) - eta * u - v_sinking - gas_constant * t * slope_v
             kinetic = constant(0.5) * (u * u + v * v)
@@ -168,10 +180,10 @@ def tangent(coefficients: Coefficients, band: Band, k: int, basic: Array, active
             d_t_at_foot = d_sigma_dot * t_jump + sigma_dot * (d_t_below - d_t)
 
             # The change of T ∇π, which times R is part of the force of the pressure gradient.
-            slope_u = get(basic, WHOLE, SLOPE_U, point)
-            d_push_u = d_t * slope_u + t * get(active, WHOLE, SLOPE_U, point)
-            slope_v = get(basic, WHOLE, SLOPE_V, point)
-            d_push_v = d_t * slope_v + t * get(active, WHOLE, SLOPE_V, point)
+            slope_u = get(basic, COLUMN, SLOPE_U, point)
+            d_push_u = d_t * slope_u + t * get(active, COLUMN, SLOPE_U, point)
+            slope_v = get(basic, COLUMN, SLOPE_V, point)
+            d_push_v = d_t * slope_v + t * get(active, COLUMN, SLOPE_V, point)
 
             d_u_sinking = vertical_advection(active, U, point, d_u_at_foot, layer.rate)
             d_v_sinking = vertical_advection(active, V, point, d_v_at_foot, layer.rate)
@@ -195,7 +207,7 @@ def tangent(coefficients: Coefficients, band: Band, k: int, basic: Array, active
 def adjoint(coefficients: Coefficients, band: Band, k: int, basic: Array, active: Array) -> None:
     """The transpose of `tangent`, from the gradients for layer k's products to those for its state.
 
-    It also adds to the gradients with respect to ∇π and M(ground), in the slab `WHOLE`.
+    It also adds to the gradients with respect to ∇π and M(ground), in the slab `COLUMN`.
 
     The transpose of a sum from the top is a sum from the ground. But the basic state's outflow must
     be summed from the top. So this loop goes downward too, and uses
@@ -234,8 +246,8 @@ def adjoint(coefficients: Coefficients, band: Band, k: int, basic: Array, active
             g_flux_v = vector_weight * get(active, here, FLUX_V, point)
             g_kinetic = vector_weight * get(active, here, KINETIC, point)
             g_heating = area * get(active, here, HEATING, point)
-            slope_u = get(basic, WHOLE, SLOPE_U, point)
-            slope_v = get(basic, WHOLE, SLOPE_V, point)
+            slope_u = get(basic, COLUMN, SLOPE_U, point)
+            slope_v = get(basic, COLUMN, SLOPE_V, point)
 
             # Those with respect to -σ̇ Δx at the foot, which both layers beside the foot have used.
             weight_below = rate_below * vector_weight
@@ -255,7 +267,7 @@ def adjoint(coefficients: Coefficients, band: Band, k: int, basic: Array, active
                     basic, active, place, area, vector_weight, rate, rate_below, sigma_dot
                 )
             g_ascent = g_ascent + moist_g_ascent
-            add(active, WHOLE, OUTFLOW, point, zero - layer.sigma_at_foot * g_ascent)
+            add(active, COLUMN, OUTFLOW, point, zero - layer.sigma_at_foot * g_ascent)
 
             # Those with respect to ω/p, and to all the M from the top to M(k-1) and then to M(k).
             g_omega = layer.kappa * t * g_heating
@@ -265,8 +277,8 @@ def adjoint(coefficients: Coefficients, band: Band, k: int, basic: Array, active
 
             # That with respect to A cos²φ, and through it and the force those with respect to ∇π.
             g_along_slope = secant_squared * (g_omega - layer.thickness * g_outflows_above)
-            add(active, WHOLE, SLOPE_U, point, g_along_slope * u - gas_constant * t * g_force_u)
-            add(active, WHOLE, SLOPE_V, point, g_along_slope * v - gas_constant * t * g_force_v)
+            add(active, COLUMN, SLOPE_U, point, g_along_slope * u - gas_constant * t * g_force_u)
+            add(active, COLUMN, SLOPE_V, point, g_along_slope * v - gas_constant * t * g_force_v)
 
             # Those with respect to the layer's own state.
             g_u = g_kinetic * u + g_flux_u * t - g_force_v * eta + g_along_slope * slope_u
@@ -301,7 +313,7 @@ def _vertical_motion(
     put(grids, CARRIED, MASS, point, above_foot)
 
     omega_over_p = pi_advection - layer.foot_weight * above_foot - layer.head_weight * above_head
-    sigma_dot = layer.sigma_at_foot * get(grids, WHOLE, OUTFLOW, point) - above_foot
+    sigma_dot = layer.sigma_at_foot * get(grids, COLUMN, OUTFLOW, point) - above_foot
     return sigma_dot, divergence + layer.kappa * omega_over_p
 
 

@@ -1,7 +1,13 @@
 """Reading and writing the grids of a tendency, and the vertical advection between its layers.
 
-The grids are (slab, slot, point), as `layout.py` shows. A `point` here is an offset in a folded
-grid, and stands for the `LANES` latitudes that start there.
+The grids are (slab, slot, point), as `layout.py` shows. A **slot** is the grid of one quantity on a
+**band**, which is a group of latitudes. A **slab** is a group of slots: those of one layer, or in
+`CARRIED` what each layer hands to the next. The **active** grids are those that receive the
+products. A layer's **head** is its upper edge, and its **foot** is its lower edge.
+
+A `point` here is an offset in a slot. It stands for the `LANES` latitudes that start there, whose
+values are read together as `Lanes`. A **chunk** is those latitudes and their mirror images in the
+other hemisphere, at all longitudes.
 """
 
 from typing import NamedTuple

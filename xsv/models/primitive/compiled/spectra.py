@@ -1,14 +1,21 @@
 """From a state to the grids of a tendency, from the products back, and the transposes of both.
 
-`layout.py` shows a state, a slab of grids, and the scratch spectra in `work`. All horizontal
-derivatives are taken here, in the spectrum. With k for the total wavenumber, a vector field is held
-as the two spectra kψ and kχ, so that
+A state is (row, entry): each **row** is the spectrum of one variable in one layer. A **slab** is
+the grids of one layer, or of whole columns, as (quantity, point). `work` is scratch spectra, and
+the `Plan` has the tables of the transform. `layout.py` lists the rows of a state, a slab and
+`work`. The two components of a vector are neighbours in a slab, so `slab[U:]` passes both.
+
+All horizontal derivatives are taken here, in the spectrum. With k for the total wavenumber, a
+vector field is held as the two spectra kψ and kχ, so that
 
     its curl is -k (kψ),    its divergence is -k (kχ),    and the gradient of f has kχ = k f.
 
 The transposed transform of a grid that is weighted by area is the grid's spectrum. So the same
 function serves to analyse the products, and as the adjoint of making a grid. It overwrites the
 grid, as does every function here that reads grids.
+
+The functions of `elementwise.py` write to their first argument: `set_product(result, s, a, b)` sets
+result = s a b. A row times its `units` is in SI units, and a product with `kept` truncates it.
 """
 
 from xsv.linalg.operators import Array
@@ -107,7 +114,7 @@ def layer_to_grid_adjoint(
 def column_to_grid(
     plan: Plan, coefficients: Coefficients, state: Array, work: Array, slab: Array
 ) -> None:
-    """Fill the slab `WHOLE` with ∇π, the wind's mean over σ, and the divergence of that mean."""
+    """Fill the slab `COLUMN` with ∇π, the wind's mean over σ, and the divergence of that mean."""
     wavenumber, kept, units = coefficients.wavenumber, coefficients.kept, coefficients.units
     layers = len(coefficients.thickness)
     rotational, divergent = work[ROTATIONAL], work[DIVERGENT]

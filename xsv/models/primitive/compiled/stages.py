@@ -1,9 +1,12 @@
 """What a time step does to each spectral entry by itself: sums of states, and the gravity waves.
 
-A state is (row, entry). The entries are independent here, so each member of a team takes a **span**
-of them, in every row. Within its span a kernel takes one **run** of `RUN` entries at a time. A run
-is two sets of lanes, `low` and `high`, whose sums the processor can work on side by side. `runs` is
-scratch space of shape (row, RUN).
+A state is (row, entry): each **row** is a spectrum, and an **entry** is one number of it. The
+entries are independent here, so each thread takes a **span** of them, in every row. Within its span
+a function takes one **run** of `RUN` entries at a time. A run is two vectors of `LANES` numbers,
+`low` and `high`, whose sums the processor can work on side by side. `runs` is scratch space of
+shape (row, RUN).
+
+`harmonics/compiled/lanes.py` explains `load`, `store`, `spread` and `constant`.
 """
 
 from xsv.linalg.operators import Array
@@ -56,7 +59,7 @@ def subtract_gradient(
     entries = result.shape[1]
     start, stop = span
     for run_start in range(start, stop, RUN):
-        _multiply_run(matrix, source, run_start, runs, 0)
+        _multiply_run(matrix, source, run_start, runs, 0)  # `runs` has one run, from entry 0
         for row in range(len(matrix)):
             for in_run in range(0, RUN, LANES):
                 entry = run_start + in_run
@@ -88,6 +91,7 @@ def solve(
 
     start, stop = span
     for run_start in range(start, stop, RUN):
+        # The scratch arrays hold only this run, so in them it starts at entry 0.
         _multiply_run(waves.wind_in, divergent_rows, run_start, wind_modes, 0)
         _multiply_run(waves.mass_in, mass_rows, run_start, mass_modes, 0)
 

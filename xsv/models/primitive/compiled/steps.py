@@ -20,8 +20,15 @@ holds the following, where "for" means the gradient with respect to:
     6    the solution         for y(3)
     7                         for the F(i) of the present stage
 
-A team shares out the bands of latitudes for a tendency, and the spectral entries for everything
-else. The members must therefore meet before and after each tendency.
+A state is (row, entry): each **row** is the spectrum of one variable in one layer, and an **entry**
+is one number of that spectrum. `layout.py` describes the arguments: the `Problem` has the constants
+of the equations, the `Room` has the work arrays, and the `Tableau` has the weights above. The
+`mode` is `NONLINEAR`, `TANGENT` or `ADJOINT`.
+
+A **team** is the threads that take the step together, and every member calls `step`. For a
+tendency, each member takes some **bands**, which are groups of latitudes. For everything else, each
+member takes a **span**, which is a range of the entries in every row. So before and after each
+tendency the members must **meet**: each waits until all have arrived.
 """
 
 from xsv.linalg.operators import Array
@@ -67,6 +74,7 @@ def step(
     wants_only_tendency = len(tableau.implicit) == 0
     is_backward = mode == ADJOINT and not wants_only_tendency
 
+    # The kernels of `stages.py` take a run of `RUN` entries at a time, so a span is whole runs.
     first_run, stop_run = share_of(team, len(coefficients.wavenumber) // RUN)
     span = first_run * RUN, stop_run * RUN
 
@@ -81,6 +89,8 @@ def step(
         next_y = y + 2
         is_last = stages_taken == _STAGES - 1
 
+        # The tendency, or its transpose, will be applied to `operand` and written to `result`.
+        # `combine(weights, states, target, span)` writes a weighted sum of states to the target.
         if is_backward:
             # From the gradient for y(i + 1) to those for the right-hand side, and for F(i).
             operand, result = states[_FOR_TENDENCY], states[y]
@@ -138,11 +148,13 @@ def _whole_tendency(
         tendency(band_plan, coefficients, band, mode, state, operand, part, room.grids, room.work)
     meet(team)
 
-    # The last part is the orography's. It is constant, and so has no place in a linear model.
+    # Sum the bands' parts of the tendency. One more part is from the slope of the orography. That
+    # part is constant, and so has no place in a linear model.
     parts = bands + 1 if mode == NONLINEAR else bands
     combine(tableau.ones[:parts], room.parts, result, span)
 
-    # -∇Φ, by which the temperatures drive the divergent wind.
+    # -∇Φ, by which the temperatures drive the divergent wind. `lifting` is the hydrostatic matrix
+    # from the temperatures to Φ, and `lowering` is its transpose.
     layers = len(coefficients.thickness)
     divergent, temperature = layers, 2 * layers  # the first row of each
     if mode == ADJOINT:

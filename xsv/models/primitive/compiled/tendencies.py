@@ -6,6 +6,11 @@ band are on the grid at any time, and they stay in the cache. The basic state go
 in each linear run, so that a stored trajectory needs only spectra.
 
 The gradient of the geopotential is left out. It is linear, and `steps.py` adds it in the spectrum.
+
+A **band** is the group of latitudes that a thread works on at a time. The **basic** grids hold the
+whole state. The **active** grids hold a perturbation or a gradient, and receive the products. Each
+is divided into **slabs**: slabs 0 and 1 have the even and the odd layers in turn, and the slab
+`COLUMN` has the quantities of whole columns. `work` is scratch spectra. `layout.py` shows them all.
 """
 
 from xsv.linalg.operators import Array
@@ -16,10 +21,10 @@ from xsv.models.primitive.compiled import outflow, products, spectra
 from xsv.models.primitive.compiled.layout import (
     ACTIVE,
     BASIC,
+    COLUMN,
     OUTFLOW,
     SLOPE_U,
     SLOPE_V,
-    WHOLE,
     Band,
     Coefficients,
 )
@@ -64,9 +69,9 @@ def _forward_sweep(
     basic, active = grids[BASIC], grids[ACTIVE]
     layers = len(coefficients.thickness)
 
-    spectra.column_to_grid(plan, coefficients, state, work, basic[WHOLE])
+    spectra.column_to_grid(plan, coefficients, state, work, basic[COLUMN])
     if is_tangent:
-        spectra.column_to_grid(plan, coefficients, perturbation, work, active[WHOLE])
+        spectra.column_to_grid(plan, coefficients, perturbation, work, active[COLUMN])
     outflow.begin(band, basic, active, is_tangent)
 
     # A layer's products need the layer below too, so the grids are made one layer ahead.
@@ -74,6 +79,7 @@ def _forward_sweep(
         below = layer + 1
         if below < layers:
             slab = below % 2
+            # The flag is `is_whole`: only a whole state has the planet's vorticity.
             spectra.layer_to_grid(plan, coefficients, state, below, True, work, basic[slab])
             if is_tangent:
                 spectra.layer_to_grid(
@@ -87,7 +93,7 @@ def _forward_sweep(
             spectra.products_to_tendency(plan, coefficients, active[layer % 2], layer, work, result)
 
     outflow.weigh(band, active if is_tangent else basic, active)
-    spectra.outflow_to_tendency(plan, coefficients, active[WHOLE, OUTFLOW], work, result)
+    spectra.outflow_to_tendency(plan, coefficients, active[COLUMN, OUTFLOW], work, result)
 
 
 @spliced
@@ -108,19 +114,20 @@ def _adjoint_sweep(
     basic, active = grids[BASIC], grids[ACTIVE]
     layers = len(coefficients.thickness)
 
-    spectra.column_to_grid(plan, coefficients, state, work, basic[WHOLE])
-    outflow.begin(band, basic, active, False)
+    spectra.column_to_grid(plan, coefficients, state, work, basic[COLUMN])
+    outflow.begin(band, basic, active, False)  # `is_tangent` is false: there is no perturbation
 
-    spectra.outflow_to_tendency_adjoint(plan, coefficients, gradient, work, active[WHOLE, OUTFLOW])
+    spectra.outflow_to_tendency_adjoint(plan, coefficients, gradient, work, active[COLUMN, OUTFLOW])
     outflow.weigh(band, active, active)
     # Every layer will add to the gradient with respect to ∇π.
-    clear(active[WHOLE, SLOPE_U])
-    clear(active[WHOLE, SLOPE_V])
+    clear(active[COLUMN, SLOPE_U])
+    clear(active[COLUMN, SLOPE_V])
 
     for layer in range(-1, layers):
         below = layer + 1
         if below < layers:
             slab = below % 2
+            # The flag is `is_whole`, as in the forward sweep.
             spectra.layer_to_grid(plan, coefficients, state, below, True, work, basic[slab])
             spectra.products_to_tendency_adjoint(
                 plan, coefficients, gradient, below, work, active[slab]
@@ -132,4 +139,4 @@ def _adjoint_sweep(
             )
 
     outflow.begin_adjoint(band, basic, active)
-    spectra.column_to_grid_adjoint(plan, coefficients, active[WHOLE], work, result)
+    spectra.column_to_grid_adjoint(plan, coefficients, active[COLUMN], work, result)

@@ -8,6 +8,9 @@ A value that depends on the formula's variable arguments is also put on a **tape
 values in the order in which they were made. Each has its **slopes**, which are its partial
 derivatives with respect to the values that it was made from. `derivatives.py` applies the chain
 rule along the tape.
+
+A **kernel** is a function that numba compiles. The `LANES` doubles of a value are its **lanes**:
+one number for each of the columns of air that the processor works on at once.
 """
 
 from __future__ import annotations

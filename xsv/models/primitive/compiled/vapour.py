@@ -4,6 +4,10 @@
 
 These are the moist parts of the three loops in `products.py`, which explains the names. The flux vq
 and the source go to the active grids, times `vector_weight` and `area`.
+
+The **basic** grids hold the whole state, and the **active** grids a perturbation (`d_`) or a
+gradient (`g_`). A layer's **foot** is its lower edge, and its `rate` is 1/2Δσ. A value of the type
+`Lanes` has the numbers of several latitudes at once.
 """
 
 from typing import NamedTuple

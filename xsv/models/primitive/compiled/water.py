@@ -1,6 +1,6 @@
 """What water does in one column during one time step, as NumPy formulas. It needs no numba.
 
-`moisture.py` calls the four formulas in this order:
+`../wiring.py` calls the four formulas in this order:
 
 1. `exchange`: the sea warms and moistens the lowest layer.
 2. `rise`, for each layer from the lowest up: a parcel rises from the lowest layer. The layers that

@@ -6,6 +6,14 @@ With x and y for distances to the east and to the north, the equation on each le
 
 The advection -J is a product on the grid, and all else is done in the spectrum. `layout.py` shows
 the arrays.
+
+A **team** is the threads that share one run. Each member makes the **part** of the tendency that
+comes from some **bands**, which are groups of latitudes. At `meet`, each waits until all have
+arrived. A `Room` is a member's work arrays, and a `Plan` has the tables of the transform. The
+**gradients** of a basic state are the eastward and the northward derivatives of its ψ and q.
+
+The functions of `elementwise.py` write to their first argument: `set_sum(result, a, s, b)` sets
+result = a + s b, and `set_product(result, s, a, b)` sets result = s a b.
 """
 
 from xsv.linalg.operators import Array
@@ -131,7 +139,7 @@ def tendency(
             continue
 
         psi = room.spectra[PSI]
-        _invert(physics.inversion, q, psi, False)
+        _invert(physics.inversion, q, psi, False)  # not transposed
         _set_damping(physics, q, psi, share, part)
         if mode == NONLINEAR:
             whole_q = room.spectra[SPARE]
@@ -228,7 +236,7 @@ def _adjoint_part(
         from_grid(plan, NORTH, field, part[level])
 
     through_psi = room.spectra[SPARE]
-    _invert(physics.inversion, psi_gradient, through_psi, True)
+    _invert(physics.inversion, psi_gradient, through_psi, True)  # transposed
     set_sum(part, part, 1.0, through_psi)
 
 

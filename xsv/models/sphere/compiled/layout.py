@@ -1,6 +1,6 @@
 """How the quasi-geostrophic model's arrays lie in memory. This module needs no numba.
 
-`harmonics/compiled/layout.py` explains spectra and their entries, folded grids, and bands.
+`harmonics/compiled/layout.py` explains spectra and their entries, folded grids, bands and teams.
 
 A **state** is the potential vorticity q, as (level, entry). It leaves out the planetary and the
 orographic vorticity, which never change. A **block** is several states, as (vector, level, entry).
@@ -54,7 +54,7 @@ class Physics(NamedTuple):
 
 
 class Room(NamedTuple):
-    """The arrays that one member of a team works in. The team shares the first two."""
+    """The work arrays of one thread. All threads of a team share `tables` and `parts`."""
 
     tables: Array
     """(band, kind, chunk, harmonic, lane): the `Plan.tables` of each band."""
