@@ -4,6 +4,8 @@ A user writes optional members such as `stages` directly on the model, and decli
 it out or by answering None. The classes here try the user's member first, and fall back on the
 default. They read only the names that `BaseModel` has, so a user's model is free to have a
 `forcing` or `levels` of its own.
+
+`capabilities/` says what each method is for.
 """
 
 from __future__ import annotations

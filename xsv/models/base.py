@@ -1,4 +1,8 @@
-"""The optional base class of users' models."""
+"""The optional base class of users' models.
+
+To **decline** a capability is to answer None or False, or to raise an error that says what the
+model lacks. The guide "Writing a full model" describes the members, and `adapter.py` reads them.
+"""
 
 import copy
 from collections.abc import Mapping, Sequence

@@ -79,7 +79,10 @@ class Running:
 
     def stages(self, times: Sequence[float]) -> list[Stage]:
         """A `Stage` for each of some rising times. By default the times share nothing."""
-        return [Stage(None, self.model.propagator(time) if time else None) for time in times]
+        return [
+            Stage(trunk=None, branch=self.model.propagator(time) if time else None)
+            for time in times
+        ]
 
     def step_ends(self, time: float) -> Array:
         """The times, from zero to `time`, at which a run can be stopped and taken up again."""

@@ -6,6 +6,8 @@ m. So in spherical harmonics the equation is
     n(n + 1) Φ(n) = c(n) ψ(n - 1) + c(n + 1) ψ(n + 1),
 
 where c(n) = 2Ω (n² - 1) ε(n), and ε(n) = √((n² - m²) / (4n² - 1)).
+
+An **entry** is one real number of a spectrum. `compiled/layout.py` shows their order.
 """
 
 from typing import Any

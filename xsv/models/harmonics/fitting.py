@@ -4,6 +4,8 @@ A field is first split into zonal waves. Each wave is then fitted with the Legen
 order, by least squares that are weighted with the quadrature rule of the latitudes. On a fine grid
 that is the usual transform. On a coarse grid it still returns exactly every scale that the grid
 resolves, and leaves the smaller scales at zero.
+
+An **entry** is one real number of a spectrum. `compiled/layout.py` shows their order and padding.
 """
 
 import numpy as np

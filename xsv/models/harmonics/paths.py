@@ -1,7 +1,13 @@
 """Time steps, forecasts, and the stored trajectory along which the linear models run.
 
-A run is cut into legs of a few dozen steps. The compiled code takes a leg in one call. Between legs
-the run checks that it is stable and still wanted, and a trajectory keeps a checkpoint.
+A run is cut into **legs** of up to a few dozen steps. A scheme takes a leg in one call. Between
+legs the run checks that it is stable and still wanted, and a trajectory keeps a checkpoint.
+
+A run to several times has a **trunk** and a **branch** for each time. The trunks are the whole
+steps that all later times share, and a branch is the short step that ends exactly at its own time.
+
+`lengths` are always those of time steps, in seconds. `basic` is what a nonlinear run stores of each
+step for the linear models.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -31,10 +37,10 @@ class Scheme(Protocol):
 
     @property
     def bulk(self) -> float:
-        """How many times `_STORED_BYTES` of a trajectory may be kept."""
+        """The memory that a stored trajectory may take, as a multiple of `_STORED_BYTES`."""
 
     def room(self, steps: int) -> Array:
-        """An array for what the linear models need to know of some nonlinear steps."""
+        """A new array to serve as `basic` for some steps. Its first axis is the step."""
 
     def advance(self, lengths: list[float], block: Array, basic: Array | None) -> None:
         """Take nonlinear steps of one state, filling `basic` if given. Instability raises."""
@@ -81,7 +87,7 @@ def advance(scheme: Scheme, lengths: list[float], block: Array) -> None:
     """Run the nonlinear model in place."""
     for state in block:
         for leg in _legs(scheme, lengths):
-            scheme.advance(leg, state[None], None)
+            scheme.advance(leg, state[None], basic=None)
 
 
 def forecasts(scheme: Scheme, step: float, block: Array, times: Sequence[float]) -> Array:
@@ -130,7 +136,7 @@ def _legs(scheme: Scheme, lengths: list[float]) -> Iterator[list[float]]:
 
 
 def _steps_in_a_leg(scheme: Scheme) -> int:
-    bytes_in_a_step = 8 * np.prod(scheme.room(0).shape[1:])
+    bytes_in_a_step = 8 * np.prod(scheme.room(steps=0).shape[1:])
     return int(np.clip(_LEG_BYTES // bytes_in_a_step, _SHORTEST_LEG, _LONGEST_LEG))
 
 
@@ -139,18 +145,19 @@ class _Leg(NamedTuple):
     start: Array | None
     """The basic state at the start of the leg, if `basic` has to be recomputed from it."""
     basic: Array | None
-    """What the linear models need to know of each step, if there was room to keep it."""
+    """What the linear models need to know of each step, if that fitted in the budget."""
 
 
 class Trajectory:
     """The `Path` of a forecast from one state.
 
-    The early legs keep all that the linear models need, as long as that fits in `room` bytes. The
-    later legs keep only the state at their start.
+    The early legs keep all that the linear models need, as long as that fits in `byte_budget`.
+    The later legs keep only the state at their start. `bytes_left` is what remains of the budget,
+    and is negative once a leg has not fitted.
     """
 
     def __init__(
-        self, scheme: Scheme, state: Array, lengths: list[float], room: float | None = None
+        self, scheme: Scheme, state: Array, lengths: list[float], byte_budget: float | None = None
     ) -> None:
         require_memory(
             len(lengths) / _steps_in_a_leg(scheme) * state.size,
@@ -159,17 +166,17 @@ class Trajectory:
         )
         self._scheme = scheme
         self._legs: list[_Leg] = []
-        self.room = _STORED_BYTES * scheme.bulk if room is None else room
+        self.bytes_left = _STORED_BYTES * scheme.bulk if byte_budget is None else byte_budget
         state = state.copy()
         for leg_lengths in _legs(scheme, lengths):
             start = state.copy()
             basic = scheme.room(len(leg_lengths))
             scheme.advance(leg_lengths, state, basic)
-            self.room -= basic.nbytes
-            if self.room >= 0:
-                self._legs.append(_Leg(leg_lengths, None, basic))
+            self.bytes_left -= basic.nbytes
+            if self.bytes_left >= 0:
+                self._legs.append(_Leg(leg_lengths, start=None, basic=basic))
             else:
-                self._legs.append(_Leg(leg_lengths, start, None))
+                self._legs.append(_Leg(leg_lengths, start=start, basic=None))
         self.end = state
 
     def run(self, block: Array, *, adjoint: bool, forcing: Array | None = None) -> None:
@@ -190,13 +197,13 @@ def shared_trajectory(
     scheme: Scheme, state: Array, step: float, times: Sequence[float]
 ) -> Iterator[tuple[Trajectory, Trajectory]]:
     """The trunk and the branch for each of some rising times, along one forecast."""
-    room = _STORED_BYTES * scheme.bulk  # for all the trunks together
+    byte_budget = _STORED_BYTES * scheme.bulk  # for all the trunks together
     for trunk_lengths, branch_lengths in branches(times, step):
-        trunk = Trajectory(scheme, state, trunk_lengths, room)
+        trunk = Trajectory(scheme, state, trunk_lengths, byte_budget)
         state = trunk.end
-        room = trunk.room
+        byte_budget = trunk.bytes_left
         # A branch is one step at most, and is cheap to recompute.
-        yield trunk, Trajectory(scheme, state, branch_lengths, room=0)
+        yield trunk, Trajectory(scheme, state, branch_lengths, byte_budget=0)
 
 
 def responding(run: Callable[..., None]) -> Callable[..., None]:

@@ -1,7 +1,7 @@
 """Linear models in single precision: half the bytes, and twice the numbers in a register.
 
-A kernel computes in the precision of the arrays that it is given. So a linear run is in single
-precision once its coefficients and its stored trajectory are.
+The compiled code computes in the precision of the arrays that it is given. So a linear run is in
+single precision once its coefficients and its stored trajectory are.
 """
 
 from dataclasses import dataclass
@@ -41,6 +41,9 @@ class Single:
     """A `Scheme` that stores its trajectory, and so runs its linear models, in single precision.
 
     The forecast itself stays in double precision, so that its rounding errors do not grow.
+
+    `paths.Scheme` explains the members. In short, `room` makes the array `basic` in which `advance`
+    stores the trajectory, and `bulk` scales the memory that the trajectory may take.
     """
 
     scheme: Scheme
@@ -50,12 +53,12 @@ class Single:
         return self.scheme.bulk
 
     def room(self, steps: int) -> Array:
-        shape_of_a_step = self.scheme.room(0).shape[1:]
+        shape_of_a_step = self.scheme.room(steps=0).shape[1:]
         return aligned(steps, *shape_of_a_step, dtype="float32")
 
     def advance(self, lengths: list[float], block: Array, basic: Array | None) -> None:
         if basic is None:
-            self.scheme.advance(lengths, block, None)
+            self.scheme.advance(lengths, block, basic=None)
             return
         in_double = self.scheme.room(len(lengths))
         self.scheme.advance(lengths, block, in_double)

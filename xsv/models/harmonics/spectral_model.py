@@ -2,6 +2,10 @@
 
 Both keep a state as spherical harmonics, and step it in place with a time `Scheme`. A subclass
 supplies the scheme and the conversion between its states and the arrays that the scheme steps.
+
+A `Path` is the stored basic state along which the linear models run. A run to several times has a
+**trunk** for each time, which is the whole steps since the time before, and a **branch**, which is
+any short step that is left. `paths.py` has the details.
 """
 
 from abc import abstractmethod

@@ -1,8 +1,9 @@
 """One run of a model on several cores, by a team of threads.
 
-Each member of the team takes some of the grid's bands of latitudes. The bands are fixed by the grid
-and are summed in order, so no result depends on the number of threads. `compiled/meetings.py` shows
-how the members wait for each other.
+Each thread is a **member** of the team, and takes some of the grid's **bands**, which are groups of
+latitudes. The bands are fixed by the grid and are summed in order, so no result depends on the
+number of threads. At a **meeting** the members wait for each other, by watching the counters in
+`Team.marks`; `compiled/meetings.py` shows how.
 """
 
 from collections.abc import Callable
@@ -24,7 +25,7 @@ def _new_marks(size: int) -> Array:
     return np.zeros((size + 1, _MARKS_PER_ROW), "int64")
 
 
-ALONE = Team(0, 1, _new_marks(1))
+ALONE = Team(member=0, size=1, marks=_new_marks(1))
 """The team of a thread that works by itself."""
 
 
@@ -50,7 +51,7 @@ def as_team(work: Callable[[Team], object], bands: int) -> None:
     with ThreadPoolExecutor(size - 1) as pool:
         try:  # starting a thread can fail too
             helpers = [pool.submit(work_as_helper, member) for member in range(1, size)]
-            work(Team(0, size, marks))
+            work(Team(member=0, size=size, marks=marks))
         except BaseException:
             report_failure()
             raise

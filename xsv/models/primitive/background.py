@@ -9,6 +9,10 @@ The errors are made from white noise in two steps:
 
 The horizontal scales are about those of Leutbecher (2003, section 3.1): 400 km for surface
 pressure, 200 km for vorticity and unbalanced divergence, and 300 km for unbalanced temperature.
+
+A **row** is the spectrum of one variable in one layer, and an **entry** is one number of a
+spectrum. The rows of the wind hold kψ and kχ, where k is the total wavenumber. `column.py` lists
+the rows and their units.
 """
 
 from collections.abc import Mapping

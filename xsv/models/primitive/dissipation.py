@@ -3,8 +3,9 @@
 Both are linear, with coefficients that do not depend on the flow. So the nonlinear and the
 tangent-linear model use the same code, and each process is integrated exactly over a step.
 
-A block is (vector, row, entry). The private methods read a `block`, and add its change to a
-`result`. For a time step the two are the same array.
+A block is (vector, row, entry). A **row** is the spectrum of one variable in one layer, and an
+**entry** is one number of a spectrum. The private methods read a `block`, and add its change to a
+`result`. For a time step the two are the same array. `length` is the time step in seconds.
 """
 
 from __future__ import annotations
@@ -54,8 +55,8 @@ class Dissipation:
 
     def add_tendency(self, block: Array, tendencies: Array, *, adjoint: bool) -> None:
         """Add a block's rate of change to `tendencies`, or with `adjoint` the transposed map's."""
-        self._diffuse(block, tendencies, None, adjoint=adjoint)
-        self._mix(block, tendencies, None, adjoint=adjoint)
+        self._diffuse(block, tendencies, length=None, adjoint=adjoint)
+        self._mix(block, tendencies, length=None, adjoint=adjoint)
 
     def _diffuse(self, block: Array, result: Array, length: float | None, *, adjoint: bool) -> None:
         """Add the change by ∇⁴ in a time step, or with no `length` the tendency."""
@@ -158,7 +159,10 @@ class Dissipation:
 
     @cached_property
     def _land_weights(self) -> Array:
-        """Two folded grids of the land fraction times the area: for winds, and for temperature."""
+        """Two folded grids of the land fraction times the area: for winds, and for temperature.
+
+        A folded grid has its points in the order that the compiled transform uses.
+        """
         grid = self.space.grid
         land_area = self.land * grid.weights
         # A wind is multiplied by cos φ on its way to the grid, and again on its way back.

@@ -2,6 +2,10 @@
 
 The tendencies themselves are in `compiled/`. This module gathers what that code reads, in the
 tuples that `compiled/layout.py` describes.
+
+A **row** is the spectrum of one variable in one layer, and an **entry** is one number of a
+spectrum. A **band** is the group of latitudes that a thread works on at a time.
+`harmonics/compiled/layout.py` explains its chunks and lanes.
 """
 
 from __future__ import annotations

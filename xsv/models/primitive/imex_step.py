@@ -14,6 +14,11 @@ L itself is never applied. Gather the known terms as r + γLz, with
 
 Then y(i + 1) = (I - γL)⁻¹(r + γLz) = (I - γL)⁻¹(r + z) - z. So a stage is a weighted sum, a solve,
 and another weighted sum. This module makes the weights, and `compiled/steps.py` takes the step.
+
+A **row** is the spectrum of one variable in one layer, and an **entry** is one number of a
+spectrum. A **team** is the threads that take a step together. Each **member** makes the part of the
+tendency that comes from some **bands** of latitudes. `compiled/layout.py` describes the `Room`,
+which is a member's work arrays, and the `Tableau`, which is the weights.
 """
 
 from __future__ import annotations

@@ -90,7 +90,7 @@ def initialised(space: Space, ground: Array | None, step: float, states: Array) 
         for length in (_WINDOW / step_count, -_WINDOW / step_count):
             block = space.spectra(state[None])
             for weight in weights[1:]:
-                scheme.advance([length], block, None)
+                scheme.advance([length], block, basic=None)
                 mean += weight * block[0]
     return space.states(means)
 

@@ -1,4 +1,7 @@
-"""Sigma levels, which move with the surface pressure, as seen from pressure levels."""
+"""Sigma levels, which move with the surface pressure, as seen from pressure levels.
+
+`capabilities/levels.py` says what each method is for.
+"""
 
 from collections.abc import Sequence
 from typing import Any, Protocol

@@ -1,4 +1,9 @@
-"""The primitive equations, behind the `Model` protocol."""
+"""The primitive equations, behind the `Model` protocol.
+
+This module only joins the parts. The `Space` has the layout of a state and its fields, the `Column`
+has the layers, and the scheme takes the time steps. `harmonics/spectral_model.py` and
+`capabilities/` explain the methods that are overridden here.
+"""
 
 from __future__ import annotations
 
@@ -268,12 +273,12 @@ class _PrimitiveRunning(SpectralRunning):
             stepper = model.scheme.stepper()
             virtual_basic = basic.copy()
             stepper.make_virtual(virtual_basic)
-            stepper.step(mode, block, None, virtual_basic)
+            stepper.step(mode, block, length=None, basic=virtual_basic)
             model.dissipation.add_tendency(perturbations, block, adjoint=adjoint)
             if moist_physics := model.scheme.moist_physics():
                 # The moist physics is an adjustment, so its tendency is its change in one second.
                 adjusted = perturbations.copy()
-                moist_physics.step(mode, adjusted, 1.0, basic[0])
+                moist_physics.step(mode, adjusted, length=1.0, basic=basic[0])
                 block += adjusted - perturbations
 
         return model.as_operator(replace_by_tendency)

@@ -2,6 +2,10 @@
 
 `compiled/water.py` has the formulas, `wiring.py` joins them into a program for a column, and
 `compiled/columns.py` runs that program in every column. This module owns the arrays for that.
+
+A **team** is the threads that take a step together, and each thread is a **member**. The **basic**
+grids hold the whole state, and the **active** grids a perturbation, a gradient or the changes.
+`compiled/layout.py` explains these, and the rows and entries of a state.
 """
 
 from __future__ import annotations
@@ -54,7 +58,7 @@ class MoistPhysics:
         """Make the arrays that each member of a team needs for itself."""
         # A program has the same number of values for any length of step. The compiled code takes
         # `LANES` columns at a time, so the values and their changes are (value, lane), flattened.
-        value_count = len(wiring.program(self._equations.column, 1.0).constants)
+        value_count = len(wiring.program(self._equations.column, length=1.0).constants)
         self._values = aligned(value_count * LANES)
         self._changes = aligned(value_count * LANES)
         self._spectra = aligned(8, self._equations.kept.shape[1])  # as `Room.work`

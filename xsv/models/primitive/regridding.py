@@ -1,4 +1,8 @@
-"""States and perturbations of the primitive equations at another truncation, or on other layers."""
+"""States and perturbations of the primitive equations at another truncation, or on other layers.
+
+A `Space` is the layout of the states of one truncation and one set of layers. A **row** is the
+spectrum of one variable in one layer, and an **entry** is one number of a spectrum.
+"""
 
 from typing import Any
 

@@ -134,7 +134,7 @@ class SemiImplicit:
     def advance(self, lengths: list[float], block: Array, basic: Array | None) -> None:
         """Take nonlinear steps of these lengths in place, and store their stages in `basic`."""
         # If nothing is to be kept, every step writes its stages to the same place.
-        stored = self.room(1) if basic is None else basic
+        stored = self.room(steps=1) if basic is None else basic
         forcing = None if self.forcing is None else self.forcing.copy()
 
         def run(processes: _Processes) -> None:

@@ -1,8 +1,10 @@
 """The layout of a state of the primitive equations, and the state's fields and norms.
 
-The time scheme works on **spectra**, which are (vector, row, entry). `column.py` lists the rows.
-A **state** is the same numbers without the padding: the entries of `Equations.kept`, row after
-row. The humidity comes last, so a moist state begins with a whole dry one.
+The time scheme works on **spectra**, which are (vector, row, entry). A **row** is the spectrum of
+one variable in one layer, and an **entry** is one number of a spectrum. `column.py` lists the rows.
+A **state** is the same numbers without the padding: the entries of `Equations.kept`, row after row.
+Each number of a state is an **element**. The humidity comes last, so a moist state begins with a
+whole dry one.
 
 Both are in units of energy, so that the total energy of a state is its plain sum of squares. A
 field on the grid is (sigma, lat, lon), in SI units.

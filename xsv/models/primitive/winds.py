@@ -11,7 +11,8 @@ E and N act on spectra, and each has only two diagonals:
 - N couples each degree n to n - 1 and n + 1, which are two entries away. That follows from
   cos φ dP(n)/dφ = (n + 1) ε(n) P(n - 1) - n ε(n + 1) P(n + 1), with ε(n)² = (n² - m²)/(4n² - 1).
 
-Spectra are (..., entry), and grids are (..., lat, lon).
+Spectra are (..., entry), where an **entry** is the real or the imaginary part of one coefficient.
+Grids are (..., lat, lon).
 """
 
 import numpy as np

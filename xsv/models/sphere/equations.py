@@ -9,6 +9,11 @@ changes. A block of q or of ψ is (vector, level, entry), where the entries are 
 
 `compiled/dynamics.py` does the arithmetic, and `compiled/layout.py` describes its arrays. The
 compiled functions are imported only when they are called, because numba is slow to load.
+
+The **gradients** of a basic state are the eastward and the northward derivatives of its ψ and q on
+the grid, which are all that the linear models need of it. A **team** is the threads that share one
+run. Each **member** makes the part of the tendency that comes from some **bands** of latitudes, and
+a `Room` is its work arrays.
 """
 
 from __future__ import annotations

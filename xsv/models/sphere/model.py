@@ -2,6 +2,9 @@
 
 A state holds the spherical harmonics of the streamfunction. The time scheme steps those of the
 potential vorticity, q.
+
+`harmonics/spectral_model.py` and `capabilities/` explain the methods that are overridden here, and
+with them paths, trunks and branches.
 """
 
 from __future__ import annotations

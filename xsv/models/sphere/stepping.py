@@ -1,8 +1,10 @@
 """The time scheme of the quasi-geostrophic model: fourth-order Runge-Kutta steps.
 
-`harmonics/paths.py` describes the two protocols, `Scheme` and `Path`, that the classes here follow.
-A block is potential vorticity, as (vector, level, entry). All that the linear models need to know
-of a basic state are its gradients, which `compiled/layout.py` describes.
+`harmonics/paths.py` describes the two protocols that the classes here follow: a `Scheme` takes time
+steps, and a `Path` is a stored basic state along which the linear models run. A block is potential
+vorticity, as (vector, level, entry of a spectrum). All that the linear models need to know of a
+basic state are its **gradients**: the eastward and the northward derivatives of ψ and of q on the
+grid. `compiled/layout.py` shows their array.
 """
 
 from copy import copy
@@ -42,8 +44,10 @@ class RungeKutta:
     equations: Equations
 
     bulk = 1.0
+    """The memory that a stored trajectory may take, as a multiple of the usual limit."""
 
     def room(self, steps: int) -> Array:
+        """A new array in which `advance` can store the gradients of some steps."""
         return self.equations.room_for_gradients(steps, _STAGES)
 
     def advance(self, lengths: list[float], block: Array, basic: Array | None) -> None:
