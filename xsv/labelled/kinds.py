@@ -1,4 +1,8 @@
-"""What kind of thing a Dataset is, for those who must take any: figures, messages and `ds.sv`."""
+"""What kind of thing a Dataset is, for those who must take any: figures, messages and `ds.sv`.
+
+These are kinds of Dataset, such as a flow or a network. A set of vectors is just one of them. Which
+kind of optimal perturbation such a set holds is told by `optimals/kinds.py`.
+"""
 
 from enum import Enum
 

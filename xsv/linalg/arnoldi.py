@@ -3,6 +3,11 @@
 The subspace starts as the span of some given vectors. It can grow by Arnoldi steps, which take the
 images of its vectors as new initial vectors. The singular values within a subspace are lower bounds
 on the true ones, and rise with every step.
+
+A *run* applies the model to one vector, and the result is that vector's *image*. A *triplet* is a
+singular value with its vector and that vector's image. The *barred* directions are those that the
+solutions must be orthogonal to. `problem.py` explains a problem's terms and its `recall`. `tick`
+reports finished work to a progress bar.
 """
 
 from collections.abc import Callable

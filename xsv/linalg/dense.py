@@ -2,6 +2,12 @@
 
 A matrix is held here as a block with one row for each basis vector of the sector. A combination of
 the rows is as long as the final norm of the same combination of the basis vectors.
+
+A *sector* is a part of the space that the model does not mix with the rest, such as one zonal wave.
+Its basis leaves out the *barred* directions, which the solutions must be orthogonal to. A *run*
+applies the model to one vector, and the result is that vector's *image*. A *triplet* is a singular
+value with its vector and that vector's image. `problem.py` explains a problem's terms and its
+`recall`. `tick` reports finished work to a progress bar.
 """
 
 from collections.abc import Callable

@@ -8,6 +8,8 @@ be reduced, such as the amplitudes of the evolved singular vectors.
 
 Adding or removing one group changes every other group's statistics by a low-rank update, so no
 choice needs a new analysis.
+
+`tick` reports finished work to a progress bar.
 """
 
 from __future__ import annotations

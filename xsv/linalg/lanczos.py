@@ -1,7 +1,13 @@
 """Singular vectors without a matrix: Lanczos iteration on the normal operator.
 
-The eigenvalues of the normal operator (`Problem.applied`) are the squared singular values. Each
-sector has a basis of its own, and one run of the operator advances all the bases.
+The *normal operator* (`Problem.applied`) runs the model, applies the final norm and runs the
+adjoint. Its eigenvalues are the squared singular values. A *sector* is a part of the space that the
+operator does not mix with the rest, such as one zonal wave. Each sector has a basis of its own, and
+one run of the operator advances all the bases.
+
+A vector's *product* is what the normal operator makes of it, and its *image* is what the model
+alone makes of it. A *triplet* is a singular value with its vector and that vector's image. A
+*misfit* is the length of a residual. `tick` reports finished work to a progress bar.
 """
 
 from collections.abc import Callable, Sequence
@@ -97,7 +103,7 @@ class _Iteration:
             )
             self._run([basis.first_vector(guesses) for basis, guesses in by_sector])
         while sum(len(basis.vectors) for basis in self.bases) < vector_count:
-            self.extend({})
+            self.extend(directions={})
 
     def extend(self, directions: dict[int, Array]) -> None:
         """Take one Lanczos step. A sector with no given direction follows its latest product."""

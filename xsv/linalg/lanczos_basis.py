@@ -3,6 +3,10 @@
 The basis is fully reorthogonalised, and each vector is kept with its product by the normal operator
 and with its image. So residuals are computed rather than estimated, and the evolved singular
 vectors cost no further run.
+
+A *sector* is a part of the space that is solved by itself, such as one zonal wave. The *normal
+operator* runs the model, applies the final norm and runs the adjoint. A vector's *image* is what
+the model alone makes of it.
 """
 
 from __future__ import annotations
@@ -87,7 +91,7 @@ class Basis:
 
     def first_vector(self, guesses: Array) -> Array | None:
         """A unit vector to start from that holds something of each guess."""
-        noise = self.next_vector(None)
+        noise = self.next_vector(direction=None)
         if noise is None:
             return None
         total = self.part_outside(guesses.sum(axis=0))

@@ -7,6 +7,9 @@ basis, and asks only whether any eigenvalue is left above a limit.
 The Lanczos polynomials p, evaluated at the limit, give the answer. A change of sign shows that
 there is an eigenvalue above the limit. Until then, 1/Σp² bounds the weight that the random start
 can have on such an eigenvalue, and the search ends when so small a weight would be a rare accident.
+
+Each sector, such as one zonal wave, is searched by itself. `lanczos_basis.py` explains the basis,
+its products and the normal operator.
 """
 
 import numpy as np
@@ -31,7 +34,8 @@ class Safeguard:
         # basis. They enter through a Schur complement, which adds CᴴC to the operator, where C is
         # this coupling. That makes the search exact while leaving it a wide gap to work with.
         self.coupling = basis.residuals(unwanted) / np.sqrt(limit - unwanted.values)[:, None]
-        # A random unit vector has a weight of about 1 / room on any one direction.
+        # `room` counts the directions that are left outside the basis. A random unit vector has a
+        # weight of about 1 / room on any one of them.
         self.sufficient_sum = basis.room / _MISS_CHANCE**2
 
         # The recurrence is β[k] p[k+1] = (limit - α[k]) p[k] - β[k-1] p[k-1], from p[0] = 1.
@@ -39,7 +43,7 @@ class Safeguard:
         self.previous_term = 0.0  # β[k-1] p[k-1]
         self.sum_of_squares = 1.0  # Σp²
 
-        self.vector = basis.next_vector(None)
+        self.vector = basis.next_vector(direction=None)
         self.has_found = False
 
     def advance(self) -> None:

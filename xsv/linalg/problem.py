@@ -1,4 +1,10 @@
-"""The singular-vector problem as the solvers see it, and their answer."""
+"""The singular-vector problem as the solvers see it, and their answer.
+
+A *run* applies the costly map, as a rule the tangent-linear model, to one vector. The result is
+that vector's *image*. A *sector* is a part of a space that the map does not mix with the rest, such
+as one zonal wave, and a `Partition` lists the sectors of a space. A *misfit* is the length of the
+residual of the eigenvalue equation.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass

@@ -70,7 +70,7 @@ class Partition:
     @classmethod
     def whole(cls, size: int) -> Partition:
         """A space without symmetry: one real sector."""
-        return cls(size, (Sector(0, np.arange(size)),))
+        return cls(size, (Sector(label=0, real=np.arange(size)),))
 
     def restricted(self, keep: Array) -> Partition:
         """The same sectors with only the elements where a mask is true."""

@@ -1,4 +1,7 @@
-"""A factor of low rank for a covariance that can only be multiplied by."""
+"""A factor of low rank for a covariance that can only be multiplied by.
+
+`tick` reports finished work to a progress bar.
+"""
 
 from collections.abc import Callable
 

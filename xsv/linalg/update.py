@@ -3,6 +3,8 @@
 The background error is a control vector whose covariance is the identity. Y maps that vector to the
 observations, scaled so that their errors have unit variance. The analysis error covariance is then
 (I + YᵀY)⁻¹, and a root of it is a square matrix F with FFᵀ = (I + YᵀY)⁻¹.
+
+`tick` reports finished work to a progress bar.
 """
 
 from collections.abc import Callable

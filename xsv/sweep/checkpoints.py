@@ -3,6 +3,9 @@
 A file is named by the key of its task, which is a fingerprint of all that went into the result. So
 a file that was made with other settings or data is never asked for. Only the process that started
 the sweep touches these files, and no worker does.
+
+A *task* is a node of the sweep's dask graph; `tasks.py` lists them. To *seal* a file is to give it
+a checksum, by which a damaged file is recognised.
 """
 
 import shutil

@@ -1,4 +1,10 @@
-"""A checked sweep: its points, its batches of networks, and the keys of their results."""
+"""A checked sweep: its points, its batches of networks, and the keys of their results.
+
+A *point* is one combination of time, region, norm and flow, and has one set of singular vectors. A
+*batch* is a group of observation networks that are scored together on a point's vectors. To *score*
+a network is to find how much forecast error variance it removes. A *key* is a *fingerprint*: a hash
+of all that a result depends on. It names the result in dask's graph and among the checkpoints.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Checking the arguments of a sweep, and making its plan."""
+"""Checking the arguments of a sweep, and making its plan.
+
+A *point* is one combination of time, region, norm and flow, and has one set of singular vectors. A
+*batch* is a group of observation networks that are scored together on a point's vectors. A `Plan`
+holds everything about a sweep but its results.
+"""
 
 import inspect
 import uuid

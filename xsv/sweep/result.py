@@ -1,4 +1,9 @@
-"""The Dataset of a sweep, made of dask arrays over the outputs of its tasks."""
+"""The Dataset of a sweep, made of dask arrays over the outputs of its tasks.
+
+A *point* is one combination of time, region, norm and flow, and has one set of singular vectors. A
+*batch* is a group of observation networks that are scored together on a point's vectors. A *task*
+is a node of dask's graph, and its *key* is its name there. `tasks.py` says what each task returns.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

@@ -1,7 +1,11 @@
 """The tasks of a sweep, which run on dask workers, and the graph that joins them.
 
+A *point* is one combination of time, region, norm and flow, and has one set of singular vectors. A
+*batch* is a group of observation networks that are scored together on a point's vectors.
+
 Each point has one task that solves for its vectors. A second task takes from the vectors the arrays
-that the result keeps, and one more task for each batch scores the networks on the vectors.
+that the result keeps, and one more task for each batch finds the variance that its networks remove.
+A *key* is the name of a task in the graph.
 """
 
 from __future__ import annotations

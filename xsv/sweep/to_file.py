@@ -1,4 +1,10 @@
-"""Running a sweep to a file, with checkpoints from which an interrupted run resumes."""
+"""Running a sweep to a file, with checkpoints from which an interrupted run resumes.
+
+A *point* is one combination of time, region, norm and flow. Each point has a few dask *tasks*,
+which `tasks.py` lists. A task's *key* is its name, and includes a hash of all its inputs. A
+*checkpoint* is a file with the result of one finished task, and is *sound* if it passes its
+checksum.
+"""
 
 import platform
 from pathlib import Path

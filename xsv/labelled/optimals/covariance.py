@@ -6,6 +6,9 @@ into a random error that has the covariance C.
 The recipe is a background error and a chain of updates, one for each network assimilated. The root
 is then L F₁ F₂ ..., where L is the root of the background error. Each factor F shrinks the control
 vectors in the directions that its network observes.
+
+A Dataset *carries* a covariance if it has the variables of the recipe. There, the `stage` of an
+observation is the number of the update that assimilated it.
 """
 
 from __future__ import annotations

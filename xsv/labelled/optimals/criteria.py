@@ -127,7 +127,7 @@ class Criterion:
     @classmethod
     def now(cls, model: FullModel, norm: str | None, region: Region | None) -> Criterion:
         """A criterion that measures a perturbation as it is, without a forecast."""
-        return cls(0.0, norm_name(model, norm), read_region(model, region))
+        return cls(time=0.0, norm=norm_name(model, norm), region=read_region(model, region))
 
     def same_as(self, other: Criterion) -> bool:
         """Whether two criteria measure the same thing."""

@@ -2,6 +2,9 @@
 
 Every kind is stored like singular vectors: with initial fields, evolved fields, and a variable
 `singular_value`. Only the meaning of those differs.
+
+To `labelled/kinds.py`, which tells kinds of Dataset apart, all of these are one kind: a set of
+vectors.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,12 @@
 """Turning criteria and constraints into the `Problem` that the solvers of `xsv.linalg` take.
 
 A problem has a space to search, and terms to maximise there. The space is that of the control
-vectors, less what the user has ruled out. Each criterion gives one term.
+vectors, less what the user has ruled out. A *criterion* is a time, a final norm and a region, by
+which growth is measured. Each criterion gives one term: the squared size of the evolved
+perturbation.
+
+The problem's `domain` and `image` split the initial and the evolved vectors into sectors, which are
+either the zonal waves or the whole space.
 """
 
 from collections.abc import Mapping, Sequence
@@ -101,7 +106,7 @@ def search_space(
         if support is not None:
             domain = domain.restricted(support)
 
-    return Problem([], domain, image, excluded)
+    return Problem(terms=[], domain=domain, image=image, excluded=excluded)
 
 
 def _is_zonally_symmetric(

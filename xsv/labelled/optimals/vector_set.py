@@ -3,6 +3,9 @@
 In a zonally symmetric problem every vector is a single zonal wave, and that wave grows just as much
 when it is shifted by a quarter of a wavelength. A set stores only one of these two *phases*, and
 gives it a `multiplicity` of 2. To *unfold* a set is to list both phases as vectors of their own.
+
+A *criterion* is a time, a final norm and a region, by which growth is measured. A *column* is an
+array with one value for each vector, such as the singular values.
 """
 
 from __future__ import annotations

@@ -2,6 +2,9 @@
 
 The user may have selected, reordered or edited the vectors with xarray. Selections along `sv` are
 fine. Edits that would make a method's result silently wrong are found here, and refused.
+
+A *criterion* is a time, a final norm and a region, by which growth is measured. A *column* is an
+array with one value for each vector, such as the singular values.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,9 @@
 
 Besides the vectors, the Dataset carries their flow, norms and regions. So `read_vectors` can
 rebuild the whole set from it, even after it has been saved to a file.
+
+A *criterion* is a time, a final norm and a region, by which growth is measured. A *column* is an
+array with one value for each vector, such as the singular values.
 """
 
 from collections.abc import Sequence

@@ -6,6 +6,9 @@ order, and a *journal* hands it the stored results instead of running the model.
 One folder may hold the journals of several problems. To find the right journal, the first
 integration is always computed, and its result is compared with what each journal has recorded. That
 result depends on the flow, the norms, the region and a user's code alike.
+
+To a solver, a journal is a `Recall`: the function through which it makes every integration.
+`afresh` is the `Recall` that stores nothing. To *seal* a file is to give it a checksum.
 """
 
 import shutil

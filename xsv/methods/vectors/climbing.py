@@ -3,6 +3,9 @@
 The perturbation has a fixed amplitude, so only its direction in control space is sought. L-BFGS
 takes no constraints. It is therefore given a cost that depends on the direction of its argument
 and not on the length.
+
+The point at which a climb ends is its *summit*. The `criterion` is the time, the final norm and the
+region by which the growth is measured.
 """
 
 from dataclasses import dataclass

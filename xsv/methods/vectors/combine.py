@@ -1,4 +1,9 @@
-"""Making one orthonormal set out of several (Leutbecher 2007, section 2.3)."""
+"""Making one orthonormal set out of several (Leutbecher 2007, section 2.3).
+
+In a zonally symmetric problem each vector is a wave that stands for two *phases*, a quarter of a
+wavelength apart. To *unfold* a set is to list both phases as vectors of their own. A *criterion* is
+a time, a final norm and a region, by which growth is measured.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

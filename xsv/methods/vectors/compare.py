@@ -1,4 +1,9 @@
-"""How alike two sets of vectors are."""
+"""How alike two sets of vectors are.
+
+In a zonally symmetric problem each vector is a wave that stands for two *phases*, a quarter of a
+wavelength apart. To *unfold* a set is to list both phases as vectors of their own. `folded_sum`
+adds up the phases of each vector again.
+"""
 
 import numpy as np
 import xarray as xr

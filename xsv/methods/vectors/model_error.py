@@ -1,6 +1,11 @@
 """The errors of a model's tendency that matter most: constant errors, and white noise.
 
 Both are singular-vector problems, in which another operator takes the place of the propagator.
+
+A `Task` is the problem for the solvers, with its flow and its norms. Its *term* is the quantity to
+maximise: an operator that evolves a control vector, and another that measures the result. White
+noise is represented by *kicks*, which add the noise's pattern to the state at a few times
+(`noise.py`).
 """
 
 from collections.abc import Callable, Sequence

@@ -137,7 +137,8 @@ def _kicks_on_evolving_flow(model: FullModel, time: float, measure: Operator, po
     )
     kick_times = step_ends[chosen]
     count = len(kick_times)
-    # One leg leads from each kick to the next, or to the end. A kick at the very end has no leg.
+    # A leg is the propagator from one kick to the next, or from the last kick to the end. A kick at
+    # the very end has no leg.
     legs = model.running.propagators_between([*kick_times[kick_times < step_ends[-1]], time])
     has_kick_at_end = count > len(legs)
     factors = np.sqrt(weights)[:, None, None]  # for arrays by (kick, pattern, measured element)

@@ -4,6 +4,8 @@ Single precision runs about twice as fast, but a solver cannot see the rounding 
 integrations. So one *probe* vector is integrated in both precisions, and the difference between the
 two results is added to the residuals. If they then exceed the tolerance, the solve is repeated in
 double precision.
+
+A `Task` is the problem for the solvers, with its flow and its norms. `search.py` solves it.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,11 @@
-"""From a posed problem to a set of vectors: which solver runs, and what its answer means."""
+"""From a posed problem to a set of vectors: which solver runs, and what its answer means.
+
+A `Problem` is what the solvers of `xsv.linalg` take, and a `Task` adds the flow and the norms that
+it came from. A *criterion* is a time, a final norm and a region, by which growth is measured. A
+problem's `freedom` is the number of singular vectors in each sector. A solver returns *triplets*:
+each is a singular value with its control vector and its evolved vector. A *journal* keeps a
+solver's integrations on disk, as `checkpoints.py` explains.
+"""
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext

@@ -1,4 +1,10 @@
-"""Singular vectors: for one criterion or a weighted sum, in the whole space or a subspace."""
+"""Singular vectors: for one criterion or a weighted sum, in the whole space or a subspace.
+
+A *criterion* is a time, a final norm and a region, by which growth is measured. This module reads
+the arguments and poses a `Task`: the problem for the solvers, with its flow and its norms.
+`search.py` then runs a solver. A *journal* keeps the integrations on disk, as `checkpoints.py`
+explains.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

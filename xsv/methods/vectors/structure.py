@@ -1,4 +1,9 @@
-"""Where the energy of vectors lies, and how the vectors evolve."""
+"""Where the energy of vectors lies, and how the vectors evolve.
+
+In a zonally symmetric problem each vector is a wave that stands for two *phases*, a quarter of a
+wavelength apart. To *unfold* a set is to list both phases as vectors of their own. The energy of
+such a vector is the mean over its phases.
+"""
 
 from collections.abc import Sequence
 

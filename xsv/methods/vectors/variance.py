@@ -3,6 +3,10 @@
 If the initial errors are white in control space, the total variance of the forecast errors is a
 trace: the sum of the squared final sizes of any orthonormal basis of control vectors. The vectors
 of a set are part of such a basis, and their share of the sum is the variance that they explain.
+
+A *criterion* is a time, a final norm and a region, by which growth is measured. In a zonally
+symmetric problem each vector is a wave that stands for two *phases*, a quarter of a wavelength
+apart. To *unfold* a set is to list both phases as vectors of their own.
 """
 
 from dataclasses import replace
