@@ -1,6 +1,7 @@
 """Linear inverse modelling (Penland and Sardeshmukh 1995): dx/dt = Lx + noise, from a record of x.
 
-A record has a row for each evenly spaced time, and NaN in those that are missing.
+A record has a row for each evenly spaced time, and NaN in those that are missing. Separate
+stretches of time, such as the members of an ensemble, may be stacked along a first axis.
 """
 
 import warnings
@@ -23,15 +24,15 @@ class Regression:
     @cached_property
     def pairs(self) -> tuple[Array, Array]:
         """The earlier and the later states of all pairs that are one lag apart, with no gaps."""
-        earlier = self.record[: -self.lag]
-        later = self.record[self.lag :]
-        is_complete = np.isfinite(earlier + later).all(axis=1)
+        earlier = self.record[..., : -self.lag, :]
+        later = self.record[..., self.lag :, :]
+        is_complete = np.isfinite(earlier + later).all(axis=-1)
         return earlier[is_complete], later[is_complete]
 
     @cached_property
     def covariance(self) -> Array:
         """C(0), the covariance of the complete states about zero."""
-        states = self.record[np.isfinite(self.record).all(axis=1)]
+        states = self.record[np.isfinite(self.record).all(axis=-1)]
         return states.T @ states / len(states)
 
     @cached_property

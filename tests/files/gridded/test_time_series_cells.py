@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import xsv
-from xsv.files.gridded.time_series import read_record
+from xsv.files.gridded.time_series.record import read_record
 from xsv.labelled.conventions.times import MONTH
 
 

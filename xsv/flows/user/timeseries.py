@@ -7,7 +7,7 @@ import scipy
 import xarray as xr
 
 from xsv.errors import InputError, warn
-from xsv.files.gridded.time_series import Record, read_record
+from xsv.files.gridded.time_series.record import Record, read_record
 from xsv.flows.user.eofs import norms_of_record, reduced_to_eofs, root_weights
 from xsv.flows.user.start import Start, State
 from xsv.labelled.conventions.arguments import is_number
@@ -24,6 +24,10 @@ _FEWEST_TEST_LAGS = 6
 _MOST_TEST_LAGS = 48
 _LEAST_MONTHS_FOR_SEASONS = 120
 """In a shorter record, the means of the calendar months are too noisy to show a seasonal cycle."""
+_LEAST_SAMPLES_FOR_CLIMATE = 120
+"""The means of shorter members differ by chance."""
+_LARGE_SHARE = 0.3
+"""Means that hold this share of the variance should have been removed."""
 
 
 def from_timeseries(data: State, lag: Time, eofs: int | None = None) -> xr.Dataset:
@@ -37,7 +41,9 @@ def from_timeseries(data: State, lag: Time, eofs: int | None = None) -> xr.Datas
     data
         Anomalies along `time`: indices, fields or both. Points that are always NaN or never vary,
         such as land, are masked. Gaps are left out with a warning. Any CF bounds and cell measures
-        give the weights of the points.
+        give the weights of the points. Members along `member`, `realization` or `number` are
+        pooled, and so are the winters of a record that has only those. A code such as -99.99
+        counts as missing, with a warning unless it is the attribute `missing_value`.
     lag
         The lag τ, a whole number of samples.
     eofs
@@ -79,11 +85,9 @@ def from_timeseries(data: State, lag: Time, eofs: int | None = None) -> xr.Datas
     roots = root_weights(start.layout, norms[default_norm])
     layout, series, variance_shares = reduced_to_eofs(start.layout, anomalies, roots, eofs)
     _warn_of_seasons(record, anomalies, roots)
+    _warn_of_unlike_members(record, anomalies, roots)
 
-    # The regression needs a row for every step of time, with NaN in the gaps.
-    evenly_spaced = np.full((record.places[-1] + 1, layout.size), np.nan)
-    evenly_spaced[record.places] = series
-    fit = Regression(evenly_spaced, lag)
+    fit = Regression(_evenly_spaced(record, series), lag)
     _require_enough_data(fit)
     _warn_of_doubtful_modes(fit)
 
@@ -117,6 +121,15 @@ def _lag_in_samples(lag: Any, unit: float | None) -> int:
     return round(count)
 
 
+def _evenly_spaced(record: Record, series: Array) -> Array:
+    """The samples by (stretch, step of time, element), with NaN in the gaps."""
+    _, first_samples = np.unique(record.stretches, return_index=True)
+    steps = record.places - record.places[first_samples][record.stretches]
+    spaced = np.full((len(first_samples), steps.max() + 1, series.shape[1]), np.nan)
+    spaced[record.stretches, steps] = series
+    return spaced
+
+
 def _pair_count(fit: Regression) -> int:
     earlier, _ = fit.pairs
     return len(earlier)
@@ -125,19 +138,34 @@ def _pair_count(fit: Regression) -> int:
 def _warn_of_seasons(record: Record, anomalies: Array, roots: Array) -> None:
     if record.unit != MONTH or len(anomalies) < _LEAST_MONTHS_FOR_SEASONS:
         return
-    weighted = anomalies * roots
-    months = record.places % 12
-    cycle = np.array([weighted[months == month].mean(axis=0) for month in np.unique(months)])
-    share = np.mean(cycle**2) / np.mean(weighted**2)
-    if share > 0.3:
+    share = _share_of_means(anomalies * roots, record.places % 12)
+    if share > _LARGE_SHARE:
         warn(
             f"the seasonal cycle holds {100 * share:.0f} % of the variance, and the model will "
             "take it for a mode; subtract each calendar month's mean"
         )
 
 
+def _warn_of_unlike_members(record: Record, anomalies: Array, roots: Array) -> None:
+    _, lengths = np.unique(record.members, return_counts=True)
+    if len(lengths) == 1 or lengths.min() < _LEAST_SAMPLES_FOR_CLIMATE:
+        return
+    share = _share_of_means(anomalies * roots, record.members)
+    if share > _LARGE_SHARE:
+        warn(
+            f"the members' own means hold {100 * share:.0f} % of the variance, and the model will "
+            "take them for a mode; if their climates differ, subtract each member's mean"
+        )
+
+
+def _share_of_means(anomalies: Array, groups: Array) -> float:
+    """The share of the variance that lies in the means of some groups of samples."""
+    means = np.array([anomalies[groups == group].mean(axis=0) for group in np.unique(groups)])
+    return float(np.mean(means**2) / np.mean(anomalies**2))
+
+
 def _require_enough_data(fit: Regression) -> None:
-    size = fit.record.shape[1]
+    size = fit.record.shape[-1]
     pairs = _pair_count(fit)
     if pairs < 3 * size:
         raise InputError(
@@ -175,7 +203,9 @@ def _lag_test(fit: Regression, norm_factor: Array) -> xr.Dataset:
 
     `norm_factor` is the matrix W of the norm ‖Wx‖ in which they are compared.
     """
-    count = min(max(2 * fit.lag, _FEWEST_TEST_LAGS), _MOST_TEST_LAGS, len(fit.record) // 3)
+    stretches, steps, _ = fit.record.shape
+    longest_lag = min(stretches * steps // 3, steps - 1)
+    count = min(max(2 * fit.lag, _FEWEST_TEST_LAGS), _MOST_TEST_LAGS, longest_lag)
     test_lags = numbered("test_lag", count, "lag in samples")
     inverse_factor = np.linalg.inv(norm_factor)
 
