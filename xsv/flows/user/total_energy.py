@@ -45,6 +45,7 @@ def total_energy(
     state
         The model's state in SI units, on latitudes, longitudes and pressure or sigma levels. Its
         own CF cell areas and bounds are used if it has them. With areas, any horizontal grid does.
+        The cells of a flat grid, whose axes "X" and "Y" are not in degrees, count alike.
     u, v, temperature, log_surface_pressure
         The names of the variables. The last may be None.
     reference_temperature
@@ -115,7 +116,9 @@ def _cell_sizes(axis: Axis, thickness: ArrayLike | None) -> Array:
     if has_layers:
         ranks = np.argsort(np.argsort(axis.values))
         return _guessed_thicknesses(axis)[ranks]
-    if stated_direction(axis.attrs) == "Y":
+    # The y of a flat model is in metres, and its cells do not shrink towards a pole.
+    is_angle = str(axis.attrs.get("units")).startswith("degree")
+    if is_angle and stated_direction(axis.attrs) == "Y":
         return guessed_latitude_shares(axis.values)
     return np.ones(len(axis.values))
 
