@@ -22,7 +22,7 @@ from xsv._files import whole_file
 from xsv.sweep.checkpoints import Checkpoints
 
 
-def model(on_run=lambda time: None, size=150, factor=1.0):
+def model(on_run=lambda time: None, size=150, factor=1.0, has_forecast=True):
     """A diagonal model that reports each tangent-linear run."""
     rates = factor * np.linspace(2, 1, size)
 
@@ -34,7 +34,10 @@ def model(on_run=lambda time: None, size=150, factor=1.0):
         return x * rates**t
 
     return xsv.from_functions(
-        xr.DataArray(np.ones(size), dims="i"), tangent, adjoint, forecast=tangent
+        xr.DataArray(np.ones(size), dims="i"),
+        tangent,
+        adjoint,
+        forecast=tangent if has_forecast else None,
     )
 
 
@@ -55,13 +58,15 @@ def test_a_solve_resumes_from_its_checkpoints(solver, tmp_path):
 
     expected = model().sv.solve(1, 2, solver=solver)
     with pytest.raises(KeyboardInterrupt) as stopped:
-        model(interrupt_once).sv.solve(1, 2, solver=solver, checkpoint=folder)
+        model(interrupt_once, has_forecast=False).sv.solve(1, 2, solver=solver, checkpoint=folder)
     assert "again to resume" in stopped.value.__notes__[0]
     with pytest.warns(xsv.XsvWarning, match="other problems"):
         other = model(factor=1.001).sv.solve(1, 2, solver=solver, checkpoint=folder)
     assert_close(other["singular_value"], 1.001 * expected["singular_value"], 1e-9)
     flip_a_bit(next(folder.glob("*/3.npz")))
-    resumed = model(interrupt_once).sv.solve(1, 2, solver=solver, checkpoint=folder)
+    resumed = model(interrupt_once, has_forecast=False).sv.solve(
+        1, 2, solver=solver, checkpoint=folder
+    )
     assert_close(resumed["x_initial"], expected["x_initial"], 1e-12)
     assert len(runs) <= expected.attrs["integrations"] + (5 if solver == "lanczos" else 26)
     assert not folder.exists()

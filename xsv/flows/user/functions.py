@@ -14,7 +14,7 @@ from xsv.labelled.conventions.arguments import positive
 from xsv.labelled.conventions.times import Time
 from xsv.labelled.space.grid import coordinates, on_grid
 from xsv.linalg.operators import Array
-from xsv.models.user.differences import BlackBox
+from xsv.models.user.differences import LEAST_INCREMENT, BlackBox
 from xsv.models.user.dynamics import Block, Functions, block_length
 from xsv.models.user.layout import Layout
 
@@ -44,6 +44,7 @@ def from_functions(
         sum over all unmasked points.
     forecast
         `forecast(state, time)`, the nonlinear model, if ensembles or the Taylor test are wanted.
+        A solve then warns if `tangent` is grossly unlike its finite differences.
     norms
         Norms by name; the first is the default, and "euclidean" is always there. Each is a mapping
         from variables to the weights of their squares, as from `total_energy`; an invertible
@@ -128,6 +129,11 @@ def from_forecast(
     timing = read_timing(step, time_unit)
     if increment is not None:
         increment = positive(increment, "increment")
+        if increment < LEAST_INCREMENT:
+            raise InputError(
+                f"increment={increment:g} is lost in rounding when it is added to the state; "
+                f"raise it well above {LEAST_INCREMENT:g}, or leave it out"
+            )
     run = _LabelledRun(forecast, isinstance(state, xr.DataArray), takes_turns=False)
     dynamics = BlackBox(run, start.layout.size, increment, timing.step)
     return start.flow(dynamics, norms, timing.time_unit)

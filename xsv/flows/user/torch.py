@@ -23,8 +23,9 @@ def from_torch(
 ) -> xr.Dataset:
     """A model given by a nonlinear forecast in PyTorch, such as a trained network.
 
-    It runs in the precision of the state, or in single precision if the forecast refuses double.
-    `solve` then says what tolerance it can reach. Put a network in `eval()` mode first.
+    It runs in the precision of the state, or in a lower one if the forecast refuses that. `solve`
+    then says what tolerance it can reach. Put a network in `eval()` mode first: xsv never changes
+    it, and `solve` refuses a forecast that is random or has lost a part of its gradient.
 
     Parameters
     ----------

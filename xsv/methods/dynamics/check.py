@@ -8,24 +8,20 @@ its units.
 import numpy as np
 import xarray as xr
 
-from xsv.errors import ModelError, warn
+from xsv.errors import ModelError
 from xsv.labelled.conventions.arguments import Seed, generator, positive
 from xsv.labelled.conventions.attributes import described, finish
 from xsv.labelled.conventions.times import Clock, Time
 from xsv.labelled.flow.flow import read_flow
 from xsv.linalg.operators import Array, Operator
-from xsv.linalg.problem import Problem
 from xsv.models.capabilities import FullModel
 from xsv.models.protocol import Norm
 
 _DOUBLE_TOL = 1e-10
-"""The default tolerance of the tests in double precision. A model that rounds more is single."""
+"""The default tolerance of the tests in double precision."""
 
-_SINGLE_TOL = 1e-3
-"""The tightest tolerance to which a solver can work with a model in single precision."""
-
-_ADJOINT_ROUNDING = 1e-11
-"""An error of the adjoint that rounding alone can cause, and that no tolerance refuses."""
+_LOOSEST_TOL = 0.1
+"""Their default tolerance in half precision."""
 
 _AMPLITUDES = 10.0 ** -np.arange(2, 8)
 """The sizes of the perturbations in the Taylor test, as fractions of the basic state."""
@@ -78,13 +74,13 @@ def check(
     x, y = generator(rng).standard_normal((2, 1, model.state.size))
     mx, my, image_of_mixture = np.split(tangent(np.vstack([x, y, 2 * x - 3 * y])), 3)
     errors = {
-        "adjoint": _adjoint_error(tangent, x, mx, y),
+        "adjoint": adjoint_error(tangent, x, mx, y),
         "linearity": _relative_error(image_of_mixture, 2 * mx - 3 * my),
         "zero_time": _relative_error(tangent_at_zero(x), x),
     }
 
     if tol is None:
-        tol = max(_DOUBLE_TOL, 1e3 * model.traits.precision)
+        tol = min(max(_DOUBLE_TOL, 1e3 * model.traits.precision), _LOOSEST_TOL)
     else:
         tol = positive(tol, "tol")
     report = xr.Dataset()
@@ -106,34 +102,6 @@ def check(
         )
     report["passed"] = (), np.int8(not failures), described("whether every test passed")
     return finish(report, "Tests of the linear models")
-
-
-def vet(problem: Problem, model: FullModel, tol: float) -> float:
-    """Refuse a wrong adjoint before a solver relies on it.
-
-    The result is the tolerance to solve to: `tol`, or a looser one if the model computes in single
-    precision.
-    """
-    rng = np.random.default_rng(0)
-    errors = []
-    for term in problem.terms:
-        operator = term.measure @ term.evolve
-        x = rng.standard_normal((1, operator.inputs))
-        y = rng.standard_normal((1, operator.outputs))
-        errors.append(_adjoint_error(operator, x, operator(x), y))
-
-    if model.traits.precision > _DOUBLE_TOL and tol < _SINGLE_TOL:
-        warn(
-            f"the model computes in single precision, so the tolerance is {_SINGLE_TOL:g} and not "
-            f"{tol:g}; the singular values are still good to about five figures"
-        )
-        tol = _SINGLE_TOL
-    if max(errors) > max(tol, _ADJOINT_ROUNDING):
-        raise ModelError(
-            f"the adjoint is not the transpose of the tangent-linear model: ⟨Mx, y⟩ and ⟨x, Mᵀy⟩ "
-            f"differ by {max(errors):.1e} of their size; mend it, or raise tol above that"
-        )
-    return tol
 
 
 def _default_length(model: FullModel) -> float:
@@ -181,7 +149,7 @@ def _state_size(model: FullModel, norm: Norm) -> float:
     return float(np.linalg.norm(norm.factor(state[None]))) or 1.0
 
 
-def _adjoint_error(operator: Operator, x: Array, mx: Array, y: Array) -> float:
+def adjoint_error(operator: Operator, x: Array, mx: Array, y: Array) -> float:
     """The error of ⟨Mx, y⟩ = ⟨x, Mᵀy⟩ for an operator M, relative to the larger side."""
     # Leaning y towards Mx keeps the inner products from vanishing by chance.
     y = y + mx * np.linalg.norm(y) / (np.linalg.norm(mx) or 1.0)

@@ -36,8 +36,9 @@ from xsv.linalg.lanczos import solve_lanczos
 from xsv.linalg.operators import Array
 from xsv.linalg.problem import Problem, Solution, afresh
 from xsv.linalg.subspace import standard_phase
-from xsv.methods.dynamics.check import vet
 from xsv.methods.vectors.checkpoints import OpenJournal
+from xsv.methods.vectors.vet_forecast import vet_forecast
+from xsv.methods.vectors.vetting import rounding_of, vet
 from xsv.models.capabilities import FullModel
 
 
@@ -109,9 +110,9 @@ def search(task: Task, options: SolverOptions) -> Outcome:
     if model.traits.has_adjoint and not model.traits.is_trusted:
         # A user's adjoint may be wrong, or in single precision. Testing it takes a run for each
         # criterion, and may loosen the tolerance.
-        tol = vet(problem, model, tol)
+        tol = vet(problem, model, [criterion.time for criterion in task.criteria], tol)
         integrations += len(task.criteria)
-        problem = replace(problem, rounding=100 * model.traits.precision)
+        problem = replace(problem, rounding=rounding_of(model))
 
     max_integrations = options.max_integrations
     if max_integrations is None:
@@ -236,6 +237,7 @@ def search_in_basis(
         8 * span_size * model.state.size, task=f"a basis of {span_size}", remedy="lower runs"
     )
     count = span_size if options.n == "all" else whole_number(options.n, "n, unless 'all',")
+    vet_forecast(model, max(criterion.time for criterion in task.criteria))
 
     with progress("singular vectors", "integrations", span_size * len(task.criteria)) as tick:
         solution = solve_within(

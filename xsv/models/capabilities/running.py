@@ -1,7 +1,7 @@
 """Ways to run a model besides one forecast and one propagator."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol, Self
+from typing import Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from xsv.models.protocol import Model, Traits
 
 _PIECE_COUNTS = (32, 20, 24, 16, 12, 10, 8, 6, 4)
 """Into how many pieces to try to cut a run. A model may have a step that it does not tell of."""
+
+Derivatives = Literal["written", "automatic", "differenced"]
+"""By an author's own code, by automatic differentiation, or by differences of the forecast."""
 
 
 class Runnable(Model, Protocol):
@@ -44,6 +47,15 @@ class Running:
 
     def __init__(self, model: Runnable) -> None:
         self.model = model
+
+    @property
+    def derivatives(self) -> Derivatives:
+        """Where the tangent-linear model and the adjoint come from."""
+        return "written"
+
+    def derivative_fault(self, time: float) -> str | None:
+        """What in the forecast's code may spoil automatic derivatives, and the remedy, if known."""
+        return None
 
     @property
     def is_steady(self) -> bool:

@@ -23,6 +23,8 @@ _Kind = Literal["forecast", "tangent", "adjoint"]
 class JaxForecast(Code):
     """A function from a dict of arrays, of the types in `dtypes`, and a time to another dict."""
 
+    derivatives = "automatic"
+
     def __init__(self, function: Callable[..., Any], dtypes: Mapping[str, Any]) -> None:
         try:
             import jax
@@ -48,6 +50,27 @@ class JaxForecast(Code):
         tangent = partial(self._in_batches, "tangent", basic)
         adjoint = partial(self._in_batches, "adjoint", basic)
         return self._operator(tangent, adjoint, layout, time)
+
+    def derivative_fault(self, layout: Layout, state: Array, time: float) -> str | None:
+        import jax
+
+        basic = self._cast(layout.arrays_of_one(state, 0.0))
+        with jax.enable_x64(self._is_double):
+            # JAX would trace one and the same function only once.
+            first, second = (
+                jax.make_jaxpr(partial(_final_state, self._function, time))(basic) for _ in range(2)
+            )
+        constants = zip(first.consts, second.consts, strict=False)
+        have_same_constants = all(
+            np.array_equal(one, other, equal_nan=True)
+            for one, other in constants
+            if jax.numpy.issubdtype(one.dtype, np.number) or one.dtype == bool
+        )
+        if not have_same_constants:
+            return "the forecast draws other random numbers at each call, so fix its seed"
+        if "stop_gradient" in str(first):
+            return "the forecast calls stop_gradient, so remove that, or use from_forecast"
+        return None
 
     @cached_property
     def _compiled(self) -> dict[_Kind, Callable[..., Any]]:

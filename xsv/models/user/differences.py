@@ -28,8 +28,11 @@ _BYTES_OF_FORECASTS = 2**30
 _BYTES_OF_JACOBIANS = 2**28
 """How much a model remembers."""
 
-_INCREMENTS = 10.0 ** np.arange(-7, 0)
+_INCREMENTS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
 """The increments that are tried, in this order, if the user gives none."""
+
+LEAST_INCREMENT = 1e-14
+"""A smaller change of a state keeps under two digits in double precision."""
 
 _GOOD_DISAGREEMENT = 1e-4
 """An increment whose difference is this close to one ten times as large is taken at once."""
@@ -40,6 +43,8 @@ _POOR_DISAGREEMENT = 1e-2
 
 class BlackBox(Code):
     """A forecast alone. Without an `increment`, one is found for each basic state and time."""
+
+    derivatives = "differenced"
 
     def __init__(
         self, forecast: Run, state_size: int, increment: float | None, step: float | None
@@ -123,7 +128,7 @@ class BlackBox(Code):
         """The increment whose difference agrees best with a difference ten times as large."""
         # One random mixture of the directions stands for them all.
         probe = np.random.default_rng(0).standard_normal((1, len(directions))) @ directions
-        candidates = [self._given_increment] if self._given_increment else _INCREMENTS.tolist()
+        candidates = (self._given_increment,) if self._given_increment else _INCREMENTS
 
         disagreements: dict[float, float] = {}
         for increment in candidates:
@@ -141,15 +146,43 @@ class BlackBox(Code):
                 break
 
         best = min(disagreements, key=lambda increment: disagreements[increment])
-        _report_disagreement(best, disagreements[best])
+        if disagreements[best] > _POOR_DISAGREEMENT:
+            self._report_disagreement(layout, state, time, best, disagreements[best])
         return best
+
+    def _report_disagreement(
+        self, layout: Layout, state: Array, time: float, increment: float, disagreement: float
+    ) -> None:
+        if np.isinf(disagreement) and self._given_increment:
+            raise ModelError(
+                f"the forecast does not change when its state does by increment={increment:g}, "
+                "which may be lost in rounding; raise it, or leave it out"
+            )
+        if np.isinf(disagreement):
+            raise ModelError(
+                "the forecast does not change when its state does; check that it uses the state "
+                "that it is given, and keeps enough digits"
+            )
+        remedy = "keep more digits, shorten the time or change increment="
+        # Any randomness that matters spoils the differences, so only now is a run repeated.
+        remembered = self._remembered_forecasts(layout, state[None], time)[0]
+        if not np.array_equal(remembered, _forecast_of_one(self._forecast, layout, time, state)):
+            remedy = (
+                "the forecast is random, for two runs from one state differ, so fix its seed, or "
+                "call eval() on a network with dropout"
+            )
+        warn(
+            f"the forecast's differences are noisy or nonlinear: at increments of {increment:g} "
+            f"and {10 * increment:g} they disagree by {100 * disagreement:.2g} %, and results may "
+            f"be as far out; {remedy}"
+        )
 
     def _disagreement(
         self, layout: Layout, state: Array, time: float, probe: Array, increment: float
     ) -> float:
         """The relative gap between the differences at an increment and at ten times that."""
         # Rounded, ten times this increment is exactly the next candidate, whose run is then known.
-        increments = np.round([[increment], [10 * increment]], 15)
+        increments = np.array([[increment], [float(f"{10 * increment:.12g}")]])
         small, large = self._differences(layout, state, time, np.vstack([probe, probe]), increments)
         size = min(np.linalg.norm(small), np.linalg.norm(large))
         if not size:
@@ -191,21 +224,6 @@ def _scales(layout: Layout, state: Array) -> Array:
             scale = np.sqrt(np.nanmean(values**2))
         scales[name] = np.full(values.shape, scale)
     return layout.states(scales, "the state")
-
-
-def _report_disagreement(increment: float, disagreement: float) -> None:
-    if np.isinf(disagreement):
-        raise ModelError(
-            "the forecast does not change when its state does; check that it uses the state "
-            "that it is given, and keeps enough digits"
-        )
-    if disagreement > _POOR_DISAGREEMENT:
-        warn(
-            f"the forecast's differences are noisy or nonlinear: at increments of {increment:g} "
-            f"and {10 * increment:g} they disagree by {100 * disagreement:.2g} %, and results may "
-            "be as far out; keep more digits, fix any random seed, shorten the time or change "
-            "increment="
-        )
 
 
 def _forecast_of_one(forecast: Run, layout: Layout, time: float, state: Array) -> Array:

@@ -15,6 +15,7 @@ import numpy as np
 
 from xsv.errors import InputError
 from xsv.linalg.operators import Array, Operator
+from xsv.models.capabilities.running import Derivatives
 from xsv.models.protocol import Traits
 from xsv.models.user.layout import Layout
 
@@ -24,6 +25,9 @@ Block = Mapping[str, Array]
 Run = Callable[[Layout, Block, float], Block]
 """A forecast, tangent-linear model or adjoint, which takes a block over some length of time."""
 
+_PRECISIONS = {"float32": 2.0**-23, "float16": 2.0**-10, "bfloat16": 2.0**-7}
+"""The relative rounding errors of the types that are coarser than double."""
+
 
 class Dynamics:
     """How a state evolves.
@@ -32,6 +36,7 @@ class Dynamics:
     """
 
     traits = Traits(has_forecast=True)
+    derivatives: Derivatives = "written"
 
     def propagator(self, layout: Layout, state: Array, time: float) -> Operator:
         """The tangent-linear model about a basic state, from time zero."""
@@ -47,6 +52,10 @@ class Dynamics:
 
     def forced_response(self, layout: Layout, time: float) -> Operator | None:
         """The response to a constant forcing, if it is known exactly."""
+        return None
+
+    def derivative_fault(self, layout: Layout, state: Array, time: float) -> str | None:
+        """What in the forecast's code may spoil automatic derivatives, and the remedy, if known."""
         return None
 
     def whole_steps(self, time: float) -> int:
@@ -106,9 +115,14 @@ class Code(Dynamics):
         self.whole_steps(time)
         returned = run(layout, layout.arrays(states, 0.0), time)
         # Only its results show the precision of the code. Solvers set their tolerance by it.
-        if any(np.asarray(array).dtype == np.float32 for array in returned.values()):
-            self.traits = replace(self.traits, precision=float(np.finfo(np.float32).eps))
+        for array in returned.values():
+            self._note_precision(_PRECISIONS.get(np.asarray(array).dtype.name, 0.0))
         return layout.states(returned, f"{what}, over a time of {time:g},")
+
+    def _note_precision(self, precision: float) -> None:
+        """A model is as precise as the coarsest of its parts."""
+        if precision > self.traits.precision:
+            self.traits = replace(self.traits, precision=precision)
 
 
 class Functions(Code):

@@ -7,7 +7,7 @@ from typing import Any
 from xsv.linalg.operators import Array, Operator
 from xsv.models.capabilities import FullModel
 from xsv.models.capabilities.forcing import Forcing
-from xsv.models.capabilities.running import Running
+from xsv.models.capabilities.running import Derivatives, Running
 from xsv.models.capabilities.waves import Waves
 from xsv.models.protocol import Attributes, Constant, Field, Norm, Traits
 from xsv.models.user.dynamics import Dynamics
@@ -96,7 +96,7 @@ class UserModel(FullModel):
 
 
 class _UserRunning(Running):
-    """Takes the generator from the dynamics, where they know it."""
+    """Takes from the dynamics what they know of their generator and their derivatives."""
 
     model: UserModel
 
@@ -104,6 +104,13 @@ class _UserRunning(Running):
     def is_zonal(self) -> bool:
         # A complex state is a single wave, which has no other wave to mix with.
         return self.model.waves.zonal is not None
+
+    @property
+    def derivatives(self) -> Derivatives:
+        return self.model.dynamics.derivatives
+
+    def derivative_fault(self, time: float) -> str | None:
+        return self.model.dynamics.derivative_fault(self.model.layout, self.model.state, time)
 
     def generator(self) -> Operator:
         return self.model.dynamics.generator() or super().generator()
