@@ -30,6 +30,8 @@ _Result = TypeVar("_Result")
 
 
 class _Forwarder:
+    """Holds the Dataset that the methods of an accessor pass on as their first argument."""
+
     def __init__(self, ds: xr.Dataset) -> None:
         self._ds = ds
 
@@ -85,6 +87,8 @@ class SingularVectorAccessor(_Forwarder):
     def _repr_html_(self) -> str:
         return overview.as_html(self._ds)
 
+    # The order of some lines matters. Once `fields` is assigned, it hides the module `fields` in
+    # the rest of the class, so the module's other functions must come first.
     check = _method(check.check)
     propagate = _method(linear.propagate)
     adjoint = _method(linear.adjoint)

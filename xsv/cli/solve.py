@@ -54,7 +54,8 @@ def solve(
     outputs.require_image(figure)
     require_dataset_name(output)
     flow = flows.flow_from(sources, flow_options)
-    read_flow(flow)  # the figure is of one date, so several are refused before the long work
+    # The figure shows one date. `read_flow` raises an error for several, before the long solve.
+    read_flow(flow)
 
     count: Any = int(n) if n.isdecimal() else n  # the library refuses any word but "all"
     svs = singular_vectors(

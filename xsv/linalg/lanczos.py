@@ -7,7 +7,10 @@ one run of the operator advances all the bases.
 
 A vector's *product* is what the normal operator makes of it, and its *image* is what the model
 alone makes of it. A *triplet* is a singular value with its vector and that vector's image. A
-*misfit* is the length of a residual. `tick` reports finished work to a progress bar.
+*Ritz pair* is a basis's best estimate of an eigenvalue λ and its eigenvector v. The pair's
+*residual* is the product of v less λv, and its *misfit* is the length of that residual.
+
+`tick` reports finished work to a progress bar.
 """
 
 from collections.abc import Callable, Sequence
@@ -58,13 +61,15 @@ def solve_lanczos(
             if worst is not None:
                 unmet_residuals[sector] = worst
         if unmet_residuals:
-            # In a Krylov space every residual points along the next Lanczos vector. Stepping along
-            # an unmet residual also works after the safeguard has added vectors of its own.
+            # Each unconverged sector takes its worst residual as its next direction. That is the
+            # usual Lanczos step, since in a Krylov space every residual points along the next
+            # Lanczos vector. But it also works after the safeguard has added vectors of its own.
             iteration.restart_if_large(ritz, counts)
             iteration.extend(unmet_residuals)
             continue
 
-        # The safeguard extends the bases, after which the weights of these pairs no longer fit.
+        # All the wanted pairs have converged. Their vectors must be formed before the safeguard
+        # extends the bases, because a pair holds only one weight for each present basis vector.
         triplets = []
         for sector, pairs in wanted.items():
             triplets += _triplets(iteration.bases[sector], pairs, misfits[sector], sector)
@@ -90,6 +95,8 @@ class _Iteration:
         self.max_runs = max_runs
         self.tick = tick
         self.runs = 0
+        # `barred` has the directions to which a sector's vectors must stay orthogonal, and
+        # `len(sector.real)` is the length of an image in that sector.
         self.bases = [
             Basis(barred, len(sector.real), rng)
             for barred, sector in zip(problem.barred, problem.image.sectors, strict=True)
@@ -139,7 +146,7 @@ class _Iteration:
         There is one new vector for each sector, or None for a sector that sits this run out.
         """
         problem = self.problem
-        cost = len(problem.terms)
+        cost = len(problem.terms)  # the quantity to maximise is a sum, and each term takes a run
         if all(vector is None for vector in vectors):
             raise ConvergenceError(
                 "the residuals miss tol although the basis spans the whole space; raise tol, or "
@@ -155,10 +162,11 @@ class _Iteration:
         parts = []
         for basis, vector in zip(self.bases, vectors, strict=True):
             if vector is None:
-                parts.append(basis.vectors[:0])
+                parts.append(basis.vectors[:0])  # a block with no rows
             else:
                 parts.append(vector[None])
-        # A checkpoint may give back a start that differs by rounding. The results belong to that.
+        # `recall` makes the run, or reads it from a checkpoint. A checkpoint's starting vector may
+        # differ from this one by rounding, so the bases take the start that comes with the results.
         start, product, image = problem.recall(problem.domain.join(parts), problem.applied)
         self.runs += cost
         self.tick(cost)
@@ -188,7 +196,7 @@ def _test_convergence(
 
     If the residual is None, every pair has been tested and has converged.
     """
-    # The last pair is as a rule the slowest, and the others cost much to look at.
+    # Residuals are costly. The last pair as a rule converges last, so it is tested alone first.
     last_pair = wanted.take(slice(-1, None))
     for pairs in (last_pair, wanted):
         residuals = basis.residuals(pairs)

@@ -1,7 +1,8 @@
 """Recognising the variables of an analysis, by rules that are kept as data.
 
-Which coordinate is the latitude, the longitude or the level is for `roles` to say. This module
-adds only the user's own choice, the argument `names`.
+Which coordinate is the latitude, the longitude or the level is decided in
+`labelled/conventions/roles.py`. For coordinates, this module adds only the user's own choice, which
+is the argument `names` of the public functions.
 """
 
 import re

@@ -1,4 +1,9 @@
-"""Moving states between the truncations and levels of one kind of model."""
+"""Moving states between the truncations and levels of one kind of model.
+
+Fields say which model made them in their scalar coordinate `MODEL`. A model's *layout* is its grid,
+its levels and whether it has humidity. Fields of another layout are read with the model that made
+them (`other_truncation`), and then mapped to the model that is to use them (`transfer`).
+"""
 
 import numpy as np
 import scipy
@@ -14,9 +19,10 @@ from xsv.models.protocol import Axis
 
 
 def other_truncation(model: FullModel, source: xr.Dataset | xr.DataArray) -> FullModel | None:
-    """The model that made some fields, if they must be converted for `model` and can be.
+    """The model that made some fields, if the fields need converting to another model's layout.
 
-    The fields may have another truncation or other levels, or be dry where `model` is moist.
+    The fields may have another truncation or other levels, or be dry where `model` is moist. The
+    result is None if the fields fit already, and also if they cannot be converted.
     """
     if MODEL not in getattr(source, "coords", ()) or has_layout(model, source):
         return None
@@ -24,7 +30,8 @@ def other_truncation(model: FullModel, source: xr.Dataset | xr.DataArray) -> Ful
         return None  # a user's model, which has only one layout
     if source.coords[MODEL].attrs.get("model") != model.name:
         return None
-    # Only the layout matters here, and a DataArray has no constants to give.
+    # A DataArray lacks the model's constant arrays, such as the orography. Zeros can stand in for
+    # those arrays, because only the layout matters here.
     source_model = restore_model(source.coords.to_dataset(), _zeros_for_constant)
     if transfer(source_model, model) is None:
         return None
@@ -51,9 +58,11 @@ def transfer(source: FullModel, target: FullModel) -> Operator | None:
     """The map from the states of one model to those of another, or None if there is no such map."""
     if source.name != target.name:
         return None
+    # A model on sigma levels has a map of its own, which also interpolates between levels.
     converter = target.levels.converter(source)
     if converter is not None:
         return converter
+    # Any other model can change only its truncation.
     source_harmonics, target_harmonics = source.waves.harmonics, target.waves.harmonics
     if source_harmonics is None or target_harmonics is None:
         return None
@@ -64,7 +73,8 @@ def transfer(source: FullModel, target: FullModel) -> Operator | None:
 
 def _copying_shared_harmonics(source: Array, target: Array) -> Operator:
     """The map that copies each harmonic which both states have, and leaves the others at zero."""
-    # A harmonic is named by a row of integers. Each row becomes one number, to be looked up.
+    # Both arrays have a row for each element of a state, of integers that name the element's wave
+    # at any truncation. Each row is packed into one number, so that the two lists can be matched.
     shape = np.maximum(source.max(axis=0), target.max(axis=0)) + 1
     source_numbers = np.ravel_multi_index(tuple(source.T), shape)
     target_numbers = np.ravel_multi_index(tuple(target.T), shape)

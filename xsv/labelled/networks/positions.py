@@ -1,7 +1,12 @@
 """Matching the columns that place an observation to the axes of a model.
 
-A network usually has the columns `lat`, `lon` and `level` (in hPa), or `x` and `z`. A user's model
-may call the same axes `latitude`, `j` or `plev`. A network may use either name for such an axis.
+A *network* is a table with one row for each observation. Its positions are as a rule in the *usual
+columns*: `lat`, `lon` and `level` (in hPa), or `x` and `z`. A user's model may call the same axes
+`latitude`, `j` or `plev`, and may have its pressures in Pa. A network may use either name.
+
+`with_axis_columns` goes from the usual names to the model's, so that the model can be observed.
+`lacking_usual_columns` goes the other way, for the networks that xsv designs. The `Observer` that
+both take lists the axes along which the model places an observation.
 """
 
 from collections.abc import Mapping
@@ -37,7 +42,7 @@ def usual_column(axis: Axis) -> str:
 
 
 def site_columns(model: FullModel) -> dict[str, str]:
-    """By the name of each horizontal axis, its column in a network that xsv makes for a model.
+    """A map from the name of each horizontal axis to its column in the networks that xsv makes.
 
     On the sphere the columns are `lat` and `lon`. Any other axis gives its column its own name.
     """
@@ -48,7 +53,7 @@ def site_columns(model: FullModel) -> dict[str, str]:
 
 
 def region_in_axis_names(model: FullModel, region: Any) -> Any:
-    """A region of sites, with any `lat` and `lon` called as the model calls those axes.
+    """A region in which to choose sites, with `lat` and `lon` renamed to the model's axes.
 
     Anything but a mapping or a DataArray comes back as it is.
     """
@@ -75,8 +80,10 @@ def with_axis_columns(observer: Observer, columns: Columns) -> Columns:
     """A network's columns, with the usual ones repeated under the names of the model's axes."""
     matched = dict(columns)
     for axis in observer.axes.values():
-        # Reading a table renames a header such as "plev" by its name alone, so try that name too.
+        # The two names can differ. `usual_column` goes by the axis's attributes, but the reader of
+        # tables sees only a header, and turns "plev" into "level" whatever the axis is.
         for name in (usual_column(axis), _column_by_name(axis)):
+            # A column that bears the name of one of the model's axes belongs to that axis.
             if name not in columns or name in observer.axes:
                 continue
             positions = _in_axis_units(axis, columns[name])
@@ -85,7 +92,7 @@ def with_axis_columns(observer: Observer, columns: Columns) -> Columns:
 
 
 def lacking_usual_columns(observer: Observer, columns: Columns) -> Columns:
-    """The usual columns that a network lacks because it uses the names of the model's axes."""
+    """The usual columns to add to a network that has its positions under the model's names."""
     lacking = {}
     for axis in observer.axes.values():
         name = usual_column(axis)
@@ -97,9 +104,10 @@ def lacking_usual_columns(observer: Observer, columns: Columns) -> Columns:
 
 
 def without_repeated_positions(columns: Columns) -> Columns:
-    """A network's columns, less any usual one that only repeats another spelling of itself.
+    """A network's columns, without a usual column whose values are also there by another name.
 
-    A table with both `lat` and `latitude` could not be read back.
+    For example, `lat` is dropped if `latitude` has the same values. A table with both could not be
+    read back.
     """
     kept = dict(columns)
     for usual, spellings in POSITION_NAMES.items():
@@ -119,7 +127,7 @@ def _repeats(usual: Array, other: Array) -> bool:
 
 
 def _column_by_name(axis: Axis) -> str:
-    """The column that a table makes of a header with the name of an axis."""
+    """The usual column of which an axis's name is a known spelling, or else the axis's name."""
     for usual, spellings in POSITION_NAMES.items():
         if axis.name.lower() in spellings:
             return usual
@@ -139,6 +147,7 @@ def _needs_conversion(axis: Axis) -> bool:
 
 
 def _in_axis_units(axis: Axis, positions: Array) -> Array:
+    """Positions from a usual column, converted from hPa to Pa if the axis is in Pa."""
     if not _needs_conversion(axis) or positions.dtype.kind not in "iuf":
         return positions
     if (positions > _HIGHEST_PRESSURE).any():  # these can only be in Pa already
@@ -147,7 +156,10 @@ def _in_axis_units(axis: Axis, positions: Array) -> Array:
 
 
 def _filled(preferred: Array | None, fallback: Array) -> Array:
-    """A column with its gaps filled from another. Joining networks of both namings leaves gaps."""
+    """A column with its NaNs filled from another column.
+
+    The NaNs arise when a network with `lat` has been joined to a network with `latitude`.
+    """
     if preferred is None:
         return fallback
     if preferred.dtype.kind != "f" or fallback.dtype.kind not in "iuf":

@@ -3,6 +3,11 @@
 In untilting, the shear turns upright a wave that leans against it, and its streamfunction grows.
 In unmasking, large normal modes are at first cancelled by continuum modes, and appear as the
 two kinds drift apart.
+
+Each zonal wave has two *discrete* modes, Eady's normal modes, whose potential vorticity lies only
+at the lids. The wave's other modes are the *continuum*, and have potential vorticity in the
+interior. In the formulas S is the shear (`shear.rate`), N/f is `shear.aspect`, k is the zonal
+wavenumber, and a is the tilt of a wave exp(ik(x + az)).
 """
 
 from collections.abc import Sequence
@@ -66,13 +71,15 @@ def modal_split(
 
     clock = Clock(model)
     lengths = clock.read_many(times, "times")
-    # The evolved parts are stacked time by time, so `lead_time` is their first dimension.
+    # `rows` labels the rows of a block with dimensions such as `sv`. The evolved parts are stacked
+    # time by time, so their labels have `lead_time` as a new first dimension.
     rows = states.rows.drop_vars("lead_time", errors="ignore").expand_dims(lead_time=len(lengths))
     rows = row_numbers(rows.assign_coords(lead_time=clock.lead_time(lengths)))
     result = xr.Dataset()
     for kind, part in (("modal", modal), ("continuum", continuum)):
         evolved = States(np.vstack([model.propagator(length)(part) for length in lengths]), rows)
         result[f"psi_{kind}"] = evolved.variable(model.fields["psi"], prefix=f"{kind} ")
+    # A Dataset of no fields supplies just the coordinates.
     result = result.assign_coords(evolved.dataset(model, ()).coords)
     return flow.result(result.transpose(*states.rows.dims, ...), "Modal and continuum parts")
 
@@ -206,11 +213,11 @@ def _masking(model: FullModel, shear: Shear, orr_tilt: float) -> dict[str, xr.Va
     for wave, modes in enumerate(shear_modes(model)):
         frequencies = -modes.eigenvalues[modes.is_discrete].imag
         steering_levels.append(np.sort(shear.steering_level(wave, frequencies)))
-    lower, upper = np.transpose(steering_levels)
+    lower, upper = np.transpose(steering_levels)  # in km, for each wave
 
     # A continuum mode this far from a steering level drifts half a wavelength from the discrete
     # mode in the time given. So what cancels that mode at first adds to it in the end.
-    distance = np.pi / (shear.k * orr_tilt) / 1e3
+    distance = np.pi / (shear.k * orr_tilt) / 1e3  # in km
 
     def in_km(values: Array, long_name: str) -> xr.Variable:
         return xr.Variable("wavenumber", values, described(long_name, "km"))

@@ -1,4 +1,13 @@
-"""What is drawn over a map: regions, the sites of networks, and the tracks of flights."""
+"""What is drawn over a map: regions, the sites of networks, and the tracks of flights.
+
+A *network* is a table of observations, held here as a mapping of columns. A *design* is a network
+whose sites xsv chose one by one. Its column `site` numbers the sites, and its column `fraction` is
+the share of the variance that the sites so far remove. The *verification region* is where the
+forecast is judged, and the *target* is where to observe. A `Subject` is what a panel shows beneath
+the overlays.
+
+Lines and sets of places are arrays of shape (2, point): the longitudes, and then the latitudes.
+"""
 
 from __future__ import annotations
 
@@ -46,7 +55,8 @@ class Overlays:
     flights
         The flight of each of those networks that is a flight plan.
     target, region
-        The outlines of a target, and of a verification region that the subject does not bring.
+        The outlines of a target and of a verification region. Any regions that the `Subject`
+        has are drawn as well.
     """
 
     networks: Mapping[Any, Mapping[str, Array]] = field(default_factory=dict)
@@ -58,7 +68,10 @@ class Overlays:
     def read(
         cls, networks: Networks | None, target: xr.DataArray | None, renaming: Renaming
     ) -> Overlays:
-        """Check the user's networks and target. `renaming` is that of the data under them."""
+        """The overlays for the user's networks and target.
+
+        `renaming` maps the axis names of the plotted data to `lat`, `lon` and `level`.
+        """
         by_name = _by_name(networks)
         columns = {name: _columns(network, renaming) for name, network in by_name.items()}
         flights = {name: Flight.read(plan) for name, plan in by_name.items() if is_plan(plan)}
@@ -105,7 +118,10 @@ class Overlays:
         return np.hstack([np.empty((2, 0)), *map(_sites, self.networks.values())])
 
     def _free_corner(self, axes: MapAxes) -> str:
-        """The corner farthest from any site. Matplotlib would rather hide a site than a coast."""
+        """The corner for the legend: the one farthest from any site.
+
+        Matplotlib's own choice, "best", would sooner cover a site than a coastline.
+        """
         # The sites (site, 2), as fractions of the axes.
         sites = axes.ax.transLimits.transform(axes.placed(*self._all_sites).T)
         in_view = sites[((sites >= 0) & (sites <= 1)).all(axis=1)]
@@ -134,14 +150,15 @@ def mask_outline(mask: xr.DataArray) -> Array:
     if not isinstance(mask, xr.DataArray) or set(mask.dims) != {"lat", "lon"}:
         raise InputError("target must be a mask over lat and lon, as from target_region")
     lat, lon = mask["lat"].values, mask["lon"].values
-    period = 360 if np.ptp(lon) > 300 else None
+    period = 360 if np.ptp(lon) > 300 else None  # so wide a grid is taken to circle the earth
     return outline(mask.variable.astype(float), Axis("lon", lon, {}, period), Axis("lat", lat, {}))
 
 
 def first_rows(keys: Array) -> Array:
-    """The row of a network in which each different key first appears, in the order of the rows.
+    """The index at which each distinct key first appears, in rising order.
 
-    The rows run along the last axis of the keys.
+    The keys have one entry for each row of a network, along their last axis. A key may be a site's
+    number, or a longitude and a latitude.
     """
     _, rows = np.unique(keys, axis=-1, return_index=True)
     return np.sort(rows)
@@ -172,14 +189,14 @@ def _is_design(columns: Mapping[str, Array]) -> bool:
 
 
 def _has_own_gain(columns: Mapping[str, Array]) -> bool:
-    """Whether the greatest `fraction` in a network is the gain of just that network's sites.
+    """Whether the greatest `fraction` is the share of variance that just these sites remove.
 
-    The fraction is cumulative. So it holds for the first few sites of one design, but not for other
-    selections, nor for a design that has been joined to another network.
+    The fraction is cumulative. So the answer is yes for the first few sites of one design, but no
+    for any other selection of sites, and for a design that has been joined to another network.
     """
     if not _is_design(columns) or "fraction" not in columns or columns["site"].dtype == object:
         return False
-    # One design has a single fraction for each of its sites, which count from 1.
+    # In one design the distinct pairs of site and fraction have the sites 1, 2, 3, ..., once each.
     scored_sites, _ = np.unique([columns["site"], columns["fraction"]], axis=1)
     return np.array_equal(scored_sites, np.arange(1, len(scored_sites) + 1))
 
