@@ -15,7 +15,7 @@ def solve(step):
 
 
 def test_stop_gradient_is_named():
-    with pytest.raises(xsv.ModelError, match="stop_gradient"):
+    with pytest.warns(xsv.XsvWarning, match="50 % away.*stop_gradient"):
         solve(lambda x: x + jax.lax.stop_gradient(x))
     with pytest.warns(xsv.XsvWarning, match="3 % away.*stop_gradient"):
         solve(lambda x: x + 0.03 * jax.lax.stop_gradient(x))
@@ -27,7 +27,7 @@ def test_a_harmless_stop_gradient_passes():
 
 def test_random_numbers_from_outside_jax_are_named():
     rng = np.random.default_rng(0)
-    with pytest.raises(xsv.ModelError, match="random numbers"):
+    with pytest.warns(xsv.XsvWarning, match="random numbers"):
         solve(lambda x: x * (rng.random(10) > 0.5))
 
 

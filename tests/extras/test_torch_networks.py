@@ -97,7 +97,8 @@ def test_dropout_is_named(options):
 def test_a_lost_gradient_is_named(cut, words, is_whole):
     net = perceptron(nn.Tanh())
     step = cut(residual(net)) if is_whole else residual(cut(lambda x: 3 * net(x)))
-    with pytest.raises(xsv.ModelError, match=words):
+    # It is an error if no gradient is left to solve with. The tests turn warnings into errors.
+    with pytest.raises((xsv.ModelError, xsv.XsvWarning), match=words):
         leading(step)
 
 
@@ -115,7 +116,8 @@ def test_a_fault_in_a_small_variable_is_found_by_every_kind_of_solve():
         lambda: flow.sv.nonlinear_optimal(1, 0.1),
         lambda: flow.sv.forcing_vectors(1, 1),
     ):
-        with pytest.raises(xsv.XsvError, match=r"'q' is 63 % away.*detach"):
+        # The tests turn warnings into errors, which a sweep wraps in its own.
+        with pytest.raises((xsv.XsvWarning, xsv.SweepError), match=r"'q' is 63 % away.*detach"):
             solve()
 
 

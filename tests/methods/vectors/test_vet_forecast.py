@@ -17,7 +17,7 @@ def solve(forecast, slope=2.0):
     return flow.sv.solve(1, 1)["singular_value"].item()
 
 
-def test_a_sound_model_costs_three_forecasts_once():
+def test_a_sound_model_costs_three_forecasts_in_each_solve():
     runs = []
 
     def double(x, _):
@@ -30,7 +30,7 @@ def test_a_sound_model_costs_three_forecasts_once():
     flow = xsv.from_functions(START, double, double, forecast=forecast)
     flow.sv.solve(1, 1)
     flow.sv.solve(1, 2)
-    assert runs == [1, 1, 1]
+    assert runs == [1] * 6
 
 
 def test_an_approximate_tangent_is_solved_and_only_a_gross_one_is_warned_of():

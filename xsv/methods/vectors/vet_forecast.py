@@ -1,11 +1,12 @@
 """The test of a user's forecast before a solve: it must repeat, and fit its derivatives.
 
-A sound model costs three forecasts and one tangent-linear run. A finite difference may also miss
-the derivative because of rounding, a kink or chaos. So a miss leads to more differences, and the
-derivative is blamed only if those agree with one another.
+A sound model costs three forecasts and one tangent-linear run. The test is made before every solve,
+since a user may have put the same network back into training mode.
+
+A finite difference may also miss the derivative because of rounding, a kink or chaos. So a miss
+leads to more differences, and the derivative is blamed only if those agree with one another.
 """
 
-import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -18,14 +19,10 @@ from xsv.linalg.operators import TINY, Array
 from xsv.models.capabilities import FullModel
 
 _SLIGHT_MISFIT = 0.01
-_LARGE_MISFIT = 0.1
-"""An automatic derivative draws a warning above the first of these, and an error above this."""
+"""An automatic derivative should be exact. Above this relative error it draws a warning."""
 
 _GROSS_MISFIT = 0.4
 """A written tangent-linear model may be approximate on purpose. Above this it draws a warning."""
-
-_tested: set[tuple[str, float, bytes]] = set()
-"""The code, the time and the basic state of every test that has let a solve go ahead."""
 
 
 def vet_forecast(model: FullModel, time: float) -> None:
@@ -36,17 +33,12 @@ def vet_forecast(model: FullModel, time: float) -> None:
     derivatives = model.running.derivatives
     if derivatives == "differenced":  # those differences test themselves as they are made
         return
-    key = (traits.identity, time, hashlib.sha256(model.state.tobytes()).digest())
-    if key in _tested:
-        return
 
     trial = _Trial.begin(model, time)
     if derivatives == "automatic":
         _vet_automatic(trial)
     else:
         _vet_written(trial)
-    if traits.identity:
-        _tested.add(key)
 
 
 def _vet_automatic(trial: "_Trial") -> None:
@@ -64,13 +56,11 @@ def _vet_automatic(trial: "_Trial") -> None:
     cause = trial.model.running.derivative_fault(trial.time) or (
         "look for a part that is cut off from the gradient, or has a wrong derivative of its own"
     )
-    message = (
+    # This is no error, since a modeller may cut the gradient of some physics on purpose.
+    warn(
         f"the gradient does not fit the forecast: over {trial.lead}, the derivative of {worst!r} "
         f"is {100 * misfits[worst]:.0f} % away from finite differences; {cause}"
     )
-    if misfits[worst] > _LARGE_MISFIT:
-        raise ModelError(message)
-    warn(message)
 
 
 def _vet_written(trial: "_Trial") -> None:
