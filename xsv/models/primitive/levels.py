@@ -45,7 +45,7 @@ class SigmaLevels(Levels):
         return True
 
     def observer(self) -> PressureObserver:
-        return PressureObserver(self.model.fields, self._basic_states)
+        return PressureObserver(self.model.space, self.model.fields, self._basic_states)
 
     def _basic_states(self, times: Sequence[float]) -> Array:
         state = self.model.state[None]

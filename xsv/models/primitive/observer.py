@@ -9,15 +9,17 @@ where x and ∂F/∂x are those of the basic state at the time of the observatio
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 
 from xsv.linalg.operators import Array, Operator, diagonal, matrix, summed
 from xsv.models.interpolation import interpolation
 from xsv.models.observing import Observer, Positions
 from xsv.models.primitive import vertical
-from xsv.models.primitive.space import DRY_VARIABLES
+from xsv.models.primitive.space import DRY_VARIABLES, Space
 from xsv.models.protocol import Axis, Field
 from xsv.models.quantities import PRESSURE_ATTRS
 
@@ -34,9 +36,13 @@ class PressureObserver(Observer):
     """
 
     def __init__(
-        self, fields: Mapping[str, Field], states_at: Callable[[Sequence[float]], Array]
+        self,
+        space: Space,
+        fields: Mapping[str, Field],
+        states_at: Callable[[Sequence[float]], Array],
     ) -> None:
         super().__init__(fields, DRY_VARIABLES)
+        self._space = space
         self._states_at = states_at
         self._basic_states: dict[float, Array] = {}
 
@@ -86,8 +92,11 @@ class PressureObserver(Observer):
             )
             from_grid = (upper + lower).tocsr()  # (observation, point of the grid)
 
-            terms.append(matrix(from_grid.real.copy()) @ field.operator)
-            basic_values = (field(basic) + field.offset).ravel()
+            if field_name == "vorticity":
+                basic_values, on_sigma = _isobaric_vorticity(self._space, basic)
+            else:
+                basic_values, on_sigma = (field(basic) + field.offset).ravel(), field.operator
+            terms.append(matrix(from_grid.real.copy()) @ on_sigma)
             slope += from_grid.imag @ basic_values / vertical.STEP
         return summed([*terms, diagonal(-slope) @ log_surface_pressure])
 
@@ -108,3 +117,48 @@ class PressureObserver(Observer):
     def _log_surface_pressure(self, positions: Positions) -> Operator:
         """The map from a state to ln pₛ under each position, which is the same at any time."""
         return super().operator("log_surface_pressure", positions, time=0.0)
+
+
+def _isobaric_vorticity(space: Space, basic: Array) -> tuple[Array, Operator]:
+    """The vorticity along pressure surfaces: its values in a basic state, and its linear change.
+
+    Both are on the sigma levels. The model's own vorticity ζ is taken along sigma surfaces, which
+    slope with the ground. Along pressure surfaces it is
+
+        ζ - ∂v/∂ln p ∂(ln pₛ)/∂x + ∂u/∂ln p ∂(ln pₛ)/∂y.
+    """
+    u, v, vorticity = (space.fields[name].operator for name in ("u", "v", "vorticity"))
+    derivative = space.column.log_derivative
+
+    def across_levels(weights: Array, block: Array) -> Array:
+        return weights @ block.reshape(len(block), len(weights), -1)
+
+    by_log_pressure = Operator(
+        u.outputs,
+        u.outputs,
+        partial(across_levels, derivative),
+        partial(across_levels, derivative.T),
+    )
+    to_slope = _slope_as_wind(space)
+    products = [(-1, by_log_pressure @ v, u @ to_slope), (1, by_log_pressure @ u, v @ to_slope)]
+
+    values, terms = vorticity(basic)[0], [vorticity]
+    for sign, shear, slope in products:
+        basic_shear, basic_slope = shear(basic)[0], slope(basic)[0]
+        values = values + sign * basic_shear * basic_slope
+        terms += [diagonal(sign * basic_slope) @ shear, diagonal(sign * basic_shear) @ slope]
+    return values, summed(terms)
+
+
+def _slope_as_wind(space: Space) -> Operator:
+    """The map to a state whose wind in every layer is the gradient of ln pₛ.
+
+    The gradient of a scalar is the divergent wind that has the scalar for its potential.
+    """
+    rows, units = space.column.rows, space.column.units
+    between_rows = np.zeros((len(units), len(units)))
+    between_rows[rows.divergent, rows.surface] = units[rows.surface] / units[rows.divergent, None]
+    wavenumber = scipy.sparse.diags_array(space.equations.wavenumber)
+    between_spectra: Any = scipy.sparse.kron(between_rows, wavenumber, "csr")
+    kept = space.equations.kept.ravel()  # states are spectra without their padding
+    return matrix(between_spectra[kept][:, kept])
