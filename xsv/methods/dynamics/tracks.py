@@ -12,12 +12,15 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import positive
 from xsv.labelled.conventions.attributes import described, finish
+from xsv.labelled.conventions.roles import PRESSURE_UNITS
 from xsv.labelled.conventions.times import Clock
+from xsv.labelled.conventions.units import conversion
 from xsv.labelled.flow.flow import is_whole, read_flows
 from xsv.labelled.space import geometry
 from xsv.labelled.space.great_circles import RADIUS, apart, degrees, on_sphere, position
 from xsv.linalg.operators import Array
 from xsv.models.capabilities import FullModel
+from xsv.models.protocol import Axis
 
 _SIGMA = 0.85
 """The level at which a cyclone is followed."""
@@ -43,8 +46,8 @@ _NO_TRACK = "a track needs flows or forecasts of the primitive equations"
 def cyclone_track(ds: xr.Dataset, start: tuple[float, float], *, radius: float = 500) -> xr.Dataset:
     """The centre of a cyclone in a flow, a forecast or an ensemble of the primitive equations.
 
-    The centre is the centroid of the squared cyclonic vorticity near σ = 0.85, under a window that
-    moves with it. So it lies between grid points, and changes smoothly with the flow.
+    The centre is the centroid of the squared cyclonic vorticity near σ = 0.85 or 850 hPa, under a
+    window that moves with it. So it lies between grid points, and changes smoothly with the flow.
 
     Parameters
     ----------
@@ -104,7 +107,7 @@ class _Tracker:
         latitude, longitude = on_globe
         vertical, *horizontal = self._field.axes
 
-        self._layer = np.abs(vertical.values - _SIGMA).argmin()
+        self._layer = _tracking_level(vertical)
         meshes = np.meshgrid(*(axis.values for axis in horizontal), indexing="ij")
         mesh_of = {axis.name: mesh for axis, mesh in zip(horizontal, meshes, strict=True)}
         self._points = on_sphere(mesh_of[latitude.name], mesh_of[longitude.name])
@@ -157,6 +160,22 @@ class _Tracker:
             if apart(previous, centre) < _SETTLED_KM:
                 break
         return centre
+
+
+def _tracking_level(vertical: Axis) -> int:
+    """The index of the level nearest to σ = 0.85, on an axis of sigma or of pressure."""
+    units = str(vertical.attrs.get("units", "1"))
+    if units in ("", "1"):
+        sigma = vertical.values
+    elif units.lower() in PRESSURE_UNITS:
+        to_hectopascals = conversion(xr.DataArray(1.0, attrs={"units": units}), "hPa")
+        sigma = vertical.values * to_hectopascals / 1000
+    else:
+        raise InputError(
+            f"a cyclone is followed near 850 hPa, and {vertical.name!r} is in {units}; the "
+            "model's levels must be pressures or sigma"
+        )
+    return int(np.abs(sigma - _SIGMA).argmin())
 
 
 def _runs(model: FullModel, rows: xr.DataArray) -> tuple[Array, Array]:
