@@ -146,7 +146,7 @@ def test_perturbations_pass_between_dry_and_moist(dry, moist, sets, tmp_path):
     members = moist.sv.ensemble(of_dry, ["0h"]).compute().isel(lead_time=0)
     assert_close(members["u"] - moist["u"], of_dry["u"], 1e-10)
     with pytest.warns(xsv.XsvWarning, match="'humidity' of the perturbation is left out"):
-        dry.sv.propagate(moist.sv.propagate(both, "6h"), "6h")
+        dry.sv.forecast("6h").sv.propagate(moist.sv.propagate(both, "6h"), "6h")
     assert_close(dry.sv.regrid(moist)["u"], dry["u"], 1e-3)
     with pytest.raises(xsv.InputError, match="no humidity"):
         moist.sv.regrid(dry)

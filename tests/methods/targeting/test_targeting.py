@@ -158,7 +158,8 @@ def test_the_etkf_is_the_kalman_filter_of_the_ensemble(flow, box, tmp_path):
     first = flow.sv.forecast("3h", 1e6 * random_fields(flow, 7))
     second, network = first.sv.forecast("12h"), scattered(flow, 5)
     result = flow.sv.etkf(network, observing=first, verifying=second, region=box)
-    seen = flow.sv.observe(first, network).values
+    departures = (prognostic(first) - prognostic(flow)).reset_coords(drop=True)
+    seen = flow.sv.observe(departures, network).values
     final = energy_factor(prognostic(second), flow, mask_of(box, flow))
     joint = np.cov(np.hstack([seen, final]).T)
     cross, bracket = joint[5:, :5], joint[:5, :5] + np.diag(network["error"].values ** 2)

@@ -36,6 +36,17 @@ def squared(units: str) -> str:
     return re.sub(r"(?P<unit>[A-Za-z]+)(?P<power>-?\d*)", with_doubled_power, units)
 
 
+def reciprocal(units: str) -> str:
+    """One over units such as "m s-1"."""
+    if units == "1":
+        return units
+    terms = [re.fullmatch(r"([A-Za-z]+)(-?\d+)?", term) for term in units.split()]
+    if not all(terms):
+        return f"1/({units})"
+    powers = [(term[1], -int(term[2] or 1)) for term in terms if term]
+    return " ".join(unit if power == 1 else f"{unit}{power}" for unit, power in powers)
+
+
 def finish(ds: xr.Dataset, title: str, **attrs: Any) -> xr.Dataset:
     """Give a result its global attributes, and the encoding that makes `to_netcdf` write CF."""
     made_by = f"xsv {VERSION}"

@@ -48,11 +48,26 @@ BASIC_STATE_SIZE = "basic_state_size"
 ELAPSED = "elapsed"
 """The global attribute that says how long after their flow some fields hold, in model time."""
 
+# Arithmetic and DataArrays lose a global attribute, so evolved perturbations also have these two
+# attributes on `MODEL`. A coordinate of their own would stop `concat` with initial perturbations.
+
+FLOW_LEAD = "flow_lead"
+"""The lead time of the flow from which perturbations were evolved, in model time."""
+
+EVOLVED_FOR = "evolved_for"
+"""How long they were evolved, in model time. If it is absent, their `lead_time` says."""
+
 # Arithmetic on a whole Dataset changes every variable, also those that must stay as they are.
-# The next four scalar variables are changed along with the others, and so show what was done.
+# The next scalar variables are changed along with the others, and so show what was done.
 
 WHOLE = "sv_whole"
 """1 in a whole state. Subtracting one flow from another makes it 0."""
+
+GROUND = "sv_ground"
+"""The root-mean-square orography under sigma levels. It is 0 in a difference on one ground."""
+
+GRADIENT = "sv_gradient"
+"""1 in a gradient, until a user scales it."""
 
 COPIES = "sv_copies"
 """1 beside a model's constants. Adding a result to a flow doubles it, like the orography."""
@@ -66,7 +81,7 @@ STD_SQUARE = "sv_std_square"
 # What a migration adds is left out, or a stored flow could not be added to its own perturbations.
 _NOT_IN_CHECKSUM = (BASIC_STATE_SIZE, OBSERVED, "column")
 
-_NOT_SETTINGS = ("long_name", "units", "format_version", CODE)
+_NOT_SETTINGS = ("long_name", "units", "format_version", CODE, FLOW_LEAD, EVOLVED_FOR)
 
 
 def record(long_name: str, settings: Attributes) -> xr.Variable:

@@ -27,6 +27,15 @@ def same_flow(first: FullModel, second: FullModel, tol: float = 1e-6) -> bool:
     return _is_close(first.state, second.state, tol)
 
 
+def same_ground(first: FullModel, second: FullModel) -> bool:
+    """Whether two models on sigma levels have the same orography, to within a millimetre."""
+    first_ground, second_ground = (model.fields["height"].offset for model in (first, second))
+    # A flat earth is a plain zero, at any truncation.
+    if len({np.shape(first_ground), np.shape(second_ground)} - {()}) > 1:
+        return False
+    return np.allclose(first_ground, second_ground, rtol=0, atol=1e-3)
+
+
 def same_space(first: FullModel, second: FullModel) -> bool:
     """Whether a state means the same in two models, whatever their dynamics.
 

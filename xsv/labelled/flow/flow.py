@@ -15,14 +15,15 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import listed
-from xsv.labelled.conventions.attributes import described, finish
-from xsv.labelled.conventions.dates import VALID
+from xsv.labelled.conventions.attributes import described, encoded, finish
+from xsv.labelled.conventions.dates import VALID, stamped
 from xsv.labelled.conventions.migrations import format_version, upgraded_labels
 from xsv.labelled.conventions.records import (
     BASIC_SQUARE,
     BASIC_STATE_SIZE,
     CODE,
     COPIES,
+    GROUND,
     MODEL,
     TIME_STEP,
     WHOLE,
@@ -81,6 +82,11 @@ class Flow:
         )
         return finish(result, title, **attrs)
 
+    def evolved(self, ds: xr.Dataset, title: str, length: float | None = None) -> xr.Dataset:
+        """Complete a result of perturbations that hold `length` later, or else at `lead_time`."""
+        lead = Clock(self.model).elapsed(xr.Dataset(coords=self.labels))
+        return encoded(stamped(self.result(ds, title), lead, length))
+
 
 def carried_flows(model: FullModel, states: States) -> xr.Dataset:
     """The variables by which a result carries a model and its basic states."""
@@ -109,6 +115,9 @@ def write_flows(model: FullModel, states: States, title: str, **attrs: object) -
     has_offsets = any(np.any(field.offset) for field in model.fields.values())
     if has_offsets or model.levels.follow_surface:
         ds[WHOLE] = (), 1.0, described("1 in a whole state, and 0 in a difference of states")
+    if model.levels.follow_surface:
+        height = float(np.sqrt(np.mean(np.square(model.fields["height"].offset))))
+        ds[GROUND] = (), height, described("size of the orography, by which grounds are told", "m")
     return finish(ds.assign_coords(_record(model)), title, **attrs)
 
 
@@ -192,6 +201,20 @@ def read_flows(ds: xr.Dataset) -> tuple[FullModel, States]:
     return model, States(
         states.block, upgraded_labels(states.rows, Clock(model), format_version(ds))
     )
+
+
+def about_mean(model: FullModel, flows: States) -> FullModel:
+    """The model about the mean of some flows, for work in which one state serves for them all."""
+    if not len(flows.block):
+        return model
+    return model.starting_from(flows.block.mean(axis=0))
+
+
+def about_forecast(model: FullModel, lead: float) -> FullModel:
+    """The model about its own basic state at a later time."""
+    if not lead:
+        return model
+    return model.starting_from(model.forecast(model.state[None], [lead])[0, 0])
 
 
 def without_result_labels(rows: xr.DataArray) -> xr.DataArray:

@@ -14,7 +14,16 @@ from xsv._progress import progress
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import whole_number
 from xsv.labelled.conventions.attributes import described
-from xsv.labelled.flow.flow import read_flow
+from xsv.labelled.conventions.times import as_timedeltas
+from xsv.labelled.flow.belonging import (
+    INCREMENT_SUFFIX,
+    Nature,
+    leads_after,
+    nature_of,
+    object_to_linear_map,
+    warn_of_unused_increment,
+)
+from xsv.labelled.flow.flow import Flow, about_forecast, read_flow
 from xsv.labelled.flow.states import Labelled, States, row_numbers
 from xsv.labelled.networks.observations import Observations
 from xsv.labelled.optimals.covariance import Covariance, Update, read_covariance
@@ -38,7 +47,9 @@ def observe(ds: xr.Dataset, perturbation: Labelled, network: xr.Dataset) -> xr.D
     ds
         A flow, or any result that carries one.
     perturbation
-        Perturbations at time zero, as for `propagate`.
+        Perturbations, as for `propagate`. Evolved ones are observed in the flow at their own time,
+        from which the network's lead times then count. Whole states are taken only where H
+        gives their true values: on fixed levels, at the analysis time.
     network
         The observations.
 
@@ -54,8 +65,21 @@ def observe(ds: xr.Dataset, perturbation: Labelled, network: xr.Dataset) -> xr.D
     18
     """
     flow = read_flow(ds)
-    observations = Observations.read(flow.model, [network], date=flow.date).seeing_spare()
-    seen = read_perturbations(flow.model, perturbation).mapped(observations.operator)
+    model = flow.model
+    states = read_perturbations(model, perturbation, or_whole=True)
+    are_whole = nature_of(model, perturbation, states) is Nature.WHOLE
+    leads = np.zeros(len(states.block))
+    if model.traits.is_dimensional and not model.running.is_steady and not are_whole:
+        leads = leads_after(ds, model, perturbation, states)
+
+    values: dict[int, Array] = {}  # by row
+    for lead in np.unique(leads).tolist() or [0.0]:
+        observations = _observations_after(flow, lead, network).seeing_spare()
+        if are_whole and not _sees_whole_states(observations):
+            object_to_linear_map(states, "the perturbation")
+        rows = np.flatnonzero(leads == lead)
+        values.update(zip(rows, observations.operator(states.block[rows]), strict=True))
+    seen = States(np.array([values[row] for row in range(len(leads))]), states.rows)
     attrs = described("perturbation at the observation, in the units of the variable")
     return xr.DataArray(
         seen.block.reshape(*seen.rows.shape, len(observations)),
@@ -64,6 +88,22 @@ def observe(ds: xr.Dataset, perturbation: Labelled, network: xr.Dataset) -> xr.D
         name="observed",
         attrs=attrs | observations.attrs,
     )
+
+
+def _sees_whole_states(observations: Observations) -> bool:
+    """Whether the linear operator H gives the true values of a whole state too."""
+    model, columns = observations.model, observations.columns
+    if model.levels.follow_surface or np.any(columns["time"] > 0):
+        return False
+    return not any(np.any(model.fields[name].offset) for name in set(columns["variable"]))
+
+
+def _observations_after(flow: Flow, lead: float, network: xr.Dataset) -> Observations:
+    """A network as it sees perturbations that are valid `lead` seconds after a flow."""
+    date = flow.date
+    if lead and isinstance(date, np.datetime64):
+        date = date + as_timedeltas(lead)
+    return Observations.read(about_forecast(flow.model, lead), [network], date=date)
 
 
 def assimilate(
@@ -95,6 +135,8 @@ def assimilate(
         A covariance with `<field>_std`, which is computed when it is first read or saved. With
         `departures` it also holds the analysis increment AHᵀR⁻¹d as `psi_increment`; with `rank`,
         the part of it along the eigenvectors, which leaves the error that the covariance states.
+        Its flow is still the background. As a perturbation it stands for the increment, so
+        `flow.sv.forecast(times, perturbation=analysis)` is the forecast from the analysis.
 
     Examples
     --------
@@ -107,6 +149,8 @@ def assimilate(
     observations = Observations.read(flow.model, [network], date=flow.date)
     # Wrong departures are refused before the update, which may take long.
     innovations = None if departures is None else _read_departures(departures, len(observations))
+    if departures is not None:
+        warn_of_unused_increment(covariance, flow.model)
     posterior = updated(prior, observations, rank)
 
     increments = None
@@ -146,7 +190,7 @@ def _increments(
     result = increments.dataset(model, ())
     for name in model.variables:
         field = model.fields[name]
-        result[f"{name}_increment"] = increments.variable(field, prefix="increment of ")
+        result[name + INCREMENT_SUFFIX] = increments.variable(field, prefix="increment of ")
     return result
 
 

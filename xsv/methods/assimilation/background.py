@@ -24,8 +24,9 @@ from xsv.labelled.conventions.arguments import (
 from xsv.labelled.conventions.attributes import described, realizations
 from xsv.labelled.conventions.deferred import Deferred
 from xsv.labelled.conventions.records import STD_SQUARE
+from xsv.labelled.flow.belonging import AS_EITHER, read_as
 from xsv.labelled.flow.flow import Flow, read_flow
-from xsv.labelled.flow.states import Labelled, States, read_states, require_states
+from xsv.labelled.flow.states import Labelled, States, require_states
 from xsv.labelled.optimals.covariance import Covariance, read_covariance
 from xsv.labelled.optimals.criteria import norm_name
 from xsv.labelled.space.grid import true_positions
@@ -119,7 +120,7 @@ def background_error(
 
 def _departures_from_mean(model: FullModel, ensemble: Labelled) -> Array:
     """The members of an ensemble less their mean, by (member, element)."""
-    states = read_states(model, ensemble, "the ensemble")
+    states = read_as(AS_EITHER, model, ensemble, "the ensemble")
     if states.rows.ndim != 1 or len(states.block) < 2:
         raise InputError(
             "the ensemble needs one extra dimension with two or more members; it has "

@@ -23,8 +23,9 @@ from xsv._progress import progress
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import one_of
 from xsv.labelled.conventions.attributes import finish, numbered, squared
+from xsv.labelled.flow.belonging import read_gradients
 from xsv.labelled.flow.flow import read_flow
-from xsv.labelled.flow.states import Labelled, read_values, to_grid
+from xsv.labelled.flow.states import Labelled, to_grid
 from xsv.labelled.networks.observations import Observations
 from xsv.labelled.networks.reductions import report, variance_in_vectors
 from xsv.labelled.networks.sets import Networks, NetworkSet
@@ -193,7 +194,7 @@ def kalman_sensitivity(
     flow = read_flow(covariance)
     model = flow.model
     routine = read_covariance(covariance, model)
-    on_grid = read_values(model, gradient, "the gradient")
+    on_grid = read_gradients(model, gradient, "the gradient")
     # The aspect's variance is the squared length of its gradient with respect to the control.
     gradients = on_grid.mapped(routine.root.T @ to_grid(model).T)
     network_set = NetworkSet.read(model, networks, date=flow.date)

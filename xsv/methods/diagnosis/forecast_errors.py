@@ -13,11 +13,11 @@ import xarray as xr
 from xsv.errors import InputError, warn
 from xsv.labelled.conventions.arguments import either
 from xsv.labelled.conventions.attributes import described
-from xsv.labelled.conventions.dates import START, VALID
-from xsv.labelled.conventions.records import ELAPSED
+from xsv.labelled.conventions.dates import without_single_dates
 from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.belonging import AS_PERTURBATIONS, at_lead, read_as, warn_if_later
 from xsv.labelled.flow.flow import bare_flow
-from xsv.labelled.flow.states import Labelled, States, read_states
+from xsv.labelled.flow.states import Labelled, States
 from xsv.labelled.optimals.vector_set import VectorSet, require_optimal
 from xsv.labelled.optimals.vectors import read_vectors
 from xsv.linalg.operators import Array, squared_lengths
@@ -38,6 +38,8 @@ def project_error(svs: xr.Dataset, error: Labelled) -> xr.Dataset:
         Singular vectors, whose final norm and region define the projection.
     error
         The forecast minus the truth at the optimisation time, as `psi`. Extra dimensions are kept.
+        The two must be on one ground and of one date. Of one forecast less a series of analyses,
+        the right date is picked.
 
     Returns
     -------
@@ -66,7 +68,7 @@ def project_error(svs: xr.Dataset, error: Labelled) -> xr.Dataset:
         dims=("sv", *errors.rows.dims),
         attrs=described("cumulative share of the squared error"),
     )
-    return vectors.flow.result(result, "Projected forecast error", **{ELAPSED: criterion.time})
+    return vectors.flow.evolved(result, "Projected forecast error", criterion.time)
 
 
 def pseudo_inverse(svs: xr.Dataset, error: Labelled, alpha: float = 0) -> xr.Dataset:
@@ -180,7 +182,8 @@ def corrected_forecast(
     model = vectors.model
     if either(times=times, time=time) is None:
         times = Clock(model).argument(vectors.times.max())
-    corrections = read_perturbations(model, correction)
+    corrections = read_perturbations(model, correction, "the correction")
+    warn_if_later(svs, model, correction, corrections)
     factors = _read_factors(k)
 
     largest_factor = np.abs(factors.values).max(initial=0)
@@ -207,29 +210,15 @@ def _read_vectors_and_errors(svs: xr.Dataset, error: Labelled) -> tuple[VectorSe
     vectors = require_optimal(read_vectors(svs))
     if len(vectors.criteria) > 1:
         raise InputError("a forecast error belongs to one time, so the set must have one criterion")
-    errors = read_states(vectors.model, error, "the forecast error")
-    _warn_of_other_lead_time(svs, vectors, errors.rows)
+    what = "the forecast error"
+    errors = read_as(AS_PERTURBATIONS, vectors.model, error, what)
+    errors = at_lead(vectors.flow, vectors.criteria[0].time, error, errors, what)
 
     # The errors may be evolved vectors themselves, whose labels must not clash with the set's.
     rows = errors.rows.drop_vars(["lead_time", "optimisation_time"], errors="ignore")
     if "sv" in rows.dims:
         rows = rows.rename(sv="other_sv")
     return vectors, States(errors.block, rows.drop_vars("sv", errors="ignore"))
-
-
-def _warn_of_other_lead_time(svs: xr.Dataset, vectors: VectorSet, rows: xr.DataArray) -> None:
-    """Warn if the errors state one lead time, and it is not the optimisation time."""
-    if "lead_time" not in rows.coords or rows["lead_time"].ndim:
-        return
-    clock = Clock(vectors.model)
-    lead_time = float(clock.elapsed(rows))
-    time = vectors.criteria[0].time
-    # If the vectors' flow is itself a forecast, the error's label may count from either start.
-    if not np.isclose(lead_time, [time, time + clock.elapsed(svs)]).any():
-        warn(
-            f"the error has a lead time of {clock.words(lead_time)}, and the vectors are optimised "
-            f"for {clock.words(time)}"
-        )
 
 
 def _inverse_values(vectors: VectorSet) -> Array:
@@ -247,8 +236,5 @@ def _components(vectors: VectorSet, errors: States) -> Array:
 def _labelled_like(errors: States, block: Array, vectors: VectorSet) -> xr.Dataset:
     """One perturbation for each error, as a Dataset along the errors' extra dimensions."""
     # The date of a single error gives way to the date of the flow, which the result carries.
-    rows = errors.rows
-    for name in ("time", "lead_time", START, VALID):
-        if name in rows.coords and rows[name].ndim == 0:
-            rows = rows.drop_vars(name)
+    rows = without_single_dates(errors.rows)
     return States(block, rows).dataset(vectors.model, vectors.model.variables)

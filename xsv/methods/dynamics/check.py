@@ -12,6 +12,7 @@ from xsv.errors import ModelError
 from xsv.labelled.conventions.arguments import Seed, generator, positive
 from xsv.labelled.conventions.attributes import described, finish
 from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.belonging import warn_of_unused_increment
 from xsv.labelled.flow.flow import read_flow
 from xsv.linalg.operators import Array, Operator
 from xsv.models.capabilities import FullModel
@@ -65,6 +66,7 @@ def check(
     >>> tests = flow.sv.check("24h")  # it raises if one fails
     """
     model = read_flow(ds).model
+    warn_of_unused_increment(ds, model)
     length = _default_length(model) if time is None else Clock(model).read(time)
     norm = _whole_norm(model)
     tangent = norm.factor @ model.propagator(length) @ norm.inverse

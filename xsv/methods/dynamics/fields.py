@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from xsv.errors import InputError
 from xsv.labelled.conventions.attributes import described, finish
 from xsv.labelled.conventions.times import Clock
-from xsv.labelled.flow.flow import is_whole, read_flows
+from xsv.labelled.flow.belonging import Nature, leads_after, nature_of
+from xsv.labelled.flow.flow import about_mean, is_whole, read_flows
 from xsv.labelled.flow.pressure_levels import on_levels, read_levels
 from xsv.labelled.flow.states import Labelled, States, read_states
 from xsv.labelled.kinds import is_vector_set
@@ -34,7 +35,7 @@ def fields(
     levels
         Pressures in hPa to interpolate to, in place of the model's own levels. Values below the
         ground or outside the column are NaN. A perturbation's fields are linear, about the flow
-        at its own `lead_time` if it has one.
+        at the time when the perturbation is valid.
 
     Returns
     -------
@@ -51,13 +52,13 @@ def fields(
     model, flows = read_flows(ds)
     pressures = None if levels is None else read_levels(levels)
     if perturbation is not None:
-        result = _of_perturbations(model, flows, perturbation, pressures)
+        result = _of_given_fields(ds, model, flows, perturbation, pressures)
     elif is_vector_set(ds):
         result = _of_vectors(model, flows, ds, pressures)
     elif is_whole(ds, model):
         result = _of_whole_states(model, flows, pressures)
     else:
-        result = _of_perturbations(model, flows, ds, pressures)
+        result = _of_given_fields(ds, model, flows, ds, pressures)
     return finish(result, "Physical fields")
 
 
@@ -68,19 +69,20 @@ def _of_whole_states(model: FullModel, flows: States, pressures: Array | None) -
     return on_levels(model, pressures, flows)
 
 
-def _of_perturbations(
-    model: FullModel, flows: States, perturbation: Labelled, pressures: Array | None
+def _of_given_fields(
+    ds: xr.Dataset, model: FullModel, flows: States, perturbation: Labelled, pressures: Array | None
 ) -> xr.Dataset:
-    """The fields of perturbations of some flows, at some pressures or on the model's levels."""
-    states = read_perturbations(model, perturbation)
+    """The fields of perturbations of the flows of `ds`, or of whole states given in their place."""
+    typical = about_mean(model, flows)
+    states = read_perturbations(typical, perturbation, or_whole=True)
+    if nature_of(typical, perturbation, states) is Nature.WHOLE:
+        return _of_whole_states(model, states, pressures)
     if pressures is None:
         return states.dataset(model, model.fields)
 
     # Where a pressure lies among the model's levels depends on the flow at the perturbation's
-    # time. The flow may itself be a forecast, whose own lead time has passed already.
-    clock = Clock(model)
-    after_flow = _time_of_each_row(states, "lead_time", clock) - np.min(clock.elapsed(flows.rows))
-    return on_levels(model, pressures, flows, states, np.maximum(after_flow, 0))
+    # time, and so do rain and potential vorticity.
+    return on_levels(model, pressures, flows, states, leads_after(ds, model, perturbation, states))
 
 
 def _of_vectors(

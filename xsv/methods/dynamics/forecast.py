@@ -12,7 +12,8 @@ from xsv.labelled.conventions.arguments import either
 from xsv.labelled.conventions.attributes import finish
 from xsv.labelled.conventions.dates import dated
 from xsv.labelled.conventions.times import Clock, Time
-from xsv.labelled.flow.flow import differing_constants, read_flows, write_flows
+from xsv.labelled.flow.belonging import warn_of_unused_increment
+from xsv.labelled.flow.flow import about_mean, differing_constants, read_flows, write_flows
 from xsv.labelled.flow.states import Labelled, States, pair_up, require_states, row_numbers
 from xsv.linalg.operators import Array
 from xsv.methods.dynamics.inputs import read_forcing, read_perturbations, refuse_forcing
@@ -48,7 +49,8 @@ def forecast(
     times
         How long to run. A list gives a dimension `lead_time`.
     perturbation
-        What to add to the initial state, as for `propagate`. Extra dimensions broadcast.
+        What to add to the initial state, as for `propagate`. Extra dimensions broadcast. The
+        result of `assimilate` with departures stands for its increment.
     forcing
         A constant tendency to add throughout: forcing vectors, their `perturbations`, or any fields
         with a coordinate `forcing_time`, over which the tendency sums to them.
@@ -69,7 +71,8 @@ def forecast(
     model, flows = read_flows(ds)
     clock = Clock(model)
     lengths = read_lengths(clock, times=times, time=time)
-    changes = _read_changes(model, perturbation, forcing)
+    changes = _read_changes(about_mean(model, flows), perturbation, forcing)
+    warn_of_unused_increment(ds, model, changes.perturbations)
 
     # A member is one flow with one perturbation. The extra dimensions of the two broadcast.
     flow_of_member, change_of_member, members = pair_up(flows, changes.perturbations)

@@ -6,7 +6,14 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.times import Clock
-from xsv.labelled.flow.states import Labelled, States, read_states
+from xsv.labelled.flow.belonging import (
+    AS_EITHER,
+    AS_PERTURBATIONS,
+    INCREMENT_SUFFIX,
+    holds_increment,
+    read_as,
+)
+from xsv.labelled.flow.states import Labelled, States
 from xsv.labelled.kinds import is_vector_set
 from xsv.labelled.optimals.kinds import FORCING, FORCING_TIME
 from xsv.labelled.optimals.vectors import kind_of_optimals
@@ -15,16 +22,31 @@ from xsv.models.capabilities import FullModel
 Perturbation = TypeVar("Perturbation", xr.Dataset, xr.DataArray)
 
 
-def read_perturbations(model: FullModel, perturbation: Labelled) -> States:
-    """Perturbations given as a Dataset, as a DataArray, or as a set of singular vectors."""
-    return read_states(model, perturbation, "the perturbation", variable_suffix(perturbation))
+def read_perturbations(
+    model: FullModel,
+    perturbation: Labelled,
+    what: str = "the perturbation",
+    *,
+    or_whole: bool = False,
+    quietly: bool = False,
+) -> States:
+    """Perturbations given as a Dataset, a DataArray, a set of singular vectors or an analysis.
+
+    Whole states are refused, unless `or_whole` says that the method means something for them too.
+    """
+    wanted = AS_EITHER if or_whole else AS_PERTURBATIONS
+    suffix = variable_suffix(perturbation, model)
+    return read_as(wanted, model, perturbation, what, suffix, quietly=quietly)
 
 
-def variable_suffix(perturbation: Labelled) -> str:
+def variable_suffix(perturbation: Labelled, model: FullModel) -> str:
     """The ending of the names of the variables that hold the perturbations.
 
-    A set of singular vectors stands for its initial vectors, such as `psi_initial`.
+    A set of singular vectors stands for its initial vectors, such as `psi_initial`, and an
+    analysis for its increment.
     """
+    if holds_increment(perturbation, model):
+        return INCREMENT_SUFFIX
     return "_initial" if is_vector_set(perturbation) else ""
 
 
@@ -47,7 +69,7 @@ def read_forcing(model: FullModel, forcing: Labelled) -> States:
             "a forcing must be forcing vectors, or fields with one coordinate 'forcing_time', over "
             "which the tendency sums to them"
         )
-    summed = read_perturbations(model, forcing)
+    summed = read_perturbations(model, forcing, "the forcing")
     period = Clock(model).read(forcing[period_name].reset_coords(drop=True), period_name)
     if period == 0:
         raise InputError(f"{period_name} must be above zero")

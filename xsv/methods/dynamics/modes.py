@@ -15,6 +15,7 @@ from xsv._limits import require_memory
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import how_many, one_of
 from xsv.labelled.conventions.attributes import described, numbered
+from xsv.labelled.flow.belonging import warn_of_unused_increment
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.flow.states import States
 from xsv.linalg.operators import Array
@@ -80,6 +81,7 @@ def normal_modes(
     array([1.21, 1.12])
     """
     flow = read_flow(ds)
+    warn_of_unused_increment(ds, flow.model)
     model = flow.model
     one_of(kind, "kind", ("all", "discrete", "continuum"))
     if kind != "all" and model.shear is None:

@@ -2,10 +2,11 @@
 
 import xarray as xr
 
+from xsv.labelled.conventions.dates import stamped_like
 from xsv.labelled.conventions.records import MODEL, WHOLE
 from xsv.labelled.flow.flow import is_whole, read_flow, read_flows, write_flows
 from xsv.labelled.flow.states import States, read_states
-from xsv.methods.dynamics.inputs import Perturbation, in_form_of, variable_suffix
+from xsv.methods.dynamics.inputs import Perturbation, in_form_of, read_perturbations
 from xsv.models.capabilities import FullModel
 
 
@@ -35,10 +36,11 @@ def regrid(ds: xr.Dataset, state: Perturbation) -> Perturbation:
     """
     flow = read_flow(ds)
     model = flow.model
-    converted = read_states(model, state, "the state", variable_suffix(state), quietly=True)
     if isinstance(state, xr.Dataset) and _holds_whole_states(state, model):
-        return _as_flow(model, state, converted)
+        return _as_flow(model, state, read_states(model, state, "the state", quietly=True))
+    converted = read_perturbations(model, state, "the state", or_whole=True, quietly=True)
     result = flow.result(converted.dataset(model, model.variables), "Perturbations")
+    result = stamped_like(result, state)
     return in_form_of(state, result, model)
 
 

@@ -17,6 +17,7 @@ from xsv.labelled.conventions.attributes import finish
 from xsv.labelled.conventions.dates import dated
 from xsv.labelled.conventions.records import MODEL, RECORDS
 from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.belonging import holds_increment, warn_of_unused_increment
 from xsv.labelled.flow.flow import Flow, bare_flow, read_flow
 from xsv.labelled.flow.regridding import has_layout
 from xsv.labelled.flow.states import Labelled, marked_as_whole
@@ -74,6 +75,8 @@ def ensemble(
 
     flow = read_flow(ds)
     model = flow.model
+    if perturbations is not ds:
+        warn_of_unused_increment(ds, model)
     # The flow may be one member of an earlier ensemble, whose number must not label the new ones.
     labels = {name: label for name, label in flow.labels.items() if name != "realization"}
     flow = Flow(model, labels)
@@ -110,10 +113,15 @@ def _along_members(model: FullModel, source: Labelled | None, what: str) -> list
     refuse_forcing(source)
     if "lead_time" in source.dims:
         raise InputError(f"select one lead_time of {what}")
-    if not has_layout(model, source):
-        source = read_perturbations(model, source).dataset(model, model.variables)
+    if not has_layout(model, source) or holds_increment(source, model):
+        source = read_perturbations(model, source, what).dataset(model, model.variables)
     if missing := set(model.variables) - set(source):
         raise InputError(f"{what} lack {listed(missing)}")
+    # One member shows what they all are. Lazy members are checked when they are run.
+    if not any(source[name].chunks for name in model.variables):
+        read_perturbations(
+            model, source.isel(realization=slice(1)), f"each of {what}", quietly=True
+        )
 
     # The result takes these labels from the flow.
     unwanted = [*model_axes(model), *RECORDS, "lead_time"]

@@ -12,6 +12,7 @@ from xsv._scheduling import mapped
 from xsv.errors import InputError, warn
 from xsv.labelled.conventions.arguments import flag, mapping, positive, whole_number
 from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.belonging import warn_of_unused_increment
 from xsv.labelled.flow.flow import Flow, bare_flow, read_flow
 from xsv.labelled.optimals.problem import check_solver
 from xsv.labelled.space import geometry
@@ -80,6 +81,7 @@ def operational(
     ['north', 'north', 'south', 'south']
     """
     flow = read_flow(ds)
+    warn_of_unused_increment(ds, flow.model)
     model = flow.model
 
     # Every argument is checked before any long work begins.

@@ -201,7 +201,7 @@ def _size_of_error(
 ) -> float:
     """The argument `error` of `calibrate` as a root-mean-square norm over the region."""
     if isinstance(error, xr.Dataset) or np.ndim(error):
-        errors = read_perturbations(model, error).block  # type: ignore[arg-type]
+        errors = read_perturbations(model, error, "the error").block  # type: ignore[arg-type]
         return np.sqrt(squared_lengths(measure(errors)).mean())
 
     size = positive(np.asarray(error).item(), "error")

@@ -9,7 +9,18 @@ import xarray as xr
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import how_many, positive
 from xsv.labelled.conventions.attributes import described, finish, numbered, squared
-from xsv.labelled.flow.flow import write_flows
+from xsv.labelled.conventions.dates import is_stamped
+from xsv.labelled.conventions.times import Clock
+from xsv.labelled.flow.belonging import (
+    AS_EITHER,
+    AS_PERTURBATIONS,
+    AS_WHOLE_STATES,
+    Nature,
+    at_dates_of,
+    nature_of,
+    read_as,
+)
+from xsv.labelled.flow.flow import about_mean, write_flows
 from xsv.labelled.flow.restoring import read_model
 from xsv.labelled.flow.states import Labelled, States, pair_up, read_states
 from xsv.labelled.optimals.criteria import Criterion
@@ -39,7 +50,8 @@ def verify(
     ensemble
         Forecasts along `realization`, as from `ensemble`.
     truth
-        The true states. Along `lead_time` they must have the ensemble's labels.
+        The true states, which are moved to the ensemble's orography. They are matched to the lead
+        times by date, or else must have the ensemble's labels along `lead_time`.
     field
         The field to score, such as "height". The default is the model's first variable.
     region
@@ -87,13 +99,17 @@ def verify(
             raise InputError("an anomaly correlation needs the truth as well as the climate")
         return finish(result, "Ensemble scores")
 
-    actual = _reference_field(model, scored, truth, "the truth", states)
+    actual = _reference_field(
+        scored, _read_truth(model, truth, ensemble, states), "the truth", states
+    )
     result["rmse"] = root_mean_square(mean - actual, "root-mean-square error of the mean")
     result["member_rmse"] = root_mean_square(
         members - actual, "root-mean-square error of the member"
     )
     if climate is not None:
-        normal = _reference_field(model, scored, climate, "the climate", states)
+        # A climate has no one date, and that of anomalies may be zero.
+        usual = read_as(AS_EITHER, about_mean(model, states), climate, "the climate")
+        normal = _reference_field(scored, usual, "the climate", states)
 
         def anomaly_correlation(predicted: xr.DataArray, whose: str) -> xr.DataArray:
             correlation = xr.corr(predicted - normal, actual - normal, weights.dims, weights)
@@ -105,11 +121,20 @@ def verify(
     return finish(result, "Ensemble scores")
 
 
+def _read_truth(model: FullModel, truth: Labelled, ensemble: xr.Dataset, members: States) -> States:
+    """The true states, on the members' ground and at their dates."""
+    if nature_of(model, ensemble, members) is Nature.PERTURBATION:
+        return read_as(AS_PERTURBATIONS, model, truth, "the truth")
+    states = read_as(AS_WHOLE_STATES, about_mean(model, members), truth, "the truth")
+    if is_stamped(truth) or is_stamped(ensemble):  # a linear model's, with the date of its start
+        return states
+    return at_dates_of(members, states, Clock(model))
+
+
 def _reference_field(
-    model: FullModel, scored: ScoredField, source: Labelled, what: str, members: States
+    scored: ScoredField, states: States, what: str, members: States
 ) -> xr.DataArray:
     """The scored field of the truth or the climate, whose labels must agree with the members'."""
-    states = read_states(model, source, what)
     pair_up(members, states)  # refuses different labels along a shared dimension
     # A single lead time is no dimension, and so needs a test of its own.
     if "lead_time" in members.rows.coords and "lead_time" in states.rows.coords:

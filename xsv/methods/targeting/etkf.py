@@ -9,8 +9,9 @@ from xsv.errors import InputError, warn
 from xsv.labelled.conventions.arguments import positive
 from xsv.labelled.conventions.attributes import described, finish, squared
 from xsv.labelled.conventions.times import Clock
+from xsv.labelled.flow.belonging import AS_EITHER, read_as
 from xsv.labelled.flow.flow import read_flow
-from xsv.labelled.flow.states import Labelled, pair_up, read_states
+from xsv.labelled.flow.states import Labelled, pair_up
 from xsv.labelled.kinds import is_vector_set
 from xsv.labelled.networks.reductions import long_names, variance_in_vectors
 from xsv.labelled.networks.sets import Networks, NetworkSet
@@ -160,8 +161,8 @@ def _read_ensemble(
 ) -> _Ensemble:
     if observing is None or verifying is None:
         raise InputError("give the ensemble at both times, as observing= and verifying=")
-    earlier = read_states(model, observing, "the ensemble at the observing time")
-    later = read_states(model, verifying, "the ensemble at the verifying time")
+    earlier = read_as(AS_EITHER, model, observing, "the ensemble at the observing time")
+    later = read_as(AS_EITHER, model, verifying, "the ensemble at the verifying time")
     if earlier.rows.ndim != 1 or earlier.rows.dims != later.rows.dims or earlier.rows.size < 2:
         raise InputError(
             "the ensemble needs the same one extra dimension at both times, with two or more "

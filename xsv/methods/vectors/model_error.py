@@ -20,6 +20,7 @@ from xsv._files import PathLike
 from xsv.errors import InputError, warn
 from xsv.labelled.conventions.arguments import Seed, whole_number
 from xsv.labelled.conventions.times import Time
+from xsv.labelled.flow.belonging import warn_of_unused_increment
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.optimals.criteria import Criterion, read_initial_norm
 from xsv.labelled.optimals.kinds import FORCING, STOCHASTIC
@@ -167,6 +168,7 @@ def _solve_one_flow(
 ) -> xr.Dataset:
     """Read the arguments for one flow. `find_vectors` gets a task that has no term yet."""
     flow = read_flow(ds)
+    warn_of_unused_increment(ds, flow.model)
     model = flow.model
     criterion = Criterion.read(model, time, norm, region)
     if initial_norm is None:

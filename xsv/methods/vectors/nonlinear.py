@@ -14,6 +14,7 @@ from xsv._scheduling import mapped
 from xsv.errors import InputError, ModelError, warn
 from xsv.labelled.conventions.arguments import Seed, generator, positive, whole_number
 from xsv.labelled.conventions.times import Time
+from xsv.labelled.flow.belonging import warn_of_unused_increment
 from xsv.labelled.flow.flow import Flow, bare_flow, read_flow
 from xsv.labelled.optimals.criteria import Criterion, InitialNorm, read_initial_norm
 from xsv.labelled.optimals.kinds import NONLINEAR
@@ -118,6 +119,7 @@ def _optimise_one_flow(
 ) -> xr.Dataset:
     """`nonlinear_optimal` for a Dataset of one flow."""
     flow = read_flow(ds)
+    warn_of_unused_increment(ds, flow.model)
     model = flow.model
     amplitude = positive(amplitude, "amplitude")
     criterion = Criterion.read(model, time, norm, region)

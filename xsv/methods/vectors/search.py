@@ -22,7 +22,7 @@ from xsv._threads import single_threaded
 from xsv.errors import ConvergenceError, InputError
 from xsv.labelled.conventions.arguments import Seed, flag, generator, how_many, whole_number
 from xsv.labelled.flow.flow import Flow
-from xsv.labelled.flow.states import Labelled, read_states
+from xsv.labelled.flow.states import Labelled
 from xsv.labelled.kinds import is_vector_set
 from xsv.labelled.optimals.covariance import Covariance
 from xsv.labelled.optimals.criteria import Criterion, InitialNorm, NamedNorm
@@ -36,6 +36,7 @@ from xsv.linalg.lanczos import solve_lanczos
 from xsv.linalg.operators import Array
 from xsv.linalg.problem import Problem, Solution, afresh
 from xsv.linalg.subspace import standard_phase
+from xsv.methods.dynamics.inputs import read_perturbations
 from xsv.methods.vectors.checkpoints import OpenJournal
 from xsv.methods.vectors.vet_forecast import vet_forecast
 from xsv.methods.vectors.vetting import rounding_of, vet
@@ -262,7 +263,7 @@ def _read_basis(model: FullModel, basis: Labelled | None) -> Array:
         return np.zeros((0, model.state.size))
     if isinstance(basis, xr.Dataset) and is_vector_set(basis) and (basis["multiplicity"] > 1).any():
         basis = write_vectors(read_vectors(basis, any_kind=True).unfolded())
-    return _read_perturbations(model, basis, "the basis")
+    return read_perturbations(model, basis, "the basis", quietly=True).block
 
 
 def read_guesses(task: Task, start: Labelled) -> Array:
@@ -276,19 +277,13 @@ def read_guesses(task: Task, start: Labelled) -> Array:
         factor = model.norm(initial_norm.name).factor
     else:
         factor = model.norm(task.criteria[0].norm).factor
-    perturbations = _read_perturbations(model, start, "start")
+    perturbations = read_perturbations(model, start, "start", quietly=True).block
     controls = initial_norm.root.T(factor.T(factor(perturbations)))
 
     lengths = np.linalg.norm(controls, axis=1, keepdims=True)
     if not lengths.size or not lengths.all():
         raise InputError("start must hold perturbations, each of which the initial norm can see")
     return controls / lengths
-
-
-def _read_perturbations(model: FullModel, source: Labelled, what: str) -> Array:
-    """Some perturbations, or the initial vectors of a set, by (perturbation, state element)."""
-    suffix = "_initial" if is_vector_set(source) else ""
-    return read_states(model, source, what, suffix, quietly=True).block
 
 
 def _as_vectors(task: Task, solution: Solution, **more_columns: Array) -> VectorSet:

@@ -17,6 +17,7 @@ from xsv._files import PathLike
 from xsv.errors import InputError, warn
 from xsv.labelled.conventions.arguments import Seed
 from xsv.labelled.conventions.times import Clock, Time
+from xsv.labelled.flow.belonging import warn_of_unused_increment
 from xsv.labelled.flow.flow import read_flow
 from xsv.labelled.flow.states import Labelled
 from xsv.labelled.optimals.covariance import Covariance
@@ -221,6 +222,7 @@ def _solve_one_flow(
 ) -> xr.Dataset:
     """`solve_weighted` for a Dataset of one flow."""
     flow = read_flow(ds)
+    warn_of_unused_increment(ds, flow.model)
     model = flow.model
     criteria, weights = read_criteria(model, user_criteria)
     if initial_norm is None:

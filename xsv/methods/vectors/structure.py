@@ -14,7 +14,8 @@ from xsv.errors import InputError
 from xsv.labelled.conventions.attributes import described, finish, numbered, squared
 from xsv.labelled.conventions.records import RECORDS
 from xsv.labelled.conventions.times import Clock, Time
-from xsv.labelled.flow.flow import read_flows
+from xsv.labelled.flow.belonging import leads_after
+from xsv.labelled.flow.flow import about_forecast, about_mean, read_flows
 from xsv.labelled.flow.restoring import read_model
 from xsv.labelled.flow.states import Labelled, States
 from xsv.labelled.optimals.criteria import Criterion, norm_name
@@ -57,18 +58,29 @@ def norm(
     0.1
     """
     model = read_model(ds)
+    or_whole = _measures_whole_states(model, norm_name(model, norm))
+    states = read_perturbations(model, perturbation, or_whole=or_whole)
+    leads = np.zeros(len(states.block))
     if region is not None and model.levels.follow_surface:
-        # A region in pressure needs the surface pressure, to know which levels it holds. If there
-        # are several flows, their mean serves for all.
-        _, flows = read_flows(ds)
-        model = model.starting_from(flows.block.mean(axis=0))
-    criterion = Criterion.now(model, norm, region)
-    states = read_perturbations(model, perturbation)
+        # A region in pressure needs the surface pressure at the perturbation's time, to know which
+        # levels it holds. If there are several flows, their mean serves for all.
+        model = about_mean(*read_flows(ds))
+        leads = leads_after(ds, model, perturbation, states)
 
-    sizes = np.linalg.norm(criterion.measure(model)(states.block), axis=1)
+    sizes = np.empty(len(states.block))
+    for lead in np.unique(leads).tolist() or [0.0]:
+        later = about_forecast(model, lead)
+        criterion = Criterion.now(later, norm, region)
+        measured = criterion.measure(later)(states.block[leads == lead])
+        sizes[leads == lead] = np.linalg.norm(measured, axis=1)
     labelled_sizes = states.rows.copy(data=sizes.reshape(states.rows.shape))
     attrs = described(f"{criterion.norm} norm", model.norm(criterion.norm).units)
     return labelled_sizes.rename("norm").assign_attrs(attrs)
+
+
+def _measures_whole_states(model: FullModel, norm: str) -> bool:
+    """Whether a norm means something for a whole state. A square of 250 K is no energy."""
+    return norm == "kinetic" or not model.levels.follow_surface
 
 
 def spectrum(
@@ -205,7 +217,7 @@ def evolution(svs: xr.Dataset, times: Sequence[Time] | None = None) -> xr.Datase
     )
     result = States(evolved.reshape(rows.size, -1), rows).dataset(model, model.variables)
     result["amplitude"] = norm(svs, result, vectors.criteria[0].norm)
-    return vectors.flow.result(result, "Evolution of singular vectors")
+    return vectors.flow.evolved(result, "Evolution of singular vectors")
 
 
 def _evenly_spaced_times(vectors: VectorSet) -> list[float]:
@@ -277,7 +289,9 @@ def _energy_along(
         rows = States.along(vectors.initial, vectors.sv).rows
         blocks = {"initial": unfolded.initial, "evolved": unfolded.evolved}
     else:
-        states = read_perturbations(model, perturbation)
+        # In a spectrum, the mean of a whole state spoils only wavenumber zero.
+        or_whole = dims == ["wavenumber"] or _measures_whole_states(model, norm)
+        states = read_perturbations(model, perturbation, or_whole=or_whole)
         rows = states.rows
         blocks = {"": states.block}
 

@@ -12,12 +12,19 @@ import xarray as xr
 
 from xsv.errors import InputError
 from xsv.labelled.conventions.arguments import listed, one_of
-from xsv.labelled.conventions.dates import START
+from xsv.labelled.conventions.dates import (
+    START,
+    age,
+    is_stamped,
+    lead_of_flow,
+    without_single_dates,
+)
 from xsv.labelled.conventions.records import ELAPSED, MODEL
 from xsv.labelled.conventions.times import Clock
+from xsv.labelled.flow.belonging import AS_EITHER, leads_after, read_as
 from xsv.labelled.flow.flow import BASIC_SUFFIX, is_flow, is_whole, read_flow, read_flows
 from xsv.labelled.flow.restoring import read_model
-from xsv.labelled.flow.states import Labelled, read_states
+from xsv.labelled.flow.states import Labelled, States
 from xsv.labelled.kinds import Kind, is_vector_set, kind_of
 from xsv.labelled.optimals.vectors import read_vectors
 from xsv.labelled.space import geometry
@@ -251,17 +258,19 @@ def _as_result(perturbation: Labelled, ds: xr.Dataset, model: FullModel) -> xr.D
         perturbation = perturbation.to_dataset(name=model.variables[0])
     flow, attrs = read_flow(ds), perturbation.attrs
     states = read_perturbations(flow.model, perturbation)
-    fields = states.dataset(model, model.variables).assign_attrs(attrs)
-    result = flow.result(fields, attrs.get("title", "Perturbation"))
-    result.attrs[ELAPSED] = attrs.get(ELAPSED, 0.0)
-    return result
+    title = attrs.get("title", "Perturbation")
+    if "lead_time" in states.rows.dims:
+        return flow.result(states.dataset(model, model.variables), title)
+    lead = leads_after(ds, model, perturbation, states).max(initial=0)
+    undated = States(states.block, without_single_dates(states.rows))
+    return flow.evolved(undated.dataset(model, model.variables), title, lead)
 
 
 def _state_subject(part: _Part, model: FullModel, *, has_lead_times: bool) -> Subject:
     """The states of one panel, over the basic state of their time."""
     ds, clock = part.data, Clock(model)
     if _has_states(ds, model):
-        states = read_states(model, ds, "the fields").block
+        states = read_as(AS_EITHER, model, ds, "the field").block
         are_whole = is_whole(ds, model)
     else:  # a result with no states of its own shows the flow that it carries
         states = read_flow(ds).model.state[None]
@@ -277,6 +286,8 @@ def _state_subject(part: _Part, model: FullModel, *, has_lead_times: bool) -> Su
         if has_lead_times or START not in ds.coords:
             lead = float(clock.elapsed(ds))
         lead += ds.attrs.get(ELAPSED, 0.0)
+        if is_stamped(ds) and not has_lead_times:
+            lead = float(age(ds, ds[model.variables[0]], clock).max()) - lead_of_flow(ds, clock)
         (basic,) = basic_states_after(read_flow(ds).model, [lead])
 
     if len(states) > 1:
@@ -286,8 +297,8 @@ def _state_subject(part: _Part, model: FullModel, *, has_lead_times: bool) -> Su
     else:
         name = ds.attrs.get("title", "Flow")
     notes = valid_words(ds.coords.variables, clock, lead)
-    if age := lead or float(clock.elapsed(ds)):
-        notes = (*notes, f"after {clock.words(age)}")
+    if shown_lead := lead or float(clock.elapsed(ds)):
+        notes = (*notes, f"after {clock.words(shown_lead)}")
     return Subject(
         heading=", ".join([name, *_distinguishing_words(part)]),
         notes=notes,
