@@ -27,7 +27,10 @@ def test_a_harmless_stop_gradient_passes():
 
 def test_random_numbers_from_outside_jax_are_named():
     rng = np.random.default_rng(0)
-    with pytest.warns(xsv.XsvWarning, match="random numbers"):
+    with (
+        pytest.warns(xsv.XsvWarning, match="random numbers"),
+        pytest.raises(xsv.ModelError, match="random numbers"),
+    ):
         solve(lambda x: x * (rng.random(10) > 0.5))
 
 
