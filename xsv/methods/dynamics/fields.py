@@ -30,7 +30,8 @@ def fields(
     perturbation
         The perturbations to show, as for `propagate`. By default `ds` itself is shown: the
         whole state of a flow, or the `_initial` and `_evolved` fields of singular vectors.
-        A whole state's potential vorticity includes the planet's, and a perturbation's does not.
+        The quasi-geostrophic potential vorticity of `ds` itself includes the planet's, and that
+        of anything given here does not.
         The difference of two flows is a perturbation.
     levels
         Pressures in hPa to interpolate to, in place of the model's own levels. Values below the
@@ -75,7 +76,9 @@ def _of_given_fields(
     """The fields of perturbations of the flows of `ds`, or of whole states given in their place."""
     typical = about_mean(model, flows)
     states = read_perturbations(typical, perturbation, or_whole=True)
-    if nature_of(typical, perturbation, states) is Nature.WHOLE:
+    # On fixed levels the fields are linear, so a whole state may stand for a perturbation of rest.
+    # That is how a user gets the potential vorticity without the planet's.
+    if model.levels.follow_surface and nature_of(typical, perturbation, states) is Nature.WHOLE:
         return _of_whole_states(model, states, pressures)
     if pressures is None:
         return states.dataset(model, model.fields)
